@@ -1,0 +1,1 @@
+//! Who is asking: asserted identity, access token or Digest.

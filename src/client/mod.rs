@@ -1,0 +1,1 @@
+//! The configuration management client's side.

@@ -1,0 +1,1 @@
+//! xcap-diff bodies (RFC 5874) and the patches in them (RFC 5261).

@@ -1,0 +1,1 @@
+//! XCAP and indirect bodies over HTTP.

@@ -1,0 +1,180 @@
+//! Who somebody is: a `sip:` or `tel:` URI in one spelling.
+
+use std::{fmt, str::FromStr, sync::Arc};
+
+use percent_encoding::percent_decode_str;
+use serde::{Deserialize, Serialize};
+
+/// Longer than any real identity; bounds what a subscription or a log line holds.
+const MAX_LENGTH: usize = 512;
+
+/// A user, server or organisation. Two spellings of one URI give equal values.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct Identity(Arc<str>);
+
+/// Text that names nobody.
+#[derive(Debug, thiserror::Error)]
+#[error("{0:?} is not a sip: or tel: URI, such as \"sip:alice@example.com\"")]
+pub(crate) struct InvalidIdentity(String);
+
+impl Identity {
+    pub(crate) fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// The host of a `sip:` identity, in lower case and without its port.
+    pub(crate) fn host(&self) -> Option<&str> {
+        let rest = self.0.strip_prefix("sip:")?;
+        let host_port = rest.rsplit_once('@').map_or(rest, |(_, host)| host);
+        Some(match host_port.rsplit_once(':') {
+            Some((host, port)) if !port.ends_with(']') => host,
+            _ => host_port,
+        })
+    }
+}
+
+impl FromStr for Identity {
+    type Err = InvalidIdentity;
+
+    fn from_str(text: &str) -> Result<Self, InvalidIdentity> {
+        let printable = |c: char| !c.is_control() && !c.is_whitespace() && !"<>\"".contains(c);
+        let is = |scheme: &str, name| scheme.eq_ignore_ascii_case(name);
+        let normal = match text.split_once(':') {
+            _ if text.len() > MAX_LENGTH || !text.chars().all(printable) => None,
+            Some((scheme, rest)) if is(scheme, "sip") || is(scheme, "sips") => normal_sip(rest),
+            Some((scheme, rest)) if is(scheme, "tel") => normal_tel(rest),
+            _ => None,
+        };
+        normal
+            .map(|normal| Self(normal.into()))
+            .ok_or_else(|| InvalidIdentity(text.chars().take(80).collect()))
+    }
+}
+
+/// RFC 3261 §19.1.4: the user part keeps its case, the host does not. Parameters name nobody.
+fn normal_sip(rest: &str) -> Option<String> {
+    let (user, host) = match rest.split_once('@') {
+        Some((user_info, host)) => (Some(user_info.split(':').next()?), host),
+        None => (None, rest),
+    };
+    let host = host.split([';', '?']).next()?;
+    let legal = |b: u8| b.is_ascii_alphanumeric() || b"-._:[]".contains(&b);
+    if host.is_empty() || !host.bytes().all(legal) || user == Some("") {
+        return None;
+    }
+    let mut normal = String::with_capacity(rest.len() + 4);
+    normal.push_str("sip:");
+    if let Some(user) = user {
+        push_user(&mut normal, user);
+        normal.push('@');
+    }
+    normal.extend(host.chars().map(|c| c.to_ascii_lowercase()));
+    Some(normal)
+}
+
+/// Escapes exactly the bytes that a user part cannot hold bare.
+fn push_user(normal: &mut String, user: &str) {
+    for byte in percent_decode_str(user) {
+        if byte.is_ascii_alphanumeric() || b"-_.!~*'()&=+$,;?/".contains(&byte) {
+            normal.push(char::from(byte));
+        } else {
+            normal.push_str(percent_encoding::percent_encode_byte(byte));
+        }
+    }
+}
+
+/// RFC 3966 §4: visual separators do not count, and a local number needs its context.
+fn normal_tel(rest: &str) -> Option<String> {
+    let rest = rest.to_ascii_lowercase();
+    let mut parts = rest.split(';');
+    let number = parts.next()?.replace(['-', '.', '(', ')'], "");
+    let digits = number.strip_prefix('+').unwrap_or(&number);
+    if digits.is_empty()
+        || !digits
+            .bytes()
+            .all(|b| b.is_ascii_hexdigit() || b"*#".contains(&b))
+    {
+        return None;
+    }
+    Some(
+        match parts.find(|part| part.starts_with("phone-context=")) {
+            Some(context) if !number.starts_with('+') => format!("tel:{number};{context}"),
+            _ => format!("tel:{number}"),
+        },
+    )
+}
+
+impl TryFrom<String> for Identity {
+    type Error = InvalidIdentity;
+
+    fn try_from(text: String) -> Result<Self, InvalidIdentity> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Identity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn identity(text: &str) -> Identity {
+        text.parse().unwrap()
+    }
+
+    #[test]
+    fn spellings_of_one_uri_are_one_identity() {
+        for (spelling, normal) in [
+            (
+                "SIPS:Alice@Example.COM;user=phone?x=y",
+                "sip:Alice@example.com",
+            ),
+            ("sip:%61lice:secret@example.com", "sip:alice@example.com"),
+            ("sip:a%40b@h.example", "sip:a%40b@h.example"),
+            (
+                "sip:McpttServer1.home1.net;gr",
+                "sip:mcpttserver1.home1.net",
+            ),
+            ("tel:+1-212-555-0100", "tel:+12125550100"),
+            (
+                "tel:70-42;phone-context=H.example",
+                "tel:7042;phone-context=h.example",
+            ),
+        ] {
+            assert_eq!(identity(spelling).as_str(), normal);
+            assert_eq!(identity(normal).as_str(), normal);
+        }
+    }
+
+    #[test]
+    fn the_host_is_what_follows_the_user() {
+        let tricky = identity("sip:+1555;phone-context=a.example@h.example:5060;user=phone");
+        assert_eq!(tricky.host(), Some("h.example"));
+        assert_eq!(
+            identity("sip:u@[2001:db8::1]").host(),
+            Some("[2001:db8::1]")
+        );
+        assert_eq!(identity("tel:+1").host(), None);
+    }
+
+    #[test]
+    fn other_text_is_refused() {
+        for text in [
+            "",
+            "alice",
+            "sip:",
+            "sip:@h",
+            "sip:a@b@c",
+            "sip:a b@h",
+            "urn:x:y",
+            "tel:+",
+        ] {
+            assert!(text.parse::<Identity>().is_err(), "{text}");
+        }
+    }
+}

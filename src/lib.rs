@@ -1,0 +1,26 @@
+//! An XCAP server and SIP `xcap-diff` notifier for MCPTT configuration documents.
+//!
+//! Programs use the [`client`] module. The server runs through the `xcapd` command.
+
+mod access;
+mod cli;
+pub mod client;
+mod config;
+mod diff;
+mod documents;
+mod http;
+mod identity;
+mod moment;
+mod net;
+mod notifier;
+mod offline;
+mod rules;
+mod server;
+mod sip;
+mod store;
+mod tls;
+mod usage;
+mod xcap;
+mod xml;
+
+pub use cli::run;

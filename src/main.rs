@@ -1,0 +1,5 @@
+//! The `xcapd` command.
+
+fn main() -> std::process::ExitCode {
+    xcapd::run()
+}

@@ -1,0 +1,1 @@
+//! Who watches what, what each was told, and what goes next.

@@ -1,0 +1,1 @@
+//! Configuration for radios with no network.

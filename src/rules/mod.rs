@@ -1,0 +1,1 @@
+//! What makes a document valid: the schema and constraints of each usage.

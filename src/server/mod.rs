@@ -1,0 +1,1 @@
+//! Wiring: starts the parts of the server and stops them.

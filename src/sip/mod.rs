@@ -1,0 +1,1 @@
+//! SIP messages, transactions and dialogs, with no sockets and no clock.

@@ -1,0 +1,1 @@
+//! Documents, history, the change log and subscriptions, on disk.

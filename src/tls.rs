@@ -1,0 +1,1 @@
+//! Certificates and TLS settings, for SIP and HTTP.

@@ -1,0 +1,1 @@
+//! Application usages: names, views, and who may read and write.

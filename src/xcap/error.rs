@@ -1,0 +1,1 @@
+//! Conflict reports (RFC 4825 §11).

@@ -1,0 +1,1 @@
+//! Elements and attributes inside a document (RFC 4825 §6.3, §8).

@@ -1,0 +1,1 @@
+//! The names of documents and collections (RFC 4825 §6).

@@ -1,0 +1,1 @@
+//! Checked XML parsing and escaping.

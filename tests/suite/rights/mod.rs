@@ -1,0 +1,1 @@
+//! Names, views and rights of each usage.

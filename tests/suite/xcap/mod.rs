@@ -1,0 +1,1 @@
+//! XCAP over HTTP.
