@@ -18,6 +18,7 @@ mod rules;
 mod server;
 mod sip;
 mod store;
+mod text_file;
 mod tls;
 mod usage;
 mod xcap;
