@@ -1,1 +1,5 @@
-//! Application usages: names, views, and who may read and write.
+//! Application usages: what documents are called, who may read and write them, and their views.
+
+mod caller;
+
+pub(crate) use caller::{Caller, Scopes};

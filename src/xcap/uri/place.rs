@@ -1,0 +1,114 @@
+//! The parts of a canonical path, borrowed from it.
+
+use std::borrow::Cow;
+
+use super::decode;
+use crate::identity::Identity;
+
+/// A document's or a collection's path, taken apart. Every part is still percent-encoded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Place<'a> {
+    pub(crate) path: &'a str,
+    pub(crate) auid: &'a str,
+    pub(crate) area: Area<'a>,
+    /// What follows the area: nothing, a file name, or a deeper path.
+    pub(crate) rest: &'a str,
+}
+
+/// Where in a usage's tree a path lies (RFC 4825 §6.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Area<'a> {
+    /// The collection `<AUID>/`.
+    Usage,
+    /// The collection `<AUID>/users/`.
+    Users,
+    /// At or below `<AUID>/global/`.
+    Global,
+    /// At or below `<AUID>/users/<XUI>/`.
+    Home(Xui<'a>),
+}
+
+/// Whose home directory a path lies in: a user's, or in some MCPTT usages a UE's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Xui<'a>(&'a str);
+
+impl<'a> Place<'a> {
+    pub(super) fn of(path: &'a str) -> Self {
+        let first = |text: &'a str| text.split_once('/').unwrap_or((text, ""));
+        let (auid, below) = first(path);
+        let (area, rest) = match (below.strip_prefix("users/"), below.strip_prefix("global/")) {
+            (Some(""), _) => (Area::Users, ""),
+            (Some(below), _) => {
+                let (xui, rest) = first(below);
+                (Area::Home(Xui(xui)), rest)
+            }
+            (_, Some(rest)) => (Area::Global, rest),
+            _ => (Area::Usage, ""),
+        };
+        Self {
+            path,
+            auid,
+            area,
+            rest,
+        }
+    }
+
+    pub(crate) fn is_collection(self) -> bool {
+        self.path.ends_with('/')
+    }
+
+    /// The directory that holds the document, or the collection itself. Ends in `/`.
+    pub(crate) fn directory(self) -> &'a str {
+        self.path.strip_suffix(self.file()).unwrap_or(self.path)
+    }
+
+    /// The last segment of a document's path; empty for a collection.
+    pub(crate) fn file(self) -> &'a str {
+        self.rest.rsplit('/').next().unwrap_or_default()
+    }
+
+    /// The path of the area, without [`Self::rest`]. Ends in `/`.
+    pub(crate) fn area_path(self) -> &'a str {
+        self.path.strip_suffix(self.rest).unwrap_or(self.path)
+    }
+
+    /// Whether the path goes through a directory below its area.
+    pub(crate) fn is_nested(self) -> bool {
+        self.rest.contains('/')
+    }
+
+    pub(crate) fn xui(self) -> Option<Xui<'a>> {
+        match self.area {
+            Area::Home(xui) => Some(xui),
+            _ => None,
+        }
+    }
+}
+
+impl<'a> Xui<'a> {
+    pub(crate) fn encoded(self) -> &'a str {
+        self.0
+    }
+
+    pub(crate) fn decoded(self) -> Cow<'a, str> {
+        decode(self.0)
+    }
+
+    pub(crate) fn identity(self) -> Option<Identity> {
+        identity_in(&self.decoded())
+    }
+
+    /// Cheaper than [`Self::identity`].
+    pub(crate) fn is(self, identity: &Identity) -> bool {
+        self.decoded() == identity.as_str()
+    }
+}
+
+/// TS 24.484 puts `sip:` before a UE's ID to make an XUI of it. That names no host and nobody.
+pub(super) fn identity_in(xui: &str) -> Option<Identity> {
+    let identity: Identity = xui.parse().ok()?;
+    let is_ue = identity.as_str().strip_prefix("sip:").is_some_and(|rest| {
+        !rest.contains('@') && (rest.starts_with("urn:") || !rest.contains(['.', '[']))
+    });
+    (!is_ue).then_some(identity)
+}

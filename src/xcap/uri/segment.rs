@@ -1,0 +1,61 @@
+//! Percent-encoding of one path segment.
+
+use std::borrow::Cow;
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+
+use super::UriError;
+
+/// All but `pchar` (RFC 3986 §3.3). `&` and `'` are escaped too, so that a name reads the same
+/// in an XML attribute, where real clients search for it as text.
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+    .remove(b'-')
+    .remove(b'.')
+    .remove(b'_')
+    .remove(b'~')
+    .remove(b'!')
+    .remove(b'$')
+    .remove(b'(')
+    .remove(b')')
+    .remove(b'*')
+    .remove(b'+')
+    .remove(b',')
+    .remove(b';')
+    .remove(b'=')
+    .remove(b':')
+    .remove(b'@');
+
+/// The canonical spelling of `text` as one segment.
+pub(crate) fn encode(text: &str) -> Cow<'_, str> {
+    utf8_percent_encode(text, ESCAPED).into()
+}
+
+/// The text of a segment of a name.
+pub(crate) fn decode(segment: &str) -> Cow<'_, str> {
+    if segment.contains('%') {
+        percent_decode_str(segment).decode_utf8_lossy()
+    } else {
+        Cow::Borrowed(segment)
+    }
+}
+
+/// Decodes a segment from outside, once, and refuses what could not name a file.
+pub(super) fn read(segment: &str) -> Result<Cow<'_, str>, UriError> {
+    let starts_with_hex = |after: &str| {
+        let digits = after.as_bytes().get(..2);
+        digits.is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
+    };
+    if !segment.split('%').skip(1).all(starts_with_hex) {
+        return Err(UriError::Malformed("a % without two hex digits after it"));
+    }
+    let text = percent_decode_str(segment)
+        .decode_utf8()
+        .map_err(|_| UriError::Malformed("escapes that are not UTF-8"))?;
+    let unfit_for_xml = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
+    match &*text {
+        "" => Err(UriError::NoSuchPath),
+        "." | ".." => Err(UriError::Malformed("a . or .. segment")),
+        _ if text.contains(unfit_for_xml) => Err(UriError::Malformed("a control character")),
+        _ => Ok(text),
+    }
+}
