@@ -1,1 +1,220 @@
-//! Conflict reports (RFC 4825 §11).
+//! The body of a 409 response (RFC 4825 §11).
+
+use std::fmt;
+
+use roxmltree::Node;
+
+use crate::xml::{self, Fault, FaultKind, escape_attribute, escape_comment, escape_text};
+
+const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-error";
+
+/// Why a write was refused.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Conflict {
+    pub(crate) kind: ConflictKind,
+    pub(crate) phrase: Option<String>,
+    /// Sent as an XML comment, since the schema has no room for it.
+    pub(crate) detail: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum ConflictKind {
+    NotWellFormed,
+    NotXmlFrag,
+    NoParent {
+        /// The percent-encoded URI of the closest ancestor that exists.
+        ancestor: Option<String>,
+    },
+    SchemaValidationError,
+    NotXmlAttValue,
+    CannotInsert,
+    CannotDelete,
+    /// At least one.
+    UniquenessFailure(Vec<Exists>),
+    ConstraintFailure,
+    NotUtf8,
+    /// Another server's own condition.
+    Extension,
+}
+
+/// A value that is not unique.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Exists {
+    /// A percent-encoded node selector, with its query if it has prefixes.
+    pub(crate) field: String,
+    /// Values that are free.
+    pub(crate) alt_values: Vec<String>,
+}
+
+impl ConflictKind {
+    /// The name of its element.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::NotWellFormed => "not-well-formed",
+            Self::NotXmlFrag => "not-xml-frag",
+            Self::NoParent { .. } => "no-parent",
+            Self::SchemaValidationError => "schema-validation-error",
+            Self::NotXmlAttValue => "not-xml-att-value",
+            Self::CannotInsert => "cannot-insert",
+            Self::CannotDelete => "cannot-delete",
+            Self::UniquenessFailure(_) => "uniqueness-failure",
+            Self::ConstraintFailure => "constraint-failure",
+            Self::NotUtf8 => "not-utf-8",
+            Self::Extension => "extension",
+        }
+    }
+
+    fn content(&self) -> String {
+        let mut xml = String::new();
+        match self {
+            Self::NoParent {
+                ancestor: Some(uri),
+            } => xml += &format!("<ancestor>{}</ancestor>", escape_text(uri)),
+            Self::UniquenessFailure(duplicates) => {
+                for exists in duplicates {
+                    xml += &format!("<exists field=\"{}\">", escape_attribute(&exists.field));
+                    for value in &exists.alt_values {
+                        xml += &format!("<alt-value>{}</alt-value>", escape_text(value));
+                    }
+                    xml += "</exists>";
+                }
+            }
+            _ => {}
+        }
+        xml
+    }
+
+    fn read(element: Node) -> Option<Self> {
+        let children = || element.children().filter(Node::is_element);
+        let text = |node: Node| node.text().unwrap_or_default().to_owned();
+        let exists = |node: Node| Exists {
+            field: node.attribute("field").unwrap_or_default().to_owned(),
+            alt_values: node.children().filter(Node::is_element).map(text).collect(),
+        };
+        [
+            Self::NotWellFormed,
+            Self::NotXmlFrag,
+            Self::NoParent {
+                ancestor: children().next().map(text),
+            },
+            Self::SchemaValidationError,
+            Self::NotXmlAttValue,
+            Self::CannotInsert,
+            Self::CannotDelete,
+            Self::UniquenessFailure(children().map(exists).collect()),
+            Self::ConstraintFailure,
+            Self::NotUtf8,
+            Self::Extension,
+        ]
+        .into_iter()
+        .find(|kind| element.has_tag_name((NAMESPACE, kind.name())))
+    }
+}
+
+impl Conflict {
+    pub(crate) const MIME: &str = "application/xcap-error+xml";
+
+    pub(crate) fn new(kind: ConflictKind, phrase: impl Into<String>) -> Self {
+        Self {
+            kind,
+            phrase: Some(phrase.into()),
+            detail: None,
+        }
+    }
+
+    pub(crate) fn with_detail(mut self, detail: impl Into<String>) -> Self {
+        self.detail = Some(detail.into());
+        self
+    }
+
+    pub(crate) fn to_xml(&self) -> String {
+        let name = self.kind.name();
+        let mut xml = format!(
+            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<xcap-error xmlns=\"{NAMESPACE}\">\n<{name}"
+        );
+        if let Some(phrase) = &self.phrase {
+            xml += &format!(" phrase=\"{}\"", escape_attribute(phrase));
+        }
+        match self.kind.content().as_str() {
+            "" => xml += "/>\n",
+            content => xml += &format!(">{content}</{name}>\n"),
+        }
+        if let Some(detail) = &self.detail {
+            xml += &format!("<!-- {} -->\n", escape_comment(detail));
+        }
+        xml + "</xcap-error>\n"
+    }
+
+    /// Reads any server's report. `None` if it is not one.
+    pub(crate) fn from_xml(body: &[u8]) -> Option<Self> {
+        let document = xml::parse(body, &xml::Limits::default()).ok()?;
+        let element = document.root_element().first_element_child()?;
+        let comment = document.descendants().find(Node::is_comment);
+        Some(Self {
+            kind: ConflictKind::read(element)?,
+            phrase: element.attribute("phrase").map(str::to_owned),
+            detail: comment.and_then(|node| Some(node.text()?.trim().to_owned())),
+        })
+    }
+}
+
+impl From<Fault> for Conflict {
+    fn from(fault: Fault) -> Self {
+        let kind = match fault.kind {
+            FaultKind::NotUtf8 => ConflictKind::NotUtf8,
+            FaultKind::NotWellFormed | FaultKind::DuplicateAttribute | FaultKind::Doctype => {
+                ConflictKind::NotWellFormed
+            }
+            FaultKind::TooDeep | FaultKind::TooLarge => ConflictKind::ConstraintFailure,
+        };
+        let detail = fault.to_string();
+        Self::new(kind, fault.message).with_detail(detail)
+    }
+}
+
+impl fmt::Display for Conflict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.kind.name())?;
+        match (&self.phrase, &self.detail) {
+            (Some(phrase), Some(detail)) if !detail.contains(phrase) => {
+                write!(f, ": {phrase} ({detail})")
+            }
+            (_, Some(text)) | (Some(text), None) => write!(f, ": {text}"),
+            (None, None) => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Conflict {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_report_is_read_back_as_it_was_written() {
+        let exists = Exists {
+            field: "a/p:b/@uri?xmlns(p=urn:x&y)".into(),
+            alt_values: vec!["sip:<1>@x".into(), "sip:2@x".into()],
+        };
+        let ancestor = Some("a/b%5B1%5D".into());
+        for kind in [
+            ConflictKind::UniquenessFailure(vec![exists]),
+            ConflictKind::NoParent { ancestor },
+            ConflictKind::NotUtf8,
+        ] {
+            let conflict = Conflict::new(kind, "a \"<phrase>\"").with_detail("line 3: <b> & so on");
+            assert_eq!(
+                Conflict::from_xml(conflict.to_xml().as_bytes()),
+                Some(conflict)
+            );
+        }
+    }
+
+    #[test]
+    fn a_detail_cannot_end_its_comment() {
+        let conflict = Conflict::new(ConflictKind::ConstraintFailure, "x").with_detail("--><a/>-");
+        let read = Conflict::from_xml(conflict.to_xml().as_bytes()).unwrap();
+        assert_eq!(read.detail.as_deref(), Some("- -><a/>-"));
+    }
+}

@@ -1,0 +1,90 @@
+//! Why some bytes are not a document that we read.
+
+use roxmltree::Error;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FaultKind {
+    NotUtf8,
+    NotWellFormed,
+    DuplicateAttribute,
+    Doctype,
+    TooDeep,
+    /// In bytes, attributes or namespaces.
+    TooLarge,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("line {line}: {message}")]
+pub(crate) struct Fault {
+    pub(crate) kind: FaultKind,
+    /// From 1.
+    pub(crate) line: u32,
+    pub(crate) message: String,
+}
+
+/// Messages quote names from the document, which may be as long as it is.
+const MAX_MESSAGE: usize = 300;
+
+impl Fault {
+    pub(super) fn new(kind: FaultKind, line: u32, message: impl Into<String>) -> Self {
+        let mut message = message.into();
+        if message.len() > MAX_MESSAGE {
+            message.truncate(message.floor_char_boundary(MAX_MESSAGE));
+            message.push('…');
+        }
+        Self {
+            kind,
+            line,
+            message,
+        }
+    }
+
+    /// A fault at the place that follows `before`.
+    pub(super) fn after(kind: FaultKind, before: &[u8], message: impl Into<String>) -> Self {
+        let line = memchr::memchr_iter(b'\n', before).count() + 1;
+        Self::new(kind, u32::try_from(line).unwrap_or(u32::MAX), message)
+    }
+
+    pub(super) fn of_parser(error: &Error, text: &str) -> Self {
+        use FaultKind::{Doctype, DuplicateAttribute, NotWellFormed, TooLarge};
+        let at_end = |message| Self::after(NotWellFormed, text.trim_end().as_bytes(), message);
+        let plain = || {
+            error
+                .to_string()
+                .replace(&format!(" at {}", error.pos()), "")
+        };
+        let (kind, message) = match error {
+            Error::NoRootNode if text.is_empty() => return at_end("the document is empty"),
+            Error::NoRootNode => return at_end("the document has no root element"),
+            Error::UnclosedRootNode | Error::UnexpectedEndOfStream => {
+                return at_end("the document ends before its root element is closed");
+            }
+            Error::UnexpectedCloseTag(open, close, _) => (
+                NotWellFormed,
+                format!("<{open}> is closed by </{close}>; expected </{open}>"),
+            ),
+            Error::UnexpectedDeclaration(_) => (
+                NotWellFormed,
+                "nothing may come before the XML declaration, not even white space".into(),
+            ),
+            Error::MalformedEntityReference(_) => (
+                NotWellFormed,
+                "'&' starts no valid reference; write &amp; for the character itself".into(),
+            ),
+            Error::UnknownToken(_) => (
+                NotWellFormed,
+                "unknown markup, or content outside the root element".into(),
+            ),
+            Error::DuplicatedAttribute(name, _) => (
+                DuplicateAttribute,
+                format!("the attribute '{name}' is given twice"),
+            ),
+            Error::DtdDetected => (Doctype, plain()),
+            Error::NodesLimitReached
+            | Error::AttributesLimitReached
+            | Error::NamespacesLimitReached => (TooLarge, plain()),
+            _ => (NotWellFormed, plain()),
+        };
+        Self::new(kind, error.pos().row, message)
+    }
+}
