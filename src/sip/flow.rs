@@ -1,6 +1,6 @@
 //! Where messages come from and go to.
 
-use std::{fmt, net::SocketAddr, sync::Arc};
+use std::{fmt, net::SocketAddr, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
@@ -98,6 +98,14 @@ pub(crate) struct HostName {
     pub(crate) transport: Option<Transport>,
 }
 
+/// Where a name leads.
+#[derive(Clone, Debug)]
+pub(crate) struct Resolution {
+    /// In the order to try them.
+    pub(crate) targets: Vec<Target>,
+    pub(crate) valid_for: Duration,
+}
+
 /// Where a request goes first.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum NextHop {
@@ -173,4 +181,10 @@ pub(crate) enum Loss {
     NeverSent,
     /// The connection broke after the request was written.
     PerhapsDelivered,
+}
+
+/// Whether a socket bound to `bound`, which may be a wildcard, receives what is sent to `local`.
+pub(crate) fn listens_on(bound: SocketAddr, local: SocketAddr) -> bool {
+    let any_address = bound.ip().is_unspecified() && bound.is_ipv4() == local.is_ipv4();
+    bound.port() == local.port() && (any_address || bound.ip() == local.ip())
 }

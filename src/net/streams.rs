@@ -1,0 +1,252 @@
+//! The table of TCP and TLS connections: accepting, connecting and reuse (RFC 3261 §18).
+
+use std::{
+    io,
+    net::{IpAddr, SocketAddr},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::Duration,
+};
+
+use dashmap::DashMap;
+use rustls::pki_types::ServerName;
+use tokio::{
+    net::{TcpListener, TcpStream},
+    sync::mpsc,
+    time::timeout,
+};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    connection::{Outbox, Pump, Socket},
+    settings::Settings,
+};
+use crate::{
+    sip::{
+        flow::{Connection, Flow, Link, Loss, Target, Ticket, Transmit, Transport},
+        framing::Unframed,
+    },
+    tls::{PeerCertificate, Tls},
+};
+
+/// Something that happened on a connection.
+pub(crate) enum StreamEvent<'a> {
+    Message {
+        bytes: &'a [u8],
+        flow: &'a Flow,
+        certificate: Option<&'a PeerCertificate>,
+    },
+    /// The start of a message whose end cannot be found. One answer can still be sent.
+    Unframed {
+        bytes: &'a [u8],
+        flow: &'a Flow,
+        why: Unframed,
+    },
+    /// Also comes for requests that were answered before their connection broke.
+    Lost(Ticket, Loss),
+}
+
+/// Turns events into the owner's own type, on the connection's task.
+pub(crate) trait Handler: Send + Sync + 'static {
+    type Event: Send + 'static;
+
+    fn event(&self, event: StreamEvent<'_>) -> Self::Event;
+
+    /// Whether this peer may open any number of connections.
+    fn trusts(&self, peer: IpAddr) -> bool;
+}
+
+/// A TLS connection serves only the name that its certificate was checked for (RFC 5923 §9).
+type Remote = (Target, Option<Arc<str>>);
+
+/// All connections, inbound and outbound.
+pub(crate) struct Streams<H: Handler> {
+    pub(super) settings: Settings,
+    pub(super) handler: H,
+    pub(super) events: mpsc::Sender<H::Event>,
+    tls: Tls,
+    stop: CancellationToken,
+    runtime: tokio::runtime::Handle,
+    numbers: AtomicU64,
+    open: DashMap<u64, Outbox>,
+    by_remote: DashMap<Remote, u64>,
+    per_address: DashMap<IpAddr, usize>,
+}
+
+impl<H: Handler> Streams<H> {
+    /// Connections run on the runtime that calls this.
+    pub(crate) fn new(
+        settings: Settings,
+        tls: Tls,
+        handler: H,
+        events: mpsc::Sender<H::Event>,
+        stop: CancellationToken,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            settings,
+            handler,
+            events,
+            tls,
+            stop,
+            runtime: tokio::runtime::Handle::current(),
+            numbers: AtomicU64::new(0),
+            open: DashMap::new(),
+            by_remote: DashMap::new(),
+            per_address: DashMap::new(),
+        })
+    }
+
+    pub(crate) fn listen(self: &Arc<Self>, listener: TcpListener, transport: Transport) {
+        let this = self.clone();
+        self.spawn(async move {
+            loop {
+                match listener.accept().await {
+                    Ok((stream, peer)) => this.admit(stream, peer, transport),
+                    Err(error) => {
+                        tracing::warn!("cannot accept a SIP connection: {error}");
+                        // Usually a lack of descriptors, which retrying at once does not mend.
+                        tokio::time::sleep(Duration::from_millis(100)).await;
+                    }
+                }
+            }
+        });
+    }
+
+    /// Queues a message without waiting. False if there is no connection and none can be made.
+    pub(crate) fn send(self: &Arc<Self>, transmit: Transmit) -> bool {
+        let number = match &transmit.link {
+            Link::Connection(connection) => connection.number(),
+            Link::Stream { to, name } => {
+                let remote = (*to, name.clone().filter(|_| to.transport == Transport::Tls));
+                match self.by_remote.get(&remote).map(|number| *number) {
+                    Some(number) if self.open.contains_key(&number) => number,
+                    _ => return self.connect(remote, transmit),
+                }
+            }
+            Link::Datagram { .. } => return false,
+        };
+        self.open
+            .get(&number)
+            .is_some_and(|outbox| outbox.push(transmit))
+    }
+
+    fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.runtime
+            .spawn(self.stop.clone().run_until_cancelled_owned(task));
+    }
+
+    fn has_room(&self) -> bool {
+        self.open.len() < self.settings.max_connections
+    }
+
+    fn admit(self: &Arc<Self>, stream: TcpStream, peer: SocketAddr, transport: Transport) {
+        let held = self.per_address.get(&peer.ip()).map_or(0, |count| *count);
+        if !self.has_room() {
+            return tracing::warn!(%peer, "SIP connection refused: sip.max_connections is reached");
+        }
+        if held >= self.settings.max_connections_per_address && !self.handler.trusts(peer.ip()) {
+            let limit = "sip.max_connections_per_address";
+            return tracing::warn!(%peer, "SIP connection refused: {limit} is reached");
+        }
+        let target = Target {
+            transport,
+            address: peer,
+        };
+        let config = self.tls.server_config();
+        let reuse = (transport == Transport::Tcp).then_some((target, None));
+        self.start(target, reuse, None, async move {
+            let local = prepare(&stream)?;
+            if transport == Transport::Tcp {
+                return Ok(Socket {
+                    stream: Box::new(stream),
+                    local,
+                    certificate: None,
+                });
+            }
+            let config = config.ok_or_else(|| io::Error::other("[tls] has no certificate"))?;
+            let stream = TlsAcceptor::from(config).accept(stream).await?;
+            let certificate = PeerCertificate::of(stream.get_ref().1);
+            Ok(Socket {
+                stream: Box::new(stream),
+                local,
+                certificate,
+            })
+        });
+    }
+
+    fn connect(self: &Arc<Self>, remote: Remote, first: Transmit) -> bool {
+        if !self.has_room() {
+            return false;
+        }
+        let (target, name) = remote.clone();
+        let connector = TlsConnector::from(self.tls.client_config());
+        self.start(target, Some(remote), Some(first), async move {
+            let stream = TcpStream::connect(target.address).await?;
+            let local = prepare(&stream)?;
+            if target.transport == Transport::Tcp {
+                return Ok(Socket { stream: Box::new(stream), local, certificate: None });
+            }
+            let name = match name {
+                Some(name) => ServerName::try_from(name.to_string()).map_err(io::Error::other)?,
+                None => target.address.ip().into(),
+            };
+            let stream = connector.connect(name, stream).await.inspect_err(|error| {
+                tracing::warn!(peer = %target.address, "TLS handshake with a SIP peer failed: {error}");
+            })?;
+            let certificate = PeerCertificate::of(stream.get_ref().1);
+            Ok(Socket { stream: Box::new(stream), local, certificate })
+        });
+        true
+    }
+
+    /// Enters a connection in the table while it is still being set up, and runs it.
+    fn start(
+        self: &Arc<Self>,
+        peer: Target,
+        reuse: Option<Remote>,
+        first: Option<Transmit>,
+        set_up: impl Future<Output = io::Result<Socket>> + Send + 'static,
+    ) {
+        let number = self.numbers.fetch_add(1, Ordering::Relaxed);
+        let (outbox, mut pump) = Pump::new(self.clone());
+        if let Some(first) = first {
+            outbox.push(first);
+        }
+        self.open.insert(number, outbox);
+        *self.per_address.entry(peer.address.ip()).or_default() += 1;
+        if let Some(remote) = &reuse {
+            self.by_remote.insert(remote.clone(), number);
+        }
+        let this = self.clone();
+        self.spawn(async move {
+            let outcome = async {
+                let socket = timeout(this.settings.stall_timeout, Box::pin(set_up)).await??;
+                pump.run(socket, peer, Connection::new(number)).await
+            };
+            if let Err(error) = outcome.await {
+                tracing::debug!(peer = %peer.address, "SIP connection ended: {error}");
+            }
+            this.open.remove(&number);
+            this.per_address
+                .remove_if_mut(&peer.address.ip(), |_, count| {
+                    *count -= 1;
+                    *count == 0
+                });
+            if let Some(remote) = reuse {
+                this.by_remote
+                    .remove_if(&remote, |_, current| *current == number);
+            }
+            pump.report_losses().await;
+        });
+    }
+}
+
+fn prepare(stream: &TcpStream) -> io::Result<SocketAddr> {
+    stream.set_nodelay(true)?;
+    // Finds a peer that vanished from a connection which a subscription keeps open.
+    socket2::SockRef::from(stream).set_keepalive(true)?;
+    stream.local_addr()
+}
