@@ -3,7 +3,7 @@
 use std::{
     future::poll_fn,
     io::{self, IoSlice, IoSliceMut},
-    net::{IpAddr, SocketAddr, UdpSocket},
+    net::{IpAddr, SocketAddr},
     os::fd::{AsRawFd, RawFd},
     task::Poll,
 };
@@ -15,7 +15,7 @@ use nix::{
         self, ControlMessage, ControlMessageOwned, MsgFlags, MultiHeaders, SockaddrStorage, sockopt,
     },
 };
-use tokio::io::{Interest, unix::AsyncFd};
+use tokio::{io::Interest, net::UdpSocket};
 
 use super::bind::bind_udp;
 use crate::sip::flow::{Flow, Link, Transmit, Transport};
@@ -26,8 +26,10 @@ const BATCH: usize = 32;
 const LARGEST: usize = 65_535;
 
 struct Listener {
-    socket: AsyncFd<UdpSocket>,
+    socket: UdpSocket,
     address: SocketAddr,
+    /// ICMP reports wait in the socket's error queue.
+    has_reports: bool,
     incoming: MultiHeaders<SockaddrStorage>,
     outgoing: MultiHeaders<SockaddrStorage>,
 }
@@ -61,8 +63,9 @@ impl Datagrams {
             nix::cmsg_space!(libc::in6_pktinfo)
         };
         self.listeners.push(Listener {
-            socket: AsyncFd::with_interest(socket, Interest::READABLE)?,
+            socket: UdpSocket::from_std(socket)?,
             address,
+            has_reports: false,
             incoming: MultiHeaders::preallocate(BATCH, wildcard.then(|| control.clone())),
             outgoing: MultiHeaders::preallocate(BATCH, wildcard.then_some(control)),
         });
@@ -74,9 +77,10 @@ impl Datagrams {
         poll_fn(|cx| {
             let mut ready = Poll::Pending;
             for listener in &self.listeners {
-                if let Poll::Ready(guard) = listener.socket.poll_read_ready(cx) {
-                    // Sound because the caller reads until a batch comes back short.
-                    guard.into_iter().for_each(|mut guard| guard.clear_ready());
+                if listener.socket.poll_recv_ready(cx).is_ready() {
+                    // Clears the readiness: the caller reads until a batch comes back short.
+                    let drained = || Err::<(), _>(io::ErrorKind::WouldBlock.into());
+                    let _ = listener.socket.try_io(Interest::READABLE, drained);
                     ready = Poll::Ready(());
                 }
             }
@@ -129,9 +133,14 @@ impl Datagrams {
     }
 
     /// The addresses that ICMP has reported as unreachable since the last call.
-    pub(crate) fn unreachable(&self, mut report: impl FnMut(SocketAddr)) {
+    pub(crate) fn unreachable(&mut self, mut report: impl FnMut(SocketAddr)) {
         let flags = MsgFlags::MSG_ERRQUEUE | MsgFlags::MSG_DONTWAIT;
-        for listener in &self.listeners {
+        for listener in self
+            .listeners
+            .iter_mut()
+            .filter(|listener| listener.has_reports)
+        {
+            listener.has_reports = false;
             while let Ok(error) = socket::recvmsg(listener.fd(), &mut [], None, flags) {
                 error
                     .address
@@ -159,13 +168,19 @@ impl Datagrams {
             let (mut rest, mut ip, mut failed_before) = (run, from.ip(), false);
             while !rest.is_empty() {
                 match listener.send_batch(ip, &rest[..rest.len().min(BATCH)]) {
-                    Ok(sent) => (rest, failed_before) = (&rest[sent.max(1)..], false),
+                    Ok(sent) => {
+                        // A short count hides the error that cut the batch.
+                        listener.has_reports |= sent < rest.len().min(BATCH);
+                        (rest, failed_before) = (&rest[sent.max(1)..], false);
+                    }
                     Err(Errno::EINVAL | Errno::ENETUNREACH) if ip != listener.address.ip() => {
                         // The address was another node's, or is gone: let the kernel choose.
                         ip = listener.address.ip();
                     }
                     // The first error may be an ICMP report about an earlier datagram.
-                    Err(_) if !failed_before => failed_before = true,
+                    Err(_) if !failed_before => {
+                        (failed_before, listener.has_reports) = (true, true)
+                    }
                     Err(errno) => {
                         tracing::debug!(link = ?rest[0].link, "a datagram was not sent: {errno}");
                         (rest, failed_before) = (&rest[1..], false);
