@@ -1,1 +1,14 @@
-//! xcap-diff bodies (RFC 5874) and the patches in them (RFC 5261).
+//! `xcap-diff` bodies (RFC 5874), and making and applying their patches (RFC 5261).
+
+mod body;
+mod component;
+mod make;
+mod report;
+mod wrapper;
+
+pub(crate) use body::{Body, Item, Presence};
+pub(crate) use component::Component;
+pub(crate) use make::Patch;
+pub(crate) use report::{DocumentEdit, Entry, Report, ReportError};
+
+const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-diff";

@@ -1,1 +1,12 @@
-//! Elements and attributes inside a document (RFC 4825 §6.3, §8).
+//! Node selectors (RFC 4825 §6.3), and reading and editing the nodes that they select.
+
+mod bindings;
+mod edit;
+mod select;
+mod selector;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use edit::{Edited, delete, put};
+pub(crate) use select::{Selected, get};
+pub(crate) use selector::{NodeKind, NodeSelector, SelectorError};
