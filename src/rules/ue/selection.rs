@@ -1,0 +1,73 @@
+//! How a document says which organisation and which UEs it is for.
+
+use roxmltree::Node;
+
+use crate::rules::{
+    context::Context,
+    domain,
+    findings::Report,
+    schema::{model::*, value},
+    tree::{self, child, children, quote},
+};
+
+pub(super) const ROOT_ATTRIBUTES: &[Attribute] = &[
+    attribute("domain", value::uri).required(),
+    attribute("XUI-URI", value::uri),
+    attribute("Instance-ID-URN", value::uri),
+];
+
+pub(super) const NAME: Type = STRING.with(&[LANG, INDEX]);
+
+pub(super) const UE_ID: Type = open(&[any_of(&[
+    element("Instance-ID-URN", &URI),
+    element("IMEI-range", &IMEI_RANGE),
+    element("anyExt", &EXTENSION),
+])
+.or_foreign()]);
+
+const IMEI_RANGE: Type = open(&[
+    one("TAC", &text(value::total_digits::<8>).any_attributes()),
+    any_of(&[element("SNR", &SNR), element("SNR-range", &SNR_RANGE)]),
+    ANY_EXT,
+    FOREIGN,
+]);
+
+const SNR_RANGE: Type = open(&[
+    one("Low-SNR", &SNR),
+    one("High-SNR", &SNR),
+    ANY_EXT,
+    FOREIGN,
+]);
+const SNR: Type = text(value::total_digits::<6>).any_attributes();
+
+/// No constraint known to us refuses these, but each is surely a mistake.
+pub(in crate::rules) fn constraints(root: Node, context: &dyn Context, report: &mut Report) {
+    if let Some(text) = tree::attribute(root, "domain")
+        && let Some((_, detail)) = domain::fault(text, context)
+    {
+        report.warning(root, detail);
+    }
+    let number = |parent, name| value::integer(&tree::text(child(parent, name)?));
+    for imeis in children(root, "mcptt-UE-id").flat_map(|id| children(id, "IMEI-range")) {
+        if let Some(tac) = child(imeis, "TAC") {
+            let text = tree::text(tac);
+            let digits = tree::trim(&text);
+            if value::total_digits::<8>(digits).is_ok()
+                && (digits.len() != 8 || !value::is_digits(digits))
+            {
+                report.warning(
+                    tac,
+                    format!("<TAC> is {}, but a TAC has 8 digits", quote(digits)),
+                );
+            }
+        }
+        for range in children(imeis, "SNR-range") {
+            if let (Some(low), Some(high)) = (number(range, "Low-SNR"), number(range, "High-SNR"))
+                && low > high
+            {
+                let detail = format!("<SNR-range> from {low} to {high} selects no UE");
+                report.warning(range, detail);
+            }
+        }
+    }
+}
