@@ -1,0 +1,143 @@
+use proptest::prelude::*;
+
+use super::*;
+
+const NOW: Moment = Moment(1_000_000);
+
+fn load(users: &str, settings: &str) -> anyhow::Result<Digest> {
+    let file = tempfile::NamedTempFile::new()?;
+    std::fs::write(&file, users)?;
+    let settings = toml::from_str(&format!("users = {:?}\n{settings}", file.path()))?;
+    let nonces = Nonces::new(&[7; 32], Moment(0));
+    Ok(Digest::new(Realm::load(&settings)?.into(), nonces.into()))
+}
+
+fn alice() -> Identity {
+    "sip:alice@example.com".parse().unwrap()
+}
+
+fn alices_entry() -> String {
+    user_entry("a\"l,ice", alice(), DEFAULT_REALM, "sésame").unwrap()
+}
+
+fn challenge(digest: &Digest, index: usize) -> Challenge {
+    Challenge::parse(&digest.challenges(Protocol::Http, NOW, false)[index]).unwrap()
+}
+
+fn answer(challenge: &Challenge, count: u32) -> String {
+    challenge.answer("a\"l,ice", "sésame", "GET", "/doc?q", count)
+}
+
+fn get(digest: &Digest, authorization: &str) -> Result<Identity, DigestError> {
+    digest.verify(Protocol::Http, authorization, "GET", "/doc?q", NOW)
+}
+
+#[test]
+fn either_algorithm_names_the_user_once_for_each_count() {
+    let digest = load(&alices_entry(), "").unwrap();
+    for index in 0..2 {
+        let challenge = challenge(&digest, index);
+        let first = answer(&challenge, 1);
+        assert_eq!(get(&digest, &first), Ok(alice()));
+        assert_eq!(get(&digest, &first), Err(DigestError::Replayed));
+        assert_eq!(get(&digest, &answer(&challenge, 2)), Ok(alice()));
+    }
+}
+
+#[test]
+fn an_answer_without_qop_works_once() {
+    let digest = load(&alices_entry(), "").unwrap();
+    let mut challenge = challenge(&digest, 1);
+    challenge.counted = false;
+    assert_eq!(get(&digest, &answer(&challenge, 1)), Ok(alice()));
+    assert!(get(&digest, &answer(&challenge, 2)).is_err());
+}
+
+#[test]
+fn credentials_hold_only_for_their_password_method_and_http_uri() {
+    let digest = load(&alices_entry(), "").unwrap();
+    let challenge = challenge(&digest, 0);
+    for (name, password, method, uri, error) in [
+        ("a\"l,ice", "guess", "GET", "/doc?q", DigestError::Password),
+        ("bob", "sésame", "GET", "/doc?q", DigestError::Password),
+        ("a\"l,ice", "sésame", "PUT", "/doc?q", DigestError::Password),
+        ("a\"l,ice", "sésame", "GET", "/doc", DigestError::Uri),
+    ] {
+        let answer = challenge.answer(name, password, method, uri, 1);
+        assert_eq!(get(&digest, &answer), Err(error));
+    }
+    let absolute = challenge.answer("a\"l,ice", "sésame", "GET", "http://h/doc?q", 1);
+    assert_eq!(get(&digest, &absolute), Ok(alice()));
+}
+
+#[test]
+fn an_unknown_user_cannot_answer_with_the_stand_in_secret() {
+    let digest = load(&alices_entry(), "").unwrap();
+    let answer = challenge(&digest, 0).answer("nobody", "", "GET", "/doc?q", 1);
+    let mut credentials = Credentials::parse(&answer).unwrap();
+    credentials.response = credentials.right_response("", "GET");
+    let outcome = get(&digest, &credentials.to_string());
+    assert_eq!(outcome, Err(DigestError::Password));
+}
+
+#[test]
+fn a_sip_proxy_may_have_changed_the_request_uri() {
+    let digest = load(&alices_entry(), "").unwrap();
+    let answer = challenge(&digest, 1).answer("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", 1);
+    let outcome = digest.verify(Protocol::Sip, &answer, "SUBSCRIBE", "sip:b", NOW);
+    assert_eq!(outcome, Ok(alice()));
+}
+
+#[test]
+fn an_old_nonce_is_stale() {
+    let digest = load(&alices_entry(), "nonce_lifetime = '1s'").unwrap();
+    let (answer, later) = (answer(&challenge(&digest, 0), 1), Moment(NOW.0 + 1001));
+    let outcome = digest.verify(Protocol::Http, &answer, "GET", "/doc?q", later);
+    assert_eq!(outcome, Err(DigestError::Stale));
+}
+
+#[test]
+fn an_algorithm_that_is_not_offered_is_not_accepted() {
+    let digest = load(&alices_entry(), "algorithms = ['SHA-256']").unwrap();
+    assert_eq!(digest.challenges(Protocol::Sip, NOW, false).len(), 1);
+    let mut challenge = challenge(&digest, 0);
+    challenge.algorithm = Algorithm::Md5;
+    let outcome = get(&digest, &answer(&challenge, 1));
+    assert_eq!(outcome, Err(DigestError::Malformed));
+}
+
+#[test]
+fn a_user_name_may_come_in_extended_notation() {
+    let value = "digest username*=UTF-8''Ren%C3%A9e,realm = r,nonce=n ,uri=\"/\",response=AB";
+    assert_eq!(Credentials::parse(value).unwrap().username, "Renée");
+    assert!(Credentials::parse(&format!("{value},username=x")).is_none());
+    assert!(Credentials::parse(&format!("{value},URI=x")).is_none());
+}
+
+#[test]
+fn a_users_file_that_could_never_work_says_why() {
+    let complaint = |users: &str, settings| format!("{:#}", load(users, settings).err().unwrap());
+    assert!(complaint(&alices_entry(), "realm = 'lab'").contains("made for the realm \"xcapd\""));
+    assert!(complaint(&alices_entry().repeat(2), "").contains("is there twice"));
+    assert!(complaint("[[user]]\nname='a'\nidentity='tel:+1'", "").contains("needs either"));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn a_challenge_reads_back_as_written(realm in "[\",\\\\= aé]*", opaque in "\\PC*", stale: bool) {
+        let challenge = Challenge {
+            realm,
+            nonce: "n".into(),
+            algorithm: Algorithm::Sha256,
+            opaque: Some(opaque),
+            counted: true,
+            stale,
+        };
+        prop_assert_eq!(Challenge::parse(&challenge.to_string()), Some(challenge));
+    }
+}
