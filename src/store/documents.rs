@@ -1,0 +1,155 @@
+//! Documents, their history, the change log, and bodies kept for indirect NOTIFYs.
+
+use bytes::Bytes;
+use tokio::sync::oneshot;
+
+use super::{
+    Change, Committed, Listing, Outcome, Refusal, Result, Revision, Store, StoreError, Write,
+    plan::{Mode, STEP_ROWS},
+};
+use crate::{
+    moment::Moment,
+    xcap::{ETag, Version, uri::DocumentKey},
+};
+
+/// PostgreSQL indexes no entry over about 2,700 bytes.
+const MAX_NAME: usize = 2600;
+
+/// Half the default change log, so that the largest import outruns no node.
+const MAX_WRITES_AT_ONCE: usize = 100_000;
+
+impl Store {
+    /// Returns once the write is on disk. Dropping the future does not withdraw the write.
+    pub(crate) async fn commit(&self, write: Write) -> Result<Outcome> {
+        check_names(&write)?;
+        let (reply, outcome) = oneshot::channel();
+        if self.0.writes.push(write, reply)? {
+            tokio::spawn(self.clone().drain_writes());
+        }
+        let stopped = |_| StoreError::Unavailable("the server is stopping".into());
+        outcome.await.map_err(stopped)?
+    }
+
+    async fn drain_writes(self) {
+        while let Some((writes, replies)) = self.0.writes.next_batch() {
+            match self.transact(writes, Mode::Each).await {
+                Ok(outcomes) => {
+                    for (reply, outcome) in replies.into_iter().zip(outcomes) {
+                        let _ = reply.send(Ok(outcome));
+                    }
+                }
+                Err(error) => {
+                    // Else each batch behind this one would wait out a time-out of its own.
+                    if matches!(error, StoreError::Unavailable(_)) {
+                        self.0.writes.fail_all(&error);
+                    }
+                    for reply in replies {
+                        let _ = reply.send(Err(error.clone()));
+                    }
+                }
+            }
+        }
+    }
+
+    /// Commits all the writes, in order, or none. A refusal comes with the index of its write.
+    pub(crate) async fn commit_all(
+        &self,
+        writes: Vec<Write>,
+    ) -> Result<Result<Vec<Committed>, (usize, Refusal)>> {
+        if writes.len() > MAX_WRITES_AT_ONCE {
+            return Err(StoreError::Invalid(format!(
+                "{} documents are more than the {MAX_WRITES_AT_ONCE} that one transaction takes",
+                writes.len()
+            )));
+        }
+        writes.iter().try_for_each(check_names)?;
+        let outcomes = self.transact(writes, Mode::AllOrNothing).await?;
+        let numbered = outcomes.into_iter().enumerate();
+        Ok(numbered
+            .map(|(index, outcome)| outcome.map_err(|refusal| (index, refusal)))
+            .collect())
+    }
+
+    async fn transact(&self, writes: Vec<Write>, mode: Mode) -> Result<Vec<Outcome>> {
+        let count = writes.len();
+        let outcomes = on_engine!(self, engine => engine.commit(writes, mode).await);
+        // Even after an error, since the commit may have gone through.
+        self.0.wake.send_replace(());
+        outcomes.inspect_err(|error| tracing::error!(count, %error, "cannot write documents"))
+    }
+
+    /// The last change committed.
+    pub(crate) async fn head(&self) -> Result<Version> {
+        on_engine!(self, engine => engine.head().await)
+    }
+
+    /// The changes that follow `after`, in commit order and with no gap.
+    /// `None` if the log no longer reaches back that far: start again from a [`Self::list`].
+    pub(crate) async fn changes_after(
+        &self,
+        after: Version,
+        limit: usize,
+    ) -> Result<Option<Vec<Change>>> {
+        let limit = i64::try_from(limit.max(1)).unwrap_or(i64::MAX);
+        let (head, changes) = on_engine!(self, engine => engine.changes(after, limit).await)?;
+        let unbroken = match changes.first() {
+            Some(first) => first.version.0 - 1 == after.0,
+            None => head == after,
+        };
+        Ok(unbroken.then_some(changes))
+    }
+
+    /// Every current document, in no particular order.
+    pub(crate) async fn list(&self) -> Result<Listing> {
+        on_engine!(self, engine => engine.list().await)
+    }
+
+    /// What was written to `key` at exactly `version`, while its history holds it.
+    pub(crate) async fn body(
+        &self,
+        key: &DocumentKey,
+        version: Version,
+    ) -> Result<Option<(ETag, Bytes)>> {
+        let mut bodies = self.bodies(&[(key.clone(), version)]).await?;
+        Ok(bodies.pop().flatten())
+    }
+
+    /// [`Self::body`] for each of `wanted`, in their order and in few round trips.
+    pub(crate) async fn bodies(
+        &self,
+        wanted: &[(DocumentKey, Version)],
+    ) -> Result<Vec<Option<(ETag, Bytes)>>> {
+        let mut bodies = Vec::with_capacity(wanted.len());
+        for step in wanted.chunks(STEP_ROWS) {
+            bodies.extend(on_engine!(self, engine => engine.bodies(step).await)?);
+        }
+        Ok(bodies)
+    }
+
+    /// The versions kept of a document, deletes included, oldest first.
+    pub(crate) async fn history(&self, key: &DocumentKey) -> Result<Vec<Revision>> {
+        on_engine!(self, engine => engine.history(key).await)
+    }
+
+    /// Keeps `bytes` at least until `until`. An `id` stands for its bytes, so keeping it again
+    /// only extends its time. Each call also clears away some bodies that have expired.
+    pub(crate) async fn keep_body(&self, id: [u8; 16], bytes: Bytes, until: Moment) -> Result<()> {
+        on_engine!(self, engine => engine.keep_body(id, bytes, until).await)
+    }
+
+    pub(crate) async fn kept_body(&self, id: [u8; 16]) -> Result<Option<Bytes>> {
+        on_engine!(self, engine => engine.kept_body(id).await)
+    }
+}
+
+/// Refuses here what would otherwise fail the other writes of its transaction.
+fn check_names(write: &Write) -> Result<()> {
+    let claims = write.claims.iter().map(String::as_str);
+    let mut names = claims.chain([write.key.as_str()]);
+    if names.any(|name| name.len() > MAX_NAME || name.contains('\0')) {
+        return Err(StoreError::Invalid(format!(
+            "a document's name or ID may have at most {MAX_NAME} bytes, none of them NUL"
+        )));
+    }
+    Ok(())
+}

@@ -1,0 +1,154 @@
+//! What goes into the store and what comes out.
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    identity::Identity,
+    moment::Moment,
+    xcap::{ETag, Version, uri::DocumentKey},
+};
+
+/// One conditional change to one document.
+#[derive(Clone, Debug)]
+pub(crate) struct Write {
+    pub(crate) key: DocumentKey,
+    /// `None`: the document must not exist.
+    pub(crate) expected: Option<ETag>,
+    /// `None` deletes the document and frees its claims.
+    pub(crate) body: Option<Bytes>,
+    /// Names that no other document may hold. They replace those that this one held.
+    pub(crate) claims: Vec<String>,
+    pub(crate) author: Option<Identity>,
+    pub(crate) at: Moment,
+}
+
+/// A write that is on disk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Committed {
+    /// `None` after a delete.
+    pub(crate) etag: Option<ETag>,
+    pub(crate) version: Version,
+}
+
+/// Why a write changed nothing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Refusal {
+    /// The document is not as expected, or there is none to delete.
+    Stale,
+    /// Another document holds this name.
+    Claimed(String),
+}
+
+pub(crate) type Outcome = Result<Committed, Refusal>;
+
+/// An entry of the change log.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Change {
+    pub(crate) version: Version,
+    pub(crate) key: DocumentKey,
+    pub(crate) previous: Option<ETag>,
+    /// `None` for a delete.
+    pub(crate) etag: Option<ETag>,
+    pub(crate) size: u64,
+    pub(crate) at: Moment,
+}
+
+/// Every current document, as of `head`.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Listing {
+    pub(crate) head: Version,
+    pub(crate) documents: Vec<Entry>,
+}
+
+/// A current document without its body.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub(crate) key: DocumentKey,
+    pub(crate) version: Version,
+    pub(crate) etag: ETag,
+    pub(crate) size: u64,
+    pub(crate) at: Moment,
+}
+
+/// An entry of a document's history.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Revision {
+    pub(crate) version: Version,
+    /// `None` for a delete.
+    pub(crate) etag: Option<ETag>,
+    pub(crate) author: Option<Identity>,
+    pub(crate) size: u64,
+    pub(crate) at: Moment,
+}
+
+/// One run of one server. It never recurs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct NodeId(pub(crate) u32);
+
+/// A set of subscriptions that changes hands as a whole. It never recurs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct ShardId(pub(crate) u32);
+
+/// Chosen by the notifier, and unique over all shards.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct SubscriptionId(pub(crate) u64);
+
+/// A subscription and its record, which the store does not read.
+pub(crate) type Subscription = (SubscriptionId, Vec<u8>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Shard {
+    pub(crate) id: ShardId,
+    /// Zero when created, and one more at each adoption.
+    pub(crate) epoch: u32,
+    pub(crate) checkpoint: Option<Vec<u8>>,
+}
+
+/// A step of a [`save`](super::Store::save).
+#[derive(Clone, Debug)]
+pub(crate) enum Op {
+    Put {
+        id: SubscriptionId,
+        shard: ShardId,
+        record: Vec<u8>,
+    },
+    Remove {
+        id: SubscriptionId,
+    },
+    /// Leaves the subscription in no shard, for any node to claim.
+    Release {
+        id: SubscriptionId,
+        record: Vec<u8>,
+    },
+    Checkpoint {
+        shard: ShardId,
+        bytes: Vec<u8>,
+    },
+}
+
+impl Op {
+    /// Each shard that `ops` name, once.
+    pub(super) fn shards(ops: &[Self]) -> Vec<ShardId> {
+        let mut shards: Vec<_> = ops.iter().filter_map(Self::shard).collect();
+        shards.sort_unstable();
+        shards.dedup();
+        shards
+    }
+
+    pub(super) fn shard(&self) -> Option<ShardId> {
+        match self {
+            Self::Put { shard, .. } | Self::Checkpoint { shard, .. } => Some(*shard),
+            Self::Remove { .. } | Self::Release { .. } => None,
+        }
+    }
+}
+
+/// The answer to a [`claim`](super::Store::claim).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Claim {
+    Missing,
+    /// It was in no shard or in one of this node's, and is now in the shard asked for.
+    Taken(Vec<u8>),
+    HeldBy(NodeId),
+}

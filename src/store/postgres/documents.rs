@@ -1,0 +1,253 @@
+//! Documents, history and the change log.
+
+use bytes::Bytes;
+use tokio_postgres::Row;
+
+use super::{
+    Postgres,
+    session::{Session, array, get, key, optional},
+};
+use crate::{
+    store::{
+        Change, Entry, Listing, Outcome, Result, Revision, Write,
+        column::Column,
+        plan::{self, Found, Mode, Plan, Stored},
+        settings::Retention,
+    },
+    xcap::{ETag, Version, uri::DocumentKey},
+};
+
+impl Postgres {
+    pub(in crate::store) async fn commit(
+        &self,
+        writes: Vec<Write>,
+        mode: Mode,
+    ) -> Result<Vec<Outcome>> {
+        let mut tx = self.pool.begin().await?;
+        let mut head = lock_head(&mut tx).await?;
+        let mut outcomes = Vec::with_capacity(writes.len());
+        for step in plan::steps(&writes) {
+            let plan = Plan::of(step, find(&mut tx, head, step).await?);
+            outcomes.extend_from_slice(&plan.outcomes);
+            if mode.gives_up(&plan.outcomes) {
+                return Ok(outcomes);
+            }
+            if !plan.revisions.is_empty() {
+                add_revisions(&mut tx, &plan.revisions).await?;
+                log_and_prune(&mut tx, &plan, self.retention).await?;
+                add_claims(&mut tx, plan.held().collect()).await?;
+            }
+            head = plan.head;
+        }
+        tx.commit().await?;
+        Ok(outcomes)
+    }
+
+    pub(in crate::store) async fn head(&self) -> Result<Version> {
+        head(&mut self.pool.session().await?).await
+    }
+
+    pub(in crate::store) async fn changes(
+        &self,
+        after: Version,
+        limit: i64,
+    ) -> Result<(Version, Vec<Change>)> {
+        let select = "SELECT version, key, previous, etag, size, at, head FROM meta LEFT JOIN
+                        (SELECT * FROM changes WHERE version > $1 ORDER BY version LIMIT $2) log
+                      ON true ORDER BY version";
+        let (mut head, mut changes) = (Version(0), Vec::new());
+        for row in self.pool.rows(select, &[&after.sql(), &limit]).await? {
+            head = get(&row, 6)?;
+            if let Some(version) = optional(&row, 0)? {
+                changes.push(Change {
+                    version,
+                    key: key(&row, 1)?,
+                    previous: optional(&row, 2)?,
+                    etag: optional(&row, 3)?,
+                    size: size(&row, 4)?,
+                    at: get(&row, 5)?,
+                });
+            }
+        }
+        Ok((head, changes))
+    }
+
+    pub(in crate::store) async fn list(&self) -> Result<Listing> {
+        let mut tx = self.pool.session().await?;
+        tx.begin(SNAPSHOT).await?;
+        let (head, mut documents) = (head(&mut tx).await?, Vec::new());
+        let keep = |row| {
+            documents.push(Entry {
+                key: key(&row, 0)?,
+                version: get(&row, 1)?,
+                etag: get(&row, 2)?,
+                size: size(&row, 3)?,
+                at: get(&row, 4)?,
+            });
+            Ok(())
+        };
+        (tx.each(
+            "SELECT key, version, etag, size, at FROM documents",
+            &[],
+            keep,
+        ))
+        .await?;
+        tx.commit().await?;
+        Ok(Listing { head, documents })
+    }
+
+    pub(in crate::store) async fn bodies(
+        &self,
+        wanted: &[(DocumentKey, Version)],
+    ) -> Result<Vec<Option<(ETag, Bytes)>>> {
+        let select = "SELECT version, key, etag, body FROM revisions WHERE version = ANY($1)";
+        let versions = array(wanted, |(_, version)| version.sql());
+        let mut bodies = vec![None; wanted.len()];
+        let place = |row| {
+            let (found, content) = ((key(&row, 1)?, get(&row, 0)?), content(&row, 2)?);
+            for (body, _) in bodies
+                .iter_mut()
+                .zip(wanted)
+                .filter(|(_, one)| **one == found)
+            {
+                body.clone_from(&content);
+            }
+            Ok(())
+        };
+        (self.pool.session().await?.each(select, &[&versions], place)).await?;
+        Ok(bodies)
+    }
+
+    pub(in crate::store) async fn history(&self, key: &DocumentKey) -> Result<Vec<Revision>> {
+        let select = "SELECT version, etag, author, coalesce(length(body), 0)::bigint, at
+                      FROM revisions WHERE key = $1 ORDER BY version";
+        let revision = |row: &Row| {
+            Ok(Revision {
+                version: get(row, 0)?,
+                etag: optional(row, 1)?,
+                author: (row.try_get::<_, Option<&str>>(2)?).and_then(|text| text.parse().ok()),
+                size: size(row, 3)?,
+                at: get(row, 4)?,
+            })
+        };
+        let rows = self.pool.rows(select, &[&key.as_str()]).await?;
+        rows.iter().map(revision).collect()
+    }
+}
+
+/// Begins a long read of one state. It locks out no writer, so it may take its time.
+pub(super) const SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+    SET LOCAL idle_in_transaction_session_timeout = '5min'; SET LOCAL tcp_user_timeout = '5min'";
+
+pub(super) async fn head(session: &mut Session<'_>) -> Result<Version> {
+    get(&session.row("SELECT head FROM meta", &[]).await?, 0)
+}
+
+/// The lock lasts until the commit is visible, so versions appear in order and without gaps.
+pub(super) async fn lock_head(tx: &mut Session<'_>) -> Result<Version> {
+    get(&tx.row("SELECT head FROM meta FOR UPDATE", &[]).await?, 0)
+}
+
+async fn find(tx: &mut Session<'_>, head: Version, writes: &[Write]) -> Result<Found> {
+    let select = "SELECT key, etag, NULL FROM documents WHERE key = ANY($1)
+                  UNION ALL SELECT key, NULL, name FROM claims WHERE name = ANY($2)";
+    let keys = array(writes, |write| write.key.as_str());
+    let names: Vec<_> = writes.iter().flat_map(|write| &write.claims).collect();
+    let mut found = Found {
+        head,
+        ..Found::default()
+    };
+    for row in tx.rows(select, &[&keys, &names]).await? {
+        match optional(&row, 1)? {
+            Some(etag) => drop(found.etags.insert(key(&row, 0)?, etag)),
+            None => drop(found.holders.insert(row.try_get(2)?, key(&row, 0)?)),
+        }
+    }
+    Ok(found)
+}
+
+/// Adds versions to their documents' histories, and makes the last of each the current one.
+pub(super) async fn add_revisions(tx: &mut Session<'_>, revisions: &[Stored]) -> Result<()> {
+    tx.allow_for(revisions.iter().map(Stored::size).sum());
+    tx.rows(
+        "WITH given (version, key, etag, author, at, body) AS (SELECT * FROM unnest(
+           $1::bigint[], $2::text[], $3::bigint[], $4::text[], $5::bigint[], $6::bytea[])),
+         added AS (INSERT INTO revisions SELECT * FROM given),
+         latest AS (SELECT DISTINCT ON (key) key, version, etag, length(body), at FROM given
+           ORDER BY key, version DESC),
+         deleted AS (DELETE FROM documents
+           WHERE key = ANY(ARRAY(SELECT key FROM latest WHERE etag IS NULL)))
+         INSERT INTO documents SELECT * FROM latest WHERE etag IS NOT NULL
+         ON CONFLICT (key) DO UPDATE SET (version, etag, size, at) =
+           (excluded.version, excluded.etag, excluded.size, excluded.at)",
+        &[
+            &array(revisions, |revision| revision.version.sql()),
+            &array(revisions, |revision| revision.key.as_str()),
+            &array(revisions, |revision| revision.etag().map(ETag::sql)),
+            &array(revisions, |revision| revision.author.as_deref()),
+            &array(revisions, |revision| revision.at.sql()),
+            &array(revisions, Stored::body),
+        ],
+    )
+    .await?;
+    Ok(())
+}
+
+/// A deleted document's history lasts as long as the log tells of the delete.
+async fn log_and_prune(tx: &mut Session<'_>, plan: &Plan, retention: Retention) -> Result<()> {
+    let revisions = &plan.revisions;
+    tx.rows(
+        "WITH logged AS (INSERT INTO changes SELECT * FROM unnest(
+             $1::bigint[], $2::text[], $3::bigint[], $4::bigint[], $5::bigint[], $6::bigint[]
+           ) AS change (version) WHERE version > $8),
+         trimmed AS (DELETE FROM changes WHERE version <= $8),
+         freed AS (DELETE FROM claims WHERE key = ANY($2)),
+         pruned AS (DELETE FROM revisions WHERE version = ANY(ARRAY(
+           SELECT past.version FROM unnest($2) AS written (key), LATERAL
+             (SELECT version FROM revisions WHERE key = written.key
+              ORDER BY version DESC OFFSET $9) past
+           UNION ALL
+           SELECT past.version FROM revisions gone, LATERAL
+             (SELECT version FROM revisions WHERE key = gone.key AND version <= gone.version
+              OFFSET 0) past
+           WHERE gone.etag IS NULL AND gone.version <= $8))),
+         advanced AS (UPDATE meta SET head = $7)
+         SELECT pg_notify('xcapd', '')",
+        &[
+            &array(revisions, |revision| revision.version.sql()),
+            &array(revisions, |revision| revision.key.as_str()),
+            &array(&plan.previous, |previous| previous.map(ETag::sql)),
+            &array(revisions, |revision| revision.etag().map(ETag::sql)),
+            &array(revisions, |revision| revision.size() as i64),
+            &array(revisions, |revision| revision.at.sql()),
+            &plan.head.sql(),
+            &(plan.head.sql() - retention.change_log),
+            &retention.history,
+        ],
+    )
+    .await?;
+    Ok(())
+}
+
+pub(super) async fn add_claims(
+    tx: &mut Session<'_>,
+    claims: Vec<(&str, &DocumentKey)>,
+) -> Result<()> {
+    if !claims.is_empty() {
+        let names = array(&claims, |(name, _)| *name);
+        let keys = array(&claims, |(_, key)| key.as_str());
+        let insert = "INSERT INTO claims SELECT * FROM unnest($1::text[], $2::text[])";
+        tx.rows(insert, &[&names, &keys]).await?;
+    }
+    Ok(())
+}
+
+/// An ETag, and the body in the next column.
+pub(super) fn content(row: &Row, index: usize) -> Result<Option<(ETag, Bytes)>> {
+    let body: Option<Vec<u8>> = row.try_get(index + 1)?;
+    Ok(optional(row, index)?.zip(body.map(Bytes::from)))
+}
+
+fn size(row: &Row, index: usize) -> Result<u64> {
+    Ok(row.try_get::<_, i64>(index)?.unsigned_abs())
+}

@@ -1,0 +1,64 @@
+//! The shared engine.
+//!
+//! A node can freeze at any point, so the database ends a transaction whose client falls silent,
+//! and no transaction that holds a lock asks for an answer too large for a socket's buffer.
+
+mod archive;
+mod bodies;
+mod documents;
+mod leases;
+mod listener;
+mod schema;
+mod session;
+mod subscriptions;
+mod target;
+
+use std::collections::HashMap;
+
+pub(super) use archive::{export, import};
+use parking_lot::Mutex;
+use session::Pool;
+use target::Target;
+use tokio::sync::watch;
+use tokio_util::task::AbortOnDropHandle;
+
+use super::{
+    Result, Settings, ShardId, SubscriptionId,
+    settings::{DatabaseUrl, Retention},
+};
+
+/// Advisory locks, as SQL arguments. The first number spells "xcap".
+const MIGRATION_LOCK: &str = "2019778928, 1";
+const ADOPTION_LOCK: &str = "2019778928, 2";
+/// Shared by the running nodes, and exclusive for a restore.
+const IN_USE_LOCK: &str = "2019778928, 3";
+
+pub(super) struct Postgres {
+    pub(super) secret: [u8; 32],
+    retention: Retention,
+    pool: Pool,
+    /// Apart, so that a renewal waits for nothing else.
+    renewals: Pool,
+    /// Strays claimed into these shards, whose records have not reached the caller.
+    undelivered: Mutex<HashMap<SubscriptionId, ShardId>>,
+    _listener: AbortOnDropHandle<()>,
+}
+
+impl Postgres {
+    pub(super) async fn open(
+        url: &DatabaseUrl,
+        settings: &Settings,
+        wake: watch::Sender<()>,
+    ) -> Result<Self> {
+        let target = Target::new(url, settings)?;
+        let pool = Pool::new(&target, settings.connections.get() as usize)?;
+        Ok(Self {
+            secret: schema::migrate(&pool, &target.place).await?,
+            retention: settings.retention(),
+            pool,
+            renewals: Pool::new(&target, 1)?,
+            undelivered: Mutex::default(),
+            _listener: listener::start(target, wake).await?,
+        })
+    }
+}

@@ -1,0 +1,68 @@
+//! Reads out, and replaces, all the documents of a store. Both block.
+
+use std::path::Path;
+
+use rusqlite::TransactionBehavior;
+
+use super::{
+    documents::{add_claim, add_revision, content, get, head, key, set_head},
+    files::{self, DOCUMENTS},
+};
+use crate::store::{
+    Result,
+    item::{Existing, Item, no_store},
+    plan::Stored,
+};
+
+pub(in crate::store) fn export(
+    directory: &Path,
+    mut put: impl FnMut(Item) -> Result<()>,
+) -> Result<()> {
+    if DOCUMENTS.path(directory).try_exists().is_ok_and(|it| !it) {
+        return Err(no_store(directory.display()));
+    }
+    let mut db = DOCUMENTS.open_to_read(directory)?;
+    let tx = db.transaction()?;
+    let head = head(&tx)?;
+    let mut revisions =
+        tx.prepare("SELECT version, key, author, at, etag, body FROM revisions ORDER BY version")?;
+    let mut rows = revisions.query([])?;
+    while let Some(row) = rows.next()? {
+        put(Item::Revision(Stored {
+            version: get(row, 0)?,
+            key: key(row, 1)?,
+            author: row.get(2)?,
+            at: get(row, 3)?,
+            content: content(row, 4)?,
+        }))?;
+    }
+    let mut claims = tx.prepare("SELECT name, key FROM claims ORDER BY name")?;
+    let mut rows = claims.query([])?;
+    while let Some(row) = rows.next()? {
+        put(Item::Claim(row.get(0)?, key(row, 1)?))?;
+    }
+    put(Item::End(head))
+}
+
+pub(in crate::store) fn import(
+    directory: &Path,
+    existing: Existing,
+    items: impl Iterator<Item = Result<Item>>,
+) -> Result<()> {
+    let _lock = files::lock(directory)?;
+    files::check_formats(directory)?;
+    let mut db = DOCUMENTS.open(directory)?;
+    let tx = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
+    let shift = existing.shift(head(&tx)?, directory.display())?;
+    tx.execute_batch(
+        "DELETE FROM documents; DELETE FROM revisions; DELETE FROM claims; DELETE FROM changes",
+    )?;
+    for item in items {
+        match item?.shifted(shift) {
+            Item::Revision(revision) => add_revision(&tx, &revision)?,
+            Item::Claim(name, key) => add_claim(&tx, &name, &key)?,
+            Item::End(head) => set_head(&tx, head)?,
+        }
+    }
+    Ok(tx.commit()?)
+}

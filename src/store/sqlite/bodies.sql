@@ -1,0 +1,2 @@
+CREATE TABLE kept (id BLOB PRIMARY KEY, until INTEGER NOT NULL, body BLOB NOT NULL) STRICT;
+CREATE INDEX kept_by_expiry ON kept (until);

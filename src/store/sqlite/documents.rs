@@ -1,0 +1,249 @@
+//! Documents, history and the change log.
+
+use bytes::Bytes;
+use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior, params};
+
+use super::Sqlite;
+use crate::{
+    store::{
+        Change, Entry, Listing, Outcome, Result, Revision, Write,
+        column::Column,
+        plan::{self, Found, Mode, Plan, Stored},
+        settings::Retention,
+    },
+    xcap::{ETag, Version, uri::DocumentKey},
+};
+
+impl Sqlite {
+    pub(in crate::store) async fn commit(
+        &self,
+        writes: Vec<Write>,
+        mode: Mode,
+    ) -> Result<Vec<Outcome>> {
+        let retention = self.retention;
+        let commit = move |db: &mut Connection| {
+            let tx = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
+            let mut outcomes = Vec::with_capacity(writes.len());
+            for step in plan::steps(&writes) {
+                let plan = Plan::of(step, find(&tx, step)?);
+                outcomes.extend_from_slice(&plan.outcomes);
+                if mode.gives_up(&plan.outcomes) {
+                    return Ok(outcomes);
+                }
+                if !plan.revisions.is_empty() {
+                    apply(&tx, &plan)?;
+                    prune(&tx, &plan, retention)?;
+                }
+            }
+            tx.commit()?;
+            Ok(outcomes)
+        };
+        self.writer.run(commit).await
+    }
+
+    pub(in crate::store) async fn head(&self) -> Result<Version> {
+        self.readers.run(|db| head(db)).await
+    }
+
+    pub(in crate::store) async fn changes(
+        &self,
+        after: Version,
+        limit: i64,
+    ) -> Result<(Version, Vec<Change>)> {
+        let read = move |db: &mut Connection| {
+            let tx = db.transaction()?;
+            let mut select = tx.prepare_cached(
+                "SELECT version, key, previous, etag, size, at FROM changes
+                 WHERE version > ? ORDER BY version LIMIT ?",
+            )?;
+            let changes = select.query_and_then([after.sql(), limit], |row| {
+                Ok(Change {
+                    version: get(row, 0)?,
+                    key: key(row, 1)?,
+                    previous: optional(row, 2)?,
+                    etag: optional(row, 3)?,
+                    size: size(row, 4)?,
+                    at: get(row, 5)?,
+                })
+            })?;
+            Ok((head(&tx)?, changes.collect::<Result<_>>()?))
+        };
+        self.readers.run(read).await
+    }
+
+    pub(in crate::store) async fn list(&self) -> Result<Listing> {
+        let read = |db: &mut Connection| {
+            let tx = db.transaction()?;
+            let mut select = tx.prepare("SELECT key, version, etag, size, at FROM documents")?;
+            let documents = select.query_and_then([], |row| {
+                Ok(Entry {
+                    key: key(row, 0)?,
+                    version: get(row, 1)?,
+                    etag: get(row, 2)?,
+                    size: size(row, 3)?,
+                    at: get(row, 4)?,
+                })
+            })?;
+            Ok(Listing {
+                head: head(&tx)?,
+                documents: documents.collect::<Result<_>>()?,
+            })
+        };
+        self.readers.run(read).await
+    }
+
+    pub(in crate::store) async fn bodies(
+        &self,
+        wanted: &[(DocumentKey, Version)],
+    ) -> Result<Vec<Option<(ETag, Bytes)>>> {
+        let wanted = wanted.to_vec();
+        let read = move |db: &mut Connection| {
+            let mut select = db
+                .prepare_cached("SELECT etag, body FROM revisions WHERE version = ? AND key = ?")?;
+            let body = |(key, version): &(DocumentKey, Version)| {
+                let row = select.query_one((version.sql(), key.as_str()), |row| content(row, 0));
+                Ok(row.optional()?.flatten())
+            };
+            wanted.iter().map(body).collect()
+        };
+        self.readers.run(read).await
+    }
+
+    pub(in crate::store) async fn history(&self, key: &DocumentKey) -> Result<Vec<Revision>> {
+        let key = key.clone();
+        let read = move |db: &mut Connection| {
+            let mut select = db.prepare_cached(
+                "SELECT version, etag, author, coalesce(length(body), 0), at FROM revisions
+                 WHERE key = ? ORDER BY version",
+            )?;
+            let revisions = select.query_and_then([key.as_str()], |row| {
+                Ok(Revision {
+                    version: get(row, 0)?,
+                    etag: optional(row, 1)?,
+                    author: (row.get::<_, Option<String>>(2)?).and_then(|text| text.parse().ok()),
+                    size: size(row, 3)?,
+                    at: get(row, 4)?,
+                })
+            })?;
+            revisions.collect()
+        };
+        self.readers.run(read).await
+    }
+}
+
+pub(super) fn head(db: &Connection) -> Result<Version> {
+    let mut select = db.prepare_cached("SELECT head FROM meta")?;
+    Ok(select.query_one([], |row| get(row, 0))?)
+}
+
+fn find(db: &Connection, writes: &[Write]) -> Result<Found> {
+    let mut found = Found {
+        head: head(db)?,
+        ..Found::default()
+    };
+    let mut etag = db.prepare_cached("SELECT etag FROM documents WHERE key = ?")?;
+    let mut holder = db.prepare_cached("SELECT key FROM claims WHERE name = ?")?;
+    for write in writes {
+        let current = etag.query_one([write.key.as_str()], |row| get(row, 0));
+        if let Some(etag) = current.optional()? {
+            found.etags.insert(write.key.clone(), etag);
+        }
+        for name in &write.claims {
+            if let Some(holder) = holder.query_one([name], |row| key(row, 0)).optional()? {
+                found.holders.insert(name.clone(), holder);
+            }
+        }
+    }
+    Ok(found)
+}
+
+fn apply(db: &Connection, plan: &Plan) -> Result<()> {
+    let mut log = db.prepare_cached("INSERT INTO changes VALUES (?, ?, ?, ?, ?, ?)")?;
+    for (revision, previous) in plan.revisions.iter().zip(&plan.previous) {
+        add_revision(db, revision)?;
+        log.execute(params![
+            revision.version.sql(),
+            revision.key.as_str(),
+            previous.map(ETag::sql),
+            revision.etag().map(ETag::sql),
+            revision.size() as i64,
+            revision.at.sql(),
+        ])?;
+    }
+    let mut free = db.prepare_cached("DELETE FROM claims WHERE key = ?")?;
+    for key in plan.claims.keys() {
+        free.execute([key.as_str()])?;
+    }
+    for (name, key) in plan.held() {
+        add_claim(db, name, key)?;
+    }
+    set_head(db, plan.head)
+}
+
+/// Adds a version to a document's history and makes it the current one.
+pub(super) fn add_revision(db: &Connection, revision: &Stored) -> Result<()> {
+    let (version, at) = (revision.version.sql(), revision.at.sql());
+    let (key, etag) = (revision.key.as_str(), revision.etag().map(ETag::sql));
+    db.prepare_cached("INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?)")?
+        .execute((version, key, etag, &revision.author, at, revision.body()))?;
+    match etag {
+        Some(etag) => db
+            .prepare_cached("INSERT OR REPLACE INTO documents VALUES (?, ?, ?, ?, ?)")?
+            .execute((key, version, etag, revision.size() as i64, at))?,
+        None => (db.prepare_cached("DELETE FROM documents WHERE key = ?")?).execute([key])?,
+    };
+    Ok(())
+}
+
+pub(super) fn add_claim(db: &Connection, name: &str, key: &DocumentKey) -> Result<()> {
+    (db.prepare_cached("INSERT INTO claims VALUES (?, ?)")?).execute([name, key.as_str()])?;
+    Ok(())
+}
+
+pub(super) fn set_head(db: &Connection, head: Version) -> Result<()> {
+    (db.prepare_cached("UPDATE meta SET head = ?")?).execute([head.sql()])?;
+    Ok(())
+}
+
+fn prune(db: &Connection, plan: &Plan, retention: Retention) -> Result<()> {
+    let mut shorten = db.prepare_cached(
+        "DELETE FROM revisions WHERE key = ?1 AND version <=
+           (SELECT version FROM revisions WHERE key = ?1 ORDER BY version DESC LIMIT 1 OFFSET ?2)",
+    )?;
+    for key in plan.claims.keys() {
+        shorten.execute((key.as_str(), retention.history))?;
+    }
+    let floor = plan.head.sql() - retention.change_log;
+    (db.prepare_cached("DELETE FROM changes WHERE version <= ?")?).execute([floor])?;
+    // A deleted document's history lasts as long as the log tells of the delete.
+    db.prepare_cached(
+        "DELETE FROM revisions WHERE version IN (
+           SELECT old.version FROM revisions gone INDEXED BY deletes
+           CROSS JOIN revisions old ON old.key = gone.key AND old.version <= gone.version
+           WHERE gone.etag IS NULL AND gone.version <= ?)",
+    )?
+    .execute([floor])?;
+    Ok(())
+}
+
+pub(super) fn get<T: Column>(row: &Row, index: usize) -> rusqlite::Result<T> {
+    row.get(index).map(T::from_sql)
+}
+
+pub(super) fn optional<T: Column>(row: &Row, index: usize) -> rusqlite::Result<Option<T>> {
+    Ok(row.get::<_, Option<i64>>(index)?.map(T::from_sql))
+}
+
+pub(super) fn key(row: &Row, index: usize) -> rusqlite::Result<DocumentKey> {
+    Ok(DocumentKey::from_canonical(row.get_ref(index)?.as_str()?))
+}
+
+/// An ETag, and the body in the next column.
+pub(super) fn content(row: &Row, index: usize) -> rusqlite::Result<Option<(ETag, Bytes)>> {
+    let body: Option<Vec<u8>> = row.get(index + 1)?;
+    Ok(optional(row, index)?.zip(body.map(Bytes::from)))
+}
+
+fn size(row: &Row, index: usize) -> rusqlite::Result<u64> {
+    row.get(index).map(i64::unsigned_abs)
+}

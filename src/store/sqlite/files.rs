@@ -1,0 +1,175 @@
+//! The data directory: its lock, its files and their format.
+
+use std::{
+    fmt::Display,
+    fs::{DirBuilder, File, TryLockError},
+    io::{self, Read},
+    os::unix::fs::DirBuilderExt,
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use rusqlite::{Connection, OpenFlags};
+
+use crate::store::{FORMAT, Result, StoreError, check_format, fresh_secret};
+
+/// A process that has just been killed may hold the lock a moment longer.
+const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+
+/// "xcap", in the header's application ID.
+const APPLICATION: u32 = 0x7863_6170;
+
+pub(super) struct Database {
+    name: &'static str,
+    /// The SQL that leads to each format from the one before.
+    migrations: [&'static str; FORMAT as usize],
+    /// FULL flushes each commit. NORMAL may lose the last ones with the power, but stays whole.
+    synchronous: &'static str,
+}
+
+pub(super) const DOCUMENTS: Database = Database {
+    name: "documents.db",
+    migrations: [include_str!("documents.sql")],
+    synchronous: "FULL",
+};
+
+pub(super) const SUBSCRIPTIONS: Database = Database {
+    name: "subscriptions.db",
+    migrations: [include_str!("subscriptions.sql")],
+    synchronous: "NORMAL",
+};
+
+pub(super) const BODIES: Database = Database {
+    name: "bodies.db",
+    migrations: [include_str!("bodies.sql")],
+    synchronous: "NORMAL",
+};
+
+impl Database {
+    pub(super) fn path(&self, directory: &Path) -> PathBuf {
+        directory.join(self.name)
+    }
+
+    /// Opens the file for writing, creating or migrating it as needed.
+    pub(super) fn open(&self, directory: &Path) -> Result<Connection> {
+        let path = self.path(directory);
+        let open = || {
+            let mut db = Connection::open_with_flags(&path, flags(OpenFlags::default()))?;
+            let found = format_of(&db, &path)?;
+            db.set_prepared_statement_cache_capacity(32);
+            db.execute_batch(&format!(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = {}; PRAGMA fullfsync = ON;
+                 PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432;
+                 PRAGMA cache_size = -8192; PRAGMA temp_store = MEMORY;",
+                self.synchronous
+            ))?;
+            if found < FORMAT {
+                self.migrate(&mut db, found)?;
+            }
+            Ok(db)
+        };
+        open().map_err(|error| naming(&path, error))
+    }
+
+    /// Needs no lock on the directory, and sees each commit of the process that has it.
+    pub(super) fn open_to_read(&self, directory: &Path) -> Result<Connection> {
+        let path = self.path(directory);
+        let open = || {
+            let db = Connection::open_with_flags(&path, flags(OpenFlags::SQLITE_OPEN_READ_ONLY))?;
+            format_of(&db, &path)?;
+            Ok(db)
+        };
+        open().map_err(|error| naming(&path, error))
+    }
+
+    fn migrate(&self, db: &mut Connection, from: u32) -> Result<()> {
+        let tx = db.transaction()?;
+        for step in &self.migrations[from as usize..] {
+            tx.execute_batch(step)?;
+        }
+        if from == 0 && self.name == DOCUMENTS.name {
+            tx.execute("INSERT INTO meta VALUES (0, ?)", [fresh_secret()?])?;
+        }
+        tx.pragma_update(None, "application_id", APPLICATION)?;
+        tx.pragma_update(None, "user_version", FORMAT)?;
+        tx.commit()?;
+        // Puts the new format in the file's header, where older releases look for it.
+        Ok(db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?)
+    }
+}
+
+/// A directory whose name starts with `file:` is no URI.
+fn flags(access: OpenFlags) -> OpenFlags {
+    (access | OpenFlags::SQLITE_OPEN_NO_MUTEX) - OpenFlags::SQLITE_OPEN_URI
+}
+
+fn format_of(db: &Connection, path: &Path) -> Result<u32> {
+    let (application, format, tables): (i64, u32, i64) = db.query_one(
+        "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
+         FROM pragma_application_id, pragma_user_version",
+        [],
+        |row| row.try_into(),
+    )?;
+    check_format(format, path.display())?;
+    if application != i64::from(APPLICATION) && tables > 0 {
+        return Err(StoreError::Failed("it is another program's file".into()));
+    }
+    Ok(format)
+}
+
+/// Refuses a newer store from its headers alone: merely opening a file makes SQLite write.
+pub(super) fn check_formats(directory: &Path) -> Result<()> {
+    for database in [DOCUMENTS, SUBSCRIPTIONS, BODIES] {
+        let path = database.path(directory);
+        let mut header = [0; 64];
+        let read = File::open(&path).and_then(|mut file| file.read_exact(&mut header));
+        // Whatever else is wrong with the file, SQLite will say when it opens it.
+        if read.is_ok() && header.starts_with(b"SQLite format 3\0") {
+            let [.., a, b, c, d] = header;
+            check_format(u32::from_be_bytes([a, b, c, d]), path.display())?;
+        }
+    }
+    Ok(())
+}
+
+/// Creates the directory if need be and locks it. The lock ends with the process, however it ends.
+pub(super) fn lock(directory: &Path) -> Result<File> {
+    let cannot_use = |error| failed(directory, error);
+    create(directory).map_err(cannot_use)?;
+    let handle = File::open(directory).map_err(cannot_use)?;
+    let started = Instant::now();
+    loop {
+        match handle.try_lock() {
+            Ok(()) => return Ok(handle),
+            Err(TryLockError::Error(error)) => return Err(cannot_use(error)),
+            Err(TryLockError::WouldBlock) if started.elapsed() > LOCK_PATIENCE => {
+                let place = format!("the data directory {}", directory.display());
+                return Err(StoreError::Locked(place));
+            }
+            Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PATIENCE / 50),
+        }
+    }
+}
+
+fn create(directory: &Path) -> io::Result<()> {
+    let directory = std::path::absolute(directory)?;
+    let missing = directory.ancestors().take_while(|a| !a.exists()).count();
+    (DirBuilder::new().recursive(true).mode(0o700)).create(&directory)?;
+    // A flushed write is still lost if the entry of its directory is.
+    for parent in directory.ancestors().skip(1).take(missing) {
+        File::open(parent)?.sync_all()?;
+    }
+    Ok(())
+}
+
+fn failed(path: &Path, cause: impl Display) -> StoreError {
+    StoreError::Failed(format!("cannot use {}: {cause}", path.display()))
+}
+
+fn naming(path: &Path, error: StoreError) -> StoreError {
+    match error {
+        StoreError::Failed(cause) => failed(path, cause),
+        StoreError::Full(cause) => StoreError::Full(format!("{}: {cause}", path.display())),
+        other => other,
+    }
+}

@@ -1,0 +1,62 @@
+//! Runs SQLite's blocking calls off the async threads, first come first served.
+
+use std::{fs::File, sync::Arc};
+
+use parking_lot::Mutex;
+use rusqlite::Connection;
+use tokio::sync::Semaphore;
+
+use crate::store::{Result, StoreError};
+
+/// Callers that may wait at once. A disk that is this far behind is not coping.
+const MAX_WAITING: usize = 16_384;
+
+pub(super) struct Pool {
+    shared: Arc<Shared>,
+    turns: Arc<Semaphore>,
+    waiting: Semaphore,
+}
+
+struct Shared {
+    /// As many as there are turns, so whoever has a turn finds one free.
+    connections: Vec<Mutex<Connection>>,
+    /// Dropped after the connections: the directory stays locked until they have closed.
+    _lock: Arc<File>,
+}
+
+impl Pool {
+    pub(super) fn new(connections: Vec<Connection>, lock: &Arc<File>) -> Self {
+        Self {
+            turns: Arc::new(Semaphore::new(connections.len())),
+            waiting: Semaphore::new(MAX_WAITING),
+            shared: Arc::new(Shared {
+                connections: connections.into_iter().map(Mutex::new).collect(),
+                _lock: lock.clone(),
+            }),
+        }
+    }
+
+    pub(super) async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Connection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let busy = || StoreError::Unavailable(format!("{MAX_WAITING} requests are waiting"));
+        let _place = self.waiting.try_acquire().map_err(|_| busy())?;
+        let turn = self.turns.clone().acquire_owned().await;
+        let (turn, shared) = (turn.map_err(|_| busy())?, self.shared.clone());
+        blocking(move || {
+            let _turn = turn;
+            let free = shared.connections.iter().cycle().find_map(Mutex::try_lock);
+            let mut connection = free.expect("a pool has connections");
+            work(&mut connection)
+        })
+        .await
+    }
+}
+
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let done = tokio::task::spawn_blocking(work).await;
+    done.map_err(|error| StoreError::Failed(error.to_string()))?
+}
