@@ -1,5 +1,37 @@
 //! Application usages: what documents are called, who may read and write them, and their views.
+//!
+//! A [`Policy`] holds what the configuration says. A [`Catalog`] adds what is stored, and is the
+//! one place that answers whether a caller sees a document, for XCAP and for SIP alike.
 
+mod application;
 mod caller;
+mod capabilities;
+mod catalog;
+mod direct;
+mod directory;
+mod facts;
+mod grant;
+mod group;
+mod organisation;
+mod plain;
+mod policy;
+mod scheme;
+mod seen;
+mod service_config;
+mod settings;
+mod splice;
+mod topic;
+mod ue;
+mod user_profile;
 
+pub(crate) use application::Usage;
 pub(crate) use caller::{Caller, Scopes};
+pub(crate) use catalog::{Catalog, Stored};
+pub(crate) use facts::Facts;
+pub(crate) use grant::{Claim, Denied, Grant};
+pub(crate) use group::request as group_request;
+pub(crate) use policy::{Policy, PolicyError};
+pub(crate) use seen::{Seen, View};
+pub(crate) use settings::{OrganisationSettings, Settings, UeInitSettings, UsageSettings};
+pub(crate) use topic::{Changed, Topic, Topics};
+pub(crate) use ue::UeId;

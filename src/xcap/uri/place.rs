@@ -33,7 +33,8 @@ pub(crate) enum Area<'a> {
 pub(crate) struct Xui<'a>(&'a str);
 
 impl<'a> Place<'a> {
-    pub(super) fn of(path: &'a str) -> Self {
+    /// `path` must be canonical.
+    pub(crate) fn of(path: &'a str) -> Self {
         let first = |text: &'a str| text.split_once('/').unwrap_or((text, ""));
         let (auid, below) = first(path);
         let (area, rest) = match (below.strip_prefix("users/"), below.strip_prefix("global/")) {

@@ -1,0 +1,146 @@
+//! The ways to find stored documents other than by key.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Bound,
+};
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use crate::{
+    identity::Identity,
+    usage::{Facts, Policy, group, organisation::OrganisationId, ue::Masters},
+    xcap::{
+        Version,
+        uri::{Area, DocumentKey, encode},
+    },
+};
+
+#[derive(Debug, Default)]
+pub(in crate::usage) struct Index {
+    keys: BTreeSet<DocumentKey>,
+    shelves: HashMap<Shelf, BTreeSet<DocumentKey>>,
+    /// By percent-encoded group ID.
+    groups: HashMap<String, DocumentKey>,
+    /// With the version after which the member's rights have stayed the same.
+    memberships: BTreeMap<(Identity, DocumentKey), Version>,
+    pub(in crate::usage) masters: Masters,
+}
+
+/// Where a collection looks for the documents that a caller may see outside their own home.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Shelf {
+    /// Directly in a global tree.
+    Public,
+    Organisation(OrganisationId),
+}
+
+/// The shelves that a document stands on: all whose readers might see it.
+pub(super) fn shelves(
+    policy: &Policy,
+    key: &DocumentKey,
+    facts: Option<&Facts>,
+) -> SmallVec<[Shelf; 2]> {
+    let (place, organisations) = (key.place(), &policy.organisations);
+    let mut ids: SmallVec<[_; 2]> = match (place.area, place.rest.split_once('/')) {
+        (Area::Home(xui), _) => organisations.ask_owner(xui, |owner| owner.keeps_for().collect()),
+        (_, Some((directory, _))) => organisations
+            .with_directory(directory)
+            .into_iter()
+            .collect(),
+        _ => return [Shelf::Public].into_iter().collect(),
+    };
+    ids.extend(match facts {
+        Some(Facts::Group(content)) => group::organisation(policy, place, content),
+        Some(Facts::UeInitConfig { domain }) => organisations.with_domain(domain),
+        _ => None,
+    });
+    ids.into_iter().map(Shelf::Organisation).collect()
+}
+
+fn under<'a>(
+    keys: &'a BTreeSet<DocumentKey>,
+    prefix: &str,
+) -> impl Iterator<Item = &'a DocumentKey> {
+    keys.range::<str, _>((Bound::Included(prefix), Bound::Unbounded))
+        .take_while(move |key| key.as_str().starts_with(prefix))
+}
+
+impl Index {
+    /// Leaves memberships alone, since an edit changes few of many.
+    pub(super) fn insert(&mut self, policy: &Policy, key: &DocumentKey, facts: Option<&Facts>) {
+        self.keys.insert(key.clone());
+        for shelf in shelves(policy, key, facts) {
+            self.shelves.entry(shelf).or_default().insert(key.clone());
+        }
+        if let Some(id) = group_id(facts) {
+            self.groups.insert(id, key.clone());
+        }
+        if let Some(master) = facts.and_then(Facts::master) {
+            self.masters.insert(policy, key, master);
+        }
+    }
+
+    pub(super) fn remove(&mut self, policy: &Policy, key: &DocumentKey, facts: Option<&Facts>) {
+        self.keys.remove(key);
+        for shelf in shelves(policy, key, facts) {
+            self.shelves.entry(shelf).or_default().remove(key);
+        }
+        // Another group holds the ID by now if the change that freed it was passed over.
+        if let Some(id) = group_id(facts).filter(|id| self.groups.get(id) == Some(key)) {
+            self.groups.remove(&id);
+        }
+        if let Some(master) = facts.and_then(Facts::master) {
+            self.masters.remove(policy, key, master);
+        }
+    }
+
+    /// `None` ends the membership.
+    pub(super) fn set_membership(
+        &mut self,
+        member: &Identity,
+        group: &DocumentKey,
+        steady_after: Option<Version>,
+    ) {
+        let membership = (member.clone(), group.clone());
+        match steady_after {
+            Some(version) => self.memberships.insert(membership, version),
+            None => self.memberships.remove(&membership),
+        };
+    }
+
+    pub(in crate::usage) fn member_steady_after(
+        &self,
+        member: &Identity,
+        group: &DocumentKey,
+    ) -> Option<Version> {
+        (self.memberships.get(&(member.clone(), group.clone()))).copied()
+    }
+
+    pub(in crate::usage) fn group(&self, encoded_id: &str) -> Option<&DocumentKey> {
+        self.groups.get(encoded_id)
+    }
+
+    pub(super) fn groups_of(&self, member: &Identity) -> impl Iterator<Item = &DocumentKey> {
+        let first = (member.clone(), DocumentKey::from_canonical(""));
+        (self.memberships.range(first..))
+            .map_while(move |((who, group), _)| (who == member).then_some(group))
+    }
+
+    pub(super) fn under<'a>(&'a self, prefix: &str) -> impl Iterator<Item = &'a DocumentKey> {
+        under(&self.keys, prefix)
+    }
+
+    pub(super) fn shelved<'a>(
+        &'a self,
+        shelf: Shelf,
+        prefix: &str,
+    ) -> impl Iterator<Item = &'a DocumentKey> {
+        (self.shelves.get(&shelf).into_iter()).flat_map(move |keys| under(keys, prefix))
+    }
+}
+
+fn group_id(facts: Option<&Facts>) -> Option<String> {
+    Some(encode(facts?.group()?.id.as_ref()?.as_str()).into_owned())
+}

@@ -1,0 +1,177 @@
+//! Filling the catalog and changing it. The slow part of a change needs only a shared reference.
+
+use std::sync::Arc;
+
+use super::{
+    Catalog, Entry, Stored,
+    index::{Index, Shelf, shelves},
+};
+use crate::{
+    identity::Identity,
+    usage::{
+        Changed, Facts, Policy, Topic,
+        group::Group,
+        topic::{self, Subject},
+        ue,
+    },
+    xcap::{
+        ETag, Version,
+        uri::{DocumentKey, XcapRoot, encode},
+    },
+};
+
+/// One change, worked out against the catalog as it stands.
+#[derive(Debug)]
+pub(crate) struct Update {
+    version: Version,
+    key: DocumentKey,
+    /// Held here so that a large document is freed after the lock is.
+    before: Option<Entry>,
+    after: Option<Entry>,
+    /// Members whose rights change: the version after which they have the new ones, if any.
+    memberships: Vec<(Identity, Option<Version>)>,
+    topics: Vec<Topic>,
+}
+
+fn facts(entry: &Option<Entry>) -> Option<&Facts> {
+    entry.as_ref()?.stored.facts.as_deref()
+}
+
+impl Catalog {
+    pub(crate) fn new(
+        policy: Arc<Policy>,
+        root: XcapRoot,
+        version: Version,
+        stored: impl IntoIterator<Item = (DocumentKey, Stored)>,
+    ) -> Self {
+        let mut index = Index::default();
+        let entry = |(key, stored): (DocumentKey, Stored)| {
+            let facts = stored.facts.as_deref();
+            index.insert(&policy, &key, facts);
+            for member in facts
+                .and_then(Facts::group)
+                .into_iter()
+                .flat_map(Group::members)
+            {
+                index.set_membership(member, &key, Some(stored.version));
+            }
+            let entry = Entry {
+                same_readers_after: stored.version,
+                stored,
+            };
+            (key, entry)
+        };
+        Self {
+            documents: stored.into_iter().map(entry).collect(),
+            policy,
+            root,
+            version,
+            index,
+        }
+    }
+
+    /// The same documents under another policy.
+    pub(crate) fn under(&self, policy: Arc<Policy>) -> Self {
+        let stored = (self.documents.iter()).map(|(key, e)| (key.clone(), e.stored.clone()));
+        Self::new(policy, self.root.clone(), self.version, stored)
+    }
+
+    /// `previous` is the ETag that the change replaced, and `stored` is `None` for a delete.
+    pub(crate) fn plan(
+        &self,
+        version: Version,
+        key: &DocumentKey,
+        previous: Option<ETag>,
+        stored: Option<Stored>,
+    ) -> Update {
+        let (key, before) = match self.documents.get_key_value(key) {
+            Some((key, entry)) => (key, Some(entry.clone())),
+            None => (key, None),
+        };
+        // Nothing is known of the readers of a version that the catalog never had.
+        let adjoining = (before.as_ref()).filter(|entry| Some(entry.stored.etag) == previous);
+        let turning_point = adjoining.map_or(version, |entry| entry.stored.version);
+        let after = stored.map(|stored| {
+            let same_readers = |entry: &&Entry| match (&entry.stored.facts, &stored.facts) {
+                (Some(old), Some(new)) => old.has_the_readers_of(new),
+                (old, new) => old.is_none() && new.is_none(),
+            };
+            Entry {
+                same_readers_after: (adjoining.filter(same_readers))
+                    .map_or(turning_point, |entry| entry.same_readers_after),
+                stored,
+            }
+        });
+
+        let mut topics = Vec::from(topic::of_key(key));
+        for entry in [&before, &after].into_iter().filter(|e| e.is_some()) {
+            self.add_topics(key, facts(entry), &mut topics);
+        }
+        let mut memberships = Vec::new();
+        let [old, new] = [&before, &after].map(|entry| facts(entry)?.group());
+        for change in Group::compare(old, new) {
+            if change.alters_view {
+                topics.push(Subject::Member(change.member).topic());
+            }
+            if change.alters_rights || adjoining.is_none() {
+                let steady_after = change.stays.then_some(turning_point);
+                memberships.push((change.member.clone(), steady_after));
+            }
+        }
+        topics.sort_unstable();
+        topics.dedup();
+        Update {
+            version,
+            key: key.clone(),
+            before,
+            after,
+            memberships,
+            topics,
+        }
+    }
+
+    /// The topics of those who may see one version of a document, but for a group's members.
+    fn add_topics(&self, key: &DocumentKey, facts: Option<&Facts>, topics: &mut Vec<Topic>) {
+        let place = key.place();
+        for shelf in shelves(&self.policy, key, facts) {
+            if let Shelf::Organisation(id) = shelf {
+                topics.push(Subject::Organisation(place.auid, id).topic());
+            }
+        }
+        if let Some(id) = facts.and_then(|facts| facts.group()?.id.as_ref()) {
+            topics.push(Subject::Group(&encode(id.as_str())).topic());
+        }
+        topics.extend(ue::topics_of(&self.policy, place, facts));
+    }
+
+    /// `update` must have been planned against the catalog as it is.
+    pub(crate) fn apply(&mut self, update: &Update) {
+        let key = &update.key;
+        if self.documents.remove(key).is_some() {
+            self.index.remove(&self.policy, key, facts(&update.before));
+        }
+        if let Some(entry) = &update.after {
+            self.index.insert(&self.policy, key, facts(&update.after));
+            self.documents.insert(key.clone(), entry.clone());
+        }
+        for (member, steady_after) in &update.memberships {
+            self.index.set_membership(member, key, *steady_after);
+        }
+        self.version = update.version;
+    }
+
+    /// Goes past a change whose body is gone. A later change to that document will make up for it.
+    pub(crate) fn pass_over(&mut self, version: Version) {
+        self.version = version;
+    }
+}
+
+impl From<Update> for Changed {
+    fn from(update: Update) -> Self {
+        Self::Document {
+            version: update.version,
+            key: update.key,
+            topics: update.topics,
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! Group management requests, which a client POSTs to a group's URI.
+
+use roxmltree::Document;
+
+use crate::xcap::uri::Resource;
+
+pub(crate) const MIME: &str = "application/vnd.3gpp.GMOP+xml";
+const NAMESPACE: &str = "urn:3gpp:ns:mcpttGMOP:1.0";
+
+/// Whether a POST means anything here.
+pub(crate) fn is_taken_by(resource: &Resource) -> bool {
+    matches!(resource, Resource::Document(name) if name.place().auid == super::AUID)
+}
+
+/// Whether this asks for the group without its member list, the one request that is supported.
+pub(crate) fn excludes_member_list(document: &Document) -> bool {
+    let mut path = ["document", "request", "get-excluding-memberlist"].into_iter();
+    let found = path.try_fold(document.root(), |parent, name| {
+        (parent.children()).find(|child| child.has_tag_name((NAMESPACE, name)))
+    });
+    found.is_some()
+}

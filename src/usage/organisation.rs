@@ -1,0 +1,269 @@
+//! The organisations, and what each identity is to them.
+
+use std::cmp::Reverse;
+
+use foldhash::HashMap;
+
+use super::{OrganisationSettings, PolicyError, Scopes, service_config};
+use crate::{
+    identity::Identity,
+    xcap::uri::{Xui, encode},
+};
+
+/// An organisation's place in one policy. It means nothing to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct OrganisationId(usize);
+
+#[derive(Debug)]
+pub(super) struct Organisation {
+    /// Its name, as a path segment.
+    pub(super) directory: String,
+    pub(super) domain: String,
+    pub(super) identity: Option<Identity>,
+}
+
+/// What the configuration says of an identity by name.
+#[derive(Debug, Default)]
+struct Posts {
+    is_administrator_of_all: bool,
+    member_of: Option<OrganisationId>,
+    administers: Vec<OrganisationId>,
+    serves: Vec<OrganisationId>,
+}
+
+/// An entry of `members` that has a `*`.
+#[derive(Debug)]
+struct Pattern {
+    start: String,
+    end: String,
+    organisation: OrganisationId,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Organisations {
+    all: Vec<Organisation>,
+    by_directory: HashMap<String, OrganisationId>,
+    by_domain: HashMap<String, OrganisationId>,
+    /// By the decoded XUI.
+    by_identity: HashMap<String, OrganisationId>,
+    posts: HashMap<Identity, Posts>,
+    /// Longest first.
+    patterns: Vec<Pattern>,
+}
+
+/// What somebody is to the organisations. The default is nobody.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Standing<'a> {
+    pub(super) identity: Option<&'a Identity>,
+    pub(super) scopes: Scopes,
+    pub(super) is_administrator_of_all: bool,
+    /// Whose user they are.
+    pub(super) home: Option<OrganisationId>,
+    pub(super) administered: &'a [OrganisationId],
+    pub(super) served: &'a [OrganisationId],
+}
+
+impl Organisations {
+    pub(super) fn new(
+        settings: Vec<OrganisationSettings>,
+        administrators: Vec<Identity>,
+    ) -> Result<Self, PolicyError> {
+        let mut this = Self::default();
+        for administrator in administrators {
+            this.posts_of(administrator).is_administrator_of_all = true;
+        }
+        for organisation in settings {
+            let name = organisation.name.clone();
+            let invalid = |cause| PolicyError::Organisation { name, cause };
+            this.add(organisation).map_err(invalid)?;
+        }
+        (this.patterns).sort_by_key(|pattern| Reverse(pattern.start.len() + pattern.end.len()));
+        Ok(this)
+    }
+
+    fn add(&mut self, settings: OrganisationSettings) -> Result<(), String> {
+        let id = OrganisationId(self.all.len());
+        let name = settings.name.as_str();
+        let reserved = ["", ".", "..", "~~", service_config::ON_NETWORK];
+        if reserved.contains(&name) || name.contains(char::is_control) {
+            return Err("this name cannot be a directory's".into());
+        }
+        let directory = encode(name).into_owned();
+        if self.by_directory.insert(directory.clone(), id).is_some() {
+            return Err("another organisation has the same name".into());
+        }
+        let domain = settings.domain.to_ascii_lowercase();
+        let at_domain = format!("sip:user@{domain}").parse::<Identity>();
+        if !at_domain.is_ok_and(|user| user.host() == Some(&domain)) {
+            return Err(format!("the domain {domain:?} is not a host name"));
+        }
+        if self.by_domain.insert(domain.clone(), id).is_some() {
+            return Err(format!("another organisation has the domain {domain}"));
+        }
+        if let Some(identity) = &settings.identity {
+            self.add_member(identity.clone(), id)?;
+            self.by_identity.insert(identity.to_string(), id);
+        }
+        for member in &settings.members {
+            match member.split_once('*') {
+                Some((start, end)) => self.add_pattern(start, end, id)?,
+                None => self.add_member(member.parse().map_err(|e| format!("{e}"))?, id)?,
+            }
+        }
+        for administrator in settings.administrators {
+            self.posts_of(administrator).administers.push(id);
+        }
+        for server in settings.servers {
+            self.posts_of(server).serves.push(id);
+        }
+        self.all.push(Organisation {
+            directory,
+            domain,
+            identity: settings.identity,
+        });
+        Ok(())
+    }
+
+    fn posts_of(&mut self, identity: Identity) -> &mut Posts {
+        self.posts.entry(identity).or_default()
+    }
+
+    fn add_member(&mut self, member: Identity, id: OrganisationId) -> Result<(), String> {
+        match self.posts_of(member.clone()).member_of.replace(id) {
+            Some(other) if other != id => Err(format!("{member} belongs to another organisation")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Spells the pattern as identities are spelled, by reading it as one with digits for its `*`.
+    fn add_pattern(&mut self, start: &str, end: &str, id: OrganisationId) -> Result<(), String> {
+        const FILLER: &str = "9081726354";
+        let invalid = || {
+            format!(
+                "\"{start}*{end}\" in members is not a sip: or tel: URI with one *, \
+                 such as \"tel:+4420*\""
+            )
+        };
+        let example = format!("{start}{FILLER}{end}").parse::<Identity>();
+        let example = example.map_err(|_| invalid())?;
+        let parts = example.as_str().split_once(FILLER);
+        let (start, end) = parts.filter(|_| !end.contains('*')).ok_or_else(invalid)?;
+        let rival = |p: &Pattern| p.organisation != id && p.start == start && p.end == end;
+        if self.patterns.iter().any(rival) {
+            return Err(format!(
+                "another organisation has the members {start}*{end}"
+            ));
+        }
+        self.patterns.push(Pattern {
+            start: start.to_owned(),
+            end: end.to_owned(),
+            organisation: id,
+        });
+        Ok(())
+    }
+
+    pub(super) fn get(&self, id: OrganisationId) -> &Organisation {
+        &self.all[id.0]
+    }
+
+    pub(super) fn sole(&self) -> Option<OrganisationId> {
+        (self.all.len() == 1).then_some(OrganisationId(0))
+    }
+
+    pub(super) fn with_directory(&self, segment: &str) -> Option<OrganisationId> {
+        self.by_directory.get(segment).copied()
+    }
+
+    pub(super) fn with_domain(&self, domain: &str) -> Option<OrganisationId> {
+        let id = (self.by_domain.get(domain)).or_else(|| {
+            self.by_domain
+                .get(&domain.trim().trim_end_matches('.').to_ascii_lowercase())
+        });
+        id.copied()
+    }
+
+    pub(super) fn with_identity(&self, identity: &str) -> Option<OrganisationId> {
+        self.by_identity.get(identity).copied()
+    }
+
+    /// A user has one organisation: the one that names them, else their host's, else by pattern.
+    pub(super) fn standing<'a>(&'a self, identity: &'a Identity) -> Standing<'a> {
+        let posts = self.posts.get(identity);
+        let by_pattern = || {
+            let matches = |pattern: &&Pattern| {
+                let rest = identity.as_str().strip_prefix(&pattern.start);
+                rest.is_some_and(|rest| rest.ends_with(&pattern.end))
+            };
+            Some(self.patterns.iter().find(matches)?.organisation)
+        };
+        Standing {
+            identity: Some(identity),
+            scopes: Scopes::ALL,
+            is_administrator_of_all: posts.is_some_and(|posts| posts.is_administrator_of_all),
+            home: (posts.and_then(|posts| posts.member_of))
+                .or_else(|| self.by_domain.get(identity.host()?).copied())
+                .or_else(by_pattern),
+            administered: posts.map_or(&[], |posts| &posts.administers),
+            served: posts.map_or(&[], |posts| &posts.serves),
+        }
+    }
+
+    /// Asks a question about the owner of a home. A UE's directory is nobody's.
+    pub(super) fn ask_owner<T>(&self, xui: Xui, question: impl FnOnce(Standing) -> T) -> T {
+        match xui.identity() {
+            Some(owner) => question(self.standing(&owner)),
+            None => question(Standing::default()),
+        }
+    }
+
+    /// Whether a home is `who`'s own or one that they oversee.
+    pub(super) fn keeps(&self, who: Standing, xui: Xui) -> bool {
+        who.is(xui) || (who.is_administrator() && self.ask_owner(xui, |owner| who.oversees(owner)))
+    }
+}
+
+impl Standing<'_> {
+    pub(super) fn is(self, xui: Xui) -> bool {
+        self.identity.is_some_and(|identity| xui.is(identity))
+    }
+
+    pub(super) fn is_administrator(self) -> bool {
+        self.is_administrator_of_all || !self.administered.is_empty()
+    }
+
+    /// Whether the configuration gives them any part in the MCPTT service.
+    pub(super) fn takes_part(self) -> bool {
+        self.home.is_some() || self.is_administrator() || !self.served.is_empty()
+    }
+
+    /// `None` is what belongs to no organisation.
+    pub(super) fn administers(self, organisation: Option<OrganisationId>) -> bool {
+        self.is_administrator_of_all
+            || organisation.is_some_and(|id| self.administered.contains(&id))
+    }
+
+    /// Administrators and MCPTT servers.
+    pub(super) fn is_staff_of(self, organisation: Option<OrganisationId>) -> bool {
+        self.administers(organisation) || organisation.is_some_and(|id| self.served.contains(&id))
+    }
+
+    pub(super) fn belongs_to(self, organisation: Option<OrganisationId>) -> bool {
+        (self.home.is_some() && self.home == organisation) || self.is_staff_of(organisation)
+    }
+
+    /// The organisations whose documents may lie in their home.
+    pub(super) fn keeps_for(self) -> impl Iterator<Item = OrganisationId> {
+        self.home
+            .into_iter()
+            .chain(self.administered.iter().copied())
+    }
+
+    /// An administrator's home holds documents of all that they administer, so only one who
+    /// administers all of that may look into it.
+    pub(super) fn oversees(self, owner: Standing) -> bool {
+        self.is_administrator_of_all
+            || (!owner.is_administrator_of_all
+                && owner.keeps_for().next().is_some()
+                && owner.keeps_for().all(|id| self.administered.contains(&id)))
+    }
+}
