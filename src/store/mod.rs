@@ -24,6 +24,8 @@ mod queue;
 mod settings;
 mod shards;
 mod sqlite;
+#[cfg(test)]
+mod tests;
 
 use std::{path::Path, sync::Arc};
 

@@ -2,7 +2,7 @@
 
 use std::{
     fmt,
-    num::NonZeroU32,
+    num::{NonZeroU16, NonZeroU32},
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -19,7 +19,7 @@ pub(crate) struct Settings {
     /// Verifies the database's certificate. Absent: the system's roots do.
     pub(crate) ca: Option<PathBuf>,
     /// Pooled connections a node. A few nodes must fit PostgreSQL's default of 100.
-    pub(crate) connections: NonZeroU32,
+    pub(crate) connections: NonZeroU16,
     /// Silence after which the database counts as away. Well under the time for a takeover.
     #[serde(with = "humantime_serde")]
     pub(crate) timeout: Duration,
@@ -35,7 +35,7 @@ impl Default for Settings {
             url: None,
             password_file: None,
             ca: None,
-            connections: const { NonZeroU32::new(8).unwrap() },
+            connections: const { NonZeroU16::new(8).unwrap() },
             timeout: Duration::from_secs(2),
             history: const { NonZeroU32::new(20).unwrap() },
             change_log: const { NonZeroU32::new(200_000).unwrap() },

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     store::{
-        Change, Entry, Listing, Outcome, Result, Revision, Write,
+        Change, Entry, Listing, Outcome, Result, Revision, Write, check_format,
         column::Column,
         plan::{self, Found, Mode, Plan, Stored},
         settings::Retention,
@@ -145,7 +145,12 @@ pub(super) async fn head(session: &mut Session<'_>) -> Result<Version> {
 
 /// The lock lasts until the commit is visible, so versions appear in order and without gaps.
 pub(super) async fn lock_head(tx: &mut Session<'_>) -> Result<Version> {
-    get(&tx.row("SELECT head FROM meta FOR UPDATE", &[]).await?, 0)
+    let row = tx
+        .row("SELECT head, format FROM meta FOR UPDATE", &[])
+        .await?;
+    // A newer node may have migrated the store since this one opened it.
+    check_format(row.try_get::<_, i32>(1)?.cast_unsigned(), "the database")?;
+    get(&row, 0)
 }
 
 async fn find(tx: &mut Session<'_>, head: Version, writes: &[Write]) -> Result<Found> {

@@ -19,7 +19,7 @@ pub(super) use archive::{export, import};
 use parking_lot::Mutex;
 use session::Pool;
 use target::Target;
-use tokio::sync::watch;
+use tokio::sync::{RwLock, watch};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
@@ -41,6 +41,8 @@ pub(super) struct Postgres {
     renewals: Pool,
     /// Strays claimed into these shards, whose records have not reached the caller.
     undelivered: Mutex<HashMap<SubscriptionId, ShardId>>,
+    /// Shared by claims, and exclusive for `claim_strays`: only then is `undelivered` settled.
+    claiming: RwLock<()>,
     _listener: AbortOnDropHandle<()>,
 }
 
@@ -51,13 +53,14 @@ impl Postgres {
         wake: watch::Sender<()>,
     ) -> Result<Self> {
         let target = Target::new(url, settings)?;
-        let pool = Pool::new(&target, settings.connections.get() as usize)?;
+        let pool = Pool::new(&target, settings.connections.get().into())?;
         Ok(Self {
             secret: schema::migrate(&pool, &target.place).await?,
             retention: settings.retention(),
             pool,
             renewals: Pool::new(&target, 1)?,
             undelivered: Mutex::default(),
+            claiming: RwLock::default(),
             _listener: listener::start(target, wake).await?,
         })
     }

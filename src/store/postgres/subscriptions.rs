@@ -74,6 +74,7 @@ impl Postgres {
         shard: ShardId,
         id: SubscriptionId,
     ) -> Result<Claim> {
+        let _claiming = self.claiming.read().await;
         let (mut tx, _) = self.begin_as(node, &[shard]).await?;
         let select =
             "SELECT node, record, shard FROM subscriptions LEFT JOIN shards ON shards.id = shard
@@ -110,6 +111,7 @@ impl Postgres {
         shard: ShardId,
         older_than: Duration,
     ) -> Result<Vec<Subscription>> {
+        let _alone = self.claiming.write().await;
         let (mut tx, _) = self.begin_as(node, &[shard]).await?;
         let take = "UPDATE subscriptions SET shard = $1, released = NULL WHERE id = ANY(ARRAY(
                       SELECT id FROM subscriptions

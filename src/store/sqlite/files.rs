@@ -16,6 +16,9 @@ use crate::store::{FORMAT, Result, StoreError, check_format, fresh_secret};
 /// A process that has just been killed may hold the lock a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
+/// For a lock that a tool such as `sqlite3` holds. Our own connections never contend.
+const BUSY_PATIENCE: Duration = Duration::from_secs(30);
+
 /// "xcap", in the header's application ID.
 const APPLICATION: u32 = 0x7863_6170;
 
@@ -57,6 +60,7 @@ impl Database {
             let mut db = Connection::open_with_flags(&path, flags(OpenFlags::default()))?;
             let found = format_of(&db, &path)?;
             db.set_prepared_statement_cache_capacity(32);
+            db.busy_timeout(BUSY_PATIENCE)?;
             db.execute_batch(&format!(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = {}; PRAGMA fullfsync = ON;
                  PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432;

@@ -1,0 +1,189 @@
+//! Nodes that freeze, answers that are lost, and a database that goes away.
+
+use std::num::NonZeroU16;
+
+use futures_util::future::join_all;
+
+use super::{
+    relay::{Fault, Relay},
+    *,
+};
+
+#[track_caller]
+fn assert_unavailable(error: Option<StoreError>) {
+    assert!(
+        matches!(error, Some(StoreError::Unavailable(_))),
+        "{error:?}"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_node_frozen_in_a_transaction_loses_its_locks() {
+    let place = Place::postgres();
+    let store = place.open().await;
+    let (node, shard) = holder(&store).await;
+    let (frozen, relay) = Relay::open(&place, Settings::default().timeout).await;
+
+    let write = async || frozen.commit(put("a", None, "frozen")).await;
+    let rival = async {
+        let locked = "SELECT count(*) FROM pg_stat_activity WHERE backend_xid IS NOT NULL";
+        eventually(async || (place.server.as_ref()?.sql(locked) == "1").then_some(())).await;
+        commit(&store, put("a", None, "rival")).await
+    };
+    let (error, _) = tokio::join!(relay.spoil(Fault::Freeze, write), rival);
+    assert_unavailable(Some(error));
+    assert_eq!(text(&store, "a", 1).await.unwrap(), "rival");
+
+    store.renew(node, Duration::ZERO).await.unwrap();
+    let save = async || frozen.save(node, [keep(1, shard, "frozen")]).await;
+    assert_unavailable(Some(relay.spoil(Fault::Freeze, save).await));
+    let heir = store.join(LONG).await.unwrap();
+    assert_eq!(
+        eventually(async || store.adopt(heir).await.unwrap().pop())
+            .await
+            .id,
+        shard
+    );
+    assert_eq!(held(&store, shard).await, []);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_renewal_passes_a_save_that_holds_the_whole_pool() {
+    let mut place = Place::postgres();
+    place.settings.connections = NonZeroU16::MIN;
+    let store = place.open().await;
+    let (node, shard) = holder(&store).await;
+    let url = place.server().url();
+    let (outside, connection) = tokio_postgres::connect(&url, tokio_postgres::NoTls)
+        .await
+        .unwrap();
+    tokio::spawn(connection);
+    outside
+        .batch_execute("BEGIN; LOCK xcapd.subscriptions")
+        .await
+        .unwrap();
+    let renewal = async {
+        let waiting = "SELECT FROM pg_locks WHERE NOT granted";
+        eventually(async || outside.query_opt(waiting, &[]).await.unwrap()).await;
+        store.renew(node, LONG).await.unwrap();
+        outside.batch_execute("ROLLBACK").await.unwrap();
+    };
+    assert_eq!(
+        tokio::join!(store.save(node, [keep(1, shard, "")]), renewal).0,
+        Ok(())
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn what_was_taken_when_an_answer_was_lost_is_reported_later() {
+    let place = Place::postgres();
+    let (store, relay) = Relay::open(&place, LONG).await;
+    let ((old, of_old), (node, shard)) = (holder(&store).await, holder(&store).await);
+    store
+        .save(old, [release(1, "a"), release(2, "b")])
+        .await
+        .unwrap();
+    store.leave(old).await.unwrap();
+
+    relay
+        .spoil(Fault::LoseAnswer, async || store.adopt(node).await)
+        .await;
+    relay
+        .spoil(Fault::LoseAnswer, async || store.create_shard(node).await)
+        .await;
+    let adopted = store.adopt(node).await.unwrap();
+    let adopted: Vec<_> = adopted
+        .iter()
+        .map(|shard| (shard.id, shard.epoch))
+        .collect();
+    assert_eq!(adopted, [(of_old, 1), (ShardId(shard.0 + 1), 0)]);
+
+    let strays = async || store.claim_strays(node, shard, Duration::ZERO).await;
+    relay
+        .spoil(Fault::LoseAnswer, async || {
+            store.claim(node, shard, SubscriptionId(1)).await
+        })
+        .await;
+    relay.spoil(Fault::LoseAnswer, &strays).await;
+    assert_eq!(
+        strays().await.unwrap(),
+        [subscription(1, "a"), subscription(2, "b")]
+    );
+    assert_eq!(strays().await.unwrap(), []);
+
+    relay
+        .spoil(Fault::LoseAnswer, async || {
+            store.commit(put("a", None, "")).await
+        })
+        .await;
+    assert_eq!(logged(&store, 0).await.unwrap(), [1]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
+    let mut place = Place::postgres();
+    let (patient, node) = (place.open().await, NodeId(1));
+    assert_eq!(patient.join(LONG).await, Ok(node));
+    place.settings.timeout = Settings::default().timeout;
+    let store = eventually(async || place.try_open().await.ok()).await;
+    for frozen in [true, false] {
+        match frozen {
+            true => place.server().freeze(),
+            false => place.server().stop(),
+        }
+        let writes = (0..600).map(|n| store.commit(put(&format!("{n}"), None, "")));
+        let (writes, head, renewal) =
+            tokio::join!(join_all(writes), store.head(), store.renew(node, LONG));
+        writes
+            .into_iter()
+            .for_each(|write| assert_unavailable(write.err()));
+        assert_unavailable(head.err());
+        assert_unavailable(renewal.err());
+        match frozen {
+            true => place.server().thaw(),
+            false => place.server().restart(),
+        }
+        eventually(async || store.renew(node, LONG).await.ok()).await;
+        let write = put(&format!("{frozen}"), None, "");
+        eventually(async || store.commit(write.clone()).await.ok())
+            .await
+            .unwrap();
+    }
+    assert_eq!(
+        eventually(async || patient.head().await.ok()).await,
+        Version(2)
+    );
+
+    // More than a reconnection could account for: the node is listening again.
+    let mut wake = store.wake();
+    for name in ["x", "y", "z"] {
+        wake.mark_unchanged();
+        commit(&patient, put(name, None, "")).await;
+        tokio::time::timeout(LONG, wake.changed())
+            .await
+            .unwrap()
+            .unwrap();
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn the_first_node_back_from_an_outage_gives_the_others_time() {
+    let mut place = Place::postgres();
+    let store = place.open().await;
+    let ((first, _), (second, of_second)) = (holder(&store).await, holder(&store).await);
+    for node in [first, second] {
+        store.renew(node, Duration::ZERO).await.unwrap();
+    }
+    assert_eq!(store.adopt(first).await.unwrap(), []);
+    store.renew(first, LONG).await.unwrap();
+    assert_eq!(store.adopt(first).await.unwrap(), []);
+    place
+        .server()
+        .sql("UPDATE xcapd.nodes SET patient_until = patient_until - interval '120s'");
+    assert_eq!(store.adopt(first).await.unwrap()[0].id, of_second);
+}

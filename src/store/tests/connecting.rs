@@ -1,0 +1,100 @@
+//! Opening a store in PostgreSQL: migration, passwords and TLS.
+
+use std::fs;
+
+use futures_util::future::join_all;
+use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
+
+use super::{scratch::PASSWORD, *};
+
+async fn complaint(place: &Place) -> String {
+    let message = place.try_open().await.err().expect("it opened").to_string();
+    assert!(!message.contains(PASSWORD), "{message}");
+    message
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn nodes_that_start_together_make_one_store() {
+    let mut place = Place::postgres();
+    let stores = join_all((0..8).map(|_| place.open())).await;
+    assert!(
+        stores
+            .iter()
+            .all(|store| store.secret() == stores[0].secret())
+    );
+    assert_eq!(place.server().sql("SELECT count(*) FROM xcapd.meta"), "1");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_newer_format_is_refused() {
+    let mut place = Place::postgres();
+    let running = place.open().await;
+    place.server().sql("UPDATE xcapd.meta SET format = 2");
+    let write = running.commit(put("a", None, "")).await;
+    assert!(matches!(write, Err(StoreError::NewerFormat { .. })));
+    assert!(complaint(&place).await.contains("format 2"));
+    assert_eq!(place.server().sql("SELECT format FROM xcapd.meta"), "2");
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_role_needs_only_its_schema_and_a_password_from_a_file() {
+    let mut place = Place::postgres();
+    place
+        .server()
+        .sql("CREATE USER plain PASSWORD 'p@ss'; CREATE SCHEMA xcapd AUTHORIZATION plain");
+    let url = place.server().url().replace("//xcapd", "//plain");
+    place.settings.url = Some(DatabaseUrl(url));
+    assert!(
+        complaint(&place)
+            .await
+            .contains("password authentication failed")
+    );
+    let file = place.directory.path().join("password");
+    fs::write(&file, "\u{feff}p@ss\r\n").unwrap();
+    place.settings.password_file = Some(file);
+    commit(&place.open().await, put("a", None, "")).await;
+}
+
+fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
+    let mut params = CertificateParams::default();
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params.distinguished_name.push(DnType::CommonName, name);
+    CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap()
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn tls_checks_the_issuer_and_the_name_and_never_falls_back() {
+    let (ours, other, key) = (
+        authority("ours"),
+        authority("other"),
+        KeyPair::generate().unwrap(),
+    );
+    let params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+    let mut place = Place::on(Postgres::start_with(&[
+        ("server.crt", &params.signed_by(&key, &ours).unwrap().pem()),
+        ("server.key", &key.serialize_pem()),
+        ("postgresql.auto.conf", "ssl = on"),
+        ("pg_hba.conf", "hostssl all all 127.0.0.1/32 scram-sha-256"),
+    ]));
+    let (url, ca) = (place.server().url(), place.directory.path().join("ca.pem"));
+    assert!(complaint(&place).await.contains("no encryption"));
+
+    fs::write(&ca, other.pem()).unwrap();
+    let with_root = format!("{url}?sslmode=require&sslrootcert={}", ca.display());
+    place.settings.url = Some(DatabaseUrl(with_root.clone()));
+    assert!(complaint(&place).await.contains("UnknownIssuer"));
+    fs::write(&ca, ours.pem()).unwrap();
+    commit(&place.open().await, put("a", None, "")).await;
+
+    let misnamed = with_root.replace("@127.0.0.1", "@db.example") + "&hostaddr=127.0.0.1";
+    place.settings.url = Some(DatabaseUrl(misnamed));
+    assert!(complaint(&place).await.contains("not valid for name"));
+
+    let mut plain = Place::postgres();
+    plain.settings.ca = Some(ca);
+    assert!(complaint(&plain).await.contains("does not support TLS"));
+}

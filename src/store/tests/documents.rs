@@ -1,0 +1,367 @@
+use std::num::NonZeroU32;
+
+use futures_util::future::join_all;
+
+use super::*;
+
+on_both_engines! {
+    a_write_needs_the_etag_that_it_expects,
+    the_log_and_the_history_tell_each_change,
+    a_name_has_one_holder_until_it_is_freed,
+    writes_in_one_transaction_see_each_other,
+    of_racing_writers_exactly_one_wins,
+    a_follower_of_racing_writers_meets_no_gap,
+    a_bulk_commit_is_all_or_nothing,
+    history_and_log_are_bounded,
+    a_name_that_cannot_be_stored_fails_only_its_own_write,
+    any_bytes_and_the_secret_survive_reopening,
+    a_body_is_kept_until_its_latest_expiry,
+    a_full_queue_refuses_and_then_clears,
+}
+
+async fn a_write_needs_the_etag_that_it_expects(place: Place) {
+    let store = place.open().await;
+    assert_eq!(refusal(&store, delete("a", None)).await, Refusal::Stale);
+    assert_eq!(
+        refusal(&store, put("a", Some(ETag(1)), "")).await,
+        Refusal::Stale
+    );
+    let first = commit(&store, put("a", None, "one")).await;
+    let second = commit(&store, put("a", first.etag, "two")).await;
+    for stale in [
+        put("a", None, ""),
+        put("a", first.etag, ""),
+        delete("a", first.etag),
+    ] {
+        assert_eq!(refusal(&store, stale).await, Refusal::Stale);
+    }
+    assert_eq!(commit(&store, delete("a", second.etag)).await.etag, None);
+    let again = commit(&store, put("a", None, "one")).await;
+    assert_eq!(again.version, Version(4));
+    assert_ne!(again.etag, first.etag);
+}
+
+async fn the_log_and_the_history_tell_each_change(place: Place) {
+    let store = place.open().await;
+    let other = place.beside(&store).await;
+    let mut wake = other.wake();
+    let a = commit(&store, put("a", None, "one")).await;
+    let b = commit(&store, put("b", None, "three")).await;
+    commit(
+        &store,
+        Write {
+            author: None,
+            at: Moment(2000),
+            ..delete("a", a.etag)
+        },
+    )
+    .await;
+    tokio::time::timeout(LONG, wake.changed())
+        .await
+        .unwrap()
+        .unwrap();
+
+    let change = |version, name, previous, etag, size, at| Change {
+        version: Version(version),
+        key: key(name),
+        previous,
+        etag,
+        size,
+        at: Moment(at),
+    };
+    let log = [
+        change(2, "b", None, b.etag, 5, 1000),
+        change(3, "a", a.etag, None, 0, 2000),
+    ];
+    assert_eq!(
+        other.changes_after(Version(1), 9).await.unwrap().unwrap(),
+        log
+    );
+    assert_eq!(
+        other.changes_after(Version(1), 1).await.unwrap().unwrap(),
+        log[..1]
+    );
+    assert_eq!(logged(&other, 3).await, Some(vec![]));
+    assert_eq!(logged(&other, 4).await, None);
+
+    let entry = Entry {
+        key: key("b"),
+        version: b.version,
+        etag: b.etag.unwrap(),
+        size: 5,
+        at: Moment(1000),
+    };
+    assert_eq!(
+        other.list().await.unwrap(),
+        Listing {
+            head: Version(3),
+            documents: vec![entry]
+        }
+    );
+    let author = "sip:o'neil@example.com".parse().ok();
+    assert_eq!(
+        other.history(&key("a")).await.unwrap(),
+        [
+            Revision {
+                version: Version(1),
+                etag: a.etag,
+                author,
+                size: 3,
+                at: Moment(1000)
+            },
+            Revision {
+                version: Version(3),
+                etag: None,
+                author: None,
+                size: 0,
+                at: Moment(2000)
+            },
+        ]
+    );
+    let wanted = [("b", 2), ("a", 2), ("a", 3), ("a", 1)].map(|(n, v)| (key(n), Version(v)));
+    assert_eq!(
+        other.bodies(&wanted).await.unwrap(),
+        [
+            b.etag.zip(Some("three".into())),
+            None,
+            None,
+            a.etag.zip(Some("one".into())),
+        ]
+    );
+}
+
+async fn a_name_has_one_holder_until_it_is_freed(place: Place) {
+    let store = place.open().await;
+    let a = commit(&store, claiming(&["x", "y", "x"], put("a", None, ""))).await;
+    let rival = claiming(&["z", "y"], put("b", None, ""));
+    assert_eq!(
+        refusal(&store, rival.clone()).await,
+        Refusal::Claimed("y".into())
+    );
+    let a = commit(&store, claiming(&["x"], put("a", a.etag, ""))).await;
+    commit(&store, rival).await;
+    let third = claiming(&["x"], put("c", None, ""));
+    assert_eq!(
+        refusal(&store, third.clone()).await,
+        Refusal::Claimed("x".into())
+    );
+    commit(&store, claiming(&["x"], delete("a", a.etag))).await;
+    commit(&store, third).await;
+}
+
+async fn writes_in_one_transaction_see_each_other(place: Place) {
+    let store = place.open().await;
+    let a = commit(&store, claiming(&["x"], put("a", None, "old"))).await;
+    // Nothing drains the queue until this task yields, so these make one batch.
+    let writes = [
+        claiming(&["x"], put("b", None, "too early")),
+        delete("a", a.etag),
+        claiming(&["x"], put("b", None, "heir")),
+        claiming(&["x"], put("a", None, "too late")),
+        put("a", None, "new"),
+    ];
+    let outcomes = join_all(writes.map(|write| store.commit(write))).await;
+    let outcomes = outcomes
+        .into_iter()
+        .map(|o| o.unwrap().map(|done| done.version.0));
+    let claimed = || Err(Refusal::Claimed("x".into()));
+    assert_eq!(
+        outcomes.collect::<Vec<_>>(),
+        [claimed(), Ok(2), Ok(3), claimed(), Ok(4)]
+    );
+    let documents = store.list().await.unwrap().documents;
+    let mut current: Vec<_> = documents
+        .into_iter()
+        .map(|d| (d.key, d.version.0))
+        .collect();
+    current.sort();
+    assert_eq!(current, [(key("a"), 4), (key("b"), 3)]);
+    assert_eq!(
+        refusal(&store, claiming(&["x"], put("c", None, ""))).await,
+        Refusal::Claimed("x".into())
+    );
+}
+
+async fn of_racing_writers_exactly_one_wins(place: Place) {
+    let store = place.open().await;
+    let nodes = [place.beside(&store).await, store];
+    let mut etag = None;
+    for round in 0..10 {
+        let edits = (0..6).map(|n| nodes[n % 2].commit(put("a", etag, "")));
+        let won: Vec<_> = join_all(edits)
+            .await
+            .into_iter()
+            .flat_map(Result::unwrap)
+            .collect();
+        assert_eq!(won.len(), 1);
+        etag = won[0].etag;
+
+        let group = |n| {
+            claiming(
+                &[&format!("{round}")],
+                put(&format!("{round}-{n}"), None, ""),
+            )
+        };
+        let groups = join_all((0..6).map(|n| nodes[n % 2].commit(group(n)))).await;
+        assert_eq!(groups.into_iter().flat_map(Result::unwrap).count(), 1);
+    }
+}
+
+async fn a_follower_of_racing_writers_meets_no_gap(place: Place) {
+    let store = place.open().await;
+    let nodes = [place.beside(&store).await, place.beside(&store).await];
+    let writer = async |n: usize| {
+        for round in 0..25 {
+            commit(&nodes[n % 2], put(&format!("{n}-{round}"), None, "")).await;
+        }
+    };
+    let follower = async {
+        let (mut wake, mut seen) = (store.wake(), Vec::new());
+        while seen.len() < 100 {
+            wake.changed().await.unwrap();
+            seen.extend(
+                logged(&store, seen.last().copied().unwrap_or(0))
+                    .await
+                    .unwrap(),
+            );
+            let listing = store.list().await.unwrap();
+            assert_eq!(listing.documents.len() as u64, listing.head.0);
+        }
+        seen
+    };
+    let (seen, _) = tokio::join!(
+        tokio::time::timeout(LONG, follower),
+        join_all((0..4).map(writer))
+    );
+    assert_eq!(seen.unwrap(), (1..=100).collect::<Vec<_>>());
+}
+
+async fn a_bulk_commit_is_all_or_nothing(place: Place) {
+    let store = place.open().await;
+    let group = |n| {
+        claiming(
+            &[&format!("id-{n}")],
+            put(&format!("{n}"), None, &format!("{n}")),
+        )
+    };
+    let writes: Vec<_> = (0..700).map(group).collect();
+    let spoilt = [&writes[..], &[claiming(&["id-3"], put("last", None, ""))]].concat();
+    assert_eq!(
+        store.commit_all(spoilt).await,
+        Ok(Err((700, Refusal::Claimed("id-3".into()))))
+    );
+    assert_eq!(
+        store.list().await.unwrap(),
+        Listing {
+            head: Version(0),
+            documents: vec![]
+        }
+    );
+
+    assert_eq!(store.commit_all(writes).await.unwrap().unwrap().len(), 700);
+    assert_eq!(
+        logged(&store, 0).await.unwrap(),
+        (1..=700).collect::<Vec<_>>()
+    );
+    assert_eq!(text(&store, "699", 700).await.unwrap(), "699");
+    let too_many = store.commit_all(vec![put("a", None, ""); 100_001]).await;
+    assert!(too_many.unwrap_err().to_string().contains("100000"));
+}
+
+async fn history_and_log_are_bounded(mut place: Place) {
+    place.settings.history = NonZeroU32::new(3).unwrap();
+    place.settings.change_log = NonZeroU32::new(5).unwrap();
+    let store = place.open().await;
+    commit(&store, put("quiet", None, "stays")).await;
+    let gone = commit(&store, put("gone", None, "")).await;
+    commit(&store, delete("gone", gone.etag)).await;
+    let mut etag = None;
+    for version in 4..=8 {
+        assert_eq!(versions(&store, "gone").await, [2, 3]);
+        etag = commit(&store, put("busy", etag, &format!("{version}")))
+            .await
+            .etag;
+    }
+    assert_eq!(versions(&store, "gone").await, [0; 0]);
+    assert_eq!(versions(&store, "busy").await, [6, 7, 8]);
+    assert_eq!(text(&store, "busy", 5).await, None);
+    assert_eq!(text(&store, "busy", 6).await.unwrap(), "6");
+    assert_eq!(text(&store, "quiet", 1).await.unwrap(), "stays");
+    assert_eq!(logged(&store, 2).await, None);
+    assert_eq!(logged(&store, 3).await.unwrap(), [4, 5, 6, 7, 8]);
+}
+
+async fn a_name_that_cannot_be_stored_fails_only_its_own_write(place: Place) {
+    let store = place.open().await;
+    let mut random = fastrand::Rng::with_seed(1);
+    let name: String = (0..2601).map(|_| random.alphanumeric()).collect();
+    let longest = claiming(&[&name[1..]], put(&name[14..], None, ""));
+    let writes = [
+        claiming(&[&name], put("a", None, "")),
+        claiming(&["\0"], put("b", None, "")),
+        longest,
+    ];
+    let outcomes = join_all(writes.map(|write| store.commit(write))).await;
+    assert!(
+        matches!(
+            outcomes[..],
+            [
+                Err(StoreError::Invalid(_)),
+                Err(StoreError::Invalid(_)),
+                Ok(Ok(_))
+            ]
+        ),
+        "{outcomes:?}"
+    );
+}
+
+async fn any_bytes_and_the_secret_survive_reopening(place: Place) {
+    let store = place.open().await;
+    let large = Bytes::from((0..=255).collect::<Vec<u8>>().repeat(1 << 16));
+    let done = commit(
+        &store,
+        Write {
+            body: Some(large.clone()),
+            ..put("large", None, "")
+        },
+    )
+    .await;
+    commit(&store, put("empty", None, "")).await;
+    let secret = store.secret();
+    place.close(store).await;
+
+    let store = place.open().await;
+    assert_eq!(store.secret(), secret);
+    assert_ne!(Place::sqlite().open().await.secret(), secret);
+    assert!(store.body(&key("large"), Version(1)).await.unwrap() == done.etag.zip(Some(large)));
+    assert_eq!(text(&store, "empty", 2).await.unwrap(), "");
+    assert_eq!(store.head().await, Ok(Version(2)));
+}
+
+async fn a_body_is_kept_until_its_latest_expiry(place: Place) {
+    let store = place.open().await;
+    let keep = async |id, body: &'static str, until| {
+        store.keep_body([id; 16], body.into(), until).await.unwrap();
+        store.kept_body([id; 16]).await.unwrap()
+    };
+    assert_eq!(keep(1, "one", Moment(1)).await, None);
+    assert_eq!(keep(1, "one", Moment(u64::MAX)).await.unwrap(), "one");
+    assert_eq!(keep(1, "one", Moment(1)).await.unwrap(), "one");
+    // Had the expired body not been cleared away, its ID would still stand for it.
+    keep(2, "expired", Moment(1)).await;
+    keep(3, "", Moment(1)).await;
+    assert_eq!(keep(2, "two", Moment::now() + LONG).await.unwrap(), "two");
+}
+
+async fn a_full_queue_refuses_and_then_clears(place: Place) {
+    let store = place.open().await;
+    let body = Some(Bytes::from(vec![0; 16 << 20]));
+    let large = Write {
+        body,
+        ..put("a", Some(ETag(0)), "")
+    };
+    let outcomes = join_all((0..17).map(|_| store.commit(large.clone()))).await;
+    assert_eq!(outcomes[..16], vec![Ok(Err(Refusal::Stale)); 16]);
+    assert!(matches!(outcomes[16], Err(StoreError::Unavailable(_))));
+    commit(&store, put("a", None, "")).await;
+}

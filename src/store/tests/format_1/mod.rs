@@ -1,0 +1,72 @@
+//! Stores and a backup in format 1, frozen. Every later release must open them.
+
+use super::{backup::Existing, *};
+
+async fn has_the_documents(store: &Store) {
+    let (etag, at) = (ETag(u64::MAX - 1), Moment(2000));
+    let entry = Entry {
+        key: key("a"),
+        version: Version(2),
+        etag,
+        size: 3,
+        at,
+    };
+    assert_eq!(store.list().await.unwrap().documents, [entry]);
+    assert_eq!(text(store, "a", 1).await.unwrap(), "one");
+    assert_eq!(text(store, "a", 2).await.unwrap(), "two");
+    let history = store.history(&key("a")).await.unwrap();
+    assert_eq!(history[1].author, "sip:chief@example.com".parse().ok());
+    let rival = claiming(&["x"], put("b", None, ""));
+    assert_eq!(refusal(store, rival).await, Refusal::Claimed("x".into()));
+    assert_eq!(
+        commit(store, put("a", Some(etag), "")).await.version,
+        Version(3)
+    );
+}
+
+async fn has_everything(store: &Store) {
+    has_the_documents(store).await;
+    assert_eq!(logged(store, 0).await.unwrap(), [1, 2, 3]);
+    assert_eq!(store.secret(), [7; 32]);
+    assert_eq!(store.kept_body([9; 16]).await.unwrap().unwrap(), "kept");
+    assert_eq!(store.join(LONG).await, Ok(NodeId(2)));
+    let shard = Shard {
+        id: ShardId(1),
+        epoch: 5,
+        checkpoint: Some("cp".into()),
+    };
+    assert_eq!(store.adopt(NodeId(2)).await.unwrap(), [shard]);
+    assert_eq!(held(store, ShardId(1)).await, [subscription(7, "radio")]);
+}
+
+#[tokio::test]
+async fn a_data_directory_still_opens() {
+    let place = Place::sqlite();
+    for (name, sql) in [
+        ("documents.db", include_str!("documents.sql")),
+        ("subscriptions.db", include_str!("subscriptions.sql")),
+        ("bodies.db", include_str!("bodies.sql")),
+    ] {
+        let file = rusqlite::Connection::open(place.directory.path().join(name));
+        file.unwrap().execute_batch(sql).unwrap();
+    }
+    has_everything(&place.open().await).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_database_still_opens() {
+    let mut place = Place::postgres();
+    place.server().sql(include_str!("postgres.sql"));
+    has_everything(&place.open().await).await;
+}
+
+#[tokio::test]
+async fn a_backup_still_restores() {
+    let place = Place::sqlite();
+    let digits: String = include_str!("backup.hex").split_whitespace().collect();
+    let file = place.directory.path().join("backup");
+    std::fs::write(&file, hex::decode(digits).unwrap()).unwrap();
+    place.restore(&file, Existing::Refuse).await.unwrap();
+    has_the_documents(&place.open().await).await;
+}

@@ -1,0 +1,28 @@
+-- As format 1 wrote it. Never change this file.
+CREATE SCHEMA xcapd;
+SET search_path = xcapd;
+CREATE TABLE meta (format integer NOT NULL, head bigint NOT NULL, secret bytea NOT NULL);
+CREATE TABLE documents (key text COLLATE "C" PRIMARY KEY, version bigint NOT NULL, etag bigint NOT NULL, size bigint NOT NULL, at bigint NOT NULL);
+CREATE TABLE revisions (version bigint PRIMARY KEY, key text COLLATE "C" NOT NULL, etag bigint, author text, at bigint NOT NULL, body bytea);
+CREATE INDEX revisions_by_key ON revisions (key, version);
+CREATE INDEX deletes ON revisions (version) WHERE etag IS NULL;
+CREATE TABLE claims (name text COLLATE "C" PRIMARY KEY, key text COLLATE "C" NOT NULL);
+CREATE INDEX claims_by_key ON claims (key);
+CREATE TABLE changes (version bigint PRIMARY KEY, key text NOT NULL, previous bigint, etag bigint, size bigint NOT NULL, at bigint NOT NULL);
+CREATE TABLE kept (id bytea PRIMARY KEY, until bigint NOT NULL, body bytea NOT NULL);
+CREATE INDEX kept_by_expiry ON kept (until);
+CREATE TABLE nodes (id bigint GENERATED ALWAYS AS IDENTITY (MAXVALUE 4294967295) PRIMARY KEY, until timestamptz NOT NULL, patient_until timestamptz NOT NULL DEFAULT '-infinity');
+CREATE TABLE shards (id bigint GENERATED ALWAYS AS IDENTITY (MAXVALUE 4294967295) PRIMARY KEY, node bigint NOT NULL, epoch integer NOT NULL DEFAULT 0, checkpoint bytea);
+CREATE TABLE subscriptions (id bigint PRIMARY KEY, shard bigint, released timestamptz, record bytea NOT NULL);
+CREATE INDEX subscriptions_by_shard ON subscriptions (shard, id);
+CREATE INDEX strays ON subscriptions (released) WHERE shard IS NULL;
+CREATE TABLE mail (node bigint, id bigint GENERATED ALWAYS AS IDENTITY, message bytea NOT NULL, PRIMARY KEY (node, id));
+INSERT INTO meta VALUES (1, 2, '\x0707070707070707070707070707070707070707070707070707070707070707');
+INSERT INTO nodes (until) VALUES ('2020-01-01');
+INSERT INTO documents VALUES ('notes/global/a', 2, -2, 3, 2000);
+INSERT INTO revisions VALUES (1, 'notes/global/a', 1, NULL, 1000, '\x6f6e65'), (2, 'notes/global/a', -2, 'sip:chief@example.com', 2000, '\x74776f');
+INSERT INTO claims VALUES ('x', 'notes/global/a');
+INSERT INTO changes VALUES (1, 'notes/global/a', NULL, 1, 3, 1000), (2, 'notes/global/a', 1, -2, 3, 2000);
+INSERT INTO shards (node, epoch, checkpoint) VALUES (1, 4, '\x6370');
+INSERT INTO subscriptions VALUES (-9223372036854775801, 1, NULL, '\x726164696f');
+INSERT INTO kept VALUES ('\x09090909090909090909090909090909', 9000000000000, '\x6b657074');

@@ -1,0 +1,257 @@
+use futures_util::future::join_all;
+
+use super::*;
+
+on_both_engines! {
+    ops_apply_in_order_and_page_by_id,
+    a_lapsed_node_renews_until_it_is_fenced,
+    a_shard_goes_to_exactly_one_adopter,
+    shards_outlive_the_process_and_no_id_recurs,
+    a_released_subscription_goes_to_its_first_claimant,
+    a_save_that_names_another_nodes_shard_changes_nothing,
+    strays_are_claimed_once_they_are_old_enough,
+    mail_arrives_once_and_in_order,
+}
+
+fn remove(id: u64) -> Op {
+    Op::Remove {
+        id: SubscriptionId(id),
+    }
+}
+
+fn checkpoint(shard: ShardId, text: &str) -> Op {
+    Op::Checkpoint {
+        shard,
+        bytes: text.into(),
+    }
+}
+
+async fn ops_apply_in_order_and_page_by_id(place: Place) {
+    let store = place.open().await;
+    let (node, shard) = holder(&store).await;
+    let second = store.create_shard(node).await.unwrap().id;
+    let mut ops: Vec<_> = (10..5010).map(|id| keep(id, second, "many")).collect();
+    ops.extend([
+        keep(u64::MAX, shard, "last"),
+        keep(0, shard, "old"),
+        keep(1, shard, "removed"),
+        remove(2),
+        keep(2, shard, ""),
+        remove(1),
+        keep(0, shard, "new"),
+    ]);
+    store.save(node, ops).await.unwrap();
+    store
+        .save(node, [keep(10, shard, "moved"), remove(11)])
+        .await
+        .unwrap();
+
+    let all =
+        [(0, "new"), (2, ""), (10, "moved"), (u64::MAX, "last")].map(|(id, r)| subscription(id, r));
+    assert_eq!(held(&store, shard).await, all);
+    assert_eq!(held(&store, second).await.len(), 4998);
+    let page = async |after| {
+        store
+            .subscriptions(shard, Some(SubscriptionId(after)), 2)
+            .await
+            .unwrap()
+    };
+    assert_eq!(page(0).await, all[1..3]);
+    assert_eq!(page(10).await, all[3..]);
+    assert_eq!(page(u64::MAX).await, []);
+}
+
+async fn a_lapsed_node_renews_until_it_is_fenced(place: Place) {
+    let store = place.open().await;
+    let (old, shard) = holder(&store).await;
+    let ops = [
+        keep(1, shard, "a"),
+        checkpoint(shard, "first"),
+        checkpoint(shard, "second"),
+    ];
+    store.save(old, ops).await.unwrap();
+    let new = store.join(LONG).await.unwrap();
+    store.renew(old, Duration::ZERO).await.unwrap();
+    assert_eq!(store.nodes().await.unwrap(), [new]);
+    store.renew(old, LONG).await.unwrap();
+    assert_eq!(store.nodes().await.unwrap(), [old, new]);
+    assert_eq!(store.adopt(new).await.unwrap(), []);
+
+    store.renew(old, Duration::ZERO).await.unwrap();
+    let adopted = Shard {
+        id: shard,
+        epoch: 1,
+        checkpoint: Some("second".into()),
+    };
+    assert_eq!(store.adopt(new).await.unwrap(), [adopted]);
+    assert_eq!(store.adopt(new).await.unwrap(), []);
+    for error in [
+        store.renew(old, LONG).await.err(),
+        store.save(old, [remove(1)]).await.err(),
+        store.adopt(old).await.err(),
+        store.create_shard(old).await.err(),
+        store.drop_shard(old, shard).await.err(),
+        store.claim(old, shard, SubscriptionId(1)).await.err(),
+        store.claim_strays(old, shard, Duration::ZERO).await.err(),
+    ] {
+        assert_eq!(error, Some(StoreError::Fenced));
+    }
+    assert_eq!(held(&store, shard).await, [subscription(1, "a")]);
+}
+
+async fn a_shard_goes_to_exactly_one_adopter(place: Place) {
+    let store = place.open().await;
+    let mut adopters = Vec::new();
+    for _ in 0..4 {
+        adopters.push((place.beside(&store).await, store.join(LONG).await.unwrap()));
+    }
+    for _ in 0..10 {
+        let (dying, shard) = holder(&store).await;
+        store.renew(dying, Duration::ZERO).await.unwrap();
+        let taken = join_all(adopters.iter().map(|(store, node)| store.adopt(*node))).await;
+        let taken: Vec<_> = taken.into_iter().flat_map(Result::unwrap).collect();
+        assert_eq!(
+            taken,
+            [Shard {
+                id: shard,
+                epoch: 1,
+                checkpoint: None
+            }]
+        );
+    }
+}
+
+async fn shards_outlive_the_process_and_no_id_recurs(place: Place) {
+    let store = place.open().await;
+    let (old, shard) = holder(&store).await;
+    let empty = store.create_shard(old).await.unwrap().id;
+    store.save(old, [keep(1, shard, "a")]).await.unwrap();
+    assert_eq!(store.drop_shard(old, shard).await, Ok(false));
+    assert_eq!(store.drop_shard(old, empty).await, Ok(true));
+    store.leave(old).await.unwrap();
+    assert_eq!(store.renew(old, LONG).await, Err(StoreError::Fenced));
+    place.close(store).await;
+
+    let store = place.open().await;
+    let (new, fresh) = holder(&store).await;
+    assert!(new > old && fresh > empty);
+    assert_eq!(
+        store.adopt(new).await.unwrap(),
+        [Shard {
+            id: shard,
+            epoch: 1,
+            checkpoint: None
+        }]
+    );
+    assert_eq!(held(&store, shard).await, [subscription(1, "a")]);
+}
+
+async fn a_released_subscription_goes_to_its_first_claimant(place: Place) {
+    let store = place.open().await;
+    let ((a, of_a), (b, of_b), id) = (
+        holder(&store).await,
+        holder(&store).await,
+        SubscriptionId(1),
+    );
+    assert_eq!(store.claim(b, of_b, id).await, Ok(Claim::Missing));
+    store.save(a, [keep(1, of_a, "first")]).await.unwrap();
+    assert_eq!(store.claim(b, of_b, id).await, Ok(Claim::HeldBy(a)));
+    assert_eq!(
+        store.claim(a, of_a, id).await,
+        Ok(Claim::Taken("first".into()))
+    );
+
+    store.save(a, [release(1, "second")]).await.unwrap();
+    assert_eq!(held(&store, of_a).await, []);
+    assert_eq!(
+        store.claim(b, of_b, id).await,
+        Ok(Claim::Taken("second".into()))
+    );
+    assert_eq!(store.claim(a, of_a, id).await, Ok(Claim::HeldBy(b)));
+    for late in [keep(1, of_a, "late"), release(1, "late"), remove(1)] {
+        store.save(a, [late]).await.unwrap();
+        assert_eq!(held(&store, of_b).await, [subscription(1, "second")]);
+    }
+    assert_eq!(
+        store.claim_strays(b, of_b, Duration::ZERO).await.unwrap(),
+        []
+    );
+
+    for id in 2..12 {
+        store.save(a, [release(id, "")]).await.unwrap();
+        let id = SubscriptionId(id);
+        let claims = tokio::try_join!(store.claim(a, of_a, id), store.claim(b, of_b, id)).unwrap();
+        let taken = || Claim::Taken(vec![]);
+        assert!(
+            [(taken(), Claim::HeldBy(a)), (Claim::HeldBy(b), taken())].contains(&claims),
+            "{claims:?}"
+        );
+    }
+}
+
+async fn a_save_that_names_another_nodes_shard_changes_nothing(place: Place) {
+    let store = place.open().await;
+    let ((a, of_a), (_, of_b)) = (holder(&store).await, holder(&store).await);
+    for foreign in [keep(2, of_b, ""), checkpoint(of_b, "")] {
+        assert_eq!(
+            store.save(a, [keep(1, of_a, ""), foreign]).await,
+            Err(StoreError::Fenced)
+        );
+    }
+    assert_eq!(held(&store, of_a).await, []);
+    assert_eq!(store.drop_shard(a, of_b).await, Ok(false));
+}
+
+async fn strays_are_claimed_once_they_are_old_enough(place: Place) {
+    let store = place.open().await;
+    let (node, shard) = holder(&store).await;
+    let ops = [
+        keep(1, shard, "kept"),
+        release(3, "c"),
+        release(2, "b"),
+        release(4, "d"),
+    ];
+    store.save(node, ops).await.unwrap();
+    store.save(node, [remove(4)]).await.unwrap();
+    assert_eq!(
+        store
+            .claim_strays(node, shard, Duration::MAX)
+            .await
+            .unwrap(),
+        []
+    );
+    let strays = store
+        .claim_strays(node, shard, Duration::ZERO)
+        .await
+        .unwrap();
+    assert_eq!(strays, [subscription(2, "b"), subscription(3, "c")]);
+    assert_eq!(
+        store
+            .claim_strays(node, shard, Duration::ZERO)
+            .await
+            .unwrap(),
+        []
+    );
+    assert_eq!(held(&store, shard).await.len(), 3);
+}
+
+async fn mail_arrives_once_and_in_order(place: Place) {
+    let store = place.open().await;
+    let other = place.beside(&store).await;
+    let (a, b) = (
+        store.join(LONG).await.unwrap(),
+        other.join(LONG).await.unwrap(),
+    );
+    let mut wake = other.wake();
+    for (to, message) in [(b, "one"), (NodeId(999), "lost"), (b, "two")] {
+        store.post(to, message.into()).await.unwrap();
+    }
+    tokio::time::timeout(LONG, wake.changed())
+        .await
+        .unwrap()
+        .unwrap();
+    assert_eq!(other.collect(b).await.unwrap(), [b"one", b"two"]);
+    for node in [a, b, NodeId(999)] {
+        assert!(other.collect(node).await.unwrap().is_empty());
+    }
+}

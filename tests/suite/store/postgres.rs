@@ -1,0 +1,195 @@
+//! A scratch PostgreSQL server on a loopback port. The store's unit tests include this file too.
+
+use std::{
+    fs::{self, File},
+    net::TcpListener,
+    os::unix::{
+        fs::{MetadataExt, PermissionsExt, chown},
+        process::CommandExt,
+    },
+    path::{Path, PathBuf},
+    process::{Child, Command, Stdio},
+    time::{Duration, Instant},
+};
+
+use nix::{
+    sys::signal::{Signal, kill},
+    unistd::Pid,
+};
+use tempfile::TempDir;
+
+pub const PASSWORD: &str = "correct-horse";
+
+/// Stopped and removed when dropped.
+pub struct Postgres {
+    directory: TempDir,
+    /// PostgreSQL refuses to run as root, so root runs it as this user and group.
+    account: Option<(u32, u32)>,
+    port: u16,
+    server: Option<Child>,
+}
+
+impl Postgres {
+    pub fn start() -> Self {
+        Self::start_with(&[])
+    }
+
+    /// With more files in its data directory, such as `postgresql.auto.conf` and `server.key`.
+    pub fn start_with(files: &[(&str, &str)]) -> Self {
+        let directory = TempDir::with_prefix("xcapd-postgres-").unwrap();
+        let id = |flag| {
+            output(Command::new("id").args([flag, "postgres"]))
+                .parse()
+                .unwrap()
+        };
+        let is_root = directory.path().metadata().unwrap().uid() == 0;
+        let mut postgres = Self {
+            directory,
+            account: is_root.then(|| (id("-u"), id("-g"))),
+            port: 0,
+            server: None,
+        };
+        postgres.own(postgres.directory.path(), 0o700);
+        postgres.write("password", PASSWORD);
+        output(postgres.command("initdb").args([
+            "--pgdata=data",
+            "--username=xcapd",
+            "--pwfile=password",
+            "--auth=scram-sha-256",
+            "--encoding=UTF8",
+            "--no-locale",
+            "--no-sync",
+        ]));
+        for (name, content) in files {
+            postgres.write(&format!("data/{name}"), content);
+        }
+        postgres.launch(|| {
+            let free = TcpListener::bind("127.0.0.1:0").unwrap();
+            free.local_addr().unwrap().port()
+        });
+        postgres
+    }
+
+    pub fn url(&self) -> String {
+        format!(
+            "postgres://xcapd:{PASSWORD}@127.0.0.1:{}/postgres",
+            self.port
+        )
+    }
+
+    /// Runs SQL through `psql`, and gives its bare output.
+    pub fn sql(&self, sql: &str) -> String {
+        output(self.command("psql").args(["-XAtc", sql, &self.url()]))
+    }
+
+    /// Stops it as a crash would: no checkpoint, and recovery at the next start.
+    pub fn stop(&mut self) {
+        self.thaw();
+        if let Some(mut server) = self.server.take() {
+            kill(Pid::from_raw(server.id().cast_signed()), Signal::SIGQUIT).unwrap();
+            server.wait().unwrap();
+        }
+    }
+
+    /// Stops it if it runs, and starts it on the same port and data.
+    pub fn restart(&mut self) {
+        self.stop();
+        let port = self.port;
+        self.launch(|| port);
+    }
+
+    /// Connections stay open, and nothing is answered.
+    pub fn freeze(&self) {
+        self.signal_all(Signal::SIGSTOP);
+    }
+
+    pub fn thaw(&self) {
+        self.signal_all(Signal::SIGCONT);
+    }
+
+    /// Each of the server's children leads a process group of its own.
+    fn signal_all(&self, signal: Signal) {
+        let Some(server) = &self.server else { return };
+        kill(Pid::from_raw(server.id().cast_signed()), signal).unwrap();
+        let parent = format!("\nPPid:\t{}\n", server.id());
+        for process in fs::read_dir("/proc").unwrap().flatten() {
+            if let Ok(id) = process.file_name().to_string_lossy().parse()
+                && fs::read_to_string(process.path().join("status"))
+                    .is_ok_and(|s| s.contains(&parent))
+            {
+                // It may have ended since.
+                let _ = kill(Pid::from_raw(id), signal);
+            }
+        }
+    }
+
+    /// Tries again while another test holds the port.
+    fn launch(&mut self, port: impl Fn() -> u16) {
+        let (log, started) = (self.directory.path().join("log"), Instant::now());
+        loop {
+            if self.server.is_none() {
+                self.port = port();
+                let mut command = self.command("postgres");
+                command.args(["-D", "data", "-h", "127.0.0.1", "-k", "", "-F", "-p"]);
+                command.arg(self.port.to_string());
+                self.server = Some(command.stderr(File::create(&log).unwrap()).spawn().unwrap());
+            }
+            std::thread::sleep(Duration::from_millis(50));
+            let ended = (self.server).take_if(|server| server.try_wait().unwrap().is_some());
+            let said = fs::read_to_string(&log).unwrap();
+            if said.contains("ready to accept connections") {
+                return;
+            }
+            let hopeful = ended.is_none() || said.contains("already in use");
+            let in_time = started.elapsed() < Duration::from_secs(120);
+            assert!(hopeful && in_time, "PostgreSQL did not start:\n{said}");
+        }
+    }
+
+    fn command(&self, name: &str) -> Command {
+        let mut command = Command::new(program(name));
+        command.current_dir(&self.directory).stdin(Stdio::null());
+        if let Some((user, group)) = self.account {
+            command
+                .uid(user)
+                .gid(group)
+                .env("HOME", self.directory.path());
+        }
+        command
+    }
+
+    fn write(&self, name: &str, content: &str) {
+        let path = self.directory.path().join(name);
+        fs::write(&path, content).unwrap();
+        self.own(&path, 0o600);
+    }
+
+    fn own(&self, path: &Path, mode: u32) {
+        fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
+        if let Some((user, group)) = self.account {
+            chown(path, Some(user), Some(group)).unwrap();
+        }
+    }
+}
+
+impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+/// Debian keeps the server's programs off the PATH.
+fn program(name: &str) -> PathBuf {
+    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten();
+    let folders = versions.flatten().map(|version| version.path().join("bin"));
+    let newest = folders.filter(|bin| bin.join("postgres").exists()).max();
+    newest.unwrap_or_default().join(name)
+}
+
+fn output(command: &mut Command) -> String {
+    let output = command.output();
+    let output = output.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{command:?} failed: {complaint}");
+    String::from_utf8(output.stdout).unwrap().trim().to_owned()
+}
