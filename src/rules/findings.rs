@@ -58,6 +58,18 @@ impl Finding {
         }
     }
 
+    /// What the server would answer for this alone. `None` for a warning.
+    pub(crate) fn condition(&self) -> Option<ConflictKind> {
+        Some(match self.kind {
+            Kind::Root | Kind::Schema => ConflictKind::SchemaValidationError,
+            Kind::Uniqueness => {
+                ConflictKind::UniquenessFailure(self.exists.iter().cloned().collect())
+            }
+            Kind::Constraint => ConflictKind::ConstraintFailure,
+            Kind::Warning => return None,
+        })
+    }
+
     /// All but the line.
     pub(crate) fn message(&self) -> String {
         let phrase = self.phrase.map(|phrase| format!("{phrase}: "));
@@ -101,13 +113,10 @@ impl Findings {
         let mut errors: Vec<_> = self.iter().filter(|f| f.refuses(schema_errors)).collect();
         errors.sort_by_key(|finding| finding.kind);
         let first = *errors.first()?;
-        let kind = match first.kind {
-            Kind::Root | Kind::Schema => ConflictKind::SchemaValidationError,
-            Kind::Uniqueness => ConflictKind::UniquenessFailure(
-                errors.iter().filter_map(|f| f.exists.clone()).collect(),
-            ),
-            Kind::Constraint | Kind::Warning => ConflictKind::ConstraintFailure,
-        };
+        let mut kind = first.condition()?;
+        if let ConflictKind::UniquenessFailure(duplicates) = &mut kind {
+            *duplicates = errors.iter().filter_map(|f| f.exists.clone()).collect();
+        }
         // A misspelt name is only a warning, but often the cause of the error.
         let hints = self
             .iter()

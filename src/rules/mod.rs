@@ -23,7 +23,7 @@ pub(crate) use self::{
     context::{Context, DomainOwner, ProfileLookup},
     findings::{Finding, Findings, SchemaErrors},
     operator::{OperatorRules, SchemaError},
-    service_config::Duration,
+    service_config::{Duration, is_released},
     user_profile::index_in_name,
 };
 use self::{

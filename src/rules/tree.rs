@@ -76,7 +76,7 @@ pub(super) fn cut(text: &str, characters: usize) -> Cow<'_, str> {
 }
 
 /// The element's name with its namespace, for a message.
-pub(super) fn described(node: Node) -> String {
+pub(crate) fn described(node: Node) -> String {
     match namespace_of(node) {
         "" => format!("{} in no namespace", tag(node)),
         namespace => format!("{} in namespace {}", tag(node), quote(namespace)),

@@ -1,12 +1,23 @@
-//! The files commands.
+//! The commands that work on documents as files.
+
+mod check;
+mod export_mo;
+mod input;
+mod whereabouts;
 
 use std::process::ExitCode;
 
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    Check(check::Check),
+    ExportMo(export_mo::ExportMo),
+}
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        match self {}
+        match self {
+            Self::Check(command) => Ok(command.run()),
+            Self::ExportMo(command) => command.run(),
+        }
     }
 }

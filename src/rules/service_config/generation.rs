@@ -86,6 +86,11 @@ pub(super) fn check(root: Node, params: Node, report: &mut Report) {
     });
 }
 
+/// Whether a service configuration has elements of the releases, and none of the draft's.
+pub(crate) fn is_released(root: Node) -> bool {
+    first_of(Generation::Released, root).is_some() && first_of(Generation::Draft, root).is_none()
+}
+
 /// The one generation that has this element in this place, if only one does.
 fn generation_of(node: Node) -> Option<Generation> {
     let in_common = node

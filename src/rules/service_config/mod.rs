@@ -9,8 +9,8 @@ use std::collections::HashSet;
 
 use roxmltree::Node;
 
-pub(crate) use self::duration::Duration;
 pub(super) use self::schema::{SCHEMA, VOCABULARY};
+pub(crate) use self::{duration::Duration, generation::is_released};
 use super::{
     context::Context,
     domain,

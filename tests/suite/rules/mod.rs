@@ -1,1 +1,11 @@
-//! Validation of documents.
+//! Validation of documents, and offline configuration.
+
+mod check;
+mod export_mo;
+mod groups;
+mod harness;
+mod operator;
+mod reference;
+mod resource_lists;
+mod service_config;
+mod user_and_ue;

@@ -1,0 +1,230 @@
+//! `xcapd check`.
+
+use std::{
+    io::{self, Write},
+    path::{Path, PathBuf},
+    process::ExitCode,
+};
+
+use anyhow::bail;
+use roxmltree::Node;
+use serde::Serialize;
+
+use super::{input, whereabouts::Whereabouts};
+use crate::{
+    rules::{Finding, OperatorRules, Rules, SchemaErrors, tree},
+    xml::{self, Fault, Limits},
+};
+
+const EXAMPLES: &str = "\
+Examples:
+  xcapd check service-config.xml
+  xcapd check --domain example.com --strict config/example
+  xcapd check --schema notes.xsd notes.xml
+
+Exit status: 0 if all are valid, 1 if any is not, 2 if any could not be checked.";
+
+/// Check documents by the server's rules, without a server
+///
+/// Lists every error and warning with its file and line. The root element tells the usage: service
+/// configuration, UE configuration, UE initial configuration, user profile, group or resource list.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(in crate::cli) struct Check {
+    /// Documents, folders to search for .xml files, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+
+    /// A domain that the server knows (repeatable) [default: any]
+    #[arg(long = "domain", value_name = "DOMAIN")]
+    domains: Vec<String>,
+
+    /// The schema for documents of your own usage
+    #[arg(long, value_name = "XSD")]
+    schema: Option<PathBuf>,
+
+    /// Fail on warnings too
+    #[arg(long)]
+    strict: bool,
+
+    /// Print one JSON object for each error and warning, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+/// One error or warning, as it is printed.
+#[derive(Serialize)]
+struct Line {
+    line: u32,
+    severity: Severity,
+    /// The element of the server's `xcap-error`.
+    condition: Option<&'static str>,
+    phrase: Option<String>,
+    detail: String,
+    intended: Option<&'static str>,
+    #[serde(skip)]
+    message: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Severity {
+    Error,
+    Warning,
+}
+
+/// From best to worst; the worst is the exit status.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Outcome {
+    Valid = 0,
+    Invalid = 1,
+    Unchecked = 2,
+}
+
+impl Check {
+    pub(super) fn run(self) -> ExitCode {
+        let outcome = self.check_all().unwrap_or_else(complain);
+        ExitCode::from(outcome as u8)
+    }
+
+    fn check_all(&self) -> anyhow::Result<Outcome> {
+        let own = |path| OperatorRules::new("", Some(path)).map(Rules::Operator);
+        let own = self.schema.as_deref().map(own).transpose()?;
+        let mut worst = Outcome::Valid;
+        for argument in &self.files {
+            let files = input::expand(argument).unwrap_or_else(|error| {
+                worst = complain(error);
+                Vec::new()
+            });
+            for file in files {
+                let outcome = self.check(&file, own.as_ref());
+                worst = worst.max(outcome.unwrap_or_else(complain));
+            }
+        }
+        Ok(worst)
+    }
+
+    fn check(&self, file: &Path, own: Option<&Rules>) -> anyhow::Result<Outcome> {
+        let limits = Limits::default();
+        let bytes = match input::read(file, &limits)? {
+            Ok(bytes) => bytes,
+            Err(fault) => return self.print(file, &[Line::of_fault(fault, b"")], 0),
+        };
+        let document = match xml::parse(&bytes, &limits) {
+            Ok(document) => document,
+            Err(fault) => return self.print(file, &[Line::of_fault(fault, &bytes)], 0),
+        };
+        let root = document.root_element();
+        let Some(rules) = built_in(root, own.is_none()).or(own.cloned()) else {
+            let (file, root) = (file.display(), tree::described(root));
+            bail!("{file}: no built-in usage has the root {root}; give its schema with --schema");
+        };
+        let findings = rules.check(&document, &Whereabouts::of(file, &self.domains));
+        let lines: Vec<_> = findings.iter().map(Line::of_finding).collect();
+        self.print(file, &lines, findings.omitted())
+    }
+
+    fn print(&self, file: &Path, lines: &[Line], omitted: usize) -> anyhow::Result<Outcome> {
+        #[derive(Serialize)]
+        struct InFile<'a> {
+            file: &'a str,
+            #[serde(flatten)]
+            line: &'a Line,
+        }
+        let file = &file.to_string_lossy();
+        let errors = lines
+            .iter()
+            .filter(|l| l.severity == Severity::Error)
+            .count();
+        let mut text = String::new();
+        for line in lines {
+            text += &match (self.json, line.severity) {
+                (true, _) => serde_json::to_string(&InFile { file, line })?,
+                (_, Severity::Error) => format!("{file}:{}: error: {}", line.line, line.message),
+                (_, Severity::Warning) => {
+                    format!("{file}:{}: warning: {}", line.line, line.message)
+                }
+            };
+            text.push('\n');
+        }
+        if !self.json {
+            text += &format!(
+                "{file}: {}\n",
+                summary(errors, lines.len() - errors, omitted)
+            );
+        }
+        // The exit status still counts when the reader, such as `head`, has gone.
+        match io::stdout().write_all(text.as_bytes()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+            _ if errors > 0 || (self.strict && !lines.is_empty()) => Ok(Outcome::Invalid),
+            _ => Ok(Outcome::Valid),
+        }
+    }
+}
+
+impl Line {
+    fn of_finding(finding: &Finding) -> Self {
+        Self {
+            line: finding.line,
+            severity: if finding.refuses(SchemaErrors::Refuse) {
+                Severity::Error
+            } else {
+                Severity::Warning
+            },
+            condition: finding.condition().map(|kind| kind.name()),
+            phrase: finding.phrase.map(str::to_owned),
+            detail: finding.detail.clone(),
+            intended: finding.intended,
+            message: finding.message(),
+        }
+    }
+
+    /// With no tree to tell the usage, the name of the root element must.
+    fn of_fault(fault: Fault, bytes: &[u8]) -> Self {
+        let (line, detail) = (fault.line, fault.message.clone());
+        let is_named = |name: &str| memchr::memmem::find(bytes, name.as_bytes()).is_some();
+        let mut usages = Rules::BUILT_IN.into_iter();
+        let conflict = match usages.find(|rules| rules.root_name().is_some_and(is_named)) {
+            Some(rules) => rules.explain(fault),
+            None => fault.into(),
+        };
+        Self {
+            line,
+            severity: Severity::Error,
+            condition: Some(conflict.kind.name()),
+            message: match &conflict.phrase {
+                Some(phrase) => format!("{phrase}: {detail}"),
+                None => detail.clone(),
+            },
+            phrase: conflict.phrase,
+            detail,
+            intended: None,
+        }
+    }
+}
+
+/// By namespace or, since that is the usual mistake, by the root's name alone.
+fn built_in(root: Node, by_name_too: bool) -> Option<Rules> {
+    let find = |matches: &dyn Fn(&Rules) -> bool| Rules::BUILT_IN.into_iter().find(matches);
+    find(&|rules| rules.namespace() == xml::namespace_of(root))
+        .or_else(|| find(&|rules| by_name_too && rules.root_name() == Some(root.tag_name().name())))
+}
+
+fn summary(errors: usize, warnings: usize, omitted: usize) -> String {
+    let counted = |count: usize, noun: &str| match count {
+        1 => format!("1 {noun}"),
+        _ => format!("{count} {noun}s"),
+    };
+    let mut parts = vec![match errors {
+        0 => "valid".to_owned(),
+        _ => counted(errors, "error"),
+    }];
+    parts.extend((warnings > 0).then(|| counted(warnings, "warning")));
+    parts.extend((omitted > 0).then(|| format!("{omitted} more not listed")));
+    parts.join(", ")
+}
+
+fn complain(error: anyhow::Error) -> Outcome {
+    eprintln!("xcapd: {error:#}");
+    Outcome::Unchecked
+}

@@ -1,0 +1,67 @@
+//! Finding and reading the files named on a command line.
+
+use std::{
+    fs::{self, File},
+    io::{self, Read},
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, ensure};
+
+use crate::xml::{self, Fault, Limits};
+
+/// `path` itself or, for a folder, the `.xml` files below it in order of name.
+pub(super) fn expand(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
+    if !path.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let (mut files, mut folders) = (Vec::new(), vec![path.to_owned()]);
+    while let Some(folder) = folders.pop() {
+        let entries = fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
+        for entry in entries.with_context(|| format!("cannot read {}", folder.display()))? {
+            let path = entry.path();
+            // Such as .git, and the ._name.xml that macOS leaves on a USB stick.
+            if entry.file_name().as_encoded_bytes().starts_with(b".") {
+                continue;
+            }
+            // A link to a folder is not followed, so no loop is.
+            if entry.file_type()?.is_dir() {
+                folders.push(path);
+            } else if path
+                .extension()
+                .is_some_and(|e| e.eq_ignore_ascii_case("xml"))
+            {
+                files.push(path);
+            }
+        }
+    }
+    ensure!(!files.is_empty(), "{} holds no .xml file", path.display());
+    files.sort();
+    Ok(files)
+}
+
+/// A file, or standard input for `-`, converted to UTF-8. The inner error is the document's fault.
+pub(super) fn read(path: &Path, limits: &Limits) -> anyhow::Result<Result<Vec<u8>, Fault>> {
+    // UTF-16 halves as it is converted. Two bytes more than that are enough for the refusal.
+    let most = (limits.max_bytes as u64)
+        .saturating_mul(2)
+        .saturating_add(4);
+    let mut bytes = Vec::new();
+    if path == Path::new("-") {
+        io::stdin().take(most).read_to_end(&mut bytes)
+    } else {
+        File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes))
+    }
+    .with_context(|| format!("cannot read {}", path.display()))?;
+    if bytes.len() as u64 == most {
+        return Ok(Err(Fault {
+            kind: xml::FaultKind::TooLarge,
+            line: 1,
+            message: format!(
+                "the document is over the limit of {} bytes",
+                limits.max_bytes
+            ),
+        }));
+    }
+    Ok(xml::to_utf8(&bytes).map(Vec::from))
+}
