@@ -47,10 +47,10 @@ const DOMAIN: Attribute = attribute("domain", value::string);
 /// A rule's `id` is an `xs:ID`, so the schema wants it unique in the whole document.
 pub(super) fn check_rule_ids(root: Node, report: &mut Report) {
     let mut seen = HashSet::new();
-    for rule in root
+    let rulesets = root
         .descendants()
-        .filter(|node| tree::is(*node, COMMON_POLICY, "rule"))
-    {
+        .filter(|node| tree::is(*node, COMMON_POLICY, "ruleset"));
+    for rule in rulesets.flat_map(|ruleset| tree::children(ruleset, "rule")) {
         if let Some(id) = tree::attribute(rule, "id")
             && !seen.insert(tree::trim(id))
         {

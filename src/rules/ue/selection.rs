@@ -11,7 +11,7 @@ use crate::rules::{
 };
 
 pub(super) const ROOT_ATTRIBUTES: &[Attribute] = &[
-    attribute("domain", value::uri).required(),
+    attribute("domain", value::string).required(),
     attribute("XUI-URI", value::uri),
     attribute("Instance-ID-URN", value::uri),
 ];
@@ -40,13 +40,17 @@ const SNR_RANGE: Type = open(&[
 ]);
 const SNR: Type = text(value::total_digits::<6>).any_attributes();
 
-/// No constraint known to us refuses these, but each is surely a mistake.
 pub(in crate::rules) fn constraints(root: Node, context: &dyn Context, report: &mut Report) {
     if let Some(text) = tree::attribute(root, "domain")
-        && let Some((_, detail)) = domain::fault(text, context)
+        && let Some((phrase, detail)) = domain::fault(text, context)
     {
-        report.warning(root, detail);
+        report.constraint(root, phrase, detail);
     }
+    warn_of_odd_ranges(root, report);
+}
+
+/// No constraint known to us refuses these, but each is surely a mistake.
+fn warn_of_odd_ranges(root: Node, report: &mut Report) {
     let number = |parent, name| value::integer(&tree::text(child(parent, name)?));
     for imeis in children(root, "mcptt-UE-id").flat_map(|id| children(id, "IMEI-range")) {
         if let Some(tac) = child(imeis, "TAC") {

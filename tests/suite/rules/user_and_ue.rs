@@ -63,10 +63,18 @@ fn a_ue_configurations_numbers_are_in_range() {
 }
 
 #[test]
-fn a_master_that_can_select_no_ue_or_names_another_domain_gets_a_warning() {
+fn a_master_that_can_select_no_ue_gets_a_warning() {
     assert_warned(&example(UE_CONFIG).set("Low-SNR", "000200"));
     assert_warned(&example(UE_CONFIG).set("TAC", "440107"));
-    assert_warned(&example(UE_CONFIG).swap("domain=\"example.com", "domain=\"example.net"));
+}
+
+#[test]
+fn a_ues_documents_name_a_known_domain() {
+    for name in [UE_CONFIG, UE_INIT_CONFIG] {
+        let at = |domain| example(name).swap("domain=\"example.com", &format!("domain=\"{domain}"));
+        assert_refused(&at("example.net"), CONSTRAINT, "unknown domain name");
+        assert_refused(&at("%"), CONSTRAINT, "syntactically incorrect domain name");
+    }
 }
 
 #[test]

@@ -55,6 +55,8 @@ fn intended(
         && errors().all(|e| e.detail.contains("; expected"))
     {
         Some("a known element meets its constraints in anyExt too")
+    } else if errors().all(|error| error.detail.starts_with("<qoe> does not take")) {
+        Some("libxml2 lets a second branch of a choice follow a repeated wildcard")
     } else {
         None
     }
