@@ -174,7 +174,8 @@ fn session_options(timeout: Duration) -> String {
         // Ends the sessions of a machine that has vanished.
         "tcp_keepalives_idle=10",
         "tcp_keepalives_interval=5",
-        // A plan made while a table was empty would scan it ever after.
+        // Statistics lag behind an import, and a plan outlives them: either would scan tables.
+        "enable_seqscan=off",
         "plan_cache_mode=force_custom_plan",
         "jit=off",
     ]

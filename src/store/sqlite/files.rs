@@ -102,6 +102,13 @@ impl Database {
     }
 }
 
+/// Gives back the space that a failed write took, if that can be done without waiting.
+pub(super) fn shrink_log(db: &Connection) {
+    let _ = db.busy_timeout(Duration::ZERO);
+    let _ = db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
+    let _ = db.busy_timeout(BUSY_PATIENCE);
+}
+
 /// A directory whose name starts with `file:` is no URI.
 fn flags(access: OpenFlags) -> OpenFlags {
     (access | OpenFlags::SQLITE_OPEN_NO_MUTEX) - OpenFlags::SQLITE_OPEN_URI

@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 use tokio::sync::Semaphore;
 
+use super::files;
 use crate::store::{Result, StoreError};
 
 /// Callers that may wait at once. A disk that is this far behind is not coping.
@@ -48,7 +49,11 @@ impl Pool {
             let _turn = turn;
             let free = shared.connections.iter().cycle().find_map(Mutex::try_lock);
             let mut connection = free.expect("a pool has connections");
-            work(&mut connection)
+            work(&mut connection).inspect_err(|error| {
+                if matches!(error, StoreError::Full(_) | StoreError::Failed(_)) {
+                    files::shrink_log(&connection);
+                }
+            })
         })
         .await
     }
