@@ -10,7 +10,7 @@ use std::{
 use bytesize::ByteSize;
 use serde::Deserialize;
 
-use crate::sip::{flow::Transport, uri::HostPort};
+use crate::sip::flow::{PublicAddress, Transport};
 
 /// Where SIP is served, and how peers are found.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -70,28 +70,6 @@ impl Settings {
 
     pub(crate) fn message_limit(&self) -> usize {
         usize::try_from(self.max_message_size.as_u64()).unwrap_or(usize::MAX)
-    }
-}
-
-/// A host, and a port if it is not the listener's.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "String")]
-pub(crate) struct PublicAddress {
-    pub(crate) host: String,
-    pub(crate) port: Option<u16>,
-}
-
-impl TryFrom<String> for PublicAddress {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let parsed = HostPort::parse(&text).ok_or_else(|| {
-            format!("{text:?} is not a host or host:port, such as \"cms1.example.net:5060\"")
-        })?;
-        Ok(Self {
-            host: parsed.host.to_owned(),
-            port: parsed.port,
-        })
     }
 }
 

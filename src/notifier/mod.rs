@@ -1,5 +1,261 @@
 //! Who watches what, what each was told, and what goes next.
+//!
+//! A state machine with no sockets and no clock: give it each [`Input`], call
+//! [`Notifier::advance`], carry out each [`Output`], and come back by [`Notifier::deadline`].
 
+mod admission;
+mod delivery;
+mod durable;
+mod intake;
+mod keys;
 mod settings;
+mod state;
 
+use std::{collections::VecDeque, net::SocketAddr, sync::Arc};
+
+pub(crate) use delivery::{
+    Endpoint,
+    report::{ContentType, Material, Need, Payload, Rendered, Report, Step, Written},
+};
+pub(crate) use durable::{
+    Batch, Op, Shard, ShardId, SubscriptionId,
+    record::{Recovery, Restored},
+};
+pub(crate) use intake::{Credentials, Doorman, Intake, Reader};
+pub(crate) use keys::Keys;
 pub(crate) use settings::Settings;
+
+use self::{
+    admission::{Crowd, Grant},
+    delivery::{composing::Composing, pacer::Pacer, routes::Routes},
+    durable::{Custody, journal::Journal},
+    state::{table::Table, timers::Timers},
+};
+use crate::{
+    moment::Moment,
+    sip::{
+        flow::{HostName, Loss, Resolution, Ticket, Transmit},
+        transaction::ServerTransactions,
+    },
+    usage::{Catalog, Changed},
+    xcap::{Version, uri::XcapRoot},
+};
+
+/// Steps of one `advance`, so that requests are answered in the middle of a fan-out.
+const BUDGET: usize = 256;
+
+/// Something that happened.
+pub(crate) enum Input {
+    Message(Intake),
+    /// The catalog already holds the change.
+    Changed(Arc<Changed>),
+    Lost(Ticket, Loss),
+    /// ICMP says that nobody listens there.
+    Unreachable(SocketAddr),
+    Resolved(HostName, Resolution),
+    /// `None` if the store failed.
+    Composed(Arc<Report>, Option<Rendered>),
+    /// The outcome of the last [`Output::Save`].
+    Saved {
+        success: bool,
+    },
+    /// The subscriptions are this node's until then, and the store answers.
+    Lease(Moment),
+    StoreAway,
+    Restored(Vec<Restored>),
+    /// All of this shard's subscriptions have been restored.
+    Holding(Shard),
+    /// An emptied shard is no more.
+    Dropped(ShardId),
+    /// The outcome of a claim in a [`Batch`], after any `Restored` that it brought.
+    Claimed {
+        id: SubscriptionId,
+        settled: bool,
+    },
+    /// Another node has a refresh for this subscription.
+    HandOver(SubscriptionId),
+}
+
+/// Something to do.
+#[derive(Debug)]
+pub(crate) enum Output {
+    Transmit(Transmit),
+    Resolve(HostName),
+    /// Make a body that needs document content or the store.
+    Compose(Arc<Report>),
+    /// Only one is outstanding at a time.
+    Save(Batch),
+}
+
+/// What a notifier starts from.
+pub(crate) struct Setup {
+    pub(crate) settings: Settings,
+    pub(crate) keys: Keys,
+    pub(crate) root: XcapRoot,
+    /// Never used before on this store: it starts each subscription ID.
+    pub(crate) run: u32,
+    /// Where new subscriptions are kept.
+    pub(crate) home: Shard,
+    /// Whether other nodes use the store.
+    pub(crate) shared: bool,
+    /// Every later change will come as an input.
+    pub(crate) version: Version,
+}
+
+/// The notifier of RFC 6665 for the `xcap-diff` package.
+pub(crate) struct Notifier {
+    settings: Settings,
+    keys: Keys,
+    root: XcapRoot,
+    endpoint: Endpoint,
+    table: Table,
+    transactions: ServerTransactions<Grant>,
+    crowd: Crowd,
+    timers: Timers,
+    pacer: Pacer,
+    routes: Routes,
+    composing: Composing,
+    journal: Journal,
+    custody: Custody,
+    random: fastrand::Rng,
+    outputs: VecDeque<Output>,
+    now: Moment,
+}
+
+impl Notifier {
+    pub(crate) fn new(setup: Setup) -> Self {
+        Self {
+            endpoint: Endpoint::default(),
+            table: Table::new(setup.run),
+            transactions: ServerTransactions::new(),
+            crowd: Crowd::default(),
+            timers: Timers::default(),
+            pacer: Pacer::new(setup.settings.window),
+            routes: Routes::default(),
+            composing: Composing::default(),
+            journal: Journal::default(),
+            custody: Custody::new(&setup),
+            random: fastrand::Rng::with_seed(setup.keys.hash(&[b"seed", &setup.run.to_le_bytes()])),
+            outputs: VecDeque::new(),
+            now: Moment::default(),
+            settings: setup.settings,
+            keys: setup.keys,
+            root: setup.root,
+        }
+    }
+
+    /// Says which sockets there are. Subscriptions can be restored before that, but not served.
+    pub(crate) fn open(&mut self, endpoint: Endpoint) {
+        self.endpoint = endpoint;
+    }
+
+    pub(crate) fn handle(&mut self, input: Input, catalog: &Catalog, now: Moment) {
+        self.now = now;
+        match input {
+            Input::Message(Intake::Ignored) => {}
+            Input::Message(Intake::Answered(transmit)) => self.transmit(transmit),
+            Input::Message(Intake::Reply(reply)) => self.on_reply(reply),
+            Input::Message(Intake::Cancel(request)) => self.on_cancel(&request),
+            Input::Message(Intake::Subscribe(subscribe)) => self.on_subscribe(subscribe, catalog),
+            Input::Changed(changed) => self.on_change(&changed),
+            Input::Lost(ticket, loss) => self.on_loss(ticket, loss),
+            Input::Unreachable(address) => self.routes.note_unreachable(address, now),
+            Input::Resolved(host, resolution) => self.on_resolved(host, resolution),
+            Input::Composed(report, rendered) => self.on_composed(&report, rendered),
+            Input::Saved { success } => self.on_saved(success, catalog),
+            Input::Lease(until) => self.custody.renew(until),
+            Input::StoreAway => self.custody.note_outage(now),
+            Input::Restored(all) => all.into_iter().for_each(|one| self.restore(one, catalog)),
+            Input::Holding(shard) => self.custody.hold(&shard),
+            Input::Dropped(shard) => self.custody.let_go(shard),
+            Input::Claimed { id, settled } => self.on_claimed(id, settled, catalog),
+            Input::HandOver(id) => self.on_hand_over(id),
+        }
+    }
+
+    /// Does a bounded share of what is due.
+    pub(crate) fn advance(&mut self, catalog: &Catalog, now: Moment) {
+        self.now = now;
+        self.transactions.expire(now);
+        self.composing.expire(now);
+        self.pacer.relieve(now);
+        for _ in 0..BUDGET {
+            let Some(slot) = self.timers.pop(now) else {
+                break;
+            };
+            self.on_timer(slot);
+        }
+        if self.custody.expiry_resumes(now).is_some_and(|at| at <= now) {
+            for _ in 0..BUDGET {
+                let Some(slot) = self.table.pop_expired(now) else {
+                    break;
+                };
+                self.on_expiry(slot);
+            }
+        }
+        self.feed_composer();
+        for _ in 0..BUDGET {
+            let Some(slot) = self.table.pop_marked() else {
+                break;
+            };
+            self.consider(slot);
+        }
+        if self.custody.may_send(now) {
+            self.send_queued(catalog);
+        }
+        self.flush_journal();
+    }
+
+    pub(crate) fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    /// When to call `advance` if no input comes first. It may be now.
+    pub(crate) fn deadline(&self) -> Option<Moment> {
+        let can_send = self.pacer.has_work() && self.custody.may_send(self.now);
+        if can_send || self.table.has_marked() || self.composing.has_work() {
+            return Some(self.now);
+        }
+        let expiry = self
+            .table
+            .next_expiry()
+            .zip(self.custody.expiry_resumes(self.now));
+        [
+            self.timers.deadline(),
+            self.pacer.deadline(),
+            self.transactions.deadline(),
+            self.composing.deadline(),
+            self.journal_deadline(),
+            expiry.map(|(next, resumes)| next.max(resumes)),
+        ]
+        .into_iter()
+        .flatten()
+        .min()
+    }
+
+    /// Whether requests may leave now. Ask again just before sending: the process may have stood still.
+    pub(crate) fn may_send(&self, now: Moment) -> bool {
+        self.custody.may_send(now)
+    }
+
+    fn on_change(&mut self, changed: &Changed) {
+        match changed {
+            Changed::Document {
+                version,
+                key,
+                topics,
+            } => {
+                self.table.mark_watchers(key, topics);
+                self.custody.reach(*version);
+            }
+            Changed::Everything { version } => {
+                self.table.mark_all();
+                self.custody.reach(*version);
+            }
+        }
+    }
+
+    fn transmit(&mut self, transmit: Transmit) {
+        self.outputs.push_back(Output::Transmit(transmit));
+    }
+}

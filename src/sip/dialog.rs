@@ -67,6 +67,19 @@ impl Dialog {
 }
 
 impl<'a> DialogParts<'a> {
+    pub(crate) fn len(&self) -> usize {
+        [
+            self.call_id,
+            self.local,
+            self.remote,
+            self.target,
+            self.routes,
+        ]
+        .map(str::len)
+        .iter()
+        .sum()
+    }
+
     pub(crate) fn remote_tag(&self) -> Option<&'a str> {
         Address::parse(self.remote)?.tag()
     }

@@ -58,6 +58,10 @@ impl Responder {
         for via in vias {
             echo.raw("\r\nVia: ").text(via);
         }
+        // §12.1.1 asks for these in a 2xx that makes a dialog; in other answers they do no harm.
+        for route in fields.values(Name::RecordRoute) {
+            echo.raw("\r\nRecord-Route: ").text(route);
+        }
         for name in [Name::From, Name::CallId, Name::CSeq, Name::To] {
             if let Some(value) = fields.get(name) {
                 echo.end_line().raw(name.as_str()).raw(": ").text(value);

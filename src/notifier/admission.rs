@@ -1,0 +1,476 @@
+//! Creating, refreshing and ending subscriptions at the subscriber's wish (RFC 6665 §4.2.1).
+
+use std::time::Duration;
+
+use super::{
+    Notifier, SubscriptionId,
+    durable::journal::{Promise, Undo},
+    intake::{self, Credentials, Incoming, PACKAGE, Petition, Subscribe, Watching},
+    state::{
+        subscription::{Agreement, Attempts, Ending, Owed, Subscription},
+        table::Slot,
+        told::{Inquiry, Newcomers},
+        watch::Watch,
+    },
+};
+use crate::{
+    moment::Moment,
+    sip::{response::Refusal, status::Status, transaction::Match},
+    usage::{Caller, Catalog},
+};
+
+/// RFC 5875 §4.5.
+const DEFAULT_EXPIRES: u32 = 3600;
+/// First NOTIFYs that may wait for one next hop. More would outwait their subscribers' 32 seconds.
+const MAX_UNANSWERED: usize = 16_384;
+/// Answers that may wait for the store. Refreshes get four times the room.
+const MAX_UNSAVED: usize = 16_384;
+/// Bounds the memory of server transactions at about 200 MB.
+const MAX_TRANSACTIONS: usize = 4_000_000;
+
+/// A 2xx, in as few bytes as will let it be written again.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Grant {
+    pub(super) id: SubscriptionId,
+    pub(super) expires: u32,
+    pub(super) status: Status,
+    secure: bool,
+}
+
+/// Notices when subscribers arrive together.
+#[derive(Default)]
+pub(super) struct Crowd {
+    served_until: Moment,
+}
+
+impl Crowd {
+    /// True past a burst of 20, or 10 a second.
+    fn arrive(&mut self, now: Moment) -> bool {
+        let queue =
+            (self.served_until - now).min(Duration::from_secs(4)) + Duration::from_millis(100);
+        self.served_until = now + queue;
+        queue > Duration::from_secs(2)
+    }
+}
+
+impl Notifier {
+    pub(super) fn on_subscribe(&mut self, subscribe: Box<Subscribe>, catalog: &Catalog) {
+        match self.transactions.find(subscribe.incoming.key) {
+            Match::New => {}
+            Match::Again(None) => return,
+            Match::Again(Some(grant)) => return self.answer(&subscribe.incoming, grant),
+            Match::Merged => {
+                let refusal = match subscribe.id {
+                    Some(_) => Refusal::new(Status::SERVER_ERROR, "this CSeq has been used"),
+                    None => Refusal::new(
+                        Status::LOOP_DETECTED,
+                        "this request has come by another path",
+                    ),
+                };
+                return self.refuse(&subscribe.incoming, &refusal);
+            }
+        }
+        if let Some(subscribe) = self.claim_if_foreign(subscribe) {
+            self.admit(*subscribe, catalog);
+        }
+    }
+
+    /// RFC 6665 §4.6: a CANCEL is answered and changes nothing.
+    pub(super) fn on_cancel(&mut self, cancel: &Incoming) {
+        let tag = match self.transactions.find(cancel.key) {
+            Match::Again(grant) => self
+                .keys
+                .tag(grant.map_or(SubscriptionId(0), |grant| grant.id)),
+            _ => {
+                return self.refuse(
+                    cancel,
+                    &Refusal::new(Status::NO_SUCH_DIALOG, "there is nothing to cancel"),
+                );
+            }
+        };
+        self.transmit(cancel.responder.answer(Status::OK, &tag, |_| {}));
+    }
+
+    pub(super) fn admit(&mut self, subscribe: Subscribe, catalog: &Catalog) {
+        let Subscribe {
+            incoming,
+            id,
+            verdict,
+        } = subscribe;
+        let petition = match verdict {
+            Ok(petition) => petition,
+            Err(refusal) => return self.refuse(&incoming, &refusal),
+        };
+        let credentials = &petition.credentials;
+        let token_holder = credentials
+            .token
+            .as_ref()
+            .and_then(|caller| caller.identity.as_ref());
+        let who = token_holder.or(credentials.vouched.first()).cloned();
+        let outcome = match id {
+            None => self.create(petition, &incoming, catalog),
+            Some(id) => self.refresh(id, petition, &incoming, catalog),
+        };
+        match outcome {
+            Ok((slot, grant, undo)) => self.promise(
+                slot,
+                Promise {
+                    incoming,
+                    grant,
+                    undo,
+                },
+            ),
+            Err(refusal) => {
+                intake::audit(&refusal, &incoming.flow, who.as_ref());
+                self.transmit(
+                    incoming
+                        .responder
+                        .refuse(&refusal, &incoming.key.request.to_be_bytes()),
+                );
+            }
+        }
+    }
+
+    fn create(
+        &mut self,
+        petition: Petition,
+        incoming: &Incoming,
+        catalog: &Catalog,
+    ) -> Result<(Slot, Grant, Undo), Refusal> {
+        let Credentials {
+            vouched,
+            token,
+            challenge,
+        } = petition.credentials;
+        // Of a sip: and a tel: identity (RFC 3325 §9.1), the one that an organisation knows.
+        let known = vouched
+            .iter()
+            .position(|identity| catalog.policy().knows(identity));
+        let vouched = vouched.into_iter().nth(known.unwrap_or(0));
+        let token_shown = token.is_some().then_some(self.now);
+        let caller = token.or_else(|| vouched.clone().map(Caller::identified));
+        let caller = caller.ok_or_else(|| challenge.unwrap_or_else(unidentified))?;
+        let watch = match petition.watching {
+            Watching::List(entries) => Watch::listed(entries, &mut self.table.pool),
+            Watching::Unlisted(direct) => direct
+                .and_then(|direct| Watch::direct(direct, &caller, catalog, &mut self.table.pool))
+                .ok_or_else(|| Refusal::bad_request(
+                    "with no resource list, the Request-URI must be an organisation's identity or have a known auid parameter",
+                ))?,
+        };
+        check_readable(&watch, &caller, catalog)?;
+        let expires = self.grant_expiry(petition.expires)?;
+        let mut agreement = Agreement {
+            dialog: petition.dialog,
+            remote_cseq: petition.cseq,
+            flow: incoming.flow.clone(),
+            behind_nat: petition.behind_nat,
+            secure: petition.secure,
+            caller,
+            vouched,
+            token_shown,
+            watch,
+            terms: petition.terms,
+            expires: self.now,
+        };
+        finish(&mut agreement, expires)?;
+        self.check_room(&agreement, catalog)?;
+        let (id, secure) = (self.table.next_id(), agreement.secure);
+        let subscription = Subscription::new(id, self.custody.home(), agreement);
+        let slot = self.table.insert(subscription, catalog, &self.settings);
+        let suppressed = self.weigh_condition(slot, petition.condition.as_deref(), None, catalog);
+        let subscription = &mut self.table[slot];
+        subscription.owed = if suppressed {
+            Owed::EmptyAnswer
+        } else {
+            Owed::Answer
+        };
+        subscription.ending = (expires == 0).then_some(Ending::Expired);
+        Ok((
+            slot,
+            Grant {
+                id,
+                expires,
+                status: Status::OK,
+                secure,
+            },
+            Undo::Forget,
+        ))
+    }
+
+    fn refresh(
+        &mut self,
+        id: SubscriptionId,
+        petition: Petition,
+        incoming: &Incoming,
+        catalog: &Catalog,
+    ) -> Result<(Slot, Grant, Undo), Refusal> {
+        let slot = self
+            .table
+            .find(id)
+            .filter(|&slot| self.table[slot].ending.is_none());
+        let slot = slot.ok_or_else(intake::no_such_dialog)?;
+        let mut agreement = self.table[slot].agreement.clone();
+        check_continuity(&agreement, &petition)?;
+        if let Some(caller) = petition.credentials.token {
+            (agreement.caller, agreement.token_shown) = (caller, Some(self.now));
+        }
+        let expires = self.grant_expiry(petition.expires)?;
+        if let Watching::List(entries) = petition.watching
+            && expires > 0
+        {
+            agreement.watch = Watch::listed(entries, &mut self.table.pool);
+            check_readable(&agreement.watch, &agreement.caller, catalog)?;
+        }
+        let target = petition.dialog.parts().target;
+        if !target.is_empty() {
+            agreement.dialog = agreement.dialog.with_target(target);
+            agreement.behind_nat = petition.behind_nat;
+        }
+        (agreement.remote_cseq, agreement.terms) = (petition.cseq, petition.terms);
+        (agreement.flow, agreement.expires) = (incoming.flow.clone(), self.now);
+        finish(&mut agreement, expires)?;
+        self.check_store(4 * MAX_UNSAVED)?;
+
+        let subscription = &self.table[slot];
+        // The tag that it last got still stands for the state if no NOTIFY was called for since.
+        let unchanged = self.table.is_settled(slot)
+            && !subscription.agreement.terms.silenced
+            && subscription.agreement.watch == agreement.watch
+            && subscription.agreement.caller == agreement.caller;
+        let last_tag = subscription.state_tag.filter(|_| unchanged);
+        let moved = subscription.hop != agreement.next_hop()
+            || subscription.agreement.dialog.parts().target != agreement.dialog.parts().target;
+        self.interrupt(slot, moved);
+        let secure = agreement.secure;
+        let before = self.table.amend(slot, agreement, catalog, &self.settings);
+        let suppressed =
+            self.weigh_condition(slot, petition.condition.as_deref(), last_tag, catalog);
+        let subscription = &mut self.table[slot];
+        let undo = Undo::Revert {
+            agreement: Box::new(before),
+            owed: subscription.owed,
+        };
+        if !suppressed {
+            subscription.owed = Owed::Answer;
+        }
+        subscription.attempts = Attempts::default();
+        subscription.keeping.inherited = false;
+        subscription.ending = (expires == 0).then_some(Ending::Expired);
+        let status = if suppressed {
+            Status::NO_NOTIFICATION
+        } else {
+            Status::OK
+        };
+        Ok((
+            slot,
+            Grant {
+                id,
+                expires,
+                status,
+                secure,
+            },
+            undo,
+        ))
+    }
+
+    /// Puts the documents on record before the 2xx, and says whether Suppress-If-Match holds.
+    fn weigh_condition(
+        &mut self,
+        slot: Slot,
+        condition: Option<&str>,
+        last_tag: Option<u64>,
+        catalog: &Catalog,
+    ) -> bool {
+        let Subscription {
+            agreement,
+            told,
+            state_tag,
+            ..
+        } = &mut self.table[slot];
+        let (watch, caller) = (&agreement.watch, &agreement.caller);
+        let inquiry = Inquiry {
+            watch,
+            caller,
+            catalog,
+            restate: false,
+            newcomers: Newcomers::Include,
+            touched: None,
+        };
+        let difference = told.compare(&inquiry);
+        let Some(condition) = condition else {
+            return false;
+        };
+        let names = |tag: &u64| format!("{tag:016x}") == condition;
+        if names(&difference.state_tag) {
+            told.confirm(&difference.updates, &[]);
+            *state_tag = Some(difference.state_tag);
+            // A NOTIFY that is under way may yet tell of an older state.
+            self.table.set_due(slot, true);
+            return true;
+        }
+        condition == "*" || last_tag.as_ref().is_some_and(names)
+    }
+
+    /// Never more than was asked for. In a crowd, up to a fifth less, to spread its refreshes.
+    fn grant_expiry(&mut self, asked: Option<u32>) -> Result<u32, Refusal> {
+        let seconds = |span: Duration| u32::try_from(span.as_secs()).unwrap_or(u32::MAX);
+        let (least, most) = (
+            seconds(self.settings.min_expires),
+            seconds(self.settings.max_expires),
+        );
+        let asked = asked.unwrap_or(DEFAULT_EXPIRES);
+        // RFC 6665 §4.2.1.1: an hour or more is never too brief.
+        if (1..least.min(3600)).contains(&asked) {
+            let why = format!("Expires must be 0 or at least {least}");
+            return Err(Refusal::new(Status::INTERVAL_TOO_BRIEF, why).with("Min-Expires", least));
+        }
+        let granted = asked.min(most);
+        let slack = if self.crowd.arrive(self.now) {
+            granted.saturating_sub(least).min(granted / 5)
+        } else {
+            0
+        };
+        Ok(granted - self.random.u32(..=slack))
+    }
+
+    fn check_room(&mut self, agreement: &Agreement, catalog: &Catalog) -> Result<(), Refusal> {
+        let limit = self.settings.max_subscriptions_per_identity;
+        if let Some(identity) = &agreement.caller.identity
+            && self.table.held_by(identity) >= limit
+            && !catalog.policy().is_listed_server(identity)
+        {
+            let why = format!(
+                "this identity has {limit} subscriptions (notify.max_subscriptions_per_identity)"
+            );
+            return Err(Refusal::new(Status::FORBIDDEN, why));
+        }
+        let limit = self.settings.max_subscriptions;
+        if self.table.len() >= limit as usize {
+            return Err(self.unavailable(
+                format!("this node has {limit} subscriptions (notify.max_subscriptions)"),
+                120,
+            ));
+        }
+        if agreement
+            .next_hop()
+            .is_some_and(|hop| self.pacer.answers_waiting(&hop) >= MAX_UNANSWERED)
+        {
+            return Err(
+                self.unavailable("too many first NOTIFYs wait for this next hop".into(), 30)
+            );
+        }
+        self.check_store(MAX_UNSAVED)
+    }
+
+    fn check_store(&mut self, room: usize) -> Result<(), Refusal> {
+        if !self.custody.can_save(self.now) {
+            Err(self.store_unavailable())
+        } else if self.journal.backlog() >= room || self.transactions.len() >= MAX_TRANSACTIONS {
+            Err(self.unavailable("the server is overloaded".into(), 30))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(super) fn store_unavailable(&mut self) -> Refusal {
+        self.unavailable("the subscription cannot be stored just now".into(), 15)
+    }
+
+    /// Spread, so that those who were refused together do not return together.
+    fn unavailable(&mut self, why: String, within: u32) -> Refusal {
+        Refusal::new(Status::UNAVAILABLE, why).with("Retry-After", self.random.u32(2..=within))
+    }
+
+    pub(super) fn refuse(&mut self, incoming: &Incoming, refusal: &Refusal) {
+        intake::audit(refusal, &incoming.flow, None);
+        self.transmit(
+            incoming
+                .responder
+                .refuse(refusal, &incoming.key.request.to_be_bytes()),
+        );
+    }
+
+    pub(super) fn answer(&mut self, incoming: &Incoming, grant: Grant) {
+        let contact = self.endpoint.contact(&incoming.flow, grant.secure);
+        let transmit = incoming
+            .responder
+            .answer(grant.status, &self.keys.tag(grant.id), |head| {
+                head.raw("Contact: ")
+                    .raw(contact)
+                    .raw("\r\nExpires: ")
+                    .number(grant.expires)
+                    .end_line();
+                head.field("Allow-Events", PACKAGE);
+            });
+        self.transmit(transmit);
+    }
+}
+
+fn finish(agreement: &mut Agreement, expires: u32) -> Result<(), Refusal> {
+    agreement.expires = agreement.expires + Duration::from_secs(expires.into());
+    agreement.terms.max_rate = agreement.terms.max_rate.map(|rate| rate.within(expires));
+    match agreement.next_hop() {
+        Some(_) => Ok(()),
+        None => Err(Refusal::bad_request(
+            "the transport in Contact or Record-Route must be udp, tcp or tls",
+        )),
+    }
+}
+
+/// Whether a refresh belongs to this subscription, and comes from its subscriber.
+fn check_continuity(agreement: &Agreement, petition: &Petition) -> Result<(), Refusal> {
+    let (ours, theirs) = (agreement.dialog.parts(), petition.dialog.parts());
+    if ours.call_id != theirs.call_id || ours.remote_tag() != theirs.remote_tag() {
+        return Err(intake::no_such_dialog());
+    }
+    let Credentials {
+        vouched,
+        token,
+        challenge,
+    } = &petition.credentials;
+    let forbidden = |why| Err(Refusal::new(Status::FORBIDDEN, why));
+    if agreement.vouched.is_some() && vouched.is_empty() {
+        Err(challenge.clone().unwrap_or_else(unidentified))
+    } else if agreement
+        .vouched
+        .as_ref()
+        .is_some_and(|first| !vouched.contains(first))
+        || token
+            .as_ref()
+            .is_some_and(|caller| caller.identity != agreement.caller.identity)
+    {
+        forbidden("a refresh must come from the identity that subscribed")
+    } else if petition.cseq < agreement.remote_cseq {
+        // An equal one is a retransmission that a restart has made us forget.
+        Err(Refusal::new(
+            Status::SERVER_ERROR,
+            "CSeq is lower than that of an earlier request",
+        ))
+    } else if petition.terms.event_id != agreement.terms.event_id {
+        forbidden("sharing a dialog between subscriptions is not supported")
+    } else {
+        Ok(())
+    }
+}
+
+fn check_readable(watch: &Watch, caller: &Caller, catalog: &Catalog) -> Result<(), Refusal> {
+    if watch
+        .resources()
+        .any(|resource| catalog.could_ever_read(resource, caller))
+    {
+        return Ok(());
+    }
+    let why = match watch.resources().next() {
+        None if watch.direct.is_none() => {
+            "the list has no entry that is a document or collection under this XCAP root".into()
+        }
+        _ => format!("{caller} may read nothing that this subscription names"),
+    };
+    Err(Refusal::new(Status::FORBIDDEN, why))
+}
+
+fn unidentified() -> Refusal {
+    let why = "no identity: send P-Asserted-Identity from a trusted peer, or an access token";
+    Refusal::new(Status::FORBIDDEN, why)
+}

@@ -1,0 +1,325 @@
+//! Decides whether a subscription needs a NOTIFY, when, and what it says.
+
+use std::time::Duration;
+
+use foldhash::HashSet;
+
+use super::pacer::HopId;
+use crate::{
+    moment::Moment,
+    notifier::{
+        BUDGET, Notifier, Output, Report,
+        state::{
+            subscription::{Draft, Ending, Owed, Phase, Ready, Subscription},
+            table::Slot,
+            terms::{DiffMode, Reference},
+            told::{Difference, Inquiry, Newcomers},
+        },
+    },
+    sip::{flow::NextHop, header::CSeq, transaction::LIFETIME},
+    usage::Catalog,
+    xcap::uri::DocumentKey,
+};
+
+/// From this many documents on, a subscription is compared only where something has changed.
+const WIDE: usize = 256;
+/// A body that has waited longer for its turn is drafted again, in case rights have changed.
+const FRESH: Duration = Duration::from_secs(1);
+/// A datagram and the usual limit on a stream, less room for the head.
+const DATAGRAM_ROOM: usize = 60_000;
+const STREAM_ROOM: usize = 240 << 10;
+
+impl Notifier {
+    /// Moves a subscription on, if it can be. Safe to call at any time.
+    pub(in crate::notifier) fn consider(&mut self, slot: Slot) {
+        let Some(subscription) = self.table.get_mut(slot) else {
+            return;
+        };
+        let Subscription {
+            keeping, ending, ..
+        } = *subscription;
+        if keeping.saves > 0 || !matches!(subscription.phase, Phase::Idle | Phase::Waiting(_)) {
+            return;
+        }
+        let earliest = subscription.earliest_notify(self.settings.min_interval);
+        let urgent = subscription.is_urgent();
+        if subscription.agreement.terms.silenced && !urgent {
+            subscription.owed = Owed::Changes;
+            self.table.set_due(slot, false);
+        }
+        if keeping.leaving && ending.is_none() {
+            self.release(slot);
+        } else if keeping.outdated && ending.is_none() {
+            self.save(slot);
+        } else if !urgent && !self.table.is_due(slot) {
+            self.table[slot].phase = Phase::Idle;
+            if self.table.settle(slot) {
+                self.custody.note_progress();
+            }
+        } else if self.now < earliest {
+            self.wait(slot, earliest);
+        } else {
+            self.enqueue(slot, None, false);
+        }
+    }
+
+    pub(in crate::notifier) fn wait(&mut self, slot: Slot, until: Moment) {
+        let until = until.min(self.now + LIFETIME);
+        if !matches!(self.table[slot].phase, Phase::Waiting(set) if self.now < set && set <= until)
+        {
+            self.table[slot].phase = Phase::Waiting(until);
+            self.timers.set(until, slot);
+        }
+    }
+
+    pub(super) fn enqueue(&mut self, slot: Slot, ready: Option<Box<Ready>>, again: bool) {
+        let subscription = &mut self.table[slot];
+        let Some(key) = &subscription.hop else {
+            if let Some(ready) = ready {
+                self.withdraw(slot, &ready.draft);
+            }
+            return self.on_unreachable(slot);
+        };
+        let hop = self.pacer.enqueue(
+            key,
+            subscription.class(
+                ready
+                    .as_ref()
+                    .map_or(subscription.owed, |ready| ready.draft.owed),
+            ),
+            slot,
+            again,
+        );
+        subscription.phase = Phase::Queued { hop, ready };
+    }
+
+    /// A draft will not be sent after all, so what it would have settled is owed again.
+    pub(super) fn withdraw(&mut self, slot: Slot, draft: &Draft) {
+        let subscription = &mut self.table[slot];
+        subscription.owed = subscription.owed.max(draft.owed);
+        self.table.set_due(slot, true);
+        self.table.touched.remove(&slot);
+    }
+
+    /// Drops what was being prepared, because the terms have changed. A NOTIFY under way is let
+    /// finish, unless the subscriber has `moved` and so will never answer it.
+    pub(in crate::notifier) fn interrupt(&mut self, slot: Slot, moved: bool) {
+        if matches!(self.table[slot].phase, Phase::InFlight(_)) {
+            if moved {
+                self.abandon_flight(slot);
+            }
+            return;
+        }
+        match std::mem::take(&mut self.table[slot].phase) {
+            Phase::Queued {
+                ready: Some(ready), ..
+            } => self.withdraw(slot, &ready.draft),
+            Phase::Composing(Some(draft)) => self.withdraw(slot, &draft),
+            _ => {}
+        }
+    }
+
+    pub(in crate::notifier) fn on_expiry(&mut self, slot: Slot) {
+        let subscription = &self.table[slot];
+        if subscription.ending.is_none() {
+            self.end(slot, subscription.agreement.end(&self.settings).1);
+        }
+    }
+
+    /// Starts on the last NOTIFY.
+    pub(super) fn end(&mut self, slot: Slot, ending: Ending) {
+        self.interrupt(slot, false);
+        let subscription = &mut self.table[slot];
+        subscription.attempts.not_before = Moment::default();
+        if subscription.ending.replace(ending).is_none() {
+            self.journal.remove(subscription.id);
+        }
+        self.consider(slot);
+    }
+
+    pub(in crate::notifier) fn send_queued(&mut self, catalog: &Catalog) {
+        for _ in 0..BUDGET {
+            let Some(hop) = self.pacer.next_turn(self.now) else {
+                break;
+            };
+            if let NextHop::Name(host) = &self.pacer.hop(hop).key
+                && self.routes.targets(host, self.now).is_none()
+            {
+                self.outputs.push_back(Output::Resolve(host.clone()));
+                self.pacer.await_resolution(hop);
+            } else if let Some(slot) = self.pacer.pop(hop) {
+                self.take_turn(slot, hop, catalog);
+            }
+        }
+    }
+
+    fn take_turn(&mut self, slot: Slot, hop: HopId, catalog: &Catalog) {
+        // A queue keeps the slots of those who have since left it.
+        let Some(subscription) = self.table.get_mut(slot) else {
+            return;
+        };
+        let ready = match &mut subscription.phase {
+            Phase::Queued { hop: queued, ready } if *queued == hop => ready.take(),
+            _ => return,
+        };
+        subscription.phase = Phase::Idle;
+        if let Some(ready) = ready {
+            if self.now - ready.since < FRESH {
+                return self.send(slot, hop, *ready);
+            }
+            self.withdraw(slot, &ready.draft);
+        }
+        let Subscription { owed, ending, .. } = self.table[slot];
+        let Some((report, state_tag)) = self.draft(slot, catalog) else {
+            return self.consider(slot);
+        };
+        let (report, rendered) = self.look_up(report);
+        let draft = Draft {
+            report,
+            state_tag,
+            owed,
+            ending,
+        };
+        match rendered {
+            Some(rendered) => self.send(
+                slot,
+                hop,
+                Ready {
+                    draft,
+                    rendered,
+                    since: self.now,
+                },
+            ),
+            None => self.await_body(slot, draft),
+        }
+    }
+
+    /// The report and its SIP-ETag. `None` if there is nothing to tell, or if the record must be saved first.
+    fn draft(&mut self, slot: Slot, catalog: &Catalog) -> Option<(Report, u64)> {
+        self.table.freshen(slot, catalog, &self.settings);
+        let touched = self.table.touched.remove(&slot);
+        let subscription = &mut self.table[slot];
+        let (owed, ending) = (subscription.owed, subscription.ending);
+        let saved_ahead = std::mem::take(&mut subscription.keeping.saved_ahead);
+        let mut difference = compare(
+            subscription,
+            catalog,
+            touched.as_ref(),
+            saved_ahead && ending.is_none(),
+        );
+        let out_of_numbers = subscription.cseq >= subscription.cseq_limit;
+        if ending.is_none() && (difference.reshaped && !saved_ahead || out_of_numbers) {
+            if subscription.cseq >= CSeq::LIMIT - (1 << 20) {
+                self.end(slot, Ending::GivenUp);
+                return None;
+            }
+            (
+                subscription.keeping.outdated,
+                subscription.keeping.saved_ahead,
+            ) = (true, true);
+            self.table.touched.extend(touched.map(|keys| (slot, keys)));
+            return None;
+        }
+        subscription.owed = Owed::Changes;
+        let report = report(subscription, &mut difference, owed, catalog);
+        if subscription.told.documents().len() >= WIDE && !difference.postponed {
+            self.table.touched.insert(slot, HashSet::default());
+        }
+        self.table.set_due(slot, difference.postponed);
+        if report.updates.is_empty() && owed == Owed::Changes && ending.is_none() {
+            return None;
+        }
+        Some((report, difference.state_tag))
+    }
+}
+
+fn compare(
+    subscription: &mut Subscription,
+    catalog: &Catalog,
+    touched: Option<&HashSet<DocumentKey>>,
+    saved_ahead: bool,
+) -> Difference {
+    let Subscription {
+        agreement,
+        told,
+        owed,
+        ..
+    } = subscription;
+    let restate = matches!(owed, Owed::Answer | Owed::Restatement);
+    told.keep_only(&agreement.watch);
+    told.compare(&Inquiry {
+        watch: &agreement.watch,
+        caller: &agreement.caller,
+        catalog,
+        restate,
+        newcomers: if saved_ahead {
+            Newcomers::Postpone
+        } else {
+            Newcomers::Include
+        },
+        touched: touched.filter(|_| !restate),
+    })
+}
+
+fn report(
+    subscription: &Subscription,
+    difference: &mut Difference,
+    owed: Owed,
+    catalog: &Catalog,
+) -> Report {
+    let Subscription {
+        agreement,
+        attempts,
+        ending,
+        ..
+    } = subscription;
+    let terms = &agreement.terms;
+    let mut updates = std::mem::take(&mut difference.updates);
+    let mute = terms.silenced || ending.is_some_and(|ending| ending != Ending::Expired);
+    if mute {
+        updates.clear();
+    }
+    // TS 24.484 A.2.3 step 7: the reference that later NOTIFYs build on has both ETags alike.
+    let reference_state = agreement.watch.direct.is_some()
+        && owed == Owed::Answer
+        && subscription.state_tag.is_none()
+        && !subscription.keeping.inherited;
+    for update in &mut updates {
+        let Some(now) = &update.now else { continue };
+        if reference_state {
+            update.previous.get_or_insert(now.etag);
+        }
+        // A version on the way that the subscriber had no right to see must not be patched through.
+        update.base.take_if(|&mut base| match terms.mode {
+            DiffMode::NoPatching => true,
+            DiffMode::XcapPatching => !catalog.saw_throughout(now, base, &agreement.caller),
+            DiffMode::Aggregate => false,
+        });
+    }
+    let on_stream = match &subscription.hop {
+        Some(NextHop::Connection(_)) => true,
+        Some(NextHop::Address(target)) => target.transport.is_stream(),
+        Some(NextHop::Name(host)) => host
+            .transport
+            .is_some_and(|transport| transport.is_stream()),
+        None => false,
+    };
+    let full_state = !mute && matches!(owed, Owed::Answer | Owed::Restatement);
+    Report {
+        mode: terms.mode,
+        reference: if updates.is_empty() && !full_state {
+            Reference::Never
+        } else {
+            terms.reference
+        },
+        room: if attempts.brief {
+            0
+        } else if on_stream {
+            STREAM_ROOM
+        } else {
+            DATAGRAM_ROOM
+        },
+        full_state,
+        updates,
+    }
+}

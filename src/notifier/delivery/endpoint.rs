@@ -1,0 +1,105 @@
+//! What we call ourselves in Via and Contact.
+
+use std::net::SocketAddr;
+
+use foldhash::HashMap;
+
+use crate::sip::flow::{Flow, PublicAddress, Target, Transport, listens_on};
+
+/// A wildcard socket can be asked at very many addresses.
+const MAX_NAMES: usize = 1024;
+
+/// Our listeners, and the names under which peers reach them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Endpoint {
+    listeners: Vec<(Transport, SocketAddr)>,
+    advertised: Option<PublicAddress>,
+    shared: Option<PublicAddress>,
+    vias: HashMap<(Transport, SocketAddr), String>,
+    contacts: HashMap<(Transport, SocketAddr, bool), String>,
+}
+
+impl Endpoint {
+    /// `advertised` names this node, and `shared` its cluster.
+    pub(crate) fn new(
+        listeners: Vec<(Transport, SocketAddr)>,
+        advertised: Option<PublicAddress>,
+        shared: Option<PublicAddress>,
+    ) -> Self {
+        Self {
+            listeners,
+            advertised,
+            shared,
+            ..Self::default()
+        }
+    }
+
+    /// The listener for a target, on the address that the subscriber used if that will do.
+    pub(crate) fn local(&self, target: Target, flow: &Flow) -> Option<SocketAddr> {
+        let mut fitting = self.listeners.iter().filter(|(transport, bound)| {
+            *transport == target.transport && bound.is_ipv4() == target.address.is_ipv4()
+        });
+        let same_family = flow.local.is_ipv4() == target.address.is_ipv4();
+        if same_family
+            && fitting
+                .clone()
+                .any(|&(_, bound)| listens_on(bound, flow.local))
+        {
+            return Some(flow.local);
+        }
+        let same_address = fitting
+            .clone()
+            .find(|(_, bound)| bound.ip() == flow.local.ip());
+        let &(_, mut bound) = same_address.or_else(|| fitting.next())?;
+        if same_family && bound.ip().is_unspecified() {
+            bound.set_ip(flow.local.ip());
+        }
+        Some(bound)
+    }
+
+    /// The value of Via, up to its branch.
+    pub(crate) fn via(&mut self, transport: Transport, local: SocketAddr) -> &str {
+        if self.vias.len() > MAX_NAMES {
+            self.vias.clear();
+        }
+        self.vias.entry((transport, local)).or_insert_with(|| {
+            let sent_by = host_port(self.advertised.as_ref(), local);
+            format!("SIP/2.0/{} {sent_by};rport;branch=", transport.in_via())
+        })
+    }
+
+    /// The value of Contact for a subscriber that came by this flow. It is a GRUU (RFC 6665 §4.5.1).
+    pub(crate) fn contact(&mut self, flow: &Flow, secure: bool) -> &str {
+        if self.contacts.len() > MAX_NAMES {
+            self.contacts.clear();
+        }
+        let transport = flow.transport;
+        let local = self
+            .local(
+                Target {
+                    transport,
+                    address: flow.remote,
+                },
+                flow,
+            )
+            .unwrap_or(flow.local);
+        self.contacts
+            .entry((transport, local, secure))
+            .or_insert_with(|| {
+                let address = host_port(self.shared.as_ref().or(self.advertised.as_ref()), local);
+                match transport {
+                    Transport::Udp => format!("<sip:{address};gr>"),
+                    Transport::Tls if secure => format!("<sips:{address};gr>"),
+                    _ => format!("<sip:{address};transport={transport};gr>"),
+                }
+            })
+    }
+}
+
+fn host_port(public: Option<&PublicAddress>, local: SocketAddr) -> String {
+    match public {
+        Some(public) => format!("{}:{}", public.host, public.port.unwrap_or(local.port())),
+        // Built anew to leave out an IPv6 scope, which SIP has no syntax for.
+        None => SocketAddr::new(local.ip(), local.port()).to_string(),
+    }
+}

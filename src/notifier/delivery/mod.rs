@@ -1,0 +1,12 @@
+//! From a subscription that is due to the answer to its NOTIFY.
+
+pub(super) mod composing;
+mod draft;
+mod endpoint;
+mod notify;
+mod outcome;
+pub(super) mod pacer;
+pub(super) mod report;
+pub(super) mod routes;
+
+pub(crate) use endpoint::Endpoint;

@@ -1,0 +1,189 @@
+//! Writes a NOTIFY and puts it on its way.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::pacer::HopId;
+use crate::{
+    diff::Body,
+    notifier::{
+        ContentType, Notifier,
+        intake::PACKAGE,
+        state::{
+            subscription::{Ending, Flight, Owed, Phase, Ready},
+            table::Slot,
+        },
+    },
+    sip::{
+        flow::{Link, NextHop, Target, Ticket, Transmit, Transport},
+        transaction::ClientTimers,
+        writer::Writer,
+    },
+};
+
+/// RFC 3261 §18.1.1: a larger request goes over TCP, as the path's MTU is unknown.
+const MAX_UNFRAGMENTED: usize = 1300;
+const MAX_DATAGRAM: usize = 65_507;
+/// TS 24.484 A.2.3.
+const SERVICE: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
+
+impl Notifier {
+    pub(super) fn send(&mut self, slot: Slot, hop: HopId, mut ready: Ready) {
+        let is_change = ready.draft.owed == Owed::Changes && ready.draft.ending.is_none();
+        if is_change && ready.rendered.payload.is_none() {
+            // The document changed, and the elements that are watched did not.
+            self.confirm(slot, &ready);
+            return self.consider(slot);
+        }
+        let subscription = &self.table[slot];
+        let tcp_refused = subscription.attempts.tcp_refused || self.pacer.hop(hop).refuses_tcp;
+        let behind_nat = subscription.agreement.behind_nat && !subscription.agreement.is_routed();
+        let target = match &self.pacer.hop(hop).key {
+            NextHop::Connection(_) => None,
+            NextHop::Address(target) => Some(*target),
+            NextHop::Name(host) => {
+                let targets = self.routes.targets(host, self.now).unwrap_or_default();
+                let flow = &subscription.agreement.flow;
+                let usable = |t: &&Target| {
+                    t.transport.is_stream() || self.endpoint.local(**t, flow).is_some()
+                };
+                let Some(&target) = targets.iter().find(usable).or(targets.first()) else {
+                    self.withdraw(slot, &ready.draft);
+                    return self.on_unreachable(slot);
+                };
+                Some(target)
+            }
+        };
+        let mut transmit = self.write(slot, hop, target, &ready);
+        let size = transmit.head.len() + transmit.body.len();
+        let large = matches!(transmit.link, Link::Datagram { .. }) && size > MAX_UNFRAGMENTED;
+        // Nothing can connect in through a NAT.
+        let upgraded = large && !tcp_refused && !behind_nat;
+        if upgraded {
+            let over_tcp = target.map(|target| Target {
+                transport: Transport::Tcp,
+                ..target
+            });
+            transmit = self.write(slot, hop, over_tcp, &ready);
+        } else if large && size > MAX_DATAGRAM {
+            return self.end(slot, Ending::TooLarge);
+        }
+        let reliable = !matches!(transmit.link, Link::Datagram { .. });
+        let timers = ClientTimers::start(
+            if reliable {
+                Transport::Tcp
+            } else {
+                Transport::Udp
+            },
+            self.now,
+        );
+        self.timers.set(timers.deadline(), slot);
+        self.transmit(transmit.clone());
+        let position = self.pacer.depart(hop);
+        let subscription = &mut self.table[slot];
+        subscription.cseq += 1;
+        ready.since = self.now;
+        let flight = Flight {
+            ready,
+            transmit,
+            timers,
+            position,
+            target,
+            upgraded,
+        };
+        subscription.phase = Phase::InFlight(Box::new(flight));
+    }
+
+    /// `target` is `None` for the subscriber's own connection.
+    fn write(&mut self, slot: Slot, hop: HopId, target: Option<Target>, ready: &Ready) -> Transmit {
+        let subscription = &self.table[slot];
+        let agreement = &subscription.agreement;
+        let flow = &agreement.flow;
+        let mut to = target.unwrap_or(Target {
+            transport: flow.transport,
+            address: flow.remote,
+        });
+        let mut local = self.endpoint.local(to, flow);
+        if local.is_none() && to.transport == Transport::Udp {
+            // With no UDP socket we can still connect, and RFC 3261 §18.2.1 has the peer listen.
+            to.transport = Transport::Tcp;
+            local = self.endpoint.local(to, flow);
+        }
+        let local = local.unwrap_or(flow.local);
+        let link = match &self.pacer.hop(hop).key {
+            NextHop::Connection(connection) => Link::Connection(connection.clone()),
+            _ if to.transport == Transport::Udp => Link::Datagram {
+                from: local,
+                to: to.address,
+            },
+            NextHop::Name(host) => Link::Stream {
+                to,
+                name: Some(host.name.clone()),
+            },
+            NextHop::Address(_) => Link::Stream { to, name: None },
+        };
+        let ticket = Ticket {
+            owner: slot.0,
+            secret: self.keys.secret_for(self.random.u64(..)),
+        };
+
+        let dialog = agreement.dialog.parts();
+        let mut head = Writer::with_capacity(dialog.len() + 560);
+        let via = self.endpoint.via(to.transport, local);
+        let request = ("NOTIFY", subscription.cseq + 1);
+        dialog.write_request(
+            &mut head,
+            request,
+            &self.keys.tag(subscription.id),
+            |head| {
+                ticket.write_branch(head.raw(via));
+            },
+        );
+        head.raw("Contact: ")
+            .raw(self.endpoint.contact(flow, agreement.secure));
+        head.raw("\r\nEvent: ").raw(PACKAGE);
+        if let Some(id) = &agreement.terms.event_id {
+            head.raw(";id=").text(id);
+        }
+        match ready.draft.ending.map(Ending::explain) {
+            Some((parameters, why)) => {
+                head.raw("\r\nSubscription-State: terminated;")
+                    .raw(parameters)
+                    .end_line();
+                why.map(|why| head.warning(why));
+            }
+            None => {
+                let left = agreement.expires - self.now + Duration::from_millis(500);
+                head.raw("\r\nSubscription-State: active;expires=")
+                    .number(left.as_secs().max(1));
+                if let Some(rate) = agreement.terms.max_rate {
+                    head.raw(";max-rate=").raw(&rate.to_string());
+                }
+                head.end_line();
+            }
+        }
+        head.raw("SIP-ETag: ")
+            .hex(&ready.draft.state_tag.to_be_bytes());
+        head.raw("\r\nP-Asserted-Service: ").raw(SERVICE).end_line();
+        let body = ready
+            .rendered
+            .payload
+            .as_ref()
+            .map_or_else(Bytes::new, |payload| {
+                match &payload.content_type {
+                    ContentType::Diff => head.field("Content-Type", Body::MIME),
+                    ContentType::External(value) => {
+                        head.field("Content-Type", &value(&agreement.caller))
+                    }
+                };
+                payload.bytes.clone()
+            });
+        Transmit {
+            link,
+            head: head.finish(body.len()),
+            body,
+            ticket: Some(ticket),
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! Bounds the NOTIFYs that are on their way to each next hop.
+//!
+//! A hop forwards in order, so an answer shows that all earlier NOTIFYs have left its queue too.
+//! Only those sent since count against its window, and dead subscribers take no room in it.
+
+use std::{
+    collections::{BTreeSet, VecDeque},
+    num::NonZeroU32,
+    time::Duration,
+};
+
+use foldhash::HashMap;
+use slab::Slab;
+
+use crate::{
+    moment::Moment,
+    notifier::state::table::Slot,
+    sip::{flow::NextHop, transaction::T1},
+};
+
+/// With no answer for this long, one window's worth is presumed to have left the hop's queue.
+const PATIENCE: Duration = Duration::from_millis(20);
+/// After this many windows with no answer at all, the hop may be down, and patience is T1.
+const SILENT_WINDOWS: u64 = 64;
+/// How far slow answers may widen a window, as a multiple of the setting.
+const MAX_GROWTH: u64 = 16;
+
+/// Who goes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Class {
+    Server,
+    Answer,
+    Change,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct HopId(u32);
+
+/// Where a NOTIFY stands among those sent to its hop.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Position {
+    pub(crate) hop: HopId,
+    number: u64,
+}
+
+/// How a transaction ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Echo {
+    Prompt,
+    AfterRetransmission,
+    None,
+}
+
+pub(crate) struct Hop {
+    pub(crate) key: NextHop,
+    /// It has refused a connection for a large NOTIFY, so the rest of the fan-out does not ask.
+    pub(crate) refuses_tcp: bool,
+    queues: [VecDeque<Slot>; 3],
+    sent: u64,
+    answered: u64,
+    cleared: u64,
+    window: u64,
+    in_flight: u32,
+    standing: Standing,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    Empty,
+    Runnable,
+    Full { until: Moment },
+    Unresolved,
+}
+
+/// A hop exists only while something is queued for it or on its way to it.
+pub(crate) struct Pacer {
+    window: u64,
+    hops: Slab<Hop>,
+    by_key: HashMap<NextHop, HopId>,
+    runnable: VecDeque<HopId>,
+    full: BTreeSet<(Moment, HopId)>,
+}
+
+impl Pacer {
+    pub(crate) fn new(window: NonZeroU32) -> Self {
+        Self {
+            window: window.get().into(),
+            hops: Slab::new(),
+            by_key: HashMap::default(),
+            runnable: VecDeque::new(),
+            full: BTreeSet::new(),
+        }
+    }
+
+    pub(crate) fn hop(&mut self, id: HopId) -> &mut Hop {
+        &mut self.hops[id.0 as usize]
+    }
+
+    pub(crate) fn answers_waiting(&self, key: &NextHop) -> usize {
+        self.by_key.get(key).map_or(0, |id| {
+            self.hops[id.0 as usize].queues[Class::Answer as usize].len()
+        })
+    }
+
+    /// One that has had its turn before goes to the front of its class.
+    pub(crate) fn enqueue(
+        &mut self,
+        key: &NextHop,
+        class: Class,
+        slot: Slot,
+        again: bool,
+    ) -> HopId {
+        let id = self.by_key.get(key).copied().unwrap_or_else(|| {
+            let id = HopId(self.hops.insert(Hop {
+                key: key.clone(),
+                refuses_tcp: false,
+                queues: Default::default(),
+                sent: 0,
+                answered: 0,
+                cleared: 0,
+                window: self.window,
+                in_flight: 0,
+                standing: Standing::Empty,
+            }) as u32);
+            self.by_key.insert(key.clone(), id);
+            id
+        });
+        let hop = self.hop(id);
+        let queue = &mut hop.queues[class as usize];
+        if again {
+            queue.push_front(slot)
+        } else {
+            queue.push_back(slot)
+        }
+        if hop.standing == Standing::Empty {
+            self.run(id);
+        }
+        id
+    }
+
+    pub(crate) fn has_work(&self) -> bool {
+        !self.runnable.is_empty()
+    }
+
+    /// The hop whose turn it is, and which has room. Follow with `pop` or `await_resolution`.
+    pub(crate) fn next_turn(&mut self, now: Moment) -> Option<HopId> {
+        while let Some(id) = self.runnable.pop_front() {
+            let silence = SILENT_WINDOWS * self.window;
+            let hop = self.hop(id);
+            if hop.queues.iter().all(VecDeque::is_empty) {
+                hop.standing = Standing::Empty;
+                self.retire_if_idle(id);
+            } else if hop.sent - hop.cleared < hop.window {
+                return Some(id);
+            } else {
+                let until = now
+                    + if hop.sent - hop.answered < silence {
+                        PATIENCE
+                    } else {
+                        T1
+                    };
+                hop.standing = Standing::Full { until };
+                self.full.insert((until, id));
+            }
+        }
+        None
+    }
+
+    pub(crate) fn pop(&mut self, id: HopId) -> Option<Slot> {
+        self.runnable.push_back(id);
+        self.hop(id).queues.iter_mut().find_map(VecDeque::pop_front)
+    }
+
+    pub(crate) fn await_resolution(&mut self, id: HopId) {
+        self.hop(id).standing = Standing::Unresolved;
+    }
+
+    pub(crate) fn resolved(&mut self, key: &NextHop) {
+        if let Some(&id) = self.by_key.get(key)
+            && self.hop(id).standing == Standing::Unresolved
+        {
+            self.run(id);
+        }
+    }
+
+    pub(crate) fn depart(&mut self, id: HopId) -> Position {
+        let hop = self.hop(id);
+        hop.sent += 1;
+        hop.in_flight += 1;
+        Position {
+            hop: id,
+            number: hop.sent,
+        }
+    }
+
+    pub(crate) fn land(&mut self, Position { hop: id, number }: Position, echo: Echo) {
+        let least = self.window;
+        let hop = self.hop(id);
+        hop.in_flight -= 1;
+        match echo {
+            // It was written off and yet not lost: the path is long, and holds more than a window.
+            Echo::Prompt if hop.answered < number && number <= hop.cleared => {
+                hop.window = (hop.window + 1).min(least * MAX_GROWTH);
+            }
+            Echo::AfterRetransmission => hop.window = (hop.window / 2).max(least),
+            _ => {}
+        }
+        if echo != Echo::None {
+            hop.answered = hop.answered.max(number);
+        }
+        // One that could not be sent, or has timed out, is in no queue either.
+        hop.cleared = hop.cleared.max(number);
+        match hop.standing {
+            Standing::Full { until } if hop.sent - hop.cleared < hop.window => {
+                self.full.remove(&(until, id));
+                self.run(id);
+            }
+            Standing::Empty => self.retire_if_idle(id),
+            _ => {}
+        }
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Moment> {
+        self.full.first().map(|&(until, _)| until)
+    }
+
+    pub(crate) fn relieve(&mut self, now: Moment) {
+        while self.deadline().is_some_and(|until| until <= now) {
+            let Some((_, id)) = self.full.pop_first() else {
+                break;
+            };
+            let step = self.window;
+            let hop = self.hop(id);
+            hop.cleared = (hop.cleared + step).min(hop.sent);
+            self.run(id);
+        }
+    }
+
+    fn run(&mut self, id: HopId) {
+        self.hop(id).standing = Standing::Runnable;
+        self.runnable.push_back(id);
+    }
+
+    fn retire_if_idle(&mut self, id: HopId) {
+        if self.hop(id).in_flight == 0 {
+            let hop = self.hops.remove(id.0 as usize);
+            self.by_key.remove(&hop.key);
+        }
+    }
+}

@@ -1,0 +1,265 @@
+//! Gathers saves into batches, and holds answers back until they are stored.
+
+use std::{mem, time::Duration};
+
+use super::{
+    Batch, OUTAGE, Op, SubscriptionId,
+    record::{self, Stamp},
+};
+use crate::{
+    moment::Moment,
+    notifier::{
+        Notifier, Output,
+        admission::Grant,
+        intake::Incoming,
+        state::{
+            subscription::{Agreement, Owed},
+            table::Slot,
+        },
+    },
+    sip::status::Status,
+    usage::Catalog,
+};
+
+/// A crash this soon after a NOTIFY was answered may repeat it.
+const CHECKPOINT_INTERVAL: Duration = Duration::from_millis(200);
+/// Stretches the interval, so that listing the unsettled takes a small share of a fan-out.
+const PER_UNSETTLED: Duration = Duration::from_micros(4);
+
+/// How to leave things as they were if a SUBSCRIBE cannot be stored (RFC 3261 §12.2.2).
+pub(in crate::notifier) enum Undo {
+    Forget,
+    Revert {
+        agreement: Box<Agreement>,
+        owed: Owed,
+    },
+}
+
+/// A 2xx that waits for the store.
+pub(in crate::notifier) struct Promise {
+    pub(in crate::notifier) incoming: Incoming,
+    pub(in crate::notifier) grant: Grant,
+    pub(in crate::notifier) undo: Undo,
+}
+
+/// What becomes of one step of a batch.
+enum Sequel {
+    Saved(Slot, SubscriptionId, Option<Promise>),
+    /// Nothing in memory would bring this step about again, so a failure repeats it.
+    Repeat(Op),
+}
+
+#[derive(Default)]
+pub(in crate::notifier) struct Journal {
+    ops: Vec<Op>,
+    claims: Vec<SubscriptionId>,
+    open: Vec<Sequel>,
+    /// The batch that the store is working on.
+    sent: Option<Vec<Sequel>>,
+}
+
+impl Journal {
+    pub(in crate::notifier) fn backlog(&self) -> usize {
+        self.open.len() + self.sent.as_ref().map_or(0, Vec::len)
+    }
+
+    pub(in crate::notifier) fn remove(&mut self, id: SubscriptionId) {
+        self.insist(Op::Remove { id });
+    }
+
+    pub(super) fn insist(&mut self, op: Op) {
+        self.ops.push(op.clone());
+        self.open.push(Sequel::Repeat(op));
+    }
+
+    pub(super) fn claim(&mut self, id: SubscriptionId) {
+        self.claims.push(id);
+    }
+
+    fn is_empty(&self) -> bool {
+        self.ops.is_empty() && self.claims.is_empty()
+    }
+}
+
+impl Notifier {
+    /// Answers a SUBSCRIBE as soon as that is safe.
+    pub(in crate::notifier) fn promise(&mut self, slot: Slot, promise: Promise) {
+        let subscription = &mut self.table[slot];
+        if subscription.ending.is_some() && matches!(promise.undo, Undo::Forget) {
+            // A fetch leaves nothing to store.
+            self.keep_promise(&promise);
+            return self.consider(slot);
+        }
+        self.transactions.begin(promise.incoming.key);
+        self.write_record(slot, Some(promise));
+    }
+
+    /// Brings the record up to date before anything more is sent.
+    pub(in crate::notifier) fn save(&mut self, slot: Slot) {
+        if self.custody.can_save(self.now) {
+            self.write_record(slot, None);
+        } else {
+            self.wait(slot, self.now + OUTAGE);
+        }
+    }
+
+    fn write_record(&mut self, slot: Slot, promise: Option<Promise>) {
+        let subscription = &mut self.table[slot];
+        let (id, shard) = (subscription.id, subscription.shard);
+        self.journal.ops.push(if subscription.ending.is_some() {
+            Op::Remove { id }
+        } else {
+            let epoch = self.custody.shards.get(&shard).map_or(0, |held| held.epoch);
+            let stamp = Stamp {
+                epoch,
+                checkpoint: self.custody.checkpoint,
+            };
+            Op::Put {
+                id,
+                shard,
+                record: record::encode(subscription, Some(stamp)),
+            }
+        });
+        subscription.keeping.outdated = false;
+        subscription.keeping.saves += 1;
+        self.journal.open.push(Sequel::Saved(slot, id, promise));
+        self.custody.progressed = true;
+    }
+
+    fn keep_promise(&mut self, promise: &Promise) {
+        self.transactions
+            .complete(promise.incoming.key, promise.grant, self.now);
+        self.answer(&promise.incoming, promise.grant);
+    }
+
+    pub(in crate::notifier) fn journal_deadline(&self) -> Option<Moment> {
+        let custody = &self.custody;
+        if self.journal.sent.is_some() || !custody.may_send(self.now) {
+            None
+        } else if self.journal.is_empty() {
+            custody
+                .progressed
+                .then(|| custody.checkpoint_after.max(custody.away_until))
+        } else {
+            Some(custody.away_until)
+        }
+    }
+
+    pub(in crate::notifier) fn flush_journal(&mut self) {
+        if self.journal_deadline().is_some_and(|at| at <= self.now) {
+            if self.custody.progressed && self.custody.checkpoint_after <= self.now {
+                self.checkpoint();
+            }
+            let journal = &mut self.journal;
+            journal.sent = Some(mem::take(&mut journal.open));
+            let batch = Batch {
+                ops: mem::take(&mut journal.ops),
+                claims: mem::take(&mut journal.claims),
+            };
+            self.outputs.push_back(Output::Save(batch));
+        }
+    }
+
+    /// All that should be saved before the process ends, to follow any batch under way.
+    pub(crate) fn close(mut self) -> Vec<Op> {
+        self.checkpoint();
+        self.journal.ops
+    }
+
+    fn checkpoint(&mut self) {
+        let custody = &mut self.custody;
+        let mut listed = 0;
+        for (&shard, held) in custody.shards.iter().filter(|(_, held)| held.complete) {
+            let unsettled: Vec<_> = self
+                .table
+                .unsettled()
+                .filter(|s| s.shard == shard)
+                .map(|s| s.id.0)
+                .collect();
+            listed += unsettled.len() as u32;
+            let stamp = Stamp {
+                epoch: held.epoch,
+                checkpoint: custody.checkpoint,
+            };
+            let bytes = record::encode_checkpoint(stamp, custody.version, unsettled);
+            self.journal.ops.push(Op::Checkpoint { shard, bytes });
+        }
+        custody.checkpoint += 1;
+        custody.checkpoint_after = self.now + CHECKPOINT_INTERVAL + PER_UNSETTLED * listed;
+        custody.progressed = false;
+    }
+
+    pub(in crate::notifier) fn on_saved(&mut self, success: bool, catalog: &Catalog) {
+        let mut sequels = self.journal.sent.take().unwrap_or_default();
+        if success {
+            for sequel in sequels {
+                let Sequel::Saved(slot, id, promise) = sequel else {
+                    continue;
+                };
+                if let Some(promise) = &promise {
+                    self.keep_promise(promise);
+                }
+                let Some(subscription) = self.table.get_mut(slot).filter(|s| s.id == id) else {
+                    continue;
+                };
+                subscription.keeping.saves -= 1;
+                // RFC 5839 §5.7: a 204 to an unsubscription is the end of it.
+                if promise.is_some_and(|p| {
+                    p.grant.status == Status::NO_NOTIFICATION && p.grant.expires == 0
+                }) {
+                    self.drop_subscription(slot, format_args!("it unsubscribed"));
+                } else {
+                    self.consider(slot);
+                }
+            }
+            return;
+        }
+        // What has gathered since builds on what failed, so it is undone too, the latest first.
+        self.custody.note_outage(self.now);
+        self.custody.progressed = true;
+        sequels.append(&mut self.journal.open);
+        self.journal.ops.clear();
+        for sequel in sequels.into_iter().rev() {
+            match sequel {
+                Sequel::Repeat(op) => self.journal.insist(op),
+                Sequel::Saved(slot, id, promise) => self.undo(slot, id, promise, catalog),
+            }
+        }
+    }
+
+    fn undo(
+        &mut self,
+        slot: Slot,
+        id: SubscriptionId,
+        promise: Option<Promise>,
+        catalog: &Catalog,
+    ) {
+        let undo = promise.map(|Promise { incoming, undo, .. }| {
+            self.transactions.forget(incoming.key);
+            let refusal = self.store_unavailable();
+            self.refuse(&incoming, &refusal);
+            undo
+        });
+        let Some(subscription) = self.table.get_mut(slot).filter(|s| s.id == id) else {
+            // It has ended meanwhile, perhaps by the very step that failed.
+            return self.journal.remove(id);
+        };
+        subscription.keeping.saves -= 1;
+        // The store may hold the old record or the new one.
+        subscription.keeping.outdated = true;
+        match undo {
+            Some(Undo::Forget) => {
+                return self.drop_subscription(slot, format_args!("it could not be stored"));
+            }
+            Some(Undo::Revert { agreement, owed })
+                if subscription.ending.is_none() || subscription.agreement.expires <= self.now =>
+            {
+                (subscription.owed, subscription.ending) = (owed.max(Owed::Restatement), None);
+                self.table.amend(slot, *agreement, catalog, &self.settings);
+                self.table.set_due(slot, true);
+            }
+            _ => {}
+        }
+        self.consider(slot);
+    }
+}

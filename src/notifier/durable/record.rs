@@ -1,0 +1,192 @@
+//! The stored form of subscriptions and checkpoints. Both are part of the store's format.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use super::{Shard, ShardId, SubscriptionId};
+use crate::{
+    notifier::state::{
+        subscription::{Agreement, Subscription},
+        told::Told,
+    },
+    xcap::{ETag, Version, uri::DocumentKey},
+};
+
+/// The CSeq numbers that a save, or an adoption, lets a subscription use.
+const CSEQ_BLOCK: u32 = 1024;
+/// Adoptions allowed for when a record has strayed from the shard that would have counted them.
+const UNCOUNTED_ADOPTIONS: u32 = 64;
+
+/// When something was saved: the shard's epoch, and the checkpoints written in it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Stamp {
+    pub(super) epoch: u32,
+    pub(super) checkpoint: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Record<'a> {
+    V1 {
+        /// `None` if it was released to another node.
+        place: Option<(ShardId, Stamp)>,
+        cseq_limit: u32,
+        agreement: Cow<'a, Agreement>,
+        told: Cow<'a, Told>,
+    },
+}
+
+#[derive(Serialize, Deserialize)]
+enum Checkpoint {
+    V1 {
+        stamp: Stamp,
+        version: Version,
+        /// The IDs of those who did not hold everything as of `version`, as gaps in rising order.
+        unsettled: Vec<u64>,
+    },
+}
+
+/// Also reserves a new block of CSeq numbers, unless the subscription is being released.
+pub(super) fn encode(subscription: &mut Subscription, stamp: Option<Stamp>) -> Vec<u8> {
+    subscription.cseq_limit = match stamp {
+        Some(_) => subscription
+            .cseq_limit
+            .max(subscription.cseq.saturating_add(CSEQ_BLOCK)),
+        None => subscription.cseq,
+    };
+    to_bytes(&Record::V1 {
+        place: stamp.map(|stamp| (subscription.shard, stamp)),
+        cseq_limit: subscription.cseq_limit,
+        agreement: Cow::Borrowed(&subscription.agreement),
+        told: Cow::Borrowed(&subscription.told),
+    })
+}
+
+pub(super) fn encode_checkpoint(
+    stamp: Stamp,
+    version: Version,
+    mut unsettled: Vec<u64>,
+) -> Vec<u8> {
+    unsettled.sort_unstable();
+    let mut last = 0;
+    unsettled
+        .iter_mut()
+        .for_each(|id| (*id, last) = (*id - last, *id));
+    to_bytes(&Checkpoint::V1 {
+        stamp,
+        version,
+        unsettled,
+    })
+}
+
+fn to_bytes(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_extend(value, Vec::with_capacity(640)).expect("plain data fits a growing buffer")
+}
+
+/// A subscription read back from the store.
+pub(crate) struct Restored {
+    pub(super) subscription: Subscription,
+    pub(super) epoch: u32,
+    /// The version as of which its subscriber is known to have held everything.
+    pub(super) settled_at: Option<Version>,
+}
+
+/// Reads the records of one shard. Any thread can do that.
+pub(crate) struct Recovery {
+    shard: ShardId,
+    epoch: u32,
+    checkpoint: Option<(Stamp, Version, Vec<u64>)>,
+    /// The ETags that documents changed since the checkpoint had at the time.
+    pub(crate) etags_then: HashMap<DocumentKey, ETag>,
+}
+
+impl Recovery {
+    /// Without a readable checkpoint, everybody is told again.
+    pub(crate) fn new(shard: &Shard) -> Self {
+        let checkpoint = shard
+            .checkpoint
+            .as_deref()
+            .and_then(|bytes| postcard::from_bytes(bytes).ok());
+        let checkpoint = checkpoint.map(
+            |Checkpoint::V1 {
+                 stamp,
+                 version,
+                 mut unsettled,
+             }| {
+                let mut sum = 0u64;
+                for gap in &mut unsettled {
+                    sum = sum.wrapping_add(*gap);
+                    *gap = sum;
+                }
+                (stamp, version, unsettled)
+            },
+        );
+        Self {
+            shard: shard.id,
+            epoch: shard.epoch,
+            checkpoint,
+            etags_then: HashMap::default(),
+        }
+    }
+
+    /// For single subscriptions that have just been moved into this shard.
+    pub(crate) fn of_claims(shard: &Shard) -> Self {
+        Self {
+            checkpoint: None,
+            ..Self::new(shard)
+        }
+    }
+
+    pub(crate) fn version(&self) -> Option<Version> {
+        self.checkpoint.as_ref().map(|&(_, version, _)| version)
+    }
+
+    pub(crate) fn read(
+        &self,
+        id: SubscriptionId,
+        bytes: &[u8],
+    ) -> Result<Restored, postcard::Error> {
+        let Record::V1 {
+            place,
+            cseq_limit,
+            agreement,
+            told,
+        } = postcard::from_bytes(bytes)?;
+        let mut subscription = Subscription::new(id, self.shard, agreement.into_owned());
+        subscription.told = told.into_owned();
+        subscription.keeping.inherited = true;
+        let stamp = place
+            .filter(|&(shard, _)| shard == self.shard)
+            .map(|(_, stamp)| stamp);
+        // Each holder since the save has had a block of its own, which it need not record.
+        let blocks = match (stamp, place) {
+            (Some(stamp), _) if stamp.epoch < self.epoch => Some(self.epoch - stamp.epoch - 1),
+            _ => None,
+        };
+        let skipped = blocks.unwrap_or(if place.is_some() {
+            UNCOUNTED_ADOPTIONS
+        } else {
+            0
+        });
+        subscription.cseq = cseq_limit.saturating_add(skipped.saturating_mul(CSEQ_BLOCK));
+        subscription.cseq_limit = subscription
+            .cseq
+            .saturating_add(blocks.map_or(0, |_| CSEQ_BLOCK));
+        subscription.keeping.outdated = blocks.is_none();
+        let settled_at = self
+            .checkpoint
+            .as_ref()
+            .and_then(|(written, version, unsettled)| {
+                (stamp? <= *written && unsettled.binary_search(&id.0).is_err()).then_some(*version)
+            });
+        if settled_at.is_some() && !self.etags_then.is_empty() {
+            subscription.told.correct(&self.etags_then);
+        }
+        Ok(Restored {
+            subscription,
+            epoch: self.epoch,
+            settled_at,
+        })
+    }
+}

@@ -1,0 +1,247 @@
+//! Reads a message as far as that needs no state, so that any thread can do it.
+
+mod body;
+mod petition;
+
+pub(super) use petition::{Petition, Watching};
+
+use super::{Keys, Settings, SubscriptionId, state::terms::MaxRate};
+use crate::{
+    identity::Identity,
+    sip::{
+        flow::{Flow, Ticket, Transmit},
+        framing::Unframed,
+        header::{self, Address, CSeq, Keyword, Name, Via},
+        message::{Message, StartLine},
+        request::Request,
+        response::{Refusal, Responder},
+        status::Status,
+        transaction::RequestKey,
+    },
+    usage::Caller,
+    xcap::uri::XcapRoot,
+};
+
+pub(super) const PACKAGE: &str = "xcap-diff";
+const ALLOW: &str = "SUBSCRIBE, OPTIONS, CANCEL, ACK";
+
+/// What the credentials in a SUBSCRIBE prove.
+#[derive(Debug, Default)]
+pub(crate) struct Credentials {
+    /// Asserted by a trusted peer, or proved by Digest.
+    pub(crate) vouched: Vec<Identity>,
+    pub(crate) token: Option<Caller>,
+    /// The answer to give if an identity is needed and there is none.
+    pub(crate) challenge: Option<Refusal>,
+}
+
+/// Checks credentials for the peer that a message came from.
+pub(crate) trait Doorman {
+    fn identify(&self, request: &Request<'_>, token: Option<&str>) -> Result<Credentials, Refusal>;
+}
+
+/// A message that has been read.
+pub(crate) enum Intake {
+    Ignored,
+    /// Needed no state.
+    Answered(Transmit),
+    Reply(Reply),
+    Cancel(Box<Incoming>),
+    Subscribe(Box<Subscribe>),
+}
+
+/// A response to a NOTIFY.
+pub(crate) struct Reply {
+    pub(super) ticket: Ticket,
+    pub(super) status: Status,
+    pub(super) retry_after: Option<u32>,
+    pub(super) contact: Option<Box<str>>,
+    /// Set if there is an Event field (RFC 6446 §4.1).
+    pub(super) max_rate: Option<Option<MaxRate>>,
+}
+
+/// A request that awaits its answer.
+pub(crate) struct Incoming {
+    pub(super) responder: Responder,
+    pub(super) key: RequestKey,
+    pub(super) flow: Flow,
+}
+
+/// A SUBSCRIBE. A retransmission is recognised before the verdict counts, as Digest works once.
+pub(crate) struct Subscribe {
+    pub(super) incoming: Incoming,
+    /// Set within a dialog.
+    pub(super) id: Option<SubscriptionId>,
+    pub(super) verdict: Result<Petition, Refusal>,
+}
+
+/// Turns bytes into an [`Intake`].
+pub(crate) struct Reader {
+    keys: Keys,
+    root: XcapRoot,
+    settings: Settings,
+}
+
+impl Reader {
+    pub(crate) fn new(keys: Keys, root: XcapRoot, settings: Settings) -> Self {
+        Self {
+            keys,
+            root,
+            settings,
+        }
+    }
+
+    pub(crate) fn read(&self, bytes: &[u8], flow: &Flow, doorman: &impl Doorman) -> Intake {
+        let Some(message) = Message::parse(bytes) else {
+            tracing::debug!(peer = %flow.remote, "ignored {} bytes that are not SIP", bytes.len());
+            return Intake::Ignored;
+        };
+        if let StartLine::Response(status) = message.start {
+            return read_reply(&message, status).map_or(Intake::Ignored, Intake::Reply);
+        }
+        let Some(responder) = responder(&message, flow) else {
+            return Intake::Ignored;
+        };
+        let request = match check(&message) {
+            Ok(request) => request,
+            Err(refusal) => return self.refuse(&responder, &refusal, bytes, flow),
+        };
+        let key = self.key(&request);
+        let incoming = Incoming {
+            responder,
+            key,
+            flow: flow.clone(),
+        };
+        match request.method {
+            "CANCEL" => Intake::Cancel(Box::new(incoming)),
+            "OPTIONS" => {
+                let tag = key.request.to_be_bytes();
+                Intake::Answered(incoming.responder.answer(Status::OK, &tag, |head| {
+                    head.field("Allow", ALLOW).field("Allow-Events", PACKAGE);
+                    head.field("Accept", body::ACCEPTED);
+                }))
+            }
+            _ => {
+                let id = request.to.tag().map(|tag| self.keys.read_tag(tag));
+                let verdict = match id {
+                    Some(None) => Err(no_such_dialog()),
+                    _ => Petition::read(&request, flow, self, doorman),
+                };
+                Intake::Subscribe(Box::new(Subscribe {
+                    incoming,
+                    id: id.flatten(),
+                    verdict,
+                }))
+            }
+        }
+    }
+
+    /// Answers the start of a message that will not be read.
+    pub(crate) fn turn_away(&self, bytes: &[u8], flow: &Flow, why: Unframed) -> Intake {
+        let status = match why {
+            Unframed::TooLarge(_) => Status::MESSAGE_TOO_LARGE,
+            Unframed::NoLength => Status::BAD_REQUEST,
+        };
+        self.refuse_unread(bytes, flow, &Refusal::new(status, why.to_string()))
+    }
+
+    pub(crate) fn refuse_unread(&self, bytes: &[u8], flow: &Flow, refusal: &Refusal) -> Intake {
+        match Message::parse(bytes).and_then(|message| responder(&message, flow)) {
+            Some(responder) => self.refuse(&responder, refusal, bytes, flow),
+            None => Intake::Ignored,
+        }
+    }
+
+    fn refuse(
+        &self,
+        responder: &Responder,
+        refusal: &Refusal,
+        bytes: &[u8],
+        flow: &Flow,
+    ) -> Intake {
+        audit(refusal, flow, None);
+        // RFC 3261 §8.2.7: with no state, the same request must still get the same tag.
+        Intake::Answered(responder.refuse(refusal, &self.keys.hash(&[bytes]).to_be_bytes()))
+    }
+
+    fn key(&self, request: &Request<'_>) -> RequestKey {
+        let hash = |parts: [Option<&str>; 3], number: u32| {
+            let [a, b, c] = parts.map(|part| part.unwrap_or_default().as_bytes());
+            self.keys.hash(&[a, b, c, &number.to_le_bytes()])
+        };
+        RequestKey {
+            request: hash(
+                [Some(request.call_id), request.from.tag(), request.to.tag()],
+                request.cseq,
+            ),
+            path: hash([Some(request.via.sent), request.via.branch(), None], 0),
+        }
+    }
+}
+
+/// `None` for what must not or cannot be answered.
+fn responder(message: &Message<'_>, flow: &Flow) -> Option<Responder> {
+    let StartLine::Request { method, .. } = message.start else {
+        return None;
+    };
+    if method == "ACK" {
+        return None;
+    }
+    let responder = Responder::new(&message.fields, flow);
+    if responder.is_none() {
+        tracing::debug!(peer = %flow.remote, "ignored a request with no Via to answer to");
+    }
+    responder
+}
+
+fn check<'a>(message: &'a Message<'a>) -> Result<Request<'a>, Refusal> {
+    let request = Request::check(message)?;
+    match request.method {
+        "SUBSCRIBE" | "OPTIONS" => request.check_uri_and_extensions()?,
+        "CANCEL" => {}
+        _ => return Err(request.refuse_method(ALLOW)),
+    }
+    Ok(request)
+}
+
+fn read_reply(message: &Message<'_>, status: Status) -> Option<Reply> {
+    let fields = &message.fields;
+    let ticket = Ticket::from_branch(Via::parse(fields.values(Name::Via).next()?)?.branch()?)?;
+    // RFC 3261 §17.1.3 matches the method too, and §18.3 discards a broken response.
+    if CSeq::parse(fields.get(Name::CSeq)?)?.method != "NOTIFY" || message.flaw().is_some() {
+        return None;
+    }
+    let event = fields
+        .get(Name::Event)
+        .and_then(Keyword::parse)
+        .filter(|e| e.word == PACKAGE);
+    let contact = fields.get(Name::Contact).and_then(Address::parse);
+    Some(Reply {
+        ticket,
+        status,
+        retry_after: fields.get(Name::RetryAfter).and_then(header::seconds),
+        contact: contact
+            .and_then(|contact| petition::target(contact.uri))
+            .map(Box::from),
+        max_rate: event.map(|event| event.params.get("max-rate").and_then(MaxRate::parse)),
+    })
+}
+
+pub(super) fn no_such_dialog() -> Refusal {
+    Refusal::new(
+        Status::NO_SUCH_DIALOG,
+        "there is no such subscription; subscribe anew",
+    )
+}
+
+pub(super) fn audit(refusal: &Refusal, flow: &Flow, caller: Option<&Identity>) {
+    tracing::info!(
+        target: "audit",
+        protocol = "sip",
+        peer = %flow.remote,
+        caller = caller.map(Identity::as_str),
+        status = refusal.status.0,
+        why = ?refusal.why,
+        "refused"
+    );
+}

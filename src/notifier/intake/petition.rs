@@ -1,0 +1,204 @@
+//! What a SUBSCRIBE asks for.
+
+use std::net::SocketAddr;
+
+use super::{Credentials, Doorman, PACKAGE, Reader, body};
+use crate::{
+    diff::Body,
+    identity::Identity,
+    notifier::{
+        settings::Indirection,
+        state::{
+            terms::{DiffMode, MaxRate, Reference, Terms},
+            watch::{Direct, Entry},
+        },
+    },
+    sip::{
+        dialog::{Dialog, DialogParts},
+        flow::Flow,
+        header::{self, Address, Keyword, MediaType, Name},
+        request::{Request, optional},
+        response::Refusal,
+        status::Status,
+        uri::Uri,
+    },
+};
+
+/// Several times what an IMS core produces. It bounds what a subscription keeps.
+const MAX_DIALOG_TEXT: usize = 8192;
+const MAX_TARGET: usize = 1024;
+
+/// What to watch.
+#[derive(Debug)]
+pub(in crate::notifier) enum Watching {
+    List(Vec<Entry>),
+    /// No list: at first the Request-URI decides, if it can; a refresh keeps what it has.
+    Unlisted(Option<Direct>),
+}
+
+/// A SUBSCRIBE that is in order as far as can be told without state.
+#[derive(Debug)]
+pub(in crate::notifier) struct Petition {
+    pub(in crate::notifier) dialog: Dialog,
+    pub(in crate::notifier) cseq: u32,
+    pub(in crate::notifier) credentials: Credentials,
+    pub(in crate::notifier) watching: Watching,
+    pub(in crate::notifier) terms: Terms,
+    pub(in crate::notifier) expires: Option<u32>,
+    /// Suppress-If-Match (RFC 5839).
+    pub(in crate::notifier) condition: Option<Box<str>>,
+    /// It asks for `rport`, came through no proxy, and is not where its Contact says.
+    pub(in crate::notifier) behind_nat: bool,
+    /// RFC 3261 §12.1.1: our Contact must be a `sips:` URI.
+    pub(in crate::notifier) secure: bool,
+}
+
+impl Petition {
+    pub(super) fn read(
+        request: &Request<'_>,
+        flow: &Flow,
+        reader: &Reader,
+        doorman: &impl Doorman,
+    ) -> Result<Self, Refusal> {
+        let fields = request.fields;
+        let condition = optional(fields, Name::SuppressIfMatch, Some)?;
+        let terms = terms(request, reader.settings.indirection, condition == Some("*"))?;
+        let expires = optional(fields, Name::Expires, header::seconds)?;
+        let dialog = dialog(request)?;
+        let parts = body::Parts::find(request)?;
+        let credentials = doorman.identify(request, parts.token()?.as_deref())?;
+        let uri = Uri::parse(request.uri);
+        let watching = match parts.entries(&reader.root, reader.settings.max_entries)? {
+            Some(entries) => Watching::List(entries),
+            None => Watching::Unlisted(request.uri.parse().ok().map(|identity: Identity| {
+                let auid = uri.and_then(|uri| uri.params.get("auid"));
+                Direct {
+                    identity,
+                    auid: auid.map(Box::from),
+                }
+            })),
+        };
+        let first_hop = dialog.parts().first_hop();
+        let claimed = first_hop.and_then(|hop| {
+            Some(SocketAddr::new(
+                hop.address.ip()?,
+                hop.address.port.unwrap_or(5060),
+            ))
+        });
+        let behind_nat = reader.settings.follow_rport
+            && !flow.transport.is_stream()
+            && claimed != Some(flow.remote)
+            && request.via.wants_rport()
+            && fields.values(Name::Via).nth(1).is_none();
+        Ok(Self {
+            secure: uri.into_iter().chain(first_hop).any(|uri| uri.secure),
+            dialog,
+            cseq: request.cseq,
+            credentials,
+            watching,
+            terms,
+            expires,
+            condition: condition.map(Box::from),
+            behind_nat,
+        })
+    }
+}
+
+fn terms(
+    request: &Request<'_>,
+    indirection: Indirection,
+    silenced: bool,
+) -> Result<Terms, Refusal> {
+    let event = optional(request.fields, Name::Event, Keyword::parse)?;
+    let Some(event) = event.filter(|event| event.word == PACKAGE) else {
+        let refusal = Refusal::new(Status::BAD_EVENT, "Event must be xcap-diff");
+        return Err(refusal.with("Allow-Events", PACKAGE));
+    };
+    let max_rate = event.params.get("max-rate").map(|rate| {
+        let why = "max-rate must be a number of notifications a second above 0, such as 0.1";
+        MaxRate::parse(rate).ok_or_else(|| Refusal::bad_request(why))
+    });
+    let id = event.params.get("id");
+    if id.is_some_and(|id| id.len() > 256) {
+        return Err(Refusal::bad_request(
+            "the id in Event is longer than 256 bytes",
+        ));
+    }
+    Ok(Terms {
+        mode: event
+            .params
+            .get("diff-processing")
+            .map_or(DiffMode::NoPatching, DiffMode::parse),
+        reference: reference(request, indirection)?,
+        max_rate: max_rate.transpose()?,
+        event_id: id.map(Box::from),
+        silenced,
+    })
+}
+
+fn reference(request: &Request<'_>, indirection: Indirection) -> Result<Reference, Refusal> {
+    let (mut inline, mut external) = (request.fields.get(Name::Accept).is_none(), false);
+    let ranges = request
+        .fields
+        .values(Name::Accept)
+        .filter_map(MediaType::parse);
+    for range in ranges.filter(|range| !range.is_declined()) {
+        inline |= range.is(Body::MIME) || range.covers("application");
+        // RFC 4483 §5.1: a wildcard does not say that the subscriber will fetch a URL.
+        external |= range.is("message/external-body") && indirection != Indirection::Never;
+    }
+    match (inline, external) {
+        (true, false) => Ok(Reference::Never),
+        (true, true) if indirection == Indirection::Auto => Ok(Reference::IfNeeded),
+        (_, true) => Ok(Reference::Always),
+        (false, false) => {
+            let why = "Accept must include application/xcap-diff+xml";
+            Err(Refusal::new(Status::NOT_ACCEPTABLE, why).with("Accept", Body::MIME))
+        }
+    }
+}
+
+/// The part of a Contact URI that requests are sent to.
+pub(super) fn target(uri: &str) -> Option<&str> {
+    Uri::parse(uri)
+        .map(|uri| uri.without_headers)
+        .filter(|target| target.len() <= MAX_TARGET)
+}
+
+/// The target is empty if a refresh has no Contact.
+fn dialog(request: &Request<'_>) -> Result<Dialog, Refusal> {
+    let fields = request.fields;
+    let mut contacts = fields.values(Name::Contact);
+    let target = match (contacts.next(), contacts.next()) {
+        (None, _) if request.to.tag().is_some() => Some(""),
+        (Some(contact), None) => Address::parse(contact).and_then(|contact| target(contact.uri)),
+        _ => None,
+    };
+    let target = target.ok_or_else(|| {
+        Refusal::bad_request(format!(
+            "Contact must be one sip: or sips: URI of at most {MAX_TARGET} bytes"
+        ))
+    })?;
+    let routes: Vec<_> = fields.values(Name::RecordRoute).collect();
+    if !routes.iter().all(|route| {
+        Address::parse(route)
+            .and_then(|a| Uri::parse(a.uri))
+            .is_some()
+    }) {
+        return Err(Refusal::bad_request("Record-Route is malformed"));
+    }
+    let parts = DialogParts {
+        call_id: request.call_id,
+        local: fields.get(Name::To).unwrap_or_default(),
+        remote: fields.get(Name::From).unwrap_or_default(),
+        target,
+        routes: &routes.join(","),
+    };
+    if parts.len() > MAX_DIALOG_TEXT {
+        let why = format!(
+            "Call-ID, From, To, Contact and Record-Route together exceed {MAX_DIALOG_TEXT} bytes"
+        );
+        return Err(Refusal::new(Status::MESSAGE_TOO_LARGE, why));
+    }
+    Ok(Dialog::new(parts))
+}

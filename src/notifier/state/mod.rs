@@ -1,0 +1,8 @@
+//! What the notifier remembers.
+
+pub(super) mod subscription;
+pub(super) mod table;
+pub(super) mod terms;
+pub(super) mod timers;
+pub(super) mod told;
+pub(super) mod watch;

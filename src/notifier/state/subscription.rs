@@ -1,0 +1,283 @@
+//! One subscription.
+
+use std::{sync::Arc, time::Duration};
+
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use super::{terms::Terms, told::Told, watch::Watch};
+use crate::{
+    identity::Identity,
+    moment::Moment,
+    notifier::{
+        Rendered, Report, Settings, ShardId, SubscriptionId,
+        delivery::pacer::{Class, HopId, Position},
+    },
+    sip::{
+        dialog::Dialog,
+        flow::{Flow, NextHop, Target, Transmit, Transport},
+        transaction::ClientTimers,
+    },
+    usage::{Caller, Topic},
+};
+
+/// All that a SUBSCRIBE settles. A refresh replaces it whole.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Agreement {
+    pub(crate) dialog: Dialog,
+    pub(crate) remote_cseq: u32,
+    pub(crate) flow: Flow,
+    pub(crate) behind_nat: bool,
+    pub(crate) secure: bool,
+    pub(crate) caller: Caller,
+    /// The asserted or Digest identity that a refresh must come with.
+    pub(crate) vouched: Option<Identity>,
+    /// When the access token that `caller` comes from was shown.
+    pub(crate) token_shown: Option<Moment>,
+    pub(crate) watch: Watch,
+    pub(crate) terms: Terms,
+    pub(crate) expires: Moment,
+}
+
+impl Agreement {
+    pub(crate) fn is_routed(&self) -> bool {
+        !self.dialog.parts().routes.is_empty()
+    }
+
+    /// `None` if it is over a transport that we do not speak.
+    pub(crate) fn next_hop(&self) -> Option<NextHop> {
+        let (parts, flow) = (self.dialog.parts(), &self.flow);
+        if self.is_routed() {
+            // RFC 3261 §8.1.2: a `sips:` target makes every hop secure.
+            let secure = parts
+                .target
+                .get(..5)
+                .is_some_and(|s| s.eq_ignore_ascii_case("sips:"));
+            let mut route = parts.first_hop()?;
+            route.secure |= secure;
+            NextHop::of(&route, None)
+        } else if let Some(connection) = &flow.connection {
+            Some(NextHop::Connection(connection.clone()))
+        } else if self.behind_nat && !self.secure {
+            Some(NextHop::Address(Target {
+                transport: Transport::Udp,
+                address: flow.remote,
+            }))
+        } else {
+            // What was asked for over TLS is never told in the clear.
+            let mut contact = parts.first_hop()?;
+            contact.secure |= flow.transport == Transport::Tls;
+            NextHop::of(
+                &contact,
+                Some(flow.transport).filter(|transport| transport.is_stream()),
+            )
+        }
+    }
+
+    /// When it ends by itself, and why.
+    pub(crate) fn end(&self, settings: &Settings) -> (Moment, Ending) {
+        match self.token_shown.map(|shown| shown + settings.max_token_age) {
+            Some(too_old) if too_old < self.expires => (too_old, Ending::TokenTooOld),
+            _ => (self.expires, Ending::Expired),
+        }
+    }
+}
+
+/// Why a subscription ends with a last NOTIFY.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    /// Also an unsubscription, and a fetch (RFC 6665 §4.4.3).
+    Expired,
+    TokenTooOld,
+    /// Too many NOTIFYs were refused.
+    GivenUp,
+    TooLarge,
+}
+
+impl Ending {
+    /// The parameters of Subscription-State, and a Warning if they do not say enough.
+    pub(crate) fn explain(self) -> (&'static str, Option<&'static str>) {
+        match self {
+            Self::Expired => ("reason=timeout", None),
+            Self::TokenTooOld => (
+                "reason=deactivated",
+                Some("subscribe again with a new access token"),
+            ),
+            Self::GivenUp => (
+                "reason=probation;retry-after=30",
+                Some("too many NOTIFYs failed"),
+            ),
+            Self::TooLarge => (
+                "reason=rejected",
+                Some("the NOTIFY does not fit UDP: use TCP, or accept message/external-body"),
+            ),
+        }
+    }
+}
+
+/// Whether the next NOTIFY gives the full state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Owed {
+    #[default]
+    Changes,
+    /// Because a restart left us unsure of what the subscriber holds.
+    Restatement,
+    /// No body, because the condition of RFC 5839 held.
+    EmptyAnswer,
+    /// Because a SUBSCRIBE asked.
+    Answer,
+}
+
+/// A NOTIFY that has been decided on.
+#[derive(Clone, Debug)]
+pub(crate) struct Draft {
+    pub(crate) report: Arc<Report>,
+    pub(crate) state_tag: u64,
+    pub(crate) owed: Owed,
+    pub(crate) ending: Option<Ending>,
+}
+
+/// A NOTIFY with its body.
+#[derive(Debug)]
+pub(crate) struct Ready {
+    pub(crate) draft: Draft,
+    pub(crate) rendered: Arc<Rendered>,
+    /// When the body was made; in flight, when it was sent.
+    pub(crate) since: Moment,
+}
+
+/// A NOTIFY that awaits its answer.
+#[derive(Debug)]
+pub(crate) struct Flight {
+    pub(crate) ready: Ready,
+    pub(crate) transmit: Transmit,
+    pub(crate) timers: ClientTimers,
+    pub(crate) position: Position,
+    /// `None` on the subscriber's own connection.
+    pub(crate) target: Option<Target>,
+    /// Sent over TCP only because of its size.
+    pub(crate) upgraded: bool,
+}
+
+/// Where a subscription stands on the way to its next NOTIFY.
+#[derive(Debug, Default)]
+pub(crate) enum Phase {
+    #[default]
+    Idle,
+    /// For the least interval to pass, or to try again.
+    Waiting(Moment),
+    Queued {
+        hop: HopId,
+        ready: Option<Box<Ready>>,
+    },
+    /// For its body; with no draft, for the composer to have room.
+    Composing(Option<Box<Draft>>),
+    InFlight(Box<Flight>),
+    /// Its connection went with an earlier process, and its Contact cannot be reached.
+    Dormant,
+}
+
+/// How the attempts to deliver the next NOTIFY have gone.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Attempts {
+    pub(crate) retries: u8,
+    /// Targets of the next hop that have failed since the last retry.
+    pub(crate) failovers: u8,
+    pub(crate) tcp_refused: bool,
+    /// The subscriber found a body too large.
+    pub(crate) brief: bool,
+    pub(crate) not_before: Moment,
+}
+
+/// How the stored record stands to the subscription.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Keeping {
+    /// Nothing is sent while a save is under way.
+    pub(crate) saves: u32,
+    pub(crate) outdated: bool,
+    /// The next NOTIFY's record was saved ahead of it.
+    pub(crate) saved_ahead: bool,
+    /// Restored, and not refreshed since.
+    pub(crate) inherited: bool,
+    /// Another node has asked for it.
+    pub(crate) leaving: bool,
+}
+
+/// An agreement, and how far it has been honoured.
+#[derive(Debug)]
+pub(crate) struct Subscription {
+    pub(crate) id: SubscriptionId,
+    pub(crate) shard: ShardId,
+    pub(crate) agreement: Agreement,
+    pub(crate) hop: Option<NextHop>,
+    pub(crate) topics: SmallVec<[Topic; 2]>,
+    pub(crate) ends_at: Moment,
+    pub(crate) is_server: bool,
+    pub(crate) told: Told,
+    /// The SIP-ETag that it last confirmed.
+    pub(crate) state_tag: Option<u64>,
+    /// The last CSeq used, and the last that the stored record allows.
+    pub(crate) cseq: u32,
+    pub(crate) cseq_limit: u32,
+    pub(crate) owed: Owed,
+    pub(crate) ending: Option<Ending>,
+    pub(crate) phase: Phase,
+    pub(crate) last_notify: Moment,
+    pub(crate) last_change_notify: Moment,
+    pub(crate) attempts: Attempts,
+    pub(crate) keeping: Keeping,
+}
+
+impl Subscription {
+    pub(crate) fn new(id: SubscriptionId, shard: ShardId, agreement: Agreement) -> Self {
+        Self {
+            id,
+            shard,
+            agreement,
+            hop: None,
+            topics: SmallVec::new(),
+            ends_at: Moment::default(),
+            is_server: false,
+            told: Told::default(),
+            state_tag: None,
+            cseq: 0,
+            cseq_limit: 0,
+            owed: Owed::Changes,
+            ending: None,
+            phase: Phase::Idle,
+            last_notify: Moment::default(),
+            last_change_notify: Moment::default(),
+            attempts: Attempts::default(),
+            keeping: Keeping::default(),
+        }
+    }
+
+    /// Whether its next NOTIFY is exempt from the limits on rate.
+    pub(crate) fn is_urgent(&self) -> bool {
+        self.owed >= Owed::EmptyAnswer || self.ending.is_some()
+    }
+
+    pub(crate) fn class(&self, owed: Owed) -> Class {
+        if self.is_server {
+            Class::Server
+        } else if owed >= Owed::EmptyAnswer {
+            Class::Answer
+        } else {
+            Class::Change
+        }
+    }
+
+    pub(crate) fn earliest_notify(&self, min_interval: Duration) -> Moment {
+        if self.is_urgent() {
+            return self.attempts.not_before;
+        }
+        let asked = self
+            .agreement
+            .terms
+            .max_rate
+            .map_or(Duration::ZERO, |rate| rate.interval());
+        (self.last_notify + asked)
+            .max(self.last_change_notify + min_interval)
+            .max(self.attempts.not_before)
+    }
+}

@@ -1,0 +1,304 @@
+//! All subscriptions, with the indexes that find them.
+
+use std::{
+    collections::{BTreeSet, VecDeque, hash_map::Entry},
+    ops::{Index, IndexMut},
+};
+
+use fixedbitset::FixedBitSet;
+use foldhash::{HashMap, HashSet};
+use slab::Slab;
+
+use super::{
+    subscription::{Agreement, Subscription},
+    watch::Pool,
+};
+use crate::{
+    identity::Identity,
+    moment::Moment,
+    notifier::{Settings, SubscriptionId},
+    usage::{Catalog, Topic},
+    xcap::uri::DocumentKey,
+};
+
+/// Beyond this many changed documents, listing a collection afresh is no dearer.
+const MAX_TOUCHED: usize = 4096;
+
+/// A subscription's place in memory. It is used again after the subscription ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Slot(pub(crate) u32);
+
+impl Slot {
+    fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The flags are bit sets, so that a change marks a million watchers without visiting them.
+#[derive(Default)]
+pub(crate) struct Table {
+    subscriptions: Slab<Subscription>,
+    last_id: u64,
+    by_id: HashMap<SubscriptionId, Slot>,
+    by_topic: BTreeSet<(Topic, Slot)>,
+    by_end: BTreeSet<(Moment, Slot)>,
+    per_identity: HashMap<Identity, u32>,
+    pub(crate) pool: Pool,
+    /// Something that it watches may have changed since its last draft.
+    due: FixedBitSet,
+    /// It is not known to hold the current state.
+    unsettled: FixedBitSet,
+    /// The policy has changed since it was indexed.
+    stale: FixedBitSet,
+    servers: FixedBitSet,
+    /// Newly due, and not yet looked at.
+    marked: VecDeque<Slot>,
+    /// For those who watch large collections: all that has changed since their last draft.
+    pub(crate) touched: HashMap<Slot, HashSet<DocumentKey>>,
+}
+
+impl Table {
+    pub(crate) fn new(run: u32) -> Self {
+        Self {
+            last_id: u64::from(run) << 32,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.subscriptions.len()
+    }
+
+    /// Counts within this run's 2³² IDs, and starts over past any that are still in use.
+    pub(crate) fn next_id(&mut self) -> SubscriptionId {
+        loop {
+            let count = (self.last_id as u32).wrapping_add(1);
+            self.last_id = self.last_id >> 32 << 32 | u64::from(count);
+            if count != 0 && !self.by_id.contains_key(&SubscriptionId(self.last_id)) {
+                return SubscriptionId(self.last_id);
+            }
+        }
+    }
+
+    pub(crate) fn find(&self, id: SubscriptionId) -> Option<Slot> {
+        self.by_id.get(&id).copied()
+    }
+
+    pub(crate) fn get_mut(&mut self, slot: Slot) -> Option<&mut Subscription> {
+        self.subscriptions.get_mut(slot.index())
+    }
+
+    pub(crate) fn held_by(&self, identity: &Identity) -> u32 {
+        self.per_identity.get(identity).copied().unwrap_or(0)
+    }
+
+    pub(crate) fn insert(
+        &mut self,
+        subscription: Subscription,
+        catalog: &Catalog,
+        settings: &Settings,
+    ) -> Slot {
+        if let Some(identity) = &subscription.agreement.caller.identity {
+            *self.per_identity.entry(identity.clone()).or_default() += 1;
+        }
+        let id = subscription.id;
+        let slot = Slot(self.subscriptions.insert(subscription) as u32);
+        self.by_id.insert(id, slot);
+        if slot.index() >= self.due.len() {
+            for flags in self.flags() {
+                flags.grow((slot.index() + 1).next_power_of_two());
+            }
+        }
+        self.unsettled.insert(slot.index());
+        self.index(slot, catalog, settings);
+        slot
+    }
+
+    /// Gives back the agreement that was in force.
+    pub(crate) fn amend(
+        &mut self,
+        slot: Slot,
+        agreement: Agreement,
+        catalog: &Catalog,
+        settings: &Settings,
+    ) -> Agreement {
+        let before = std::mem::replace(&mut self[slot].agreement, agreement);
+        self.unsettled.insert(slot.index());
+        self.index(slot, catalog, settings);
+        before
+    }
+
+    pub(crate) fn remove(&mut self, slot: Slot) -> Subscription {
+        let subscription = self.subscriptions.remove(slot.index());
+        self.by_id.remove(&subscription.id);
+        self.by_end.remove(&(subscription.ends_at, slot));
+        self.touched.remove(&slot);
+        for &topic in &subscription.topics {
+            self.by_topic.remove(&(topic, slot));
+        }
+        for flags in self.flags() {
+            flags.remove(slot.index());
+        }
+        let identity = subscription.agreement.caller.identity.clone();
+        if let Some(Entry::Occupied(mut count)) =
+            identity.map(|identity| self.per_identity.entry(identity))
+        {
+            *count.get_mut() -= 1;
+            if *count.get() == 0 {
+                count.remove();
+            }
+        }
+        subscription
+    }
+
+    /// Catches up with a new policy. That is done one subscription at a time, as each comes due.
+    pub(crate) fn freshen(&mut self, slot: Slot, catalog: &Catalog, settings: &Settings) {
+        if self.stale.contains(slot.index()) {
+            self.stale.remove(slot.index());
+            let agreement = &mut self.subscriptions[slot.index()].agreement;
+            agreement
+                .watch
+                .renew(&agreement.caller, catalog, &mut self.pool);
+            self.index(slot, catalog, settings);
+        }
+    }
+
+    fn index(&mut self, slot: Slot, catalog: &Catalog, settings: &Settings) {
+        let subscription = &mut self.subscriptions[slot.index()];
+        let agreement = &subscription.agreement;
+        let topics = agreement.watch.topics(&agreement.caller, catalog);
+        if topics != subscription.topics {
+            for &topic in &subscription.topics {
+                self.by_topic.remove(&(topic, slot));
+            }
+            self.by_topic
+                .extend(topics.iter().map(|&topic| (topic, slot)));
+            subscription.topics = topics;
+        }
+        self.by_end.remove(&(subscription.ends_at, slot));
+        subscription.ends_at = agreement.end(settings).0;
+        self.by_end.insert((subscription.ends_at, slot));
+        let identity = agreement.caller.identity.as_ref();
+        subscription.is_server =
+            identity.is_some_and(|identity| catalog.policy().is_listed_server(identity));
+        self.servers.set(slot.index(), subscription.is_server);
+        subscription.hop = agreement.next_hop();
+        self.touched.remove(&slot);
+    }
+
+    fn flags(&mut self) -> [&mut FixedBitSet; 4] {
+        [
+            &mut self.due,
+            &mut self.unsettled,
+            &mut self.stale,
+            &mut self.servers,
+        ]
+    }
+
+    pub(crate) fn next_expiry(&self) -> Option<Moment> {
+        self.by_end.first().map(|&(at, _)| at)
+    }
+
+    pub(crate) fn pop_expired(&mut self, now: Moment) -> Option<Slot> {
+        self.next_expiry().filter(|&at| at <= now)?;
+        self.by_end.pop_first().map(|(_, slot)| slot)
+    }
+
+    pub(crate) fn watchers(&self, topic: Topic) -> impl Iterator<Item = Slot> {
+        self.by_topic
+            .range((topic, Slot(0))..=(topic, Slot(u32::MAX)))
+            .map(|&(_, slot)| slot)
+    }
+
+    pub(crate) fn mark_watchers(&mut self, key: &DocumentKey, topics: &[Topic]) {
+        let watchers: Vec<_> = topics
+            .iter()
+            .flat_map(|&topic| self.watchers(topic))
+            .collect();
+        watchers.into_iter().for_each(|slot| self.mark(slot));
+        let subscriptions = &self.subscriptions;
+        self.touched.retain(|slot, keys| {
+            let watched = &subscriptions[slot.index()].topics;
+            if topics
+                .iter()
+                .any(|topic| watched.binary_search(topic).is_ok())
+            {
+                keys.insert(key.clone());
+            }
+            keys.len() <= MAX_TOUCHED
+        });
+    }
+
+    pub(crate) fn mark_all(&mut self) {
+        let all: Vec<_> = self
+            .subscriptions
+            .iter()
+            .map(|(index, _)| Slot(index as u32))
+            .collect();
+        for slot in all {
+            self.stale.insert(slot.index());
+            self.mark(slot);
+        }
+        self.touched.clear();
+    }
+
+    /// Makes it due, and has it looked at soon: MCPTT servers first.
+    pub(crate) fn mark(&mut self, slot: Slot) {
+        if self.due.put(slot.index()) {
+            return;
+        }
+        self.unsettled.insert(slot.index());
+        if self.servers.contains(slot.index()) {
+            self.marked.push_front(slot);
+        } else {
+            self.marked.push_back(slot);
+        }
+    }
+
+    pub(crate) fn has_marked(&self) -> bool {
+        !self.marked.is_empty()
+    }
+
+    pub(crate) fn pop_marked(&mut self) -> Option<Slot> {
+        self.marked.pop_front()
+    }
+
+    pub(crate) fn is_due(&self, slot: Slot) -> bool {
+        self.due.contains(slot.index())
+    }
+
+    pub(crate) fn set_due(&mut self, slot: Slot, due: bool) {
+        self.due.set(slot.index(), due);
+    }
+
+    /// True if that is news.
+    pub(crate) fn settle(&mut self, slot: Slot) -> bool {
+        let was_unsettled = self.unsettled.contains(slot.index());
+        self.unsettled.remove(slot.index());
+        was_unsettled
+    }
+
+    pub(crate) fn is_settled(&self, slot: Slot) -> bool {
+        !self.unsettled.contains(slot.index())
+    }
+
+    pub(crate) fn unsettled(&self) -> impl Iterator<Item = &Subscription> {
+        self.unsettled
+            .ones()
+            .map(|index| &self.subscriptions[index])
+    }
+}
+
+impl Index<Slot> for Table {
+    type Output = Subscription;
+
+    fn index(&self, slot: Slot) -> &Subscription {
+        &self.subscriptions[slot.index()]
+    }
+}
+
+impl IndexMut<Slot> for Table {
+    fn index_mut(&mut self, slot: Slot) -> &mut Subscription {
+        &mut self.subscriptions[slot.index()]
+    }
+}

@@ -1,0 +1,30 @@
+//! When to look at a subscription again.
+
+use std::collections::BTreeMap;
+
+use super::table::Slot;
+use crate::moment::Moment;
+
+/// Wake-ups that are never cancelled: the subscription knows whether one still matters. None is set
+/// further ahead than a transaction lives, so stale ones cannot pile up.
+#[derive(Default)]
+pub(crate) struct Timers(BTreeMap<Moment, Vec<Slot>>);
+
+impl Timers {
+    pub(crate) fn set(&mut self, at: Moment, slot: Slot) {
+        self.0.entry(at).or_default().push(slot);
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Moment> {
+        self.0.keys().next().copied()
+    }
+
+    pub(crate) fn pop(&mut self, now: Moment) -> Option<Slot> {
+        let mut first = self.0.first_entry().filter(|first| *first.key() <= now)?;
+        let slot = first.get_mut().pop();
+        if first.get().is_empty() {
+            first.remove();
+        }
+        slot
+    }
+}

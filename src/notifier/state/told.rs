@@ -1,0 +1,388 @@
+//! What a subscriber was last told, and how that differs from now.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use super::watch::{Entry, EntryId, Watch};
+use crate::{
+    usage::{Caller, Catalog, Seen, View},
+    xcap::{
+        ETag, Version,
+        uri::{DocumentKey, DocumentName, Resource},
+    },
+};
+
+/// Up to this many, a search is quicker than a hash table.
+const FEW: usize = 8;
+
+/// How sure we are that the subscriber holds what is on record.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Certainty {
+    /// On record, so that a crash cannot hide its removal, but not yet sent.
+    Untold,
+    Told,
+    /// It may hold this version, another, or none.
+    #[default]
+    Unsure,
+}
+
+/// What a subscriber holds of an element or attribute.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) enum Content {
+    Absent,
+    Digest(u64),
+    #[default]
+    Unknown,
+}
+
+/// One document under one entry.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Known {
+    entry: EntryId,
+    pub(crate) seen: Seen,
+    #[serde(skip)]
+    pub(crate) certainty: Certainty,
+    #[serde(skip)]
+    content: Content,
+}
+
+impl Known {
+    fn order(&self) -> (EntryId, &DocumentName) {
+        (self.entry, &self.seen.name)
+    }
+
+    /// False if recovery could not tell, from the version alone, that the subscriber is behind.
+    fn has_shape_of(&self, now: &Seen) -> bool {
+        let sourceless = now.version == Version::default();
+        self.seen.source == now.source
+            && self.seen.view == now.view
+            && (!sourceless || self.seen.etag == now.etag)
+    }
+}
+
+/// One thing to tell.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Update {
+    pub(crate) entry: Arc<Entry>,
+    pub(crate) name: DocumentName,
+    pub(crate) previous: Option<ETag>,
+    /// The version that `previous` is of, if a patch can start from it.
+    pub(crate) base: Option<Version>,
+    pub(crate) held: Content,
+    /// `None`: it is gone, or may no longer be read.
+    pub(crate) now: Option<Seen>,
+}
+
+/// What to do about a document that is not on record yet.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Newcomers {
+    Include,
+    /// The record has just been saved; saving it again and again would never let a NOTIFY out.
+    Postpone,
+}
+
+/// The question put to [`Told::compare`].
+pub(crate) struct Inquiry<'a> {
+    pub(crate) watch: &'a Watch,
+    pub(crate) caller: &'a Caller,
+    pub(crate) catalog: &'a Catalog,
+    /// Report everything, changed or not.
+    pub(crate) restate: bool,
+    pub(crate) newcomers: Newcomers,
+    /// If given, no other stored document has changed, and large collections need not be listed.
+    pub(crate) touched: Option<&'a HashSet<DocumentKey>>,
+}
+
+/// Its answer.
+#[derive(Default)]
+pub(crate) struct Difference {
+    pub(crate) updates: SmallVec<[Update; 1]>,
+    /// Stands for the list and all that it names, in any order (RFC 5839 §6.4).
+    pub(crate) state_tag: u64,
+    /// Documents came or went, so the stored record no longer lists the right ones.
+    pub(crate) reshaped: bool,
+    pub(crate) postponed: bool,
+}
+
+/// In the order of [`Known::order`].
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Told(SmallVec<[Known; 1]>);
+
+impl Told {
+    pub(crate) fn documents(&self) -> &[Known] {
+        &self.0
+    }
+
+    /// Puts new documents on record as untold, and forgets those that nobody need hear of.
+    pub(crate) fn compare(&mut self, inquiry: &Inquiry<'_>) -> Difference {
+        let entries = Entries::of(inquiry.watch);
+        let mut difference = Difference::default();
+        let mut state_tag = inquiry
+            .watch
+            .entries
+            .iter()
+            .fold(0u64, |sum, e| sum.wrapping_add(e.id.0));
+        let mut current = survey(inquiry).into_iter().peekable();
+        let mut fresh = SmallVec::<[Known; 1]>::new();
+        self.0.retain(|known| {
+            while let Some(new) = current.next_if(|new| new.order() < known.order()) {
+                fresh.push(new);
+            }
+            // An entry that has left the list keeps what it was told, in case the refresh is undone.
+            let Some((_, entry)) = entries.find(known.entry) else {
+                return known.certainty != Certainty::Untold;
+            };
+            let now = current
+                .next_if(|now| now.order() == known.order())
+                .map(|now| now.seen);
+            if now.is_none() && is_passed_over(entry, &known.seen.source, inquiry) {
+                state_tag = state_tag.wrapping_add(known.seen.etag.0);
+                return true;
+            }
+            let certain = known.certainty == Certainty::Told;
+            let Some(now) = now else {
+                let never_held = certain && entry.is_node() && known.content == Content::Absent;
+                let worth_telling = known.certainty != Certainty::Untold && !never_held;
+                difference.reshaped |= worth_telling;
+                difference
+                    .updates
+                    .extend(worth_telling.then(|| update(entry, known, None, inquiry)));
+                return worth_telling;
+            };
+            state_tag = state_tag.wrapping_add(now.etag.0);
+            difference.reshaped |= !known.has_shape_of(&now);
+            if inquiry.restate || !certain || known.seen.etag != now.etag {
+                difference
+                    .updates
+                    .push(update(entry, known, Some(now), inquiry));
+            } else {
+                known.seen = now;
+            }
+            true
+        });
+        fresh.extend(current);
+        if inquiry.newcomers == Newcomers::Postpone {
+            difference.postponed = !fresh.is_empty();
+        } else if !fresh.is_empty() {
+            difference.reshaped = true;
+            for known in &fresh {
+                state_tag = state_tag.wrapping_add(known.seen.etag.0);
+                let entry = entries.find(known.entry).map(|(_, entry)| entry);
+                difference
+                    .updates
+                    .extend(entry.map(|e| update(e, known, Some(known.seen.clone()), inquiry)));
+            }
+            self.0.reserve_exact(fresh.len());
+            self.0.extend(fresh);
+            self.0.sort_by(|a, b| a.order().cmp(&b.order()));
+        }
+        difference
+            .updates
+            .sort_by_key(|update| entries.find(update.entry.id).map(|(place, _)| place));
+        Difference {
+            state_tag,
+            ..difference
+        }
+    }
+
+    /// Forgets the entries that have left the list.
+    pub(crate) fn keep_only(&mut self, watch: &Watch) {
+        let entries = Entries::of(watch);
+        self.0.retain(|known| entries.find(known.entry).is_some());
+    }
+
+    /// The subscriber has these now. `contents` goes with the updates; it may be empty.
+    /// True if the stored record should follow.
+    pub(crate) fn confirm(&mut self, updates: &[Update], contents: &[Content]) -> bool {
+        let (mut reshaped, mut removed) = (false, false);
+        for (index, update) in updates.iter().enumerate() {
+            let Some(known) = self.find(update) else {
+                continue;
+            };
+            if let Some(now) = &update.now {
+                reshaped |= !known.has_shape_of(now);
+                known.content = contents.get(index).copied().unwrap_or_default();
+                (known.seen, known.certainty) = (now.clone(), Certainty::Told);
+            } else {
+                removed = true;
+            }
+        }
+        if removed {
+            let gone: HashSet<_> = updates
+                .iter()
+                .filter(|u| u.now.is_none())
+                .map(|u| (u.entry.id, &u.name))
+                .collect();
+            self.0.retain(|known| !gone.contains(&known.order()));
+        }
+        reshaped || removed
+    }
+
+    /// These may or may not have reached the subscriber.
+    pub(crate) fn doubt(&mut self, updates: &[Update]) {
+        for update in updates {
+            if let Some(known) = self.find(update) {
+                known.certainty = Certainty::Unsure;
+            }
+        }
+    }
+
+    /// After a restart, for a subscriber who held everything as of `version`. If nothing that it
+    /// watches has changed since, it holds the current state, and the answer is true.
+    pub(crate) fn recognise(&mut self, inquiry: &Inquiry<'_>, version: Version) -> bool {
+        let current = survey(inquiry);
+        let unchanged = |(known, now): (&Known, &Known)| {
+            known.order() == now.order()
+                && known.has_shape_of(&now.seen)
+                && now.seen.version <= version
+        };
+        let same = self.0.len() == current.len() && self.0.iter().zip(&current).all(unchanged);
+        if same {
+            for (known, now) in self.0.iter_mut().zip(current) {
+                (known.seen, known.certainty) = (now.seen, Certainty::Told);
+            }
+        }
+        same
+    }
+
+    /// Brings recorded ETags, which are saved only now and then, up to those given.
+    pub(crate) fn correct(&mut self, etags: &HashMap<DocumentKey, ETag>) {
+        for Known { seen, .. } in self
+            .0
+            .iter_mut()
+            .filter(|known| known.seen.view == View::Whole)
+        {
+            seen.etag = etags.get(&seen.source).copied().unwrap_or(seen.etag);
+        }
+    }
+
+    fn find(&mut self, update: &Update) -> Option<&mut Known> {
+        let at = self
+            .0
+            .binary_search_by(|known| known.order().cmp(&(update.entry.id, &update.name)));
+        self.0.get_mut(at.ok()?)
+    }
+}
+
+fn update(entry: &Arc<Entry>, known: &Known, now: Option<Seen>, inquiry: &Inquiry<'_>) -> Update {
+    let certain = known.certainty == Certainty::Told;
+    // A body-less subscription's full state has `previous-etag` too (TS 24.484 A.2.3).
+    let follows_on = certain && (!inquiry.restate || inquiry.watch.direct.is_some());
+    let same_origin = now
+        .as_ref()
+        .is_some_and(|now| known.has_shape_of(now) && now.etag != known.seen.etag);
+    Update {
+        entry: entry.clone(),
+        name: known.seen.name.clone(),
+        previous: (follows_on || now.is_none()).then_some(known.seen.etag),
+        base: (certain && same_origin && !inquiry.restate).then_some(known.seen.version),
+        held: match (known.certainty, known.content) {
+            (Certainty::Untold, _) | (Certainty::Told, Content::Absent) => Content::Absent,
+            (Certainty::Told, content) if !inquiry.restate => content,
+            _ => Content::Unknown,
+        },
+        now,
+    }
+}
+
+fn is_passed_over(entry: &Entry, source: &DocumentKey, inquiry: &Inquiry<'_>) -> bool {
+    matches!((&entry.resource, inquiry.touched), (Some(Resource::Collection(collection)), Some(touched))
+        if !touched.contains(source) && !inquiry.catalog.is_derived(collection))
+}
+
+/// All that the caller can see under the entries, in order, each document once (RFC 5875 §4.7).
+fn survey(inquiry: &Inquiry<'_>) -> SmallVec<[Known; 4]> {
+    let Inquiry {
+        watch,
+        caller,
+        catalog,
+        touched,
+        ..
+    } = *inquiry;
+    let untold = |entry: &Entry, seen| Known {
+        entry: entry.id,
+        seen,
+        certainty: Certainty::Untold,
+        content: Content::Absent,
+    };
+    let (mut found, mut nodes) = (SmallVec::<[Known; 4]>::new(), Vec::new());
+    let mut collections = SmallVec::<[_; 4]>::new();
+    for entry in &watch.entries {
+        match &entry.resource {
+            Some(Resource::Document(name)) => {
+                found.extend(catalog.see(name, caller).map(|s| untold(entry, s)))
+            }
+            Some(Resource::Node(name, _)) => {
+                nodes.extend(catalog.see(name, caller).map(|s| untold(entry, s)))
+            }
+            Some(Resource::Collection(collection)) => collections.push((entry, collection)),
+            None => {}
+        }
+    }
+    // Whatever is always looked at in full comes first, so that it keeps the documents it shares.
+    collections.sort_by_key(|(_, collection)| !catalog.is_derived(collection));
+    for (entry, collection) in collections {
+        let members = match touched.filter(|_| !catalog.is_derived(collection)) {
+            Some(keys) => keys
+                .iter()
+                .filter_map(|key| catalog.listed(collection, key, caller))
+                .collect(),
+            None => catalog.list(collection, caller),
+        };
+        found.extend(members.into_iter().map(|seen| untold(entry, seen)));
+    }
+    if watch.entries.len() > 1 {
+        drop_repeats(&mut found);
+    }
+    found.extend(nodes);
+    found.sort_unstable_by(|a, b| a.order().cmp(&b.order()));
+    found
+}
+
+fn drop_repeats(found: &mut SmallVec<[Known; 4]>) {
+    let document = |at: usize| (&found[at].seen.source, &found[at].seen.view);
+    let mut met = HashSet::default();
+    let is_first = |at| match found.len() {
+        ..=FEW => !(0..at).any(|earlier| document(earlier) == document(at)),
+        _ => met.insert(document(at)),
+    };
+    let mut firsts = (0..found.len())
+        .map(is_first)
+        .collect::<SmallVec<[bool; FEW]>>()
+        .into_iter();
+    drop(met);
+    found.retain(|_| firsts.next().unwrap_or(true));
+}
+
+/// Finds an entry and its place in the list.
+struct Entries<'a> {
+    list: &'a [Arc<Entry>],
+    places: Option<HashMap<EntryId, usize>>,
+}
+
+impl<'a> Entries<'a> {
+    fn of(watch: &'a Watch) -> Self {
+        let list = watch.entries.as_slice();
+        let index = || {
+            list.iter()
+                .enumerate()
+                .map(|(place, entry)| (entry.id, place))
+                .collect()
+        };
+        Self {
+            list,
+            places: (list.len() > FEW).then(index),
+        }
+    }
+
+    fn find(&self, id: EntryId) -> Option<(usize, &'a Arc<Entry>)> {
+        let place = match &self.places {
+            Some(places) => *places.get(&id)?,
+            None => self.list.iter().position(|entry| entry.id == id)?,
+        };
+        Some((place, &self.list[place]))
+    }
+}
