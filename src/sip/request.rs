@@ -10,7 +10,7 @@ use super::{
 
 /// A request whose mandatory fields are all there and readable.
 #[derive(Debug)]
-pub(crate) struct Request<'a> {
+pub(crate) struct Request<'a, 'b> {
     pub(crate) method: &'a str,
     pub(crate) uri: &'a str,
     pub(crate) via: Via<'a>,
@@ -18,12 +18,12 @@ pub(crate) struct Request<'a> {
     pub(crate) to: Address<'a>,
     pub(crate) call_id: &'a str,
     pub(crate) cseq: u32,
-    pub(crate) fields: &'a Fields<'a>,
+    pub(crate) fields: &'b Fields<'a>,
     pub(crate) body: &'a [u8],
 }
 
-impl<'a> Request<'a> {
-    pub(crate) fn check(message: &'a Message<'a>) -> Result<Self, Refusal> {
+impl<'a, 'b> Request<'a, 'b> {
+    pub(crate) fn check(message: &'b Message<'a>) -> Result<Self, Refusal> {
         let StartLine::Request {
             method,
             uri,

@@ -31,7 +31,7 @@ pub(super) struct Parts<'a> {
 }
 
 impl<'a> Parts<'a> {
-    pub(super) fn find(request: &Request<'a>) -> Result<Self, Refusal> {
+    pub(super) fn find(request: &Request<'a, '_>) -> Result<Self, Refusal> {
         let mut found = Self::default();
         if request.body.trim_ascii().is_empty() {
             return Ok(found);

@@ -37,7 +37,11 @@ pub(crate) struct Credentials {
 
 /// Checks credentials for the peer that a message came from.
 pub(crate) trait Doorman {
-    fn identify(&self, request: &Request<'_>, token: Option<&str>) -> Result<Credentials, Refusal>;
+    fn identify(
+        &self,
+        request: &Request<'_, '_>,
+        token: Option<&str>,
+    ) -> Result<Credentials, Refusal>;
 }
 
 /// A message that has been read.
@@ -164,7 +168,7 @@ impl Reader {
         Intake::Answered(responder.refuse(refusal, &self.keys.hash(&[bytes]).to_be_bytes()))
     }
 
-    fn key(&self, request: &Request<'_>) -> RequestKey {
+    fn key(&self, request: &Request<'_, '_>) -> RequestKey {
         let hash = |parts: [Option<&str>; 3], number: u32| {
             let [a, b, c] = parts.map(|part| part.unwrap_or_default().as_bytes());
             self.keys.hash(&[a, b, c, &number.to_le_bytes()])
@@ -194,7 +198,7 @@ fn responder(message: &Message<'_>, flow: &Flow) -> Option<Responder> {
     responder
 }
 
-fn check<'a>(message: &'a Message<'a>) -> Result<Request<'a>, Refusal> {
+fn check<'a, 'b>(message: &'b Message<'a>) -> Result<Request<'a, 'b>, Refusal> {
     let request = Request::check(message)?;
     match request.method {
         "SUBSCRIBE" | "OPTIONS" => request.check_uri_and_extensions()?,

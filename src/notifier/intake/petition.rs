@@ -55,7 +55,7 @@ pub(in crate::notifier) struct Petition {
 
 impl Petition {
     pub(super) fn read(
-        request: &Request<'_>,
+        request: &Request<'_, '_>,
         flow: &Flow,
         reader: &Reader,
         doorman: &impl Doorman,
@@ -105,7 +105,7 @@ impl Petition {
 }
 
 fn terms(
-    request: &Request<'_>,
+    request: &Request<'_, '_>,
     indirection: Indirection,
     silenced: bool,
 ) -> Result<Terms, Refusal> {
@@ -136,7 +136,7 @@ fn terms(
     })
 }
 
-fn reference(request: &Request<'_>, indirection: Indirection) -> Result<Reference, Refusal> {
+fn reference(request: &Request<'_, '_>, indirection: Indirection) -> Result<Reference, Refusal> {
     let (mut inline, mut external) = (request.fields.get(Name::Accept).is_none(), false);
     let ranges = request
         .fields
@@ -166,7 +166,7 @@ pub(super) fn target(uri: &str) -> Option<&str> {
 }
 
 /// The target is empty if a refresh has no Contact.
-fn dialog(request: &Request<'_>) -> Result<Dialog, Refusal> {
+fn dialog(request: &Request<'_, '_>) -> Result<Dialog, Refusal> {
     let fields = request.fields;
     let mut contacts = fields.values(Name::Contact);
     let target = match (contacts.next(), contacts.next()) {

@@ -24,6 +24,11 @@ impl<'a> Address<'a> {
         })
     }
 
+    /// Each of the addresses that commas join, or `None` in the place of a malformed one.
+    pub(crate) fn list(value: &'a str) -> impl Iterator<Item = Option<Self>> {
+        scan::split(value, b',').map(Self::parse)
+    }
+
     pub(crate) fn tag(&self) -> Option<&'a str> {
         self.params.get("tag").filter(|tag| !tag.is_empty())
     }
