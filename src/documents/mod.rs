@@ -1,1 +1,143 @@
-//! The one read and write path: authorise, edit, validate, commit, cache.
+//! The one path to read and write documents: authorise, edit, validate, commit, cache.
+
+mod admit;
+mod audit;
+mod conditions;
+mod edit;
+mod failure;
+mod follow;
+mod kept;
+mod load;
+mod read;
+mod settings;
+mod versions;
+mod write;
+
+use std::{num::NonZero, sync::Arc};
+
+use parking_lot::{RwLock, RwLockReadGuard, RwLockUpgradableReadGuard};
+use tokio::sync::{Semaphore, broadcast};
+use tokio_util::sync::CancellationToken;
+
+pub(crate) use self::{
+    conditions::{Conditions, Tags},
+    failure::Failure,
+    kept::{BodyToken, KeptBody},
+    read::Fetched,
+    settings::{STORED_LIMITS, Settings},
+    write::Written,
+};
+use self::{follow::Following, kept::Keeper, versions::Versions, write::Turns};
+use crate::{
+    store::{Store, StoreError},
+    usage::{Catalog, Changed, Policy},
+    xcap::uri::XcapRoot,
+};
+
+/// A listener that falls further behind is told so, and must look at everything again.
+const CHANGES_BUFFERED: usize = 16_384;
+
+pub(crate) struct Documents {
+    store: Store,
+    settings: Settings,
+    /// Whoever changes it takes the upgradable lock first, and works under that while others read.
+    catalog: RwLock<Catalog>,
+    changes: broadcast::Sender<Arc<Changed>>,
+    following: Following,
+    versions: Versions,
+    keeper: Keeper,
+    turns: Turns,
+    /// One for each core, since a parsed tree is several times the size of its document.
+    parsers: Arc<Semaphore>,
+    stop: CancellationToken,
+}
+
+impl Documents {
+    /// Loads the catalog, and follows the store's change log until [`Self::close`].
+    pub(crate) async fn open(
+        store: Store,
+        policy: Arc<Policy>,
+        root: XcapRoot,
+        settings: Settings,
+    ) -> Result<Arc<Self>, StoreError> {
+        let wake = store.wake();
+        let (head, stored) = load::everything(&store).await?;
+        let catalog = blocking(move || Catalog::new(policy, root, head, stored)).await?;
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let documents = Arc::new(Self {
+            catalog: RwLock::new(catalog),
+            changes: broadcast::Sender::new(CHANGES_BUFFERED),
+            following: Following::default(),
+            versions: Versions::new(&settings),
+            keeper: Keeper::new(&store.secret(), &settings),
+            turns: Turns::default(),
+            parsers: Arc::new(Semaphore::new(cores)),
+            stop: CancellationToken::new(),
+            store,
+            settings,
+        });
+        let follower = documents.clone().follow(wake);
+        tokio::spawn(documents.stop.clone().run_until_cancelled_owned(follower));
+        Ok(documents)
+    }
+
+    pub(crate) fn close(&self) {
+        self.stop.cancel();
+    }
+
+    /// Never hold it across an `.await`, and never take it twice.
+    pub(crate) fn catalog(&self) -> RwLockReadGuard<'_, Catalog> {
+        self.catalog.read()
+    }
+
+    /// Each change, in order, once the catalog has it.
+    pub(crate) fn changes(&self) -> broadcast::Receiver<Arc<Changed>> {
+        self.changes.subscribe()
+    }
+
+    /// Indexes every document anew, while requests go on under the old policy.
+    pub(crate) async fn set_policy(
+        self: &Arc<Self>,
+        policy: Arc<Policy>,
+    ) -> Result<(), StoreError> {
+        let this = self.clone();
+        blocking(move || this.replace_catalog(|old| old.under(policy))).await
+    }
+
+    fn replace_catalog(&self, make: impl FnOnce(&Catalog) -> Catalog) {
+        let catalog = self.catalog.upgradable_read();
+        let new = make(&catalog);
+        let version = new.version();
+        let mut catalog = RwLockUpgradableReadGuard::upgrade(catalog);
+        let old = std::mem::replace(&mut *catalog, new);
+        self.announce(Changed::Everything { version });
+        drop(catalog);
+        drop(old);
+    }
+
+    /// Only under the catalog's lock, which keeps announcements in order.
+    fn announce(&self, changed: Changed) {
+        // It is no error that nobody listens.
+        let _ = self.changes.send(Arc::new(changed));
+    }
+
+    /// Runs work that parses a document on a request's behalf.
+    async fn parsing<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T, StoreError> {
+        let permit = self.parsers.clone().acquire_owned().await;
+        blocking(move || {
+            let _held = permit;
+            work()
+        })
+        .await
+    }
+}
+
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, StoreError> {
+    let failed = |error| StoreError::Failed(format!("work on a document ended early: {error}"));
+    tokio::task::spawn_blocking(work).await.map_err(failed)
+}

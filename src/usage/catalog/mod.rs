@@ -50,7 +50,7 @@ impl Catalog {
         &self.policy
     }
 
-    pub(super) fn root(&self) -> &XcapRoot {
+    pub(crate) fn root(&self) -> &XcapRoot {
         &self.root
     }
 

@@ -1,0 +1,29 @@
+//! One log line for each write and each refusal.
+
+use super::{Failure, Written};
+use crate::{usage::Caller, xcap::uri::Resource};
+
+/// Leaves out the query, where some clients put their token.
+pub(super) fn path(resource: &Resource) -> String {
+    match resource {
+        Resource::Node(name, node) => format!("{name}/~~/{:.300}", node.selector),
+        _ => resource.to_string(),
+    }
+}
+
+pub(super) fn written(caller: &Caller, method: &str, resource: &Resource, written: &Written) {
+    let path = path(resource);
+    let etag = written.etag.map(tracing::field::display);
+    tracing::info!(target: "audit", %caller, %method, ?path, etag, "written");
+    for warning in &written.warnings {
+        tracing::warn!(%caller, ?path, ?warning, "accepted with a warning");
+    }
+}
+
+pub(super) fn refused(caller: &Caller, method: &str, path: &str, failure: &Failure) {
+    let reason = failure.to_string();
+    tracing::info!(target: "audit", %caller, %method, ?path, ?reason, "refused");
+    if let Failure::Internal(_) = failure {
+        tracing::error!(?path, ?reason, "cannot serve a request");
+    }
+}

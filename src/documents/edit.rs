@@ -1,0 +1,91 @@
+//! Making and judging the next version of a document. It parses, so it runs on the blocking pool.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::{Failure, STORED_LIMITS};
+use crate::{
+    identity::Identity,
+    rules::ProfileLookup,
+    usage::{Claim, Grant, Policy},
+    xcap::node::{self, NodeSelector},
+    xml::{self, Limits},
+};
+
+pub(super) const ONLY_GROUP_STATE: Failure = Failure::Forbidden(
+    "an MCPTT server writes only a group's call-ongoing and affiliation-status elements",
+);
+
+/// A change that leaves a document behind.
+pub(super) enum Edit {
+    Replace(Bytes),
+    PutNode {
+        document: Bytes,
+        selector: NodeSelector,
+        node: Bytes,
+    },
+    DeleteNode {
+        document: Bytes,
+        selector: NodeSelector,
+    },
+}
+
+/// The next version, fit to be committed.
+pub(super) struct Draft {
+    pub(super) body: Bytes,
+    pub(super) creates_node: bool,
+    pub(super) claim: Option<Claim>,
+    pub(super) warnings: Vec<String>,
+}
+
+/// What an edit is judged by.
+pub(super) struct Judge<P> {
+    pub(super) policy: Arc<Policy>,
+    pub(super) grant: Grant,
+    pub(super) limits: Limits,
+    pub(super) profile: P,
+}
+
+impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
+    /// RFC 4825 §8.2.5: whatever the edit, the result is validated whole.
+    pub(super) fn draft(&self, edit: Edit) -> Result<Draft, Failure> {
+        let Self {
+            policy,
+            grant,
+            limits,
+            profile,
+        } = self;
+        let (before, body, creates_node) = match edit {
+            Edit::Replace(body) => (None, body, false),
+            Edit::PutNode {
+                document,
+                selector,
+                node,
+            } => {
+                let edited = node::put(&document, &selector, &node, limits)?;
+                (Some(document), Bytes::from(edited.bytes), edited.created)
+            }
+            Edit::DeleteNode { document, selector } => {
+                let rest = node::delete(&document, &selector, &STORED_LIMITS)?;
+                let rest = rest.ok_or_else(Failure::no_node)?;
+                (Some(document), Bytes::from(rest), false)
+            }
+        };
+        let after = xml::parse(&body, limits).map_err(|fault| grant.explain(policy, fault))?;
+        if grant.only_group_state {
+            let before = (before.as_ref()).and_then(|old| xml::parse(old, &STORED_LIMITS).ok());
+            if !before.is_some_and(|before| grant.covers(&before, &after)) {
+                return Err(ONLY_GROUP_STATE);
+            }
+        }
+        let (warnings, claim) = grant.validate(policy, &after, profile)?;
+        Ok(Draft {
+            // The body may be a slice of a larger buffer, which the cache must not hold on to.
+            body: Bytes::copy_from_slice(&body),
+            creates_node,
+            claim,
+            warnings,
+        })
+    }
+}

@@ -1,0 +1,191 @@
+//! Bodies that a NOTIFY refers to by URL (RFC 4483). Each distinct body is kept once.
+
+use std::{borrow::Cow, fmt, sync::Arc};
+
+use aws_lc_rs::{constant_time, hmac};
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use bytes::Bytes;
+use quick_cache::{Weighter, sync::Cache};
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Documents, Failure, Settings, audit,
+    versions::{BySize, ENTRY_OVERHEAD, cache},
+};
+use crate::{
+    identity::Identity,
+    moment::Moment,
+    store::StoreError,
+    usage::{Caller, View},
+    xcap::uri::DocumentName,
+};
+
+/// Half of an HMAC-SHA-256, which is still beyond guessing.
+type Tag = [u8; 16];
+
+/// An xcap-diff document, and the documents that it tells of. `None` is a removal.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct KeptBody {
+    pub(crate) xml: Bytes,
+    pub(crate) mentions: Vec<(DocumentName, Option<View>)>,
+}
+
+impl Weighter<Tag, Arc<KeptBody>> for BySize {
+    fn weight(&self, _: &Tag, body: &Arc<KeptBody>) -> u64 {
+        body.xml.len() as u64 + ENTRY_OVERHEAD * (1 + body.mentions.len() as u64)
+    }
+}
+
+/// The last segment of a kept body's URL. It carries its expiry and cannot be forged.
+#[derive(Clone, Debug)]
+pub(crate) struct BodyToken {
+    id: Tag,
+    shared: Arc<str>,
+    /// Where the names alone do not say who may learn of them, each caller gets a signed copy.
+    personal: Option<Arc<Signer>>,
+}
+
+impl BodyToken {
+    pub(crate) fn is_personal(&self) -> bool {
+        self.personal.is_some()
+    }
+
+    /// The same for the same body, and different for another.
+    pub(crate) fn content_id(&self) -> String {
+        hex::encode(self.id)
+    }
+
+    pub(crate) fn for_caller(&self, caller: &Caller) -> Cow<'_, str> {
+        match self.personal.as_ref().zip(caller.identity.as_ref()) {
+            Some((signer, identity)) => {
+                let tag = URL_SAFE_NO_PAD.encode(signer.for_reader(&self.shared, identity));
+                format!("{}.{tag}", self.shared).into()
+            }
+            None => Cow::Borrowed(&self.shared),
+        }
+    }
+}
+
+struct Signer(hmac::Key);
+
+impl fmt::Debug for Signer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Signer")
+    }
+}
+
+impl Signer {
+    /// `purpose` keeps these tags apart from one another and from other uses of the secret.
+    fn tag(&self, purpose: &str, parts: &[&[u8]]) -> Tag {
+        let mut context = hmac::Context::with_key(&self.0);
+        for part in [purpose.as_bytes()].iter().chain(parts) {
+            context.update(&(part.len() as u64).to_be_bytes());
+            context.update(part);
+        }
+        let mut tag = Tag::default();
+        tag.copy_from_slice(&context.sign().as_ref()[..size_of::<Tag>()]);
+        tag
+    }
+
+    fn for_reader(&self, shared: &str, reader: &Identity) -> Tag {
+        let parts = [shared.as_bytes(), reader.as_str().as_bytes()];
+        self.tag("body reader", &parts)
+    }
+
+    fn seal(&self, id: Tag, until: Moment) -> String {
+        let until = until.0.to_be_bytes();
+        let tag = self.tag("body token", &[&id, &until]);
+        URL_SAFE_NO_PAD.encode([&id[..], &until, &tag].concat())
+    }
+
+    fn open(&self, shared: &str) -> Option<(Tag, Moment)> {
+        let bytes = URL_SAFE_NO_PAD.decode(shared).ok()?;
+        let (id, rest) = bytes.split_first_chunk()?;
+        let (until, tag) = rest.split_first_chunk()?;
+        constant_time::verify_slices_are_equal(tag, &self.tag("body token", &[id, until])).ok()?;
+        Some((*id, Moment(u64::from_be_bytes(*until))))
+    }
+
+    fn is_for(&self, shared: &str, signature: &str, reader: &Identity) -> bool {
+        let expected = self.for_reader(shared, reader);
+        (URL_SAFE_NO_PAD.decode(signature))
+            .is_ok_and(|tag| constant_time::verify_slices_are_equal(&tag, &expected).is_ok())
+    }
+}
+
+pub(super) struct Keeper {
+    signer: Arc<Signer>,
+    /// Every subscriber fetches the same body at about the same time.
+    recent: Cache<Tag, Arc<KeptBody>, BySize>,
+}
+
+impl Keeper {
+    pub(super) fn new(secret: &[u8], settings: &Settings) -> Self {
+        Self {
+            signer: Arc::new(Signer(hmac::Key::new(hmac::HMAC_SHA256, secret))),
+            recent: cache(settings.cache_size.0 / 4),
+        }
+    }
+}
+
+fn gone() -> Failure {
+    Failure::not_found("there is no such body, or it has expired")
+}
+
+impl Documents {
+    /// Keeps a body for every node to serve, also after a restart.
+    pub(crate) async fn keep_body(
+        &self,
+        body: KeptBody,
+        until: Moment,
+    ) -> Result<BodyToken, StoreError> {
+        let signer = &self.keeper.signer;
+        let record = postcard::to_stdvec(&body).map_err(|e| StoreError::Invalid(e.to_string()))?;
+        let id = signer.tag("body", &[&record]);
+        self.store.keep_body(id, record.into(), until).await?;
+        let personal = self.is_personal(&body).then(|| signer.clone());
+        self.keeper.recent.insert(id, Arc::new(body));
+        Ok(BodyToken {
+            id,
+            shared: signer.seal(id, until).into(),
+            personal,
+        })
+    }
+
+    /// The caller must have the right, now, to all that the body tells.
+    pub(crate) async fn fetch_body(&self, caller: &Caller, token: &str) -> Result<Bytes, Failure> {
+        let outcome = self.try_fetch_body(caller, token).await;
+        outcome.inspect_err(|failure| audit::refused(caller, "GET", "an indirect body", failure))
+    }
+
+    async fn try_fetch_body(&self, caller: &Caller, token: &str) -> Result<Bytes, Failure> {
+        let reader = caller.identity.as_ref().ok_or(Failure::Unauthenticated)?;
+        let signer = &self.keeper.signer;
+        let (shared, signature) = token.split_once('.').unwrap_or((token, ""));
+        let opened = signer
+            .open(shared)
+            .filter(|(_, until)| Moment::now() <= *until);
+        let (id, _) = opened.ok_or_else(gone)?;
+        let loading = async {
+            let record = self.store.kept_body(id).await?.ok_or_else(gone)?;
+            postcard::from_bytes(&record)
+                .map(Arc::new)
+                .map_err(|_| gone())
+        };
+        let body = self.keeper.recent.get_or_insert_async(&id, loading).await?;
+        self.freshen().await;
+        let is_theirs = !self.is_personal(&body) || signer.is_for(shared, signature, reader);
+        let catalog = self.catalog();
+        let may_learn =
+            |(name, view): &(_, Option<_>)| catalog.may_learn(name, view.as_ref(), caller);
+        match is_theirs && body.mentions.iter().all(may_learn) {
+            true => Ok(body.xml.clone()),
+            false => Err(Failure::Forbidden("this body is not the caller's to read")),
+        }
+    }
+
+    fn is_personal(&self, body: &KeptBody) -> bool {
+        let catalog = self.catalog();
+        (body.mentions.iter()).any(|(name, _)| catalog.is_personal(name))
+    }
+}

@@ -1,0 +1,103 @@
+//! Reading from the store what the catalog keeps of a document.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::{STORED_LIMITS, blocking};
+use crate::{
+    store::{Entry, Store, StoreError},
+    usage::{Facts, Stored},
+    xcap::{Version, uri::DocumentKey},
+};
+
+/// Bounds the bodies that are in memory only to have their facts read.
+const BYTES_AT_ONCE: u64 = 32 << 20;
+
+/// `None` for a document that needs none, or that no longer parses. Only those who keep its
+/// directory see such a one, so that they can mend it.
+pub(super) fn facts(key: &DocumentKey, body: &Bytes) -> Option<Arc<Facts>> {
+    let facts = Facts::are_needed(key).then(|| Facts::read(key, body, &STORED_LIMITS))?;
+    let report = |fault: &_| tracing::error!(%key, %fault, "a stored document does not parse");
+    facts.inspect_err(report).ok().map(Arc::new)
+}
+
+/// How many of these documents to take in one step: at least one.
+pub(super) fn step<'a>(documents: impl Iterator<Item = (&'a DocumentKey, u64)>) -> usize {
+    let mut bytes = 0;
+    let fits = |(key, size): &(&DocumentKey, u64)| {
+        let had_room = bytes < BYTES_AT_ONCE;
+        bytes += if Facts::are_needed(key) { *size } else { 0 };
+        had_room
+    };
+    documents.take_while(fits).count()
+}
+
+/// `None` where the facts are needed and the store no longer has that version.
+pub(super) async fn stored(
+    store: &Store,
+    entries: Vec<Entry>,
+) -> Result<Vec<(DocumentKey, Option<Stored>)>, StoreError> {
+    let wanted: Vec<_> = (entries.iter())
+        .filter(|entry| Facts::are_needed(&entry.key))
+        .map(|entry| (entry.key.clone(), entry.version))
+        .collect();
+    let mut bodies = store.bodies(&wanted).await?.into_iter();
+    let mut complete = move |entry: &Entry| {
+        let facts = match Facts::are_needed(&entry.key) {
+            true => facts(&entry.key, &bodies.next()??.1),
+            false => None,
+        };
+        Some(Stored {
+            etag: entry.etag,
+            version: entry.version,
+            size: entry.size,
+            at: entry.at,
+            facts,
+        })
+    };
+    blocking(move || {
+        let completed = entries
+            .iter()
+            .map(|entry| (entry.key.clone(), complete(entry)));
+        completed.collect()
+    })
+    .await
+}
+
+/// The current documents, and the last change that they include.
+pub(super) async fn everything(
+    store: &Store,
+) -> Result<(Version, Vec<(DocumentKey, Stored)>), StoreError> {
+    let listing = store.list().await?;
+    let mut all = Vec::with_capacity(listing.documents.len());
+    let mut entries = listing.documents.into_iter();
+    while entries.len() > 0 {
+        let count = step(entries.as_slice().iter().map(|e| (&e.key, e.size)));
+        for (key, found) in stored(store, entries.by_ref().take(count).collect()).await? {
+            // A version is gone only if it was replaced meanwhile, which the change log will tell.
+            let found = match found {
+                Some(found) => Some(found),
+                None => latest(store, &key).await?,
+            };
+            all.extend(found.map(|found| (key, found)));
+        }
+    }
+    Ok((listing.head, all))
+}
+
+/// Stands in for a version that is gone, so that the document does not seem to be missing.
+async fn latest(store: &Store, key: &DocumentKey) -> Result<Option<Stored>, StoreError> {
+    let Some(last) = store.history(key).await?.pop() else {
+        return Ok(None);
+    };
+    let entry = last.etag.map(|etag| Entry {
+        key: key.clone(),
+        version: last.version,
+        etag,
+        size: last.size,
+        at: last.at,
+    });
+    let mut found = stored(store, Vec::from_iter(entry)).await?;
+    Ok(found.pop().and_then(|(_, stored)| stored))
+}

@@ -1,0 +1,175 @@
+//! GET of documents and nodes, and the POST that reads a group.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::{Conditions, Documents, Failure, STORED_LIMITS, audit, conditions::require_type};
+use crate::{
+    usage::{Caller, Denied, Seen, Usage, group_request},
+    xcap::{
+        ETag,
+        node::{self, NodeSelector},
+        uri::{NodeAddress, Resource},
+    },
+    xml::{self, Limits},
+};
+
+/// A read starts again only if history dropped its version between two steps.
+const ATTEMPTS: usize = 8;
+/// A request holds three empty elements.
+const REQUEST_LIMITS: Limits = Limits {
+    max_bytes: 64 << 10,
+    max_depth: 16,
+};
+
+#[derive(Debug)]
+pub(crate) struct Fetched {
+    pub(crate) etag: ETag,
+    pub(crate) content_type: Arc<str>,
+    /// `None`: not modified.
+    pub(crate) body: Option<Bytes>,
+}
+
+pub(super) fn selector(node: &NodeAddress, usage: &Usage) -> Result<NodeSelector, Failure> {
+    let query = node.query.as_deref();
+    Ok(NodeSelector::parse(
+        &node.selector,
+        query,
+        &usage.namespace,
+    )?)
+}
+
+/// What a URI leads to.
+struct Found {
+    seen: Seen,
+    mime: Arc<str>,
+    selector: Option<NodeSelector>,
+}
+
+impl Documents {
+    pub(crate) async fn get(
+        &self,
+        caller: &Caller,
+        resource: &Resource,
+        conditions: &Conditions,
+    ) -> Result<Fetched, Failure> {
+        let outcome = self.try_get(caller, resource, conditions).await;
+        outcome
+            .inspect_err(|failure| audit::refused(caller, "GET", &audit::path(resource), failure))
+    }
+
+    /// Answers `get-excluding-memberlist`. No other resource takes a POST (RFC 4825 §8.1).
+    pub(crate) async fn post(
+        &self,
+        caller: &Caller,
+        resource: &Resource,
+        content_type: Option<&str>,
+        body: Bytes,
+    ) -> Result<Fetched, Failure> {
+        let outcome = self.try_post(caller, resource, content_type, &body).await;
+        let path = || audit::path(resource);
+        outcome.inspect_err(|failure| audit::refused(caller, "POST", &path(), failure))
+    }
+
+    async fn try_get(
+        &self,
+        caller: &Caller,
+        resource: &Resource,
+        conditions: &Conditions,
+    ) -> Result<Fetched, Failure> {
+        self.freshen().await;
+        for _ in 0..ATTEMPTS {
+            let found = self.find(caller, resource)?;
+            let etag = found.seen.etag;
+            let is_modified = !conditions.excludes(Some(etag));
+            let (mut content_type, mut body) = (found.mime, None);
+            // A node that is not there is a 404 whatever the conditions say, so it is looked for.
+            if is_modified || found.selector.is_some() {
+                let Some((_, bytes)) = self.view_at(&found.seen, found.seen.version).await? else {
+                    self.catch_up().await?;
+                    continue;
+                };
+                body = Some(match found.selector {
+                    None => bytes,
+                    Some(selector) => {
+                        content_type = selector.kind().mime().into();
+                        self.parsing(move || select(&bytes, &selector)).await??
+                    }
+                });
+            }
+            conditions.require_match(Some(etag))?;
+            return Ok(Fetched {
+                etag,
+                content_type,
+                body: body.filter(|_| is_modified),
+            });
+        }
+        Err(Failure::Busy)
+    }
+
+    async fn try_post(
+        &self,
+        caller: &Caller,
+        resource: &Resource,
+        content_type: Option<&str>,
+        request: &[u8],
+    ) -> Result<Fetched, Failure> {
+        if !group_request::is_taken_by(resource) {
+            let catalog = self.catalog();
+            return Err(match catalog.refusal(resource.place(), caller) {
+                denied @ (Denied::Unauthenticated | Denied::UnknownUsage) => denied.into(),
+                _ => Failure::MethodNotAllowed {
+                    allow: "GET, HEAD, PUT, DELETE",
+                },
+            });
+        }
+        self.freshen().await;
+        for _ in 0..ATTEMPTS {
+            let Found { seen, mime, .. } = self.find(caller, resource)?;
+            require_type(content_type, group_request::MIME)?;
+            let request = xml::parse(request, &REQUEST_LIMITS)
+                .map_err(|fault| Failure::BadRequest(format!("the request: {fault}")))?;
+            if !group_request::excludes_member_list(&request) {
+                let reason = "the only request supported is get-excluding-memberlist";
+                return Err(Failure::BadRequest(reason.into()));
+            }
+            let content = self.content(&seen.source, seen.version).await?;
+            if let Some((etag, body)) = content.and_then(|c| c.facts?.without_member_list()) {
+                return Ok(Fetched {
+                    etag,
+                    content_type: mime,
+                    body: Some(body),
+                });
+            }
+            self.catch_up().await?;
+        }
+        Err(Failure::Busy)
+    }
+
+    /// Rights come before all else, so that no other answer tells a stranger anything.
+    fn find(&self, caller: &Caller, resource: &Resource) -> Result<Found, Failure> {
+        let catalog = self.catalog();
+        let (seen, node) = match resource {
+            Resource::Document(name) => (catalog.see(name, caller), None),
+            Resource::Node(name, node) => (catalog.see(name, caller), Some(node)),
+            Resource::Collection(_) => (None, None),
+        };
+        let place = resource.place();
+        let usage = (catalog.policy().usage(place.auid))
+            .filter(|_| seen.is_some() || catalog.could_ever_read(resource, caller))
+            .ok_or_else(|| catalog.refusal(place, caller))?;
+        Ok(Found {
+            selector: node.map(|node| selector(node, usage)).transpose()?,
+            seen: seen.ok_or_else(Failure::no_document)?,
+            mime: usage.mime.clone(),
+        })
+    }
+}
+
+fn select(view: &[u8], selector: &NodeSelector) -> Result<Bytes, Failure> {
+    let document = xml::parse(view, &STORED_LIMITS)
+        .map_err(|fault| Failure::Internal(format!("a stored document does not parse: {fault}")))?;
+    let node = node::get(&document, selector).ok_or_else(Failure::no_node)?;
+    Ok(node.into())
+}

@@ -1,0 +1,191 @@
+//! The bodies of present and past versions, and the views of them.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use quick_cache::{
+    DefaultHashBuilder, OptionsBuilder, Weighter,
+    sync::{Cache, DefaultLifecycle},
+};
+
+use super::{Documents, Settings, load};
+use crate::{
+    store::StoreError,
+    usage::{Facts, Seen, Stored, View},
+    xcap::{ETag, Version, uri::DocumentKey},
+};
+
+/// What an entry costs besides its body.
+pub(super) const ENTRY_OVERHEAD: u64 = 256;
+/// Spans of history that fan-outs are asking about at one time.
+const SPANS: usize = 1024;
+
+/// One version of a stored document.
+#[derive(Clone)]
+pub(super) struct Content {
+    pub(super) etag: ETag,
+    pub(super) body: Bytes,
+    pub(super) facts: Option<Arc<Facts>>,
+}
+
+impl Content {
+    /// If the catalog keeps the body.
+    fn of(stored: &Stored) -> Option<Self> {
+        Some(Self {
+            etag: stored.etag,
+            body: stored.facts.as_ref()?.body()?.clone(),
+            facts: stored.facts.clone(),
+        })
+    }
+
+    pub(super) fn view(self, view: &View) -> Option<(ETag, Bytes)> {
+        match view {
+            View::Whole => Some((self.etag, self.body)),
+            _ => self.facts?.view(view),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct BySize;
+
+impl Weighter<(DocumentKey, Version), Content> for BySize {
+    fn weight(&self, _: &(DocumentKey, Version), content: &Content) -> u64 {
+        // Facts take about as much room as the body does.
+        let copies = if content.facts.is_some() { 2 } else { 1 };
+        ENTRY_OVERHEAD + copies * content.body.len() as u64
+    }
+}
+
+/// Has few shards, because each takes nothing larger than its share of the room.
+pub(super) fn cache<K, V>(bytes: u64) -> Cache<K, V, BySize>
+where
+    K: Eq + std::hash::Hash,
+    V: Clone,
+    BySize: Weighter<K, V>,
+{
+    let options = OptionsBuilder::new()
+        .shards(4)
+        .weight_capacity(bytes)
+        .estimated_items_capacity(usize::try_from(bytes / 4096).unwrap_or(usize::MAX))
+        .build()
+        .expect("both capacities are given");
+    let (hasher, lifecycle) = (DefaultHashBuilder::default(), DefaultLifecycle::default());
+    Cache::with_options(options, BySize, hasher, lifecycle)
+}
+
+/// A version never changes, so nothing here goes stale.
+pub(super) struct Versions {
+    contents: Cache<(DocumentKey, Version), Content, BySize>,
+    spans: Cache<(DocumentKey, Version, Version), Option<Vec<Version>>>,
+}
+
+impl Versions {
+    pub(super) fn new(settings: &Settings) -> Self {
+        Self {
+            contents: cache(settings.cache_size.0),
+            spans: Cache::new(SPANS),
+        }
+    }
+
+    /// Keeps what was just written, unless the catalog will.
+    pub(super) fn offer(&self, key: &DocumentKey, version: Version, etag: ETag, body: Bytes) {
+        if !Facts::are_needed(key) {
+            let facts = None;
+            (self.contents).insert((key.clone(), version), Content { etag, body, facts });
+        }
+    }
+
+    /// Takes over a body that the catalog is about to let go.
+    pub(super) fn retire(&self, key: &DocumentKey, stored: &Stored) {
+        if let Some(content) = Content::of(stored) {
+            self.contents.insert((key.clone(), stored.version), content);
+        }
+    }
+
+    pub(super) fn clear(&self) {
+        self.contents.clear();
+        self.spans.clear();
+    }
+}
+
+impl Documents {
+    /// The same view of the same source at another version, with that view's ETag. `None` if
+    /// history no longer holds it, or it had no such view then. Checks no rights.
+    pub(crate) async fn view_at(
+        &self,
+        seen: &Seen,
+        version: Version,
+    ) -> Result<Option<(ETag, Bytes)>, StoreError> {
+        if seen.view.is_generated() {
+            return Ok((self.catalog().generate(seen)).filter(|(etag, _)| *etag == seen.etag));
+        }
+        let content = self.content(&seen.source, version).await?;
+        Ok(content.and_then(|content| content.view(&seen.view)))
+    }
+
+    /// The versions of a document that follow `after`, up to and including `upto`. `None` if
+    /// history does not hold both ends, or the document was deleted in between.
+    pub(crate) async fn versions_between(
+        &self,
+        key: &DocumentKey,
+        after: Version,
+        upto: Version,
+    ) -> Result<Option<Vec<Version>>, StoreError> {
+        let finding = async {
+            let mut span = self.store.history(key).await?;
+            span.retain(|revision| (after..=upto).contains(&revision.version));
+            let is_whole = span.first().is_some_and(|first| first.version == after)
+                && span.last().is_some_and(|last| last.version == upto)
+                && span.iter().all(|revision| revision.etag.is_some());
+            Ok(is_whole.then(|| span.iter().skip(1).map(|step| step.version).collect()))
+        };
+        let span = (key.clone(), after, upto);
+        self.versions
+            .spans
+            .get_or_insert_async(&span, finding)
+            .await
+    }
+
+    /// However many ask at once, the store is asked and the body parsed once.
+    pub(super) async fn content(
+        &self,
+        key: &DocumentKey,
+        version: Version,
+    ) -> Result<Option<Content>, StoreError> {
+        let current = (self.catalog().stored(key.as_str()))
+            .filter(|stored| stored.version == version)
+            .and_then(Content::of);
+        if current.is_some() {
+            return Ok(current);
+        }
+        let loading = async {
+            // Boxed, so that a read from memory does not pay for the size of this future.
+            let loaded = Box::pin(self.load_content(key, version)).await;
+            loaded.map_err(Some)?.ok_or(None)
+        };
+        let slot = (key.clone(), version);
+        let found = self
+            .versions
+            .contents
+            .get_or_insert_async(&slot, loading)
+            .await;
+        found.map(Some).or_else(|error| error.map_or(Ok(None), Err))
+    }
+
+    async fn load_content(
+        &self,
+        key: &DocumentKey,
+        version: Version,
+    ) -> Result<Option<Content>, StoreError> {
+        let Some((etag, body)) = self.store.body(key, version).await? else {
+            return Ok(None);
+        };
+        let mut facts = None;
+        if Facts::are_needed(key) {
+            let (key, body) = (key.clone(), body.clone());
+            facts = self.parsing(move || load::facts(&key, &body)).await?;
+        }
+        Ok(Some(Content { etag, body, facts }))
+    }
+}

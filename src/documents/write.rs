@@ -1,0 +1,226 @@
+//! PUT and DELETE of documents and nodes.
+//!
+//! A write is made from the version in the catalog and committed only if that is still the
+//! store's. If another node came first, the rights, the conditions and the edit are done again.
+
+use std::{hash::BuildHasher, sync::Arc, time::Duration};
+
+use bytes::Bytes;
+use foldhash::fast::RandomState;
+use tokio::sync::{Mutex, MutexGuard};
+
+use super::{
+    Conditions, Documents, Failure,
+    admit::{Admitted, Method, Request},
+    audit,
+    edit::{Draft, Edit, Judge},
+};
+use crate::{
+    identity::Identity,
+    moment::Moment,
+    store::{Refusal, Write},
+    usage::Caller,
+    xcap::{
+        ETag,
+        uri::{DocumentKey, Resource},
+    },
+};
+
+/// Each lost race is another node's write that went through, so this many are a very busy document.
+const ATTEMPTS: u32 = 100;
+/// Enough that writes to different documents seldom wait for one another.
+const QUEUES: usize = 4096;
+
+#[derive(Debug)]
+pub(crate) struct Written {
+    pub(crate) created: bool,
+    /// `None` once the document is gone.
+    pub(crate) etag: Option<ETag>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// Lines up this node's writes to one document, so that none does its work in vain.
+pub(super) struct Turns(Box<[Mutex<()>]>, RandomState);
+
+impl Default for Turns {
+    fn default() -> Self {
+        let queues = (0..QUEUES).map(|_| Mutex::new(())).collect();
+        Self(queues, RandomState::default())
+    }
+}
+
+impl Turns {
+    async fn wait(&self, key: &DocumentKey) -> MutexGuard<'_, ()> {
+        self.0[self.1.hash_one(key) as usize % QUEUES].lock().await
+    }
+}
+
+impl Documents {
+    /// Returns once the write is durable and this node's catalog has it.
+    pub(crate) async fn put(
+        self: &Arc<Self>,
+        caller: &Caller,
+        resource: &Resource,
+        content_type: Option<&str>,
+        body: Bytes,
+        conditions: &Conditions,
+    ) -> Result<Written, Failure> {
+        let request = Request::new(caller, resource, Method::Put { content_type });
+        let outcome = self.write(request, Some(body), conditions).await;
+        outcome.inspect_err(|failure| request.refused(failure))
+    }
+
+    pub(crate) async fn delete(
+        self: &Arc<Self>,
+        caller: &Caller,
+        resource: &Resource,
+        conditions: &Conditions,
+    ) -> Result<Written, Failure> {
+        let request = Request::new(caller, resource, Method::Delete);
+        let outcome = self.write(request, None, conditions).await;
+        outcome.inspect_err(|failure| request.refused(failure))
+    }
+
+    async fn write(
+        self: &Arc<Self>,
+        request: Request<'_>,
+        body: Option<Bytes>,
+        conditions: &Conditions,
+    ) -> Result<Written, Failure> {
+        if self.store.is_shared() {
+            self.catch_up().await?;
+        }
+        let key = self.admit(request)?.grant.key;
+        let limit = self.settings.max_bytes();
+        if body.as_ref().is_some_and(|body| body.len() > limit) {
+            return Err(Failure::TooLarge { limit });
+        }
+        let _turn = self.turns.wait(&key).await;
+        for lost in 0..ATTEMPTS {
+            if let Some(written) = self.attempt(request, body.clone(), conditions).await? {
+                return Ok(written);
+            }
+            // At random, or two nodes could keep in step and the same one lose each time.
+            let pause = fastrand::u64(0..=u64::from(lost.min(20)));
+            tokio::time::sleep(Duration::from_millis(pause)).await;
+            self.catch_up().await?;
+        }
+        Err(Failure::Busy)
+    }
+
+    /// `None` if the catalog was behind the store.
+    async fn attempt(
+        self: &Arc<Self>,
+        request: Request<'_>,
+        body: Option<Bytes>,
+        conditions: &Conditions,
+    ) -> Result<Option<Written>, Failure> {
+        let admitted = self.admit(request)?;
+        let (key, expected) = (admitted.grant.key.clone(), admitted.etag());
+        conditions.require_match(admitted.visible)?;
+        if conditions.excludes(expected) {
+            return Err(Failure::PreconditionFailed);
+        }
+        let mut current = None;
+        // A whole document of another size cannot be the same, so the old one need not be read.
+        if let Some(stored) = &admitted.stored
+            && (admitted.selector.is_some()
+                || (body.as_ref()).is_some_and(|body| body.len() as u64 == stored.size))
+        {
+            let Some(content) = self.content(&key, stored.version).await? else {
+                return Ok(None);
+            };
+            current = Some(content.body);
+        }
+        let edit = match (admitted.selector.clone().zip(current.clone()), body) {
+            (Some((selector, document)), Some(node)) => Some(Edit::PutNode {
+                document,
+                selector,
+                node,
+            }),
+            (Some((selector, document)), None) => Some(Edit::DeleteNode { document, selector }),
+            (None, body) => body.map(Edit::Replace),
+        };
+        let draft = match edit {
+            Some(edit) => Some(self.draft(request.caller, admitted, edit).await?),
+            None => None,
+        };
+        match draft {
+            Some(draft) if Some(&draft.body) == current.as_ref() => {
+                let written = Written {
+                    created: false,
+                    etag: expected,
+                    warnings: draft.warnings,
+                };
+                audit::written(request.caller, request.verb(), request.resource, &written);
+                Ok(Some(written))
+            }
+            draft => self.commit(request, key, expected, draft).await,
+        }
+    }
+
+    async fn draft(
+        self: &Arc<Self>,
+        caller: &Caller,
+        admitted: Admitted,
+        edit: Edit,
+    ) -> Result<Draft, Failure> {
+        let (this, caller) = (self.clone(), caller.clone());
+        let judge = Judge {
+            policy: admitted.policy,
+            grant: admitted.grant,
+            limits: self.settings.limits(),
+            profile: move |user: &Identity, index| this.catalog().profile(user, index, &caller),
+        };
+        self.parsing(move || judge.draft(edit)).await?
+    }
+
+    /// `draft` is `None` to delete the document.
+    async fn commit(
+        self: &Arc<Self>,
+        request: Request<'_>,
+        key: DocumentKey,
+        expected: Option<ETag>,
+        draft: Option<Draft>,
+    ) -> Result<Option<Written>, Failure> {
+        let (body, creates_node, claim, warnings) = match draft {
+            Some(draft) => (
+                Some(draft.body),
+                draft.creates_node,
+                draft.claim,
+                draft.warnings,
+            ),
+            None => Default::default(),
+        };
+        let write = Write {
+            key: key.clone(),
+            expected,
+            body: body.clone(),
+            claims: claim.iter().map(|claim| claim.name.clone()).collect(),
+            author: request.caller.identity.clone(),
+            at: Moment::now(),
+        };
+        let (this, verb) = (self.clone(), request.verb());
+        let (caller, resource) = (request.caller.clone(), request.resource.clone());
+        // A task of its own, so that a client that hangs up leaves no write without its audit line.
+        let committing = tokio::spawn(async move {
+            let committed = match (this.store.commit(write).await?, claim) {
+                (Ok(committed), _) => committed,
+                (Err(Refusal::Claimed(_)), Some(claim)) => return Err(claim.if_taken.into()),
+                (Err(_), _) => return Ok(None),
+            };
+            let written = Written {
+                created: creates_node || expected.is_none(),
+                etag: committed.etag,
+                warnings,
+            };
+            audit::written(&caller, verb, &resource, &written);
+            if let Some((etag, body)) = committed.etag.zip(body) {
+                this.versions.offer(&key, committed.version, etag, body);
+            }
+            this.reach(committed.version).await;
+            Ok(Some(written))
+        });
+        (committing.await).map_err(|error| Failure::Internal(error.to_string()))?
+    }
+}
