@@ -1,14 +1,18 @@
 //! `xcap-diff` bodies (RFC 5874), and making and applying their patches (RFC 5261).
 
+mod apply;
 mod body;
 mod component;
 mod make;
 mod report;
+#[cfg(test)]
+mod tests;
 mod wrapper;
 
+pub(crate) use apply::apply;
 pub(crate) use body::{Body, Item, Presence};
 pub(crate) use component::Component;
 pub(crate) use make::Patch;
-pub(crate) use report::{DocumentEdit, Entry, Report, ReportError};
+pub(crate) use report::{DocumentEdit, Entry, Report};
 
 const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-diff";

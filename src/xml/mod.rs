@@ -19,7 +19,7 @@ pub(crate) use lines::Lines;
 pub(crate) use source::{
     attribute, declaration, inherited, join_text, namespace_of, source, standalone, text_source,
 };
-pub(crate) use tag::{StartTag, is_ncname, is_space, split_qname};
+pub(crate) use tag::{StartTag, declared_prefix, is_ncname, is_space, split_qname};
 
 /// How much XML is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -28,13 +28,8 @@ pub(crate) struct RawAttribute<'a> {
 }
 
 impl<'a> RawAttribute<'a> {
-    /// The prefix that this declares, which is empty for the default namespace.
     pub(crate) fn declares(&self) -> Option<&'a str> {
-        match split_qname(self.name) {
-            ("", "xmlns") => Some(""),
-            ("xmlns", prefix) => Some(prefix),
-            _ => None,
-        }
+        declared_prefix(self.name)
     }
 
     fn at(text: &'a str, start: usize) -> Option<Self> {
@@ -114,6 +109,15 @@ pub(crate) fn is_space(c: char) -> bool {
 /// The prefix, which may be empty, and the local name.
 pub(crate) fn split_qname(name: &str) -> (&str, &str) {
     name.split_once(':').unwrap_or(("", name))
+}
+
+/// The prefix that an attribute of this name declares; empty for the default namespace.
+pub(crate) fn declared_prefix(attribute_name: &str) -> Option<&str> {
+    match split_qname(attribute_name) {
+        ("", "xmlns") => Some(""),
+        ("xmlns", prefix) => Some(prefix),
+        _ => None,
+    }
 }
 
 /// A name with no colon (XML 1.0 §2.3).
