@@ -98,10 +98,11 @@ fn the_patches_of_rfc_5261_give_the_printed_results() {
     for (number, example) in (1..).zip(printed.chunks(3)) {
         let (target, diff, result) = (&example[0], &example[1], &example[2]);
         let patched = apply(target.as_bytes(), diff, &Limits::default()).unwrap();
-        // A line of spaces, as A.16 leaves one, is printed as an empty line.
-        let patched = String::from_utf8(patched)
-            .unwrap()
-            .replace("\n  \n", "\n\n");
+        let mut patched = String::from_utf8(patched).unwrap();
+        if number == 16 {
+            // A slip in the RFC: its result drops white space that §4.5.6 keeps.
+            patched = patched.replace("\n  \n", "\n");
+        }
         assert_eq!(canonical(&patched), canonical(result), "A.{number}");
         assert_eq!(
             canonical(&delivered(target, &patch(target, result))),

@@ -1,0 +1,331 @@
+//! The subscriber's side of one dialog (RFC 6665 §4.1), with no sockets and no clock.
+
+mod notify;
+#[cfg(test)]
+mod tests;
+
+use std::{sync::Arc, time::Duration};
+
+use bytes::Bytes;
+
+use super::Subscription;
+use crate::{
+    client::{Credentials, Error, credentials::Challenged},
+    moment::Moment,
+    sip::{
+        dialog::{Dialog, DialogParts},
+        flow::{Flow, Link, Ticket, Transmit, Transport},
+        header::{Address, Name, Via, seconds},
+        message::{Fields, Message, StartLine},
+        status::Status,
+        transaction::{ClientTimers, Expiry, LIFETIME},
+        writer::Writer,
+    },
+};
+
+pub(super) enum Output {
+    Send(Transmit),
+    /// The first SUBSCRIBE was accepted.
+    Subscribed,
+    Notify(Notify),
+    /// The dialog is over.
+    Ended(Ending),
+}
+
+/// The body of a NOTIFY that was answered with 200.
+pub(super) struct Notify {
+    pub(super) content_type: String,
+    pub(super) body: Vec<u8>,
+    /// It is the dialog's first, or came during or just after a refresh.
+    pub(super) may_answer_subscribe: bool,
+}
+
+#[derive(Debug)]
+pub(super) enum Ending {
+    /// As we asked.
+    Left,
+    /// A new subscription may work, after at least this long.
+    Lost(Error, Duration),
+    Final(Error),
+}
+
+pub(super) struct Session {
+    subscription: Arc<Subscription>,
+    credentials: Credentials,
+    tag: [u8; 8],
+    dialog: Dialog,
+    /// The way that our requests go.
+    flow: Flow,
+    cseq: u32,
+    remote_cseq: Option<u32>,
+    /// What we ask for. Zero once we are leaving.
+    expires: u32,
+    challenged: Challenged,
+    pending: Option<Pending>,
+    refresh_at: Option<Moment>,
+    /// Timer N, while the NOTIFY that answers a SUBSCRIBE is awaited.
+    notify_by: Option<Moment>,
+    /// A NOTIFY overtook the answer to a refresh, so the next may still be the full state.
+    crossed: bool,
+    pub(super) outputs: Vec<Output>,
+}
+
+/// A SUBSCRIBE that awaits its final answer.
+struct Pending {
+    request: Transmit,
+    timers: ClientTimers,
+    is_refresh: bool,
+    /// How often it has been sent anew after a 401.
+    attempts: u8,
+}
+
+impl Session {
+    pub(super) fn new(
+        subscription: Arc<Subscription>,
+        credentials: Credentials,
+        flow: Flow,
+    ) -> Self {
+        let mut random = [0; 24];
+        aws_lc_rs::rand::fill(&mut random).expect("the system has a source of randomness");
+        let from = credentials
+            .identity
+            .as_deref()
+            .unwrap_or("sip:anonymous@anonymous.invalid");
+        let target = subscription.target();
+        let dialog = Dialog::new(DialogParts {
+            call_id: &hex::encode(&random[8..]),
+            local: &format!("<{from}>"),
+            // RFC 3261 §19.1.1: To takes no transport parameter.
+            remote: &format!("<{}>", target.split(";transport=").next().unwrap_or(target)),
+            target,
+            routes: "",
+        });
+        Self {
+            expires: subscription.seconds(),
+            subscription,
+            credentials,
+            tag: std::array::from_fn(|index| random[index]),
+            dialog,
+            flow,
+            cseq: 0,
+            remote_cseq: None,
+            challenged: Challenged::default(),
+            pending: None,
+            refresh_at: None,
+            notify_by: None,
+            crossed: false,
+            outputs: Vec::new(),
+        }
+    }
+
+    pub(super) fn is_established(&self) -> bool {
+        self.dialog.parts().remote_tag().is_some()
+    }
+
+    /// Subscribes, or refreshes, which also tells the notifier of a new way to us.
+    pub(super) fn subscribe(&mut self, flow: Flow, now: Moment) {
+        self.flow = flow;
+        self.send(0, now);
+    }
+
+    /// Asks for the full state again, no later than `at`.
+    pub(super) fn refresh_by(&mut self, at: Moment) {
+        self.refresh_at = Some(self.refresh_at.map_or(at, |planned| planned.min(at)));
+    }
+
+    pub(super) fn unsubscribe(&mut self, now: Moment) {
+        self.expires = 0;
+        self.send(0, now);
+    }
+
+    pub(super) fn deadline(&self) -> Option<Moment> {
+        match &self.pending {
+            Some(pending) => Some(pending.timers.deadline()),
+            None => self.refresh_at.into_iter().chain(self.notify_by).min(),
+        }
+    }
+
+    pub(super) fn tick(&mut self, now: Moment) {
+        let is_due = |at: Option<Moment>| at.is_some_and(|at| at <= now);
+        let silence = match &mut self.pending {
+            Some(pending) => match pending.timers.expire(now) {
+                Some(Expiry::Retransmit) => {
+                    return self.outputs.push(Output::Send(pending.request.clone()));
+                }
+                Some(Expiry::TimedOut) => "did not answer the SUBSCRIBE",
+                None => return,
+            },
+            None if is_due(self.notify_by) => "accepted the SUBSCRIBE, but no NOTIFY came",
+            None if is_due(self.refresh_at) => return self.send(0, now),
+            None => return,
+        };
+        let error = Error::Unreachable(format!("{} {silence}", self.flow.remote));
+        self.end(Ending::Lost(error, Duration::ZERO));
+    }
+
+    pub(super) fn receive(&mut self, bytes: &[u8], flow: &Flow, now: Moment) {
+        match Message::parse(bytes) {
+            Some(Message {
+                start: StartLine::Response(status),
+                fields,
+                ..
+            }) => self.on_response(status, &fields, now),
+            Some(request) => self.on_request(&request, flow, now),
+            None => {}
+        }
+    }
+
+    fn send(&mut self, attempts: u8, now: Moment) {
+        self.cseq += 1;
+        let (dialog, flow) = (self.dialog.parts(), &self.flow);
+        let is_refresh = dialog.remote_tag().is_some();
+        let ticket = Ticket {
+            owner: self.cseq,
+            secret: fastrand::u64(..),
+        };
+        let mut head = Writer::with_capacity(1024);
+        dialog.write_request(&mut head, ("SUBSCRIBE", self.cseq), &self.tag, |via| {
+            via.raw(&format!(
+                "SIP/2.0/{} {};rport;branch=",
+                flow.transport.in_via(),
+                flow.local
+            ));
+            ticket.write_branch(via);
+        });
+        head.field("Contact", &self.contact())
+            .field(
+                "Event",
+                &format!(
+                    "xcap-diff;diff-processing={}",
+                    self.subscription.diff_processing
+                ),
+            )
+            .field("Accept", &self.subscription.accept())
+            .field("Expires", &self.expires.to_string());
+        if let Some(identity) = &self.credentials.identity {
+            head.field("P-Asserted-Identity", &format!("<{identity}>"));
+        }
+        if let Some(user) = &self.credentials.digest
+            && let Some(answer) = self.challenged.answer(user, "SUBSCRIBE", dialog.target)
+        {
+            head.field("Authorization", &answer);
+        }
+        // A refresh keeps the list and the identity, so a subscription outlives its token.
+        let token = self.credentials.token.as_deref();
+        let body = (!is_refresh)
+            .then(|| self.subscription.body(token))
+            .flatten();
+        let body = body.map_or_else(Bytes::new, |(content_type, body)| {
+            head.field("Content-Type", &content_type);
+            body.into()
+        });
+        let datagram = Link::Datagram {
+            from: flow.local,
+            to: flow.remote,
+        };
+        let request = Transmit {
+            link: flow.connection.clone().map_or(datagram, Link::Connection),
+            head: head.finish(body.len()),
+            body,
+            ticket: Some(ticket),
+        };
+        self.outputs.push(Output::Send(request.clone()));
+        (self.refresh_at, self.notify_by) = (None, Some(now + LIFETIME));
+        self.pending = Some(Pending {
+            request,
+            timers: ClientTimers::start(flow.transport, now),
+            is_refresh,
+            attempts,
+        });
+    }
+
+    fn contact(&self) -> String {
+        match self.flow.transport {
+            Transport::Udp => format!("<sip:{}>", self.flow.local),
+            Transport::Tcp => format!("<sip:{};transport=tcp>", self.flow.local),
+            Transport::Tls => format!("<sips:{}>", self.flow.local),
+        }
+    }
+
+    fn on_response(&mut self, status: Status, fields: &Fields, now: Moment) {
+        let via = fields.values(Name::Via).next().and_then(Via::parse);
+        let ticket = via.and_then(|via| Ticket::from_branch(via.branch()?));
+        let Some(mut pending) = self
+            .pending
+            .take_if(|pending| pending.request.ticket == ticket)
+        else {
+            return;
+        };
+        let number = |name| fields.get(name).and_then(seconds);
+        if status.is_provisional() {
+            pending.timers.proceed();
+            self.pending = Some(pending);
+        } else if status.is_success() {
+            let routes = fields.values(Name::RecordRoute).collect::<Vec<_>>();
+            self.learn(fields, Name::To, routes.into_iter().rev());
+            self.lasts(number(Name::Expires).unwrap_or(self.expires), now);
+        } else if status == Status::UNAUTHORIZED
+            && self.credentials.digest.is_some()
+            && self
+                .challenged
+                .accept(fields.lines(Name::WwwAuthenticate), pending.attempts)
+        {
+            self.send(pending.attempts + 1, now);
+        } else if status == Status::INTERVAL_TOO_BRIEF
+            && self.expires == self.subscription.seconds()
+            && let Some(least) = number(Name::MinExpires).filter(|least| *least > self.expires)
+        {
+            self.expires = least;
+            self.send(0, now);
+        } else {
+            let warning = fields
+                .get(Name::Warning)
+                .and_then(|text| text.split_once('"'));
+            let why = warning.map_or("", |(_, why)| why.strip_suffix('"').unwrap_or(why));
+            let error = Error::refused(status.0, status.phrase(), &why.replace("\\\"", "\""));
+            let wait = Duration::from_secs(number(Name::RetryAfter).unwrap_or(0).into());
+            self.end(
+                match pending.is_refresh || matches!(status.0, 408 | 480 | 500 | 502..=504) {
+                    true => Ending::Lost(error, wait),
+                    false => Ending::Final(error),
+                },
+            );
+        }
+    }
+
+    /// Makes the dialog from the 2xx or the NOTIFY, whichever comes first, or updates its target.
+    fn learn<'a>(
+        &mut self,
+        fields: &Fields<'a>,
+        peer: Name,
+        routes: impl Iterator<Item = &'a str>,
+    ) {
+        let parts = self.dialog.parts();
+        let contact = fields.get(Name::Contact).and_then(Address::parse);
+        let target = contact.map_or(parts.target, |contact| contact.uri);
+        if self.is_established() {
+            self.dialog = self.dialog.with_target(target);
+            return;
+        }
+        self.dialog = Dialog::new(DialogParts {
+            remote: fields.get(peer).unwrap_or(parts.remote),
+            target,
+            routes: &routes.collect::<Vec<_>>().join(","),
+            ..parts
+        });
+        self.outputs.push(Output::Subscribed);
+    }
+
+    /// Plans the refresh early enough for it to time out, and be tried anew, before the end.
+    fn lasts(&mut self, seconds: u32, now: Moment) {
+        if self.expires > 0 {
+            let left = Duration::from_secs(seconds.max(1).into());
+            self.refresh_by(now + (left / 2).max(left.saturating_sub(2 * LIFETIME)));
+        }
+    }
+
+    fn end(&mut self, ending: Ending) {
+        (self.pending, self.refresh_at, self.notify_by) = (None, None, None);
+        self.outputs.push(Output::Ended(ending));
+    }
+}

@@ -1,0 +1,225 @@
+use super::*;
+use crate::client::DigestUser;
+
+/// A session with a scripted notifier, in virtual time.
+struct Script {
+    session: Session,
+    now: Moment,
+    /// The last SUBSCRIBE.
+    request: String,
+}
+
+fn flow() -> Flow {
+    Flow {
+        transport: Transport::Udp,
+        local: ([127, 0, 0, 1], 5070).into(),
+        remote: ([127, 0, 0, 1], 5060).into(),
+        connection: None,
+    }
+}
+
+impl Script {
+    fn start() -> Self {
+        let subscription = Subscription::new("sip:127.0.0.1", ["a/global/b"]);
+        let credentials = Credentials {
+            digest: Some(DigestUser {
+                name: "alice".into(),
+                password: "secret".into(),
+            }),
+            ..Credentials::default()
+        };
+        let mut script = Self {
+            session: Session::new(Arc::new(subscription), credentials, flow()),
+            now: Moment(0),
+            request: String::new(),
+        };
+        script.session.subscribe(flow(), script.now);
+        assert_eq!(script.outputs(), "SUBSCRIBE");
+        script
+    }
+
+    fn established() -> Self {
+        let mut script = Self::start();
+        assert_eq!(script.answer(200, "Expires: 600\r\n"), "subscribed");
+        assert_eq!(script.notify(1, "active;expires=600"), "200 full");
+        script
+    }
+
+    fn outputs(&mut self) -> String {
+        let words =
+            std::mem::take(&mut self.session.outputs)
+                .into_iter()
+                .map(|output| match output {
+                    Output::Send(transmit) if transmit.ticket.is_some() => {
+                        self.request =
+                            String::from_utf8([transmit.head, transmit.body].concat()).unwrap();
+                        "SUBSCRIBE".to_owned()
+                    }
+                    Output::Send(transmit) => {
+                        String::from_utf8_lossy(&transmit.head[8..11]).into_owned()
+                    }
+                    Output::Subscribed => "subscribed".to_owned(),
+                    Output::Notify(notify) if notify.may_answer_subscribe => "full".to_owned(),
+                    Output::Notify(_) => "change".to_owned(),
+                    Output::Ended(Ending::Left) => "left".to_owned(),
+                    Output::Ended(Ending::Lost(_, wait)) => format!("lost {wait:?}"),
+                    Output::Ended(Ending::Final(error)) => format!("final {error}"),
+                });
+        words.collect::<Vec<_>>().join(" ")
+    }
+
+    fn field(&self, name: &str) -> &str {
+        let mut lines = self.request.lines();
+        lines
+            .find_map(|line| line.strip_prefix(name)?.strip_prefix(": "))
+            .unwrap()
+    }
+
+    fn receive(&mut self, message: &str) -> String {
+        self.session.receive(message.as_bytes(), &flow(), self.now);
+        self.outputs()
+    }
+
+    fn answer(&mut self, status: u16, fields: &str) -> String {
+        let via = self.field("Via");
+        self.receive(&format!(
+            "SIP/2.0 {status} X\r\nVia: {via}\r\nTo: <sip:n>;tag=n\r\n{fields}\r\n"
+        ))
+    }
+
+    fn notify_text(&self, cseq: u32, state: &str) -> String {
+        let (to, call_id) = (self.field("From"), self.field("Call-ID"));
+        format!(
+            "NOTIFY sip:s SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1;branch=z9hG4bK{cseq}\r\n\
+             From: <sip:n>;tag=n\r\nTo: {to}\r\nCall-ID: {call_id}\r\nCSeq: {cseq} NOTIFY\r\n\
+             Record-Route: <sip:near;lr>, <sip:far;lr>\r\nContact: <sip:node>\r\nEvent: xcap-diff\r\n\
+             Subscription-State: {state}\r\nContent-Type: a/b\r\n\r\nbody"
+        )
+    }
+
+    fn notify(&mut self, cseq: u32, state: &str) -> String {
+        self.receive(&self.notify_text(cseq, state))
+    }
+
+    /// Goes to the next deadline, and tells its second and what happened.
+    fn wait(&mut self) -> String {
+        self.now = self.session.deadline().unwrap();
+        self.session.tick(self.now);
+        format!(
+            "{} {}",
+            (self.now - Moment(0)).as_secs_f64(),
+            self.outputs()
+        )
+    }
+}
+
+#[test]
+fn an_unanswered_subscribe_is_repeated_and_then_given_up() {
+    let mut script = Script::start();
+    let first = script.request.clone();
+    let story: Vec<_> = (0..11).map(|_| script.wait()).collect();
+    assert_eq!(
+        story[..3],
+        ["0.5 SUBSCRIBE", "1.5 SUBSCRIBE", "3.5 SUBSCRIBE"]
+    );
+    assert_eq!((&*story[10], script.request), ("32 lost 0ns", first));
+}
+
+#[test]
+fn a_subscription_with_no_notify_is_lost() {
+    let mut script = Script::start();
+    script.answer(200, "Expires: 600\r\n");
+    assert_eq!(script.wait(), "32 lost 0ns");
+}
+
+#[test]
+fn a_refresh_comes_before_the_end_and_follows_the_route_of_either_first_message() {
+    let mut by_answer = Script::start();
+    by_answer.answer(
+        200,
+        "Expires: 600\r\nRecord-Route: <sip:far;lr>, <sip:near;lr>\r\n",
+    );
+    by_answer.notify(1, "active");
+    let mut by_notify = Script::start();
+    assert_eq!(
+        by_notify.notify(1, "active;expires=600"),
+        "200 subscribed full"
+    );
+    assert_eq!(by_notify.answer(200, "Expires: 3600\r\n"), "");
+    for mut script in [by_answer, by_notify] {
+        assert_eq!(script.wait(), "536 SUBSCRIBE");
+        assert!(script.request.starts_with("SUBSCRIBE sip:node "));
+        assert!(
+            script
+                .request
+                .contains("Route: <sip:near;lr>\r\nRoute: <sip:far;lr>\r\n")
+        );
+        assert_eq!(
+            (script.field("CSeq"), script.field("Content-Length")),
+            ("2 SUBSCRIBE", "0")
+        );
+        assert_eq!(script.answer(481, ""), "lost 0ns");
+    }
+}
+
+#[test]
+fn each_notify_counts_once_and_only_in_its_dialog() {
+    let mut script = Script::established();
+    assert_eq!(script.notify(5, "active"), "200 change");
+    assert_eq!(script.notify(5, "active"), "200");
+    assert_eq!(script.notify(4, "active"), "500");
+    for (ours, other, status) in [
+        ("tag=n", "tag=fork", "481"),
+        ("Call-ID: ", "Call-ID: x", "481"),
+        ("invalid>;tag=", "invalid>;tag=x", "481"),
+        ("xcap-diff", "presence", "489"),
+        ("Subscription-State", "X", "400"),
+        ("NOTIFY", "INVITE", "405"),
+    ] {
+        let request = script.notify_text(6, "terminated").replace(ours, other);
+        assert_eq!(script.receive(&request), status, "{other}");
+    }
+}
+
+#[test]
+fn a_notify_that_crosses_a_refresh_does_not_hide_the_full_state() {
+    let mut script = Script::established();
+    script.wait();
+    assert_eq!(script.notify(2, "active;expires=64"), "200 full");
+    script.answer(200, "Expires: 600\r\n");
+    assert_eq!(script.notify(3, "active"), "200 full");
+    assert_eq!(script.notify(4, "active"), "200 change");
+    assert_eq!(script.wait(), "1072 SUBSCRIBE");
+}
+
+#[test]
+fn the_reason_of_a_termination_decides_whether_to_come_back() {
+    for (state, ending) in [
+        ("terminated;reason=deactivated", "lost 0ns"),
+        ("terminated;reason=probation;retry-after=9", "lost 9s"),
+        (
+            "terminated;reason=rejected",
+            "final the server ended the subscription (rejected)",
+        ),
+    ] {
+        assert_eq!(
+            Script::established().notify(2, state),
+            format!("200 change {ending}")
+        );
+    }
+}
+
+#[test]
+fn a_challenge_and_a_longer_interval_are_each_met_once() {
+    let challenge = "WWW-Authenticate: Digest realm=\"r\", nonce=\"n\", qop=\"auth\"\r\n";
+    let mut script = Script::start();
+    assert_eq!(script.answer(423, "Min-Expires: 7200\r\n"), "SUBSCRIBE");
+    assert_eq!(script.answer(401, challenge), "SUBSCRIBE");
+    assert_eq!(script.field("Expires"), "7200");
+    assert!(script.field("Authorization").contains("alice") && script.request.contains("<entry"));
+    let refusal = format!("{challenge}Warning: 399 x \"wrong password\"\r\n");
+    assert_eq!(
+        script.answer(401, &refusal),
+        "final 401 Unauthorized: wrong password"
+    );
+}
