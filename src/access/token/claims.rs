@@ -13,14 +13,22 @@ use crate::{
 };
 
 /// The released spelling, then the earlier one that MCOP clients are issued.
-pub(crate) const CONFIGURATION_SCOPES: [&str; 2] = [
+pub(super) const CONFIGURATION_SCOPES: [&str; 2] = [
     "3gpp:mc:ptt_config_management_service",
     "3gpp:mcptt:config_management_server",
 ];
-pub(crate) const GROUP_SCOPES: [&str; 2] = [
+pub(super) const GROUP_SCOPES: [&str; 2] = [
     "3gpp:mc:ptt_group_management_service",
     "3gpp:mcptt:group_management_server",
 ];
+
+/// These scopes as a `scope` claim.
+pub(crate) fn scope_claim(scopes: Scopes) -> String {
+    let configuration = scopes.configuration.then_some(CONFIGURATION_SCOPES[0]);
+    let groups = scopes.groups.then_some(GROUP_SCOPES[0]);
+    let names: Vec<_> = configuration.into_iter().chain(groups).collect();
+    names.join(" ")
+}
 
 /// A token taken apart, and not yet believed.
 pub(super) struct Jwt<'a> {

@@ -20,11 +20,7 @@ use aws_lc_rs::digest::{SHA256, SHA256_OUTPUT_LEN, digest};
 use quick_cache::sync::Cache;
 use serde::Deserialize;
 
-pub(crate) use self::{
-    claims::{CONFIGURATION_SCOPES, GROUP_SCOPES},
-    issuer::Issuer,
-    source::KeySource,
-};
+pub(crate) use self::{claims::scope_claim, issuer::Issuer, source::KeySource};
 use self::{
     claims::{Grant, Jwt},
     keys::{KeyId, KeySet},

@@ -2,7 +2,10 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::*;
+use super::{
+    claims::{CONFIGURATION_SCOPES, GROUP_SCOPES},
+    *,
+};
 
 const NOW: Moment = Moment(1_000_000);
 

@@ -1,0 +1,136 @@
+//! Bodies on their way in and out, in bounded memory and time.
+
+use std::{net::IpAddr, time::Duration};
+
+use bytes::Bytes;
+use bytesize::ByteSize;
+use http_body_util::BodyExt;
+use hyper::{
+    StatusCode,
+    body::{Body, Incoming},
+};
+use tokio::time::{Instant, timeout_at};
+
+use super::{
+    Settings,
+    quota::{Allowance, Exhausted, Quota, Share},
+    refusal::Refusal,
+};
+use crate::identity::Identity;
+
+/// Must arrive in each `stall_timeout`, so that a trickle counts as a stall.
+const MIN_PROGRESS: usize = 4096;
+
+/// Up to this size a response is covered by the limit on connections.
+const SMALL: usize = 64 * 1024;
+
+/// Whose share of the memory a body takes.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Holder {
+    Known(Identity),
+    Anonymous(IpAddr),
+}
+
+pub(super) struct Bodies {
+    memory: Quota<Holder>,
+    allowance: Allowance,
+    max_size: usize,
+    patience: Duration,
+}
+
+/// A body, which counts against `http.body_memory` while this lives.
+pub(super) struct Counted {
+    pub(super) bytes: Bytes,
+    _share: Share<Holder>,
+}
+
+impl AsRef<[u8]> for Counted {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Bodies {
+    pub(super) fn new(settings: &Settings, max_size: usize) -> Self {
+        let in_all = usize::try_from(settings.body_memory.as_u64()).unwrap_or(usize::MAX);
+        let each = (in_all / 4).max(max_size);
+        Self {
+            memory: Quota::new(),
+            allowance: Allowance { in_all, each },
+            max_size,
+            patience: settings.stall_timeout,
+        }
+    }
+
+    /// Memory is taken as bytes arrive, not as they are announced.
+    pub(super) async fn read(&self, body: &mut Incoming, by: Holder) -> Result<Counted, Refusal> {
+        let most = match body.size_hint().exact() {
+            Some(length) if length > self.max_size as u64 => return Err(self.too_large()),
+            Some(length) => length as usize,
+            None => self.max_size,
+        };
+        let mut share = self.memory.share(by);
+        let mut bytes = Vec::new();
+        let (mut deadline, mut due) = (Instant::now() + self.patience, MIN_PROGRESS);
+        while let Some(frame) = timeout_at(deadline, body.frame()).await.map_err(stalled)? {
+            let frame = frame.map_err(|_| {
+                let reason = "the body is cut short, or its chunks are malformed";
+                Refusal::new(StatusCode::BAD_REQUEST, reason)
+            })?;
+            let Some(data) = frame.data_ref() else {
+                continue;
+            };
+            let length = bytes.len() + data.len();
+            if length > most {
+                return Err(self.too_large());
+            }
+            if length > bytes.capacity() {
+                let capacity = length.max(2 * bytes.capacity()).min(most);
+                let more = capacity - bytes.capacity();
+                share.grow(more, self.allowance).map_err(out_of_memory)?;
+                bytes.reserve_exact(capacity - bytes.len());
+            }
+            bytes.extend_from_slice(data);
+            if length >= due {
+                (deadline, due) = (Instant::now() + self.patience, length + MIN_PROGRESS);
+            }
+        }
+        Ok(Counted {
+            bytes: bytes.into_boxed_slice().into(),
+            _share: share,
+        })
+    }
+
+    /// Counts a response until it has been sent, if it was made for this request alone.
+    pub(super) fn hold(&self, bytes: Bytes, by: impl Fn() -> Holder) -> Result<Bytes, Refusal> {
+        if bytes.len() <= SMALL || !bytes.is_unique() {
+            return Ok(bytes);
+        }
+        let mut share = self.memory.share(by());
+        // A directory can outgrow any document, and must still get through when all is quiet.
+        let size = bytes.len().min(self.allowance.each);
+        share.grow(size, self.allowance).map_err(out_of_memory)?;
+        Ok(Bytes::from_owner(Counted {
+            bytes,
+            _share: share,
+        }))
+    }
+
+    fn too_large(&self) -> Refusal {
+        let limit = ByteSize::b(self.max_size as u64);
+        let reason = format!("the body is larger than {limit} (documents.max_size)");
+        Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, reason)
+    }
+}
+
+fn stalled<E>(_: E) -> Refusal {
+    let reason = "the body is arriving too slowly (http.stall_timeout)";
+    Refusal::new(StatusCode::REQUEST_TIMEOUT, reason)
+}
+
+fn out_of_memory(limit: Exhausted) -> Refusal {
+    Refusal::busy(match limit {
+        Exhausted::InAll => "too many large bodies are in transit (http.body_memory)",
+        Exhausted::Holder => "this caller has too many large bodies in transit (http.body_memory)",
+    })
+}

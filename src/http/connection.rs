@@ -1,0 +1,210 @@
+//! Accepting connections and serving each, within the limits.
+
+use std::{convert::Infallible, net::IpAddr, pin::pin, sync::Arc, time::Duration};
+
+use hyper::{server::conn::http1, service::service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::{
+    io::{AsyncRead, AsyncWrite, AsyncWriteExt},
+    net::{TcpListener, TcpStream},
+    sync::Semaphore,
+    time::{sleep, timeout},
+};
+use tokio_rustls::TlsAcceptor;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+
+use super::{
+    Parts, Scheme, Settings,
+    caller::Peer,
+    quota::{Allowance, Exhausted, Quota, Share, host_of},
+    refusal::Refusal,
+    stall::Impatient,
+    xcap::Xcap,
+};
+use crate::{
+    access::Gate,
+    tls::{PeerCertificate, Tls},
+};
+
+/// Holds the longest URI and the largest token that we take.
+const MAX_HEAD: usize = 32 * 1024;
+
+/// Connections past the limit that are being told so. Further ones are just closed.
+const MAX_TURNING_AWAY: usize = 64;
+
+/// What the connections of all listeners share.
+pub(super) struct Connections {
+    settings: Settings,
+    xcap: Xcap,
+    gate: Arc<Gate>,
+    tls: Tls,
+    protocol: http1::Builder,
+    open: Quota<IpAddr>,
+    turning_away: Arc<Semaphore>,
+    stop: CancellationToken,
+    pub(super) tasks: TaskTracker,
+}
+
+impl Connections {
+    pub(super) fn new(parts: Parts) -> Self {
+        let mut protocol = http1::Builder::new();
+        protocol
+            .timer(TokioTimer::new())
+            .header_read_timeout(parts.settings.idle_timeout)
+            .max_header_size(MAX_HEAD)
+            .max_buf_size(MAX_HEAD)
+            // Sends a cached document without copying it.
+            .writev(true)
+            // `nc` and some embedded clients close their half once the request is sent.
+            .half_close(true)
+            .title_case_headers(true);
+        Self {
+            xcap: Xcap::new(&parts),
+            protocol,
+            settings: parts.settings,
+            gate: parts.gate,
+            tls: parts.tls,
+            open: Quota::new(),
+            turning_away: Arc::new(Semaphore::new(MAX_TURNING_AWAY)),
+            stop: parts.stop,
+            tasks: TaskTracker::new(),
+        }
+    }
+
+    pub(super) async fn accept(self: Arc<Self>, scheme: Scheme, listener: TcpListener) {
+        while let Some(accepted) = self.stop.run_until_cancelled(listener.accept()).await {
+            let (socket, address) = match accepted {
+                Ok((socket, address)) => (socket, address.ip()),
+                Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => continue,
+                Err(error) => {
+                    // Out of descriptors or memory: trying again at once would only spin.
+                    tracing::warn!("cannot accept an HTTP connection: {error}");
+                    sleep(Duration::from_millis(250)).await;
+                    continue;
+                }
+            };
+            match self.admit(address) {
+                Ok(place) => {
+                    let this = self.clone();
+                    self.tasks.spawn(async move {
+                        this.serve(scheme, socket, address).await;
+                        drop(place);
+                    });
+                }
+                Err(limit) => self.turn_away(scheme, socket, address, limit),
+            }
+        }
+    }
+
+    fn admit(&self, address: IpAddr) -> Result<Share<IpAddr>, Exhausted> {
+        let most = self.settings.max_connections.get();
+        let allowance = if self.gate.trusts(address, None) {
+            Allowance {
+                in_all: most,
+                each: usize::MAX,
+            }
+        } else {
+            // The last eighth is kept for trusted peers, so that a crowd cannot shut them out.
+            Allowance {
+                in_all: most - most / 8,
+                each: self.settings.max_connections_per_address.get(),
+            }
+        };
+        let mut place = self.open.share(host_of(address));
+        place.grow(1, allowance).map(|()| place)
+    }
+
+    fn turn_away(&self, scheme: Scheme, mut socket: TcpStream, peer: IpAddr, limit: Exhausted) {
+        let Ok(permit) = self.turning_away.clone().try_acquire_owned() else {
+            return;
+        };
+        let reason = match limit {
+            Exhausted::InAll => "too many connections (http.max_connections)",
+            Exhausted::Holder => {
+                "too many connections from this address (http.max_connections_per_address)"
+            }
+        };
+        tracing::warn!(%peer, "{reason}");
+        // A handshake only to say no would add to the load.
+        let socket = (scheme == Scheme::Http).then_some(async move {
+            let _ = socket.write_all(&Refusal::busy(reason).to_wire()).await;
+            let _ = socket.shutdown().await;
+            discard_input(&mut socket).await;
+        });
+        tokio::spawn(async move {
+            // Holding the permit for the whole second also bounds the rate of the log line.
+            let second = sleep(Duration::from_secs(1));
+            let deadline = second.deadline();
+            if let Some(farewell) = socket {
+                let _ = tokio::time::timeout_at(deadline, farewell).await;
+            }
+            second.await;
+            drop(permit);
+        });
+    }
+
+    async fn serve(&self, scheme: Scheme, socket: TcpStream, address: IpAddr) {
+        // A token of its own: every wake-up of the connection polls it, which takes a lock.
+        let stop = self.stop.child_token();
+        let patience = self.settings.stall_timeout;
+        let socket = Impatient::new(socket, patience);
+        let mut peer = Peer {
+            address,
+            certificate: None,
+        };
+        if scheme == Scheme::Http {
+            return self.converse(socket, &peer, &stop).await;
+        }
+        let Some(config) = self.tls.server_config() else {
+            return;
+        };
+        // Boxed, so that plain connections do not carry room for TLS.
+        let secure = Box::pin(async {
+            let handshake = timeout(patience, TlsAcceptor::from(config).accept(socket));
+            match stop.run_until_cancelled(handshake).await {
+                Some(Ok(Ok(stream))) => {
+                    peer.certificate = PeerCertificate::of(stream.get_ref().1);
+                    self.converse(stream, &peer, &stop).await;
+                }
+                // A load balancer's probe connects and says nothing.
+                Some(Ok(Err(error))) if error.kind() == std::io::ErrorKind::InvalidData => {
+                    tracing::info!(peer = %address, "TLS handshake failed: {error}");
+                }
+                _ => {}
+            }
+        });
+        secure.await;
+    }
+
+    async fn converse<S>(&self, mut stream: S, peer: &Peer, stop: &CancellationToken)
+    where
+        S: AsyncRead + AsyncWrite + Unpin,
+    {
+        let answer =
+            |request| async move { Ok::<_, Infallible>(self.xcap.answer(request, peer).await) };
+        let outcome = {
+            let io = TokioIo::new(&mut stream);
+            let mut connection = pin!(self.protocol.serve_connection(io, service_fn(answer)));
+            tokio::select! {
+                biased;
+                outcome = connection.as_mut() => outcome,
+                () = stop.cancelled() => {
+                    connection.as_mut().graceful_shutdown();
+                    connection.await
+                }
+            }
+        };
+        if let Err(error) = &outcome {
+            tracing::debug!(peer = %peer.address, "HTTP connection ended: {error}");
+        }
+        // RFC 9112 §9.6: closing on unread input resets the connection, and our refusal is lost.
+        if outcome.err().is_none_or(|error| error.is_parse()) {
+            let linger = timeout(self.settings.stall_timeout, discard_input(&mut stream));
+            stop.run_until_cancelled(linger).await;
+        }
+    }
+}
+
+async fn discard_input(stream: &mut (impl AsyncRead + Unpin)) {
+    let _ = tokio::io::copy(stream, &mut tokio::io::sink()).await;
+}

@@ -1,0 +1,72 @@
+//! The HTTP ports.
+
+use std::{fmt, io, net::SocketAddr};
+
+use anyhow::Context;
+use socket2::{Domain, Socket, Type};
+use tokio::net::TcpListener;
+
+use super::Settings;
+
+/// Every radio fetches at once after a change. The kernel lowers this to `somaxconn`.
+const BACKLOG: i32 = 8192;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    Http,
+    Https,
+}
+
+impl fmt::Display for Scheme {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Http => "http",
+            Self::Https => "https",
+        })
+    }
+}
+
+/// A port that is ours, and that refuses connections until it is opened.
+pub(crate) struct Port {
+    pub(crate) scheme: Scheme,
+    pub(crate) address: SocketAddr,
+    socket: Socket,
+}
+
+impl Port {
+    pub(crate) fn bind_all(settings: &Settings) -> anyhow::Result<Vec<Self>> {
+        let plain = settings.listen.iter().map(|&at| (Scheme::Http, at));
+        let secure = settings.tls.iter().map(|&at| (Scheme::Https, at));
+        let bind = |(scheme, at)| Self::bind(scheme, at).with_context(|| failure(scheme, at));
+        plain.chain(secure).map(bind).collect()
+    }
+
+    fn bind(scheme: Scheme, wanted: SocketAddr) -> io::Result<Self> {
+        let socket = Socket::new(Domain::for_address(wanted), Type::STREAM, None)?;
+        socket.set_reuse_address(true)?;
+        socket.set_nonblocking(true)?;
+        // Accepted sockets inherit it.
+        socket.set_tcp_nodelay(true)?;
+        if wanted.is_ipv6() {
+            // So that `0.0.0.0` and `[::]` can be listed side by side.
+            socket.set_only_v6(true)?;
+        }
+        socket.bind(&wanted.into())?;
+        Ok(Self {
+            scheme,
+            address: socket.local_addr()?.as_socket().unwrap_or(wanted),
+            socket,
+        })
+    }
+
+    pub(super) fn open(self) -> anyhow::Result<(Scheme, TcpListener)> {
+        let listener = (self.socket.listen(BACKLOG))
+            .and_then(|()| TcpListener::from_std(self.socket.into()))
+            .with_context(|| failure(self.scheme, self.address))?;
+        Ok((self.scheme, listener))
+    }
+}
+
+fn failure(scheme: Scheme, address: SocketAddr) -> String {
+    format!("cannot listen for {scheme} on {address}")
+}

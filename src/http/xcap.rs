@@ -1,0 +1,254 @@
+//! From an HTTP request to a call on [`Documents`], and back.
+
+use std::sync::Arc;
+
+use hyper::{
+    Method, Request, StatusCode,
+    body::{Body, Incoming},
+    header::{ACCEPT, CONNECTION, CONTENT_ENCODING, CONTENT_RANGE, CONTENT_TYPE, HeaderValue},
+    http::request::Parts as Head,
+};
+
+use super::{
+    Parts, Response,
+    body::{Bodies, Counted, Holder},
+    caller::{self, Peer},
+    conditions,
+    refusal::Refusal,
+    response,
+};
+use crate::{
+    access::Gate,
+    documents::{Documents, Failure, Fetched},
+    store::StoreError,
+    usage::Caller,
+    xcap::uri::{Resource, UriError, XcapRoot},
+};
+
+/// Under the root, where no AUID can be.
+const INDIRECT_BODIES: &str = "~bodies/";
+const XCAP_DIFF: &str = "application/xcap-diff+xml";
+
+pub(super) struct Xcap {
+    root: XcapRoot,
+    documents: Arc<Documents>,
+    gate: Arc<Gate>,
+    bodies: Bodies,
+}
+
+/// One request, while it is being answered.
+struct Exchange<'a> {
+    head: Head,
+    body: Incoming,
+    body_is_read: bool,
+    peer: &'a Peer,
+    caller: Caller,
+}
+
+/// Who said no.
+enum Denial {
+    Http(Refusal),
+    /// Which has written its own audit line.
+    Documents(Failure),
+}
+
+impl From<Refusal> for Denial {
+    fn from(refusal: Refusal) -> Self {
+        Self::Http(refusal)
+    }
+}
+
+impl From<Failure> for Denial {
+    fn from(failure: Failure) -> Self {
+        Self::Documents(failure)
+    }
+}
+
+impl Xcap {
+    pub(super) fn new(parts: &Parts) -> Self {
+        Self {
+            root: parts.root.clone(),
+            documents: parts.documents.clone(),
+            gate: parts.gate.clone(),
+            bodies: Bodies::new(&parts.settings, parts.max_document),
+        }
+    }
+
+    pub(super) async fn answer(&self, request: Request<Incoming>, peer: &Peer) -> Response {
+        let (head, body) = request.into_parts();
+        let mut exchange = Exchange {
+            head,
+            body_is_read: body.is_end_stream(),
+            body,
+            peer,
+            caller: Caller::anonymous(),
+        };
+        let mut response = match self.serve(&mut exchange).await {
+            Ok(response) => response,
+            Err(Denial::Documents(failure)) => self.explain(failure, &exchange),
+            Err(Denial::Http(refusal)) => {
+                exchange.audit(&refusal);
+                refusal.into_response()
+            }
+        };
+        if !exchange.body_is_read {
+            let close = HeaderValue::from_static("close");
+            response.headers_mut().insert(CONNECTION, close);
+        }
+        response
+    }
+
+    async fn serve(&self, exchange: &mut Exchange<'_>) -> Result<Response, Denial> {
+        let (head, peer) = (&exchange.head, exchange.peer);
+        let target = head.uri.path_and_query().map_or("", |both| both.as_str());
+        let Some(relative) = target.strip_prefix(self.root.path()) else {
+            let reason = format!("the XCAP root is at {}", self.root.path());
+            return Err(Refusal::new(StatusCode::NOT_FOUND, reason).into());
+        };
+        exchange.caller = caller::identify(head, peer, &self.gate, &self.documents)?;
+        if let Some(token) = relative.strip_prefix(INDIRECT_BODIES) {
+            return Box::pin(self.indirect_body(exchange, token)).await;
+        }
+        let resource = Resource::parse(relative).map_err(|error| self.bad_uri(error, exchange))?;
+        if matches!(head.method, Method::GET | Method::HEAD) {
+            let conditions = conditions::read(&head.headers);
+            let fetched = self.documents.get(&exchange.caller, &resource, &conditions);
+            return self.deliver(fetched.await?, exchange);
+        }
+        // Boxed, so that each GET does not pay for the size of a write's future.
+        Box::pin(self.serve_other(exchange, &resource)).await
+    }
+
+    /// The methods other than GET and HEAD.
+    async fn serve_other(
+        &self,
+        exchange: &mut Exchange<'_>,
+        resource: &Resource,
+    ) -> Result<Response, Denial> {
+        let documents = &self.documents;
+        let caller = exchange.caller.clone();
+        let conditions = conditions::read(&exchange.head.headers);
+        match exchange.head.method {
+            Method::PUT => {
+                documents
+                    .admit_put(&caller, resource, exchange.content_type())
+                    .await?;
+                let body = self.read_body(exchange).await?;
+                let (mime, bytes) = (exchange.content_type(), body.bytes.clone());
+                let written = documents.put(&caller, resource, mime, bytes, &conditions);
+                Ok(response::written(&written.await?))
+            }
+            Method::DELETE => {
+                let written = documents.delete(&caller, resource, &conditions).await?;
+                Ok(response::written(&written))
+            }
+            _ if caller.identity.is_none() => Err(self.unidentified(exchange).into()),
+            Method::POST => {
+                let body = self.read_body(exchange).await?;
+                let (mime, bytes) = (exchange.content_type(), body.bytes.clone());
+                let fetched = documents.post(&caller, resource, mime, bytes).await?;
+                self.deliver(fetched, exchange)
+            }
+            _ => Err(Refusal::method("GET, HEAD, PUT, DELETE").into()),
+        }
+    }
+
+    async fn indirect_body(
+        &self,
+        exchange: &Exchange<'_>,
+        token: &str,
+    ) -> Result<Response, Denial> {
+        if !matches!(exchange.head.method, Method::GET | Method::HEAD) {
+            return Err(Refusal::method("GET, HEAD").into());
+        }
+        let body = self.documents.fetch_body(&exchange.caller, token).await?;
+        let body = self.bodies.hold(body, || exchange.holder())?;
+        Ok(response::content(XCAP_DIFF, None, Some(body)))
+    }
+
+    fn deliver(&self, fetched: Fetched, exchange: &Exchange) -> Result<Response, Denial> {
+        let hold = |body| self.bodies.hold(body, || exchange.holder());
+        let body = fetched.body.map(hold).transpose()?;
+        let etag = Some(fetched.etag);
+        Ok(response::content(&fetched.content_type, etag, body))
+    }
+
+    async fn read_body(&self, exchange: &mut Exchange<'_>) -> Result<Counted, Refusal> {
+        let headers = &exchange.head.headers;
+        if (headers.get(CONTENT_ENCODING)).is_some_and(|coding| coding != "identity") {
+            let reason = "the body may have no Content-Encoding";
+            return Err(Refusal::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, reason));
+        }
+        // RFC 9110 §14.5: the part would be stored as the whole.
+        if headers.contains_key(CONTENT_RANGE) {
+            let reason = "the body may have no Content-Range";
+            return Err(Refusal::new(StatusCode::BAD_REQUEST, reason));
+        }
+        let holder = exchange.holder();
+        let body = self.bodies.read(&mut exchange.body, holder).await?;
+        exchange.body_is_read = true;
+        Ok(body)
+    }
+
+    fn unidentified(&self, exchange: &Exchange) -> Refusal {
+        caller::unidentified(&exchange.head.headers, exchange.peer, &self.gate)
+    }
+
+    fn bad_uri(&self, error: UriError, exchange: &Exchange) -> Refusal {
+        let status = match error {
+            UriError::Malformed(_) => StatusCode::BAD_REQUEST,
+            UriError::TooLong => StatusCode::URI_TOO_LONG,
+            UriError::NoSuchPath if exchange.caller.identity.is_some() => StatusCode::NOT_FOUND,
+            UriError::NoSuchPath => return self.unidentified(exchange),
+        };
+        Refusal::new(status, error)
+    }
+
+    fn explain(&self, failure: Failure, exchange: &Exchange) -> Response {
+        let plain = |status| Refusal::new(status, &failure);
+        let refusal = match &failure {
+            Failure::Conflict(conflict) => return response::conflict(conflict),
+            Failure::Unauthenticated => self.unidentified(exchange),
+            Failure::InsufficientScope(wanted) => caller::insufficient_scope(*wanted, &failure),
+            Failure::MethodNotAllowed { allow } => Refusal::method(allow),
+            Failure::BadRequest(_) => plain(StatusCode::BAD_REQUEST),
+            Failure::Forbidden(_) => plain(StatusCode::FORBIDDEN),
+            Failure::NotFound(_) => plain(StatusCode::NOT_FOUND),
+            Failure::PreconditionFailed => plain(StatusCode::PRECONDITION_FAILED),
+            Failure::TooLarge { .. } => plain(StatusCode::PAYLOAD_TOO_LARGE),
+            // RFC 9110 §15.5.16.
+            Failure::UnsupportedType { expected } => {
+                plain(StatusCode::UNSUPPORTED_MEDIA_TYPE).with(ACCEPT, expected)
+            }
+            Failure::Busy => Refusal::busy(&failure),
+            // The store's own words name hosts and paths. They are in the log.
+            Failure::Store(StoreError::Unavailable(_)) => Refusal::busy("the store is unavailable"),
+            Failure::Store(StoreError::Full(_)) => {
+                Refusal::new(StatusCode::INSUFFICIENT_STORAGE, "the store's disk is full")
+            }
+            Failure::Store(_) | Failure::Internal(_) => Refusal::new(
+                StatusCode::INTERNAL_SERVER_ERROR,
+                "the server failed; its log says how",
+            ),
+        };
+        refusal.into_response()
+    }
+}
+
+impl Exchange<'_> {
+    fn content_type(&self) -> Option<&str> {
+        self.head.headers.get(CONTENT_TYPE)?.to_str().ok()
+    }
+
+    fn holder(&self) -> Holder {
+        self.peer.holder(&self.caller)
+    }
+
+    /// Leaves out the query, where some clients put their token.
+    fn audit(&self, refusal: &Refusal) {
+        let (caller, peer, reason) = (&self.caller, self.peer.address, &refusal.reason);
+        let method = format!("{:.20}", self.head.method.as_str());
+        let path = format!("{:.300}", self.head.uri.path());
+        tracing::info!(target: "audit", %caller, %method, ?path, ?reason, %peer, "refused");
+    }
+}
