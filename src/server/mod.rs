@@ -1,1 +1,7 @@
 //! Wiring: starts the parts of the server and stops them.
+
+mod example;
+mod node;
+mod process;
+
+pub(crate) use self::process::run;

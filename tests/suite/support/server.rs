@@ -61,7 +61,7 @@ impl Server {
         eventually("the server to be ready", || {
             let exited = self.child.try_wait().unwrap().is_some();
             self.start_up = self.log();
-            let ready = self.start_up.contains("xcap_root") && self.start_up.ends_with('\n');
+            let ready = self.start_up.contains("ready xcap_root=") && self.start_up.ends_with('\n');
             (ready || exited).then_some(!exited)
         })
     }

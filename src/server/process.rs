@@ -1,0 +1,51 @@
+//! The server as a process: its signals and resource limits.
+
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::node::Node;
+use crate::config::Config;
+
+/// Serves until SIGTERM or SIGINT.
+pub(crate) async fn run(config: Config) -> anyhow::Result<()> {
+    // Before the slow part, during which a SIGHUP would otherwise end the process.
+    let mut hang_up = signal(SignalKind::hangup())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut told_to_stop = std::pin::pin!(async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    });
+    raise_open_file_limit();
+    let node = tokio::select! {
+        node = Node::start(config) => node?,
+        () = &mut told_to_stop => return Ok(()),
+    };
+    let reloads = async {
+        while hang_up.recv().await.is_some() {
+            match node.reload().await {
+                Ok(()) => tracing::info!("configuration reloaded"),
+                Err(error) => {
+                    tracing::error!("configuration not reloaded, the old one stays: {error:#}");
+                }
+            }
+        }
+    };
+    tokio::select! {
+        () = told_to_stop => {}
+        () = reloads => {}
+        () = node.failed() => {}
+    }
+    node.stop().await
+}
+
+/// The usual soft limit, 1,024, is there for `select`, which we do not use.
+fn raise_open_file_limit() {
+    let raised = getrlimit(Resource::RLIMIT_NOFILE)
+        .and_then(|(_, most)| setrlimit(Resource::RLIMIT_NOFILE, most, most));
+    if let Err(error) = raised {
+        tracing::warn!("cannot raise the limit on open files: {error}");
+    }
+}

@@ -1,0 +1,98 @@
+//! `xcapd token` and `xcapd digest-user`.
+
+use std::{fs, os::unix::fs::PermissionsExt};
+
+use aws_lc_rs::digest::{SHA256, digest};
+
+use super::*;
+use crate::support::{ALICE, Setup, documents::SERVICE_CONFIG, stdout_of, xcapd};
+
+fn command_in(setup: &Setup, arguments: &[&str]) -> Command {
+    let mut command = xcapd();
+    command.current_dir(setup.path("")).args(arguments);
+    command
+}
+
+#[test]
+fn tokens_made_for_a_lab_work_for_their_scope_and_audience() {
+    let setup = Setup::new().config("access.tokens = { keys = 'jwks.json', audience = 'cms' }");
+    assert_eq!(stdout_of(&mut command_in(&setup, &["token"])), "");
+    let key = fs::metadata(setup.path("token-key.pem")).unwrap();
+    assert_eq!(key.permissions().mode() & 0o077, 0);
+    let tokens = [
+        (&["--audience", "cms"][..], 200),
+        (&["--audience", "cms", "--scope", "groups"], 403),
+        (&[], 401),
+    ]
+    .map(|(options, status)| {
+        let token = stdout_of(command_in(&setup, &["token", ALICE]).args(options));
+        (token, status)
+    });
+    let server = setup.start();
+    server.store_service_config(1);
+    for (token, status) in tokens {
+        server
+            .get(SERVICE_CONFIG)
+            .bearer(token.trim())
+            .expect(status);
+    }
+}
+
+#[test]
+fn somebody_elses_key_set_is_never_overwritten() {
+    let theirs = crate::support::tokens::Issuer::es256().jwks();
+    let setup = Setup::new().file("jwks.json", &theirs);
+    stdout_of(&mut command_in(&setup, &["token", "--jwks", "lab.json"]));
+    let complaint = complaint_of(&mut command_in(&setup, &["token", ALICE]));
+    assert!(
+        complaint.contains("jwks.json does not hold the key"),
+        "{complaint}"
+    );
+    assert_eq!(fs::read_to_string(setup.path("jwks.json")).unwrap(), theirs);
+}
+
+#[test]
+#[ignore = "needs openssl"]
+fn an_rsa_key_from_openssl_signs_tokens() {
+    let setup = Setup::new().config("access.tokens.keys = 'jwks.json'");
+    let mut openssl = Command::new("openssl");
+    openssl.args(["genpkey", "-algorithm", "RSA", "-out"]);
+    stdout_of(openssl.arg(setup.path("rsa.pem")));
+    let token = stdout_of(&mut command_in(
+        &setup,
+        &["token", ALICE, "--key", "rsa.pem"],
+    ));
+    setup.start().get(CAPS).bearer(token.trim()).expect(200);
+}
+
+#[test]
+fn a_digest_entry_holds_hashes_and_no_password_and_the_server_takes_it() {
+    let setup = Setup::new().file("password", "\u{feff}open sesame\r\n");
+    let entry = |name| {
+        let mut command = command_in(&setup, &["digest-user", name, ALICE, "--realm", "lab"]);
+        stdout_of(command.stdin(fs::File::open(setup.path("password")).unwrap()))
+    };
+    let users = entry("alice") + &entry("al\"ice\n");
+    let hash = hex::encode(digest(&SHA256, b"alice:lab:open sesame"));
+    assert!(
+        users.contains(&hash) && !users.contains("sesame"),
+        "{users}"
+    );
+    let setup = setup.file("users.toml", users);
+    let server = setup.config("access.digest = { users = 'users.toml', realm = 'lab' }");
+    let refusal = server.start().get(CAPS).expect(401);
+    assert!(
+        refusal
+            .header("WWW-Authenticate")
+            .unwrap()
+            .contains("realm=\"lab\"")
+    );
+}
+
+#[test]
+fn a_digest_entry_needs_a_password() {
+    let mut command = xcapd();
+    command.args(["digest-user", "alice", ALICE]);
+    let complaint = complaint_of(command.stdin(std::process::Stdio::null()));
+    assert!(complaint.contains("no password"), "{complaint}");
+}
