@@ -20,6 +20,8 @@ mod seen;
 mod service_config;
 mod settings;
 mod splice;
+#[cfg(test)]
+mod tests;
 mod topic;
 mod ue;
 mod user_profile;
