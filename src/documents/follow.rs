@@ -55,7 +55,7 @@ impl Documents {
     }
 
     /// Brings in every change committed before this call.
-    pub(super) async fn catch_up(&self) -> Result<(), StoreError> {
+    pub(crate) async fn catch_up(&self) -> Result<(), StoreError> {
         self.next_round(|_| false).await
     }
 

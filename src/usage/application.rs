@@ -131,6 +131,12 @@ impl Usages {
         self.0.get(auid)
     }
 
+    /// Those that keys begin with.
+    pub(super) fn storing(&self) -> impl Iterator<Item = (&str, &Usage)> {
+        (self.sorted().into_iter())
+            .filter(|(auid, usage)| usage.rules.is_some() && *auid != service_config::DRAFT_AUID)
+    }
+
     /// In the order of their AUIDs.
     pub(super) fn sorted(&self) -> Vec<(&str, &Usage)> {
         let mut all: Vec<_> = (self.0.iter())

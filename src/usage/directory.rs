@@ -2,7 +2,7 @@
 
 use super::{
     Caller, Catalog, Denied, Grant, Policy, Scopes, Seen, Topics, Usage, View,
-    organisation::Standing, scheme::Scheme, service_config, topic::home_path,
+    organisation::Standing, scheme::Scheme, topic::home_path,
 };
 use crate::{
     xcap::{
@@ -26,12 +26,9 @@ pub(super) fn usage() -> Usage {
 
 /// The home of `xui` in each usage that stores documents.
 fn homes(policy: &Policy, xui: Xui) -> impl Iterator<Item = Collection> {
-    let usages = policy.usages.sorted().into_iter();
-    usages
-        .filter(|(auid, usage)| usage.rules.is_some() && *auid != service_config::DRAFT_AUID)
-        .map(move |(auid, _)| {
-            Collection::from_canonical(&format!("{auid}/users/{}/", xui.encoded()))
-        })
+    policy.usages.storing().map(move |(auid, _)| {
+        Collection::from_canonical(&format!("{auid}/users/{}/", xui.encoded()))
+    })
 }
 
 pub(super) fn write(catalog: &Catalog, xui: Xui, reader: &Caller) -> (ETag, String) {

@@ -11,10 +11,7 @@ use super::{
 };
 use crate::{
     identity::Identity,
-    rules::{
-        Context, DomainOwner, ProfileLookup, phrase,
-        tree::{attribute, quote},
-    },
+    rules::{Context, DomainOwner, ProfileLookup, phrase, tree::attribute},
     xcap::{
         error::{Conflict, ConflictKind},
         uri::{DocumentKey, DocumentName, Place, decode},
@@ -169,11 +166,11 @@ impl Grant {
         let claim = match place.auid {
             group::AUID => group::claim(policy, self, document)?,
             user_profile::AUID => user_profile::claim(place, document),
-            // The domain decides whose UEs get it, so this holds even where schema errors only warn.
-            ue::init::AUID | ue::config::AUID => {
-                let domain = attribute(document.root_element(), "domain");
-                setting.require_own(domain.unwrap_or_default())?;
-                None
+            // The domain decides whose UEs get it, so it is needed even where schema errors only warn.
+            ue::init::AUID | ue::config::AUID
+                if attribute(document.root_element(), "domain").is_none() =>
+            {
+                return Err(invalid_xui("the root element has no domain attribute"));
             }
             _ => None,
         };
@@ -188,24 +185,6 @@ struct Setting<'a> {
     xui: Option<Cow<'a, str>>,
     file: Cow<'a, str>,
     profile: &'a dyn Fn(&Identity, u8) -> ProfileLookup,
-}
-
-impl Setting<'_> {
-    fn require_own(&self, domain: &str) -> Result<(), Conflict> {
-        let detail = format!(
-            "domain {} is not this document's organisation's",
-            quote(domain)
-        );
-        match self.domain(domain) {
-            DomainOwner::This => Ok(()),
-            DomainOwner::Another => Err(invalid_xui(&detail)),
-            DomainOwner::Nobody => Err(Conflict::new(
-                ConflictKind::ConstraintFailure,
-                "unknown domain name",
-            )
-            .with_detail(detail)),
-        }
-    }
 }
 
 impl Context for Setting<'_> {

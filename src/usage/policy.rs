@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     identity::Identity,
+    rules::{Rules, SchemaErrors},
     xcap::{
         ETag,
         uri::{Place, encode},
@@ -67,6 +68,16 @@ impl Policy {
     /// The namespace of a node selector's unprefixed names.
     pub(crate) fn default_namespace(&self, auid: &str) -> Option<&str> {
         Some(&self.usage(auid)?.namespace)
+    }
+
+    /// Of each usage that stores documents.
+    pub(crate) fn rules(&self) -> impl Iterator<Item = (&Rules, SchemaErrors)> {
+        let usages = self.usages.storing().map(|(_, usage)| usage);
+        usages.filter_map(|usage| Some((usage.rules.as_ref()?, usage.schema_errors)))
+    }
+
+    pub(crate) fn has_domain(&self, domain: &str) -> bool {
+        self.organisations.with_domain(domain).is_some()
     }
 
     /// Whether this is a user, an administrator or a server of any organisation.

@@ -54,7 +54,7 @@ pub(super) fn concerns(policy: &Policy, place: Place, who: Standing) -> bool {
         Some(xui) => {
             who.is(xui) || (policy.organisations).ask_owner(xui, |user| who.is_staff_of(user.home))
         }
-        None => who.takes_part(),
+        None => who.identity.is_some(),
     }
 }
 
