@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use crate::notifier::{Op, Shard, ShardId, SubscriptionId};
 use crate::{
     identity::Identity,
     moment::Moment,
@@ -86,46 +87,8 @@ pub(crate) struct Revision {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct NodeId(pub(crate) u32);
 
-/// A set of subscriptions that changes hands as a whole. It never recurs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct ShardId(pub(crate) u32);
-
-/// Chosen by the notifier, and unique over all shards.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct SubscriptionId(pub(crate) u64);
-
 /// A subscription and its record, which the store does not read.
 pub(crate) type Subscription = (SubscriptionId, Vec<u8>);
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Shard {
-    pub(crate) id: ShardId,
-    /// Zero when created, and one more at each adoption.
-    pub(crate) epoch: u32,
-    pub(crate) checkpoint: Option<Vec<u8>>,
-}
-
-/// A step of a [`save`](super::Store::save).
-#[derive(Clone, Debug)]
-pub(crate) enum Op {
-    Put {
-        id: SubscriptionId,
-        shard: ShardId,
-        record: Vec<u8>,
-    },
-    Remove {
-        id: SubscriptionId,
-    },
-    /// Leaves the subscription in no shard, for any node to claim.
-    Release {
-        id: SubscriptionId,
-        record: Vec<u8>,
-    },
-    Checkpoint {
-        shard: ShardId,
-        bytes: Vec<u8>,
-    },
-}
 
 impl Op {
     /// Each shard that `ops` name, once.

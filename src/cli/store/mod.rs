@@ -1,12 +1,106 @@
-//! The store commands.
+//! `xcapd backup` and `xcapd restore`.
 
-use std::process::ExitCode;
+use std::{path::PathBuf, process::ExitCode};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::block_on;
+use crate::{
+    config::Config,
+    store::backup::{self, Existing},
+};
 
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    /// Copy every document, with its ETag and history, to one file
+    ///
+    /// Servers may go on running: the file holds the store as it was at one moment. It suits
+    /// either engine, and appears whole or not at all. Subscriptions are not in it.
+    #[command(after_help = "\
+Examples:
+  xcapd backup --config xcapd.toml monday.backup
+  xcapd backup --config xcapd.toml --replace nightly.backup")]
+    Backup {
+        #[command(flatten)]
+        store: Location,
+        /// Overwrite FILE if it is an earlier backup
+        #[arg(long)]
+        replace: bool,
+        /// The file to write
+        file: PathBuf,
+    },
+    /// Fill a store from a backup, keeping ETags and history
+    ///
+    /// Stop every server that uses the store first. The whole file is checked before anything
+    /// is written, and a restore that fails changes nothing.
+    #[command(after_help = "\
+Examples:
+  Go back to Monday's documents:
+    xcapd restore --config xcapd.toml --replace monday.backup
+  Move from SQLite to PostgreSQL:
+    xcapd backup --config sqlite.toml move.backup
+    xcapd restore --config postgres.toml move.backup")]
+    Restore {
+        #[command(flatten)]
+        store: Location,
+        /// Discard the documents and history that the store has; its subscriptions stay
+        #[arg(long)]
+        replace: bool,
+        /// A file made by `xcapd backup`
+        file: PathBuf,
+    },
+}
+
+#[derive(clap::Args)]
+pub(super) struct Location {
+    /// The server's configuration, which says where its store is [default: the store in
+    /// ./xcapd-data]
+    #[arg(short, long, value_name = "CONFIG")]
+    config: Option<PathBuf>,
+}
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        match self {}
+        let (Self::Backup {
+            store,
+            replace,
+            file,
+        }
+        | Self::Restore {
+            store,
+            replace,
+            file,
+        }) = &self;
+        let config = store.config.as_deref().map(Config::read).transpose()?;
+        let Config {
+            store, data_dir, ..
+        } = config.unwrap_or_default();
+        let existing = if *replace {
+            Existing::Replace
+        } else {
+            Existing::Refuse
+        };
+
+        let style = ProgressStyle::with_template("{spinner} {bytes} in {elapsed}")?;
+        let bar = ProgressBar::no_length()
+            .with_style(style)
+            .with_finish(ProgressFinish::AndClear);
+        let progress = move |bytes| bar.set_position(bytes);
+        let report = block_on(async {
+            Ok(match self {
+                Self::Backup { .. } => {
+                    let summary =
+                        backup::write(&store, &data_dir, file, existing, progress).await?;
+                    format!("backed up {summary} to {}", file.display())
+                }
+                Self::Restore { .. } => {
+                    let summary =
+                        backup::restore(&store, &data_dir, file, existing, progress).await?;
+                    format!("restored {summary} from {}", file.display())
+                }
+            })
+        })?;
+        println!("{report}");
+        Ok(ExitCode::SUCCESS)
     }
 }

@@ -1,0 +1,119 @@
+//! One server and its data directory.
+
+use std::{fs, os::unix::fs::FileExt};
+
+use nix::sys::signal::Signal;
+
+use super::*;
+
+#[test]
+fn every_acknowledged_write_survives_kill_9() {
+    let mut server = Server::start();
+    let mut acknowledged = BTreeMap::new();
+    for round in ["a", "b", "c"] {
+        acknowledged.extend(under_writes(&server, round, |wait_for| {
+            wait_for(20);
+            server.signal(Signal::SIGKILL);
+        }));
+        server.restart();
+    }
+    for (name, etag) in &acknowledged {
+        assert_note(&server, name, name, etag);
+    }
+}
+
+#[test]
+fn a_second_server_on_the_data_directory_is_refused() {
+    let server = Server::start();
+    let said = complaint(&mut command("serve", &server.path("xcapd.toml")));
+    let directory = server.path("data").display().to_string();
+    assert!(
+        said.contains(&format!("{directory} is in use by another xcapd")),
+        "{said}"
+    );
+    put_note(&server, "a", "").expect(201);
+}
+
+#[test]
+fn a_newer_format_is_refused_and_left_untouched() {
+    let mut server = Server::start();
+    put_note(&server, "a", "").expect(201);
+    server.kill();
+    // SQLite's `user_version`.
+    let database = fs::File::options()
+        .write(true)
+        .open(server.path("data/documents.db"));
+    database
+        .unwrap()
+        .write_all_at(&7_u32.to_be_bytes(), 60)
+        .unwrap();
+    let files = || -> BTreeMap<_, _> {
+        let paths = fs::read_dir(server.path("data"))
+            .unwrap()
+            .map(|entry| entry.unwrap().path());
+        paths
+            .map(|path| (path.clone(), fs::read(path).unwrap()))
+            .collect()
+    };
+    let before = files();
+    let said = complaint(&mut command("serve", &server.path("xcapd.toml")));
+    assert!(
+        said.contains("format 7") && said.contains("newer xcapd"),
+        "{said}"
+    );
+    assert!(files() == before);
+}
+
+/// Serves from the shell that `command` starts, once it has run `script` beside the configuration.
+fn serve_after(mut command: Command, script: &str) -> Server {
+    let setup = Setup::new();
+    command
+        .arg("-c")
+        .arg(format!("{script} && exec \"$0\" serve --config \"$1\""));
+    command.arg(xcapd().get_program()).arg(setup.write());
+    command.current_dir(setup.path("")).env_remove("RUST_LOG");
+    Server::run(setup, command)
+}
+
+#[test]
+fn a_write_that_the_disk_refuses_is_5xx_and_damages_nothing() {
+    let mut server = serve_after(Command::new("sh"), "ulimit -f 2048");
+    let etag = put_note(&server, "a", "small").expect(201).etag();
+    let large = "x".repeat(3 << 20);
+    let response = put_note(&server, "a", &large).send();
+    assert_eq!(response.status / 100, 5, "{response:?}");
+    server.wait_for_log("cannot write documents");
+    assert_note(&server, "a", "small", &etag);
+    let later = put_note(&server, "b", "later").expect(201).etag();
+
+    server.restart();
+    assert_note(&server, "a", "small", &etag);
+    assert_note(&server, "b", "later", &later);
+    put_note(&server, "a", &large).expect(200);
+}
+
+#[test]
+#[ignore = "needs unshare and user namespaces, for a small tmpfs"]
+fn a_full_disk_clears_by_itself() {
+    let mut unshare = Command::new("unshare");
+    unshare.args(["--map-root-user", "--mount", "sh"]);
+    let mount = "mkdir data && mount -t tmpfs -o size=4m tmpfs data && printf $$ > pid";
+    let server = serve_after(unshare, mount);
+    let etag = put_note(&server, "a", "before").expect(201).etag();
+
+    let pid = fs::read_to_string(server.path("pid")).unwrap();
+    let ballast = format!("/proc/{pid}/cwd/data/ballast");
+    let filled = fs::write(&ballast, vec![1; 4 << 20]);
+    assert_eq!(filled.unwrap_err().kind(), std::io::ErrorKind::StorageFull);
+    let content = "x".repeat(1 << 20);
+    for _ in 0..3 {
+        let response = put_note(&server, "a", &content).send();
+        assert_eq!(response.status / 100, 5, "{response:?}");
+    }
+    server.wait_for_log("disk is full");
+    assert_note(&server, "a", "before", &etag);
+
+    fs::remove_file(ballast).unwrap();
+    let matching = put_note(&server, "a", &content).header("If-Match", &format!("\"{etag}\""));
+    assert_note(&server, "a", &content, &matching.expect(200).etag());
+}
