@@ -9,10 +9,13 @@ use crate::{
     text_file,
 };
 
-/// Secrets come from files or the environment, since anybody can read a command line.
+/// Where `xcapd serve` listens when it has no configuration file.
+pub(in crate::cli) const DEFAULT_ROOT: Option<&str> = Some("http://127.0.0.1:8080/xcap-root/");
+
+// Secrets come from files or the environment, since anybody can read a command line.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Access")]
-pub(super) struct Access {
+pub(in crate::cli) struct Access {
     /// The XCAP root [default: http://127.0.0.1:8080/xcap-root/; for watch, the one the server names]
     #[arg(long, env = "XCAPD_ROOT", value_name = "URL")]
     root: Option<String>,
@@ -40,7 +43,14 @@ pub(super) struct Access {
 }
 
 impl Access {
-    pub(super) fn client(self, default_root: Option<&str>) -> anyhow::Result<XcapClient> {
+    /// Asserts `identity` unless credentials were given. True if the caller is then just that.
+    pub(in crate::cli) fn asserting_by_default(&mut self, identity: &str) -> bool {
+        let has_token = std::env::var("XCAPD_TOKEN").is_ok_and(|token| !token.is_empty());
+        let has_secret = has_token || self.token_file.is_some() || self.user.is_some();
+        !has_secret && self.identity.get_or_insert_with(|| identity.to_owned()) == identity
+    }
+
+    pub(in crate::cli) fn client(self, default_root: Option<&str>) -> anyhow::Result<XcapClient> {
         let digest = self.user.map(|name| {
             let password = secret(self.password_file.as_deref(), "XCAPD_PASSWORD")?
                 .context("--user needs a password: give --password-file, or set XCAPD_PASSWORD")?;

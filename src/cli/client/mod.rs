@@ -7,6 +7,10 @@ mod xcap;
 
 use std::process::ExitCode;
 
+pub(super) use self::{
+    access::{Access, DEFAULT_ROOT},
+    print::harmless,
+};
 use crate::client::Error;
 
 #[derive(clap::Subcommand)]
@@ -45,7 +49,7 @@ impl Command {
         {
             return Ok(ExitCode::SUCCESS);
         }
-        eprintln!("xcapd: {}", print::harmless(&format!("{error:#}")));
+        eprintln!("xcapd: {}", harmless(&format!("{error:#}")));
         Ok(ExitCode::from(
             match error.downcast_ref().and_then(Error::status) {
                 Some(404) => 3,

@@ -212,7 +212,7 @@ pub(super) fn trace(direction: Direction, message: &[u8]) {
 }
 
 /// Without the control characters by which a server's text could command a terminal.
-pub(super) fn harmless(text: &str) -> String {
+pub(in crate::cli) fn harmless(text: &str) -> String {
     let is_control = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
     text.replace("\r\n", "\n").replace(is_control, "\u{fffd}")
 }

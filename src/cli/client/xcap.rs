@@ -8,11 +8,9 @@ use std::{
 
 use anyhow::{Context, ensure};
 
-use super::{access::Access, print::harmless};
+use super::{Access, DEFAULT_ROOT, harmless};
 use crate::{client::Condition, xml};
 
-/// Where `xcapd serve` listens when it has no configuration file.
-const DEFAULT_ROOT: Option<&str> = Some("http://127.0.0.1:8080/xcap-root/");
 /// Sixteen times the server's default limit. Stops a path such as `/dev/zero` from filling memory.
 const MAX_FILE: u64 = 256 << 20;
 
