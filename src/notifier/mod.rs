@@ -65,8 +65,7 @@ pub(crate) enum Input {
     Restored(Vec<Restored>),
     /// All of this shard's subscriptions have been restored.
     Holding(Shard),
-    /// An emptied shard is no more.
-    Dropped(ShardId),
+
     /// The outcome of a claim in a [`Batch`], after any `Restored` that it brought.
     Claimed {
         id: SubscriptionId,
@@ -167,7 +166,7 @@ impl Notifier {
             Input::StoreAway => self.custody.note_outage(now),
             Input::Restored(all) => all.into_iter().for_each(|one| self.restore(one, catalog)),
             Input::Holding(shard) => self.custody.hold(&shard),
-            Input::Dropped(shard) => self.custody.let_go(shard),
+            
             Input::Claimed { id, settled } => self.on_claimed(id, settled, catalog),
             Input::HandOver(id) => self.on_hand_over(id),
         }

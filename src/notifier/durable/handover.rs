@@ -92,9 +92,11 @@ impl Notifier {
         let Some(id) = subscribe.id.filter(foreign) else {
             return Some(subscribe);
         };
+        // A claim would cross with the release, and leave it with two holders.
+        let leaving = self.table.find(id).is_some();
         let custody = &mut self.custody;
         let waiting = custody.claiming.get(&id).map_or(0, Vec::len);
-        if !custody.can_save(self.now)
+        if leaving || !custody.can_save(self.now)
             || custody.claiming.len() >= MAX_CLAIMS
             || waiting >= MAX_WAITING
         {

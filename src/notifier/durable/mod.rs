@@ -129,10 +129,6 @@ impl Custody {
         self.progressed = true;
     }
 
-    pub(super) fn let_go(&mut self, shard: ShardId) {
-        self.shards.remove(&shard);
-    }
-
     pub(super) fn renew(&mut self, until: Moment) {
         self.lease_until = until;
     }

@@ -130,14 +130,6 @@ impl Recovery {
         }
     }
 
-    /// For single subscriptions that have just been moved into this shard.
-    pub(crate) fn of_claims(shard: &Shard) -> Self {
-        Self {
-            checkpoint: None,
-            ..Self::new(shard)
-        }
-    }
-
     pub(crate) fn version(&self) -> Option<Version> {
         self.checkpoint.as_ref().map(|&(_, version, _)| version)
     }
