@@ -3,5 +3,6 @@
 mod example;
 mod node;
 mod process;
+mod sip;
 
 pub(crate) use self::process::run;

@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, ensure};
 use tokio_util::sync::CancellationToken;
 
-use super::example;
+use super::{example, sip};
 use crate::{
     access::Gate,
     config::{Config, Loaded},
@@ -30,6 +30,7 @@ pub(crate) struct Node {
     gate: Arc<Gate>,
     documents: Arc<Documents>,
     http: http::Running,
+    sip: sip::Running,
     stop: CancellationToken,
 }
 
@@ -58,9 +59,11 @@ impl Node {
         }
 
         let stop = CancellationToken::new();
-        let listeners: Vec<_> = (ports.iter())
+        let sip = sip::start(sip::Parts { sip: config.sip.clone(), notify: config.notify.clone(), store, documents: documents.clone(), gate: gate.clone(), tls: tls.clone(), root: root.clone(), stop: stop.clone() }).await?;
+let mut listeners: Vec<_> = (ports.iter())
             .map(|port| (port.scheme.to_string(), port.address))
             .collect();
+listeners.extend(sip.listeners.iter().map(|(transport, address)| (format!("sip-{transport}"), *address)));
         let parts = http::Parts {
             settings: config.http.clone(),
             root: root.clone(),
@@ -83,6 +86,7 @@ impl Node {
             gate,
             documents,
             http,
+            sip,
             stop,
         })
     }
@@ -123,9 +127,10 @@ impl Node {
         {
             tracing::warn!("dropping the HTTP requests that are still unfinished");
         }
+        let outcome = self.sip.stopped().await;
         self.documents.close();
         tracing::info!("stopped");
-        Ok(())
+        outcome
     }
 }
 
