@@ -166,7 +166,7 @@ impl Notifier {
             Input::StoreAway => self.custody.note_outage(now),
             Input::Restored(all) => all.into_iter().for_each(|one| self.restore(one, catalog)),
             Input::Holding(shard) => self.custody.hold(&shard),
-            
+
             Input::Claimed { id, settled } => self.on_claimed(id, settled, catalog),
             Input::HandOver(id) => self.on_hand_over(id),
         }

@@ -59,11 +59,25 @@ impl Node {
         }
 
         let stop = CancellationToken::new();
-        let sip = sip::start(sip::Parts { sip: config.sip.clone(), notify: config.notify.clone(), store, documents: documents.clone(), gate: gate.clone(), tls: tls.clone(), root: root.clone(), stop: stop.clone() }).await?;
-let mut listeners: Vec<_> = (ports.iter())
+        let sip = sip::start(sip::Parts {
+            sip: config.sip.clone(),
+            notify: config.notify.clone(),
+            store,
+            documents: documents.clone(),
+            gate: gate.clone(),
+            tls: tls.clone(),
+            root: root.clone(),
+            stop: stop.clone(),
+        })
+        .await?;
+        let mut listeners: Vec<_> = (ports.iter())
             .map(|port| (port.scheme.to_string(), port.address))
             .collect();
-listeners.extend(sip.listeners.iter().map(|(transport, address)| (format!("sip-{transport}"), *address)));
+        listeners.extend(
+            sip.listeners
+                .iter()
+                .map(|(transport, address)| (format!("sip-{transport}"), *address)),
+        );
         let parts = http::Parts {
             settings: config.http.clone(),
             root: root.clone(),

@@ -96,7 +96,8 @@ impl Notifier {
         let leaving = self.table.find(id).is_some();
         let custody = &mut self.custody;
         let waiting = custody.claiming.get(&id).map_or(0, Vec::len);
-        if leaving || !custody.can_save(self.now)
+        if leaving
+            || !custody.can_save(self.now)
             || custody.claiming.len() >= MAX_CLAIMS
             || waiting >= MAX_WAITING
         {

@@ -50,15 +50,27 @@ impl Claims {
 
     pub(super) async fn pursue(&mut self, store: &Store, node: NodeId, shard: ShardId) -> Round {
         let now = Instant::now();
-        let due = std::iter::from_fn(|| Some(self.0.first_entry().filter(|first| first.key().0 <= now)?.remove_entry()));
+        let due = std::iter::from_fn(|| {
+            Some(
+                self.0
+                    .first_entry()
+                    .filter(|first| first.key().0 <= now)?
+                    .remove_entry(),
+            )
+        });
         let attempts = due.take(AT_ONCE).map(|((_, id), mut wanted)| async move {
             if now - wanted.since > PATIENCE {
                 return (id, wanted, None);
             }
             let claim = store.claim(node, shard, id).await.ok();
             if let Some(Claim::HeldBy(holder)) = claim
-                && wanted.asked.is_none_or(|(asked, at)| asked != holder || now - at >= LONGEST_PAUSE)
-                && store.post(holder, Letter::HandOver(id).write()).await.is_ok()
+                && wanted
+                    .asked
+                    .is_none_or(|(asked, at)| asked != holder || now - at >= LONGEST_PAUSE)
+                && store
+                    .post(holder, Letter::HandOver(id).write())
+                    .await
+                    .is_ok()
             {
                 wanted.asked = Some((holder, now));
             }

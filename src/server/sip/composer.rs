@@ -46,13 +46,20 @@ pub(super) struct Composer {
 
 impl Composer {
     pub(super) fn new(documents: Arc<Documents>, root: XcapRoot, url_lifetime: Duration) -> Self {
-        Self { documents, root, url_lifetime, patches: Cache::with_weighter(4096, CACHE_BYTES, BySize) }
+        Self {
+            documents,
+            root,
+            url_lifetime,
+            patches: Cache::with_weighter(4096, CACHE_BYTES, BySize),
+        }
     }
 
     /// `None` if it should be tried again later.
     pub(super) async fn compose(&self, report: &Arc<Report>) -> Option<Rendered> {
         let rendered = self.try_compose(report).await;
-        rendered.inspect_err(|error| tracing::warn!("cannot make a NOTIFY body yet: {error:#}")).ok()
+        rendered
+            .inspect_err(|error| tracing::warn!("cannot make a NOTIFY body yet: {error:#}"))
+            .ok()
     }
 
     async fn try_compose(&self, report: &Arc<Report>) -> anyhow::Result<Rendered> {
@@ -62,11 +69,15 @@ impl Composer {
             materials.push(match need {
                 Need::Nothing => Material::Nothing,
                 // ETags alone will do if history is gone or out of reach.
-                Need::Patches { from, to, stepwise } => {
-                    self.steps(from, to, stepwise).await.map_or(Material::Nothing, |steps| Material::Steps(steps.into()))
-                }
+                Need::Patches { from, to, stepwise } => self
+                    .steps(from, to, stepwise)
+                    .await
+                    .map_or(Material::Nothing, |steps| Material::Steps(steps.into())),
                 Need::Component { of, node } => {
-                    nodes.entry(of).or_default().push((materials.len(), node.clone()));
+                    nodes
+                        .entry(of)
+                        .or_default()
+                        .push((materials.len(), node.clone()));
                     Material::Nothing
                 }
             });
@@ -78,15 +89,27 @@ impl Composer {
         }
         let (payload, reusable_for) = match report.write(&self.root, &materials) {
             // Whoever is sent it last still has most of the time to fetch it.
-            Some(written) if written.by_reference => (Some(self.refer(written.xml.into(), report).await?), self.url_lifetime / 10),
+            Some(written) if written.by_reference => (
+                Some(self.refer(written.xml.into(), report).await?),
+                self.url_lifetime / 10,
+            ),
             written => (written.map(|written| written.inline()), Duration::MAX),
         };
         Ok(report.rendered(&materials, payload, reusable_for))
     }
 
-    async fn steps(&self, (from, told): (Version, ETag), to: &Seen, stepwise: bool) -> Option<Vec<Step>> {
+    async fn steps(
+        &self,
+        (from, told): (Version, ETag),
+        to: &Seen,
+        stepwise: bool,
+    ) -> Option<Vec<Step>> {
         let versions = match stepwise {
-            true => self.documents.versions_between(&to.source, from, to.version).await.ok()??,
+            true => self
+                .documents
+                .versions_between(&to.source, from, to.version)
+                .await
+                .ok()??,
             false => vec![to.version],
         };
         let view = async |version| self.documents.view_at(to, version).await.ok().flatten();
@@ -97,10 +120,16 @@ impl Composer {
             // A view stays as it is through changes to the parts that it leaves out.
             if after.0 != before.0 {
                 let (old, new) = (before.1, after.1.clone());
-                let make = spawn_blocking_lazily(move || Patch::between(&old, &new, &STORED_LIMITS).map(Arc::new));
+                let make = spawn_blocking_lazily(move || {
+                    Patch::between(&old, &new, &STORED_LIMITS).map(Arc::new)
+                });
                 let key = (to.source.clone(), before.0, after.0);
                 let patch = self.patches.get_or_insert_async(&key, make).await.ok()?;
-                steps.push(Step { previous: before.0, new: after.0, patch });
+                steps.push(Step {
+                    previous: before.0,
+                    new: after.0,
+                    patch,
+                });
             }
             before = after;
         }
@@ -108,15 +137,26 @@ impl Composer {
     }
 
     /// Those that exist, each with the place that was given for it.
-    async fn components(&self, of: &Seen, wanted: Vec<(usize, NodeAddress)>) -> anyhow::Result<Vec<(usize, Component)>> {
+    async fn components(
+        &self,
+        of: &Seen,
+        wanted: Vec<(usize, NodeAddress)>,
+    ) -> anyhow::Result<Vec<(usize, Component)>> {
         let view = self.documents.view_at(of, of.version).await?;
         let (_, bytes) = view.with_context(|| format!("{} has changed meanwhile", of.name))?;
         let auid = of.name.place().auid;
-        let namespace = self.documents.catalog().policy().default_namespace(auid).unwrap_or_default().to_owned();
+        let namespace = self
+            .documents
+            .catalog()
+            .policy()
+            .default_namespace(auid)
+            .unwrap_or_default()
+            .to_owned();
         spawn_blocking(move || {
             let document = xml::parse(&bytes, &STORED_LIMITS)?;
             let select = |(place, node): (usize, NodeAddress)| {
-                let selector = NodeSelector::parse(&node.selector, node.query.as_deref(), &namespace).ok()?;
+                let selector =
+                    NodeSelector::parse(&node.selector, node.query.as_deref(), &namespace).ok()?;
                 Some((place, Component::of(&document, &selector)?))
             };
             Ok(wanted.into_iter().filter_map(select).collect())
@@ -126,15 +166,30 @@ impl Composer {
 
     /// RFC 4483 §5.
     async fn refer(&self, xml: Bytes, report: &Report) -> anyhow::Result<Payload> {
-        let (size, hash) = (xml.len(), hex::encode_upper(digest(&SHA1_FOR_LEGACY_USE_ONLY, &xml)));
+        let (size, hash) = (
+            xml.len(),
+            hex::encode_upper(digest(&SHA1_FOR_LEGACY_USE_ONLY, &xml)),
+        );
         let until = Moment::now() + self.url_lifetime;
-        let token = self.documents.keep_body(KeptBody { xml, mentions: report.mentions() }, until).await?;
+        let token = self
+            .documents
+            .keep_body(
+                KeptBody {
+                    xml,
+                    mentions: report.mentions(),
+                },
+                until,
+            )
+            .await?;
         let inner = format!(
             "Content-Type: {}\r\nContent-Disposition: render\r\nContent-ID: <{}@xcapd>\r\n\r\n",
             Body::MIME,
             token.content_id()
         );
-        let (root, expiration) = (self.root.clone(), httpdate::fmt_http_date(until.system_time()));
+        let (root, expiration) = (
+            self.root.clone(),
+            httpdate::fmt_http_date(until.system_time()),
+        );
         let content_type = ContentType::External(Arc::new(move |caller| {
             let token = token.for_caller(caller);
             format!(
@@ -142,11 +197,16 @@ impl Composer {
                  expiration=\"{expiration}\";size={size};hash={hash}"
             )
         }));
-        Ok(Payload { content_type, bytes: inner.into() })
+        Ok(Payload {
+            content_type,
+            bytes: inner.into(),
+        })
     }
 }
 
 /// Starts only when awaited, which a hit in the cache never does.
-async fn spawn_blocking_lazily<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T, tokio::task::JoinError> {
+async fn spawn_blocking_lazily<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, tokio::task::JoinError> {
     spawn_blocking(work).await
 }

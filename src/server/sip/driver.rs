@@ -72,9 +72,17 @@ impl Driver {
     pub(super) async fn run(mut self, opened: oneshot::Sender<anyhow::Result<Listeners>>) {
         // A server whose SIP side has died must not look healthy.
         let _guard = self.stop.clone().drop_guard();
-        let Some(Order::Begin(setup, saves)) = self.orders.recv().await else { return };
+        let Some(Order::Begin(setup, saves)) = self.orders.recv().await else {
+            return;
+        };
         let (notifier, datagrams) = (Notifier::new(*setup), Datagrams::new());
-        let mut state = Loop { notifier, saves, datagrams, endpoint: Endpoint::default(), outgoing: Vec::new() };
+        let mut state = Loop {
+            notifier,
+            saves,
+            datagrams,
+            endpoint: Endpoint::default(),
+            outgoing: Vec::new(),
+        };
         loop {
             match self.orders.recv().await {
                 Some(Order::Open) => break,
@@ -85,7 +93,10 @@ impl Driver {
         let listeners = self.open(&mut state);
         if listeners.is_ok() & opened.send(listeners).is_ok() {
             self.serve(&mut state).await;
-            let _ = state.saves.send(Batch { ops: state.notifier.close(), claims: Vec::new() });
+            let _ = state.saves.send(Batch {
+                ops: state.notifier.close(),
+                claims: Vec::new(),
+            });
         }
     }
 
@@ -102,10 +113,13 @@ impl Driver {
             } else {
                 state.datagrams.bind(address)
             };
-            let bound = bound.with_context(|| format!("cannot listen on {address} (sip.{transport})"))?;
+            let bound =
+                bound.with_context(|| format!("cannot listen on {address} (sip.{transport})"))?;
             listeners.push((transport, bound));
         }
-        let net::Settings { advertise, contact, .. } = &self.settings;
+        let net::Settings {
+            advertise, contact, ..
+        } = &self.settings;
         state.endpoint = Endpoint::new(listeners.clone(), advertise.clone(), contact.clone());
         state.notifier.open(state.endpoint.clone());
         Ok(listeners)
@@ -151,13 +165,19 @@ impl Driver {
                 (state.notifier, state.saves) = (Notifier::new(*setup), saves);
                 state.notifier.open(state.endpoint.clone());
             }
-            Order::Input(input) => state.notifier.handle(input, &self.documents.catalog(), self.clock.now()),
+            Order::Input(input) => {
+                state
+                    .notifier
+                    .handle(input, &self.documents.catalog(), self.clock.now())
+            }
             Order::Open => {}
         }
     }
 
     fn everything_changed(&self) -> Input {
-        Input::Changed(Arc::new(Changed::Everything { version: self.documents.catalog().version() }))
+        Input::Changed(Arc::new(Changed::Everything {
+            version: self.documents.catalog().version(),
+        }))
     }
 
     /// One round. True if inputs may be left over.
@@ -176,8 +196,17 @@ impl Driver {
             self.obey(order, state);
         }
         let (catalog, now) = (self.documents.catalog(), self.clock.now());
-        let Loop { notifier, datagrams, .. } = state;
-        more |= (0..INPUTS).all(|_| self.inbox.try_recv().map(|input| notifier.handle(input, &catalog, now)).is_ok());
+        let Loop {
+            notifier,
+            datagrams,
+            ..
+        } = state;
+        more |= (0..INPUTS).all(|_| {
+            self.inbox
+                .try_recv()
+                .map(|input| notifier.handle(input, &catalog, now))
+                .is_ok()
+        });
         more |= (0..DATAGRAM_BATCHES).all(|_| {
             datagrams.receive(|bytes, flow| {
                 if let Some(intake) = self.reception.datagram(bytes, flow, &self.examiners) {
@@ -185,7 +214,8 @@ impl Driver {
                 }
             })
         });
-        datagrams.unreachable(|address| notifier.handle(Input::Unreachable(address), &catalog, now));
+        datagrams
+            .unreachable(|address| notifier.handle(Input::Unreachable(address), &catalog, now));
         notifier.advance(&catalog, now);
         more
     }
@@ -195,7 +225,12 @@ impl Driver {
         while let Some(output) = state.notifier.poll_output() {
             match output {
                 Output::Transmit(transmit) if transmit.ticket.is_some() && !may_send => {}
-                Output::Transmit(transmit @ Transmit { link: Link::Datagram { .. }, .. }) => state.outgoing.push(transmit),
+                Output::Transmit(
+                    transmit @ Transmit {
+                        link: Link::Datagram { .. },
+                        ..
+                    },
+                ) => state.outgoing.push(transmit),
                 Output::Transmit(transmit) => {
                     let ticket = transmit.ticket;
                     if let (false, Some(ticket)) = (self.streams.send(transmit), ticket) {
@@ -226,6 +261,7 @@ impl Driver {
 
     fn spawn(&self, work: impl Future<Output = Input> + Send + 'static) {
         let inputs = self.inputs.clone();
-        self.runtime.spawn(async move { inputs.send(work.await).await.is_ok() });
+        self.runtime
+            .spawn(async move { inputs.send(work.await).await.is_ok() });
     }
 }

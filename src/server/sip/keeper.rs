@@ -10,10 +10,10 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    driver::Order,
-    loader::{Loader, read_all},
     claims::{Claims, Round},
+    driver::Order,
     letter::Letter,
+    loader::{Loader, read_all},
 };
 use crate::{
     documents::Documents,
@@ -60,9 +60,13 @@ impl Keeper {
         while !self.stop.is_cancelled() {
             match self.hold_lease(&mut first).await {
                 Ok(()) => break,
-                Err(error) if first => return Err(error).context("cannot restore the subscriptions"),
+                Err(error) if first => {
+                    return Err(error).context("cannot restore the subscriptions");
+                }
                 Err(StoreError::Fenced) => {
-                    tracing::warn!("another node has taken over this node's subscriptions; starting afresh");
+                    tracing::warn!(
+                        "another node has taken over this node's subscriptions; starting afresh"
+                    );
                 }
                 Err(error) => {
                     tracing::warn!("cannot join the cluster again: {error}");
@@ -106,7 +110,10 @@ impl Keeper {
         if shards.is_empty() {
             shards.push(self.store.create_shard(node).await?);
         }
-        let home = Shard { checkpoint: None, ..shards[0] };
+        let home = Shard {
+            checkpoint: None,
+            ..shards[0]
+        };
         let (saves, batches) = mpsc::unbounded_channel();
         let setup = Setup {
             settings: self.settings.clone(),
@@ -118,10 +125,22 @@ impl Keeper {
             version: self.documents.catalog().version(),
         };
         let _ = self.orders.send(Order::Begin(Box::new(setup), saves)).await;
-        let until = if self.store.is_shared() { asked + (LEASE - MARGIN) } else { Moment(u64::MAX) };
+        let until = if self.store.is_shared() {
+            asked + (LEASE - MARGIN)
+        } else {
+            Moment(u64::MAX)
+        };
         self.tell(Input::Lease(until)).await;
         let loaders = shards.into_iter().map(Loader::new).collect();
-        Ok(Tenure { keeper: self, node, home, batches, loaders, claims: Claims::default(), failing: false })
+        Ok(Tenure {
+            keeper: self,
+            node,
+            home,
+            batches,
+            loaders,
+            claims: Claims::default(),
+            failing: false,
+        })
     }
 
     /// Ends only when the lease is lost.
@@ -181,25 +200,44 @@ impl Tenure<'_> {
     }
 
     async fn save(&mut self, Batch { ops, claims }: Batch) -> Result<(), StoreError> {
-        let outcome = if ops.is_empty() { Ok(()) } else { self.keeper.store.save(self.node, ops).await };
-        match (&outcome, std::mem::replace(&mut self.failing, outcome.is_err())) {
+        let outcome = if ops.is_empty() {
+            Ok(())
+        } else {
+            self.keeper.store.save(self.node, ops).await
+        };
+        match (
+            &outcome,
+            std::mem::replace(&mut self.failing, outcome.is_err()),
+        ) {
             (Err(error), false) => tracing::error!("cannot save subscriptions: {error}"),
             (Ok(()), true) => tracing::info!("saving subscriptions again"),
             _ => {}
         }
-        self.keeper.tell(Input::Saved { success: outcome.is_ok() }).await;
+        self.keeper
+            .tell(Input::Saved {
+                success: outcome.is_ok(),
+            })
+            .await;
         for id in claims {
             match outcome {
                 Ok(()) => self.claims.add(id),
-                Err(_) => self.keeper.tell(Input::Claimed { id, settled: false }).await,
+                Err(_) => {
+                    self.keeper
+                        .tell(Input::Claimed { id, settled: false })
+                        .await
+                }
             }
         }
         outcome
     }
 
     async fn load_page(&mut self) -> Result<(), StoreError> {
-        let Keeper { store, documents, .. } = self.keeper;
-        let Some(loader) = self.loaders.front_mut() else { return Ok(()) };
+        let Keeper {
+            store, documents, ..
+        } = self.keeper;
+        let Some(loader) = self.loaders.front_mut() else {
+            return Ok(());
+        };
         if loader.count == 0 {
             // Its subscribers may know of versions that this node has not read yet.
             documents.catch_up().await?;
@@ -208,7 +246,9 @@ impl Tenure<'_> {
             self.keeper.tell(Input::Restored(page)).await;
             return Ok(());
         }
-        let Some(Loader { shard, count, .. }) = self.loaders.pop_front() else { return Ok(()) };
+        let Some(Loader { shard, count, .. }) = self.loaders.pop_front() else {
+            return Ok(());
+        };
         if count > 0 {
             tracing::info!(subscriptions = count, "took over stored subscriptions");
         } else if shard.id != self.home.id {
@@ -220,10 +260,16 @@ impl Tenure<'_> {
 
     async fn look_around(&mut self) -> Result<(), StoreError> {
         let store = &self.keeper.store;
-        self.loaders.extend(store.adopt(self.node).await?.into_iter().map(Loader::new));
+        self.loaders
+            .extend(store.adopt(self.node).await?.into_iter().map(Loader::new));
         self.read_letters().await?;
         if self.loaders.is_empty() {
-            self.take_in(&store.claim_strays(self.node, self.home.id, STRAY_AFTER).await?).await;
+            self.take_in(
+                &store
+                    .claim_strays(self.node, self.home.id, STRAY_AFTER)
+                    .await?,
+            )
+            .await;
         }
         Ok(())
     }
@@ -239,7 +285,10 @@ impl Tenure<'_> {
     }
 
     async fn claim(&mut self) {
-        let Round { records, finished } = self.claims.pursue(&self.keeper.store, self.node, self.home.id).await;
+        let Round { records, finished } = self
+            .claims
+            .pursue(&self.keeper.store, self.node, self.home.id)
+            .await;
         self.take_in(&records).await;
         for (id, settled) in finished {
             self.keeper.tell(Input::Claimed { id, settled }).await;
@@ -250,7 +299,12 @@ impl Tenure<'_> {
         if !records.is_empty() {
             // Without it they are told an older state first, and the newer one after.
             let _ = self.keeper.documents.catch_up().await;
-            self.keeper.tell(Input::Restored(read_all(&Recovery::new(&self.home), records))).await;
+            self.keeper
+                .tell(Input::Restored(read_all(
+                    &Recovery::new(&self.home),
+                    records,
+                )))
+                .await;
         }
     }
 }

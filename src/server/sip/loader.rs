@@ -19,17 +19,27 @@ pub(super) struct Loader {
 
 impl Loader {
     pub(super) fn new(shard: Shard) -> Self {
-        Self { shard, recovery: None, after: None, count: 0 }
+        Self {
+            shard,
+            recovery: None,
+            after: None,
+            count: 0,
+        }
     }
 
     /// `None` at the end. After an error it can be asked again.
-    pub(super) async fn next_page(&mut self, store: &Store) -> Result<Option<Vec<Restored>>, StoreError> {
+    pub(super) async fn next_page(
+        &mut self,
+        store: &Store,
+    ) -> Result<Option<Vec<Restored>>, StoreError> {
         let recovery = match &self.recovery {
             Some(recovery) => recovery,
             None => self.recovery.insert(recovery(&self.shard, store).await?),
         };
         let page = store.subscriptions(self.shard.id, self.after, PAGE).await?;
-        let Some(&(last, _)) = page.last() else { return Ok(None) };
+        let Some(&(last, _)) = page.last() else {
+            return Ok(None);
+        };
         self.after = Some(last);
         self.count += page.len();
         Ok(Some(read_all(recovery, &page)))
@@ -39,18 +49,33 @@ impl Loader {
 async fn recovery(shard: &Shard, store: &Store) -> Result<Recovery, StoreError> {
     let mut recovery = Recovery::new(shard);
     if let Some(version) = recovery.version() {
-        let changes = store.changes_after(version, CHANGES).await?.unwrap_or_default();
+        let changes = store
+            .changes_after(version, CHANGES)
+            .await?
+            .unwrap_or_default();
         // Of several changes to one document, the earliest is put in last.
-        recovery.etags_then.extend(changes.into_iter().rev().filter_map(|c| Some((c.key, c.previous?))));
+        recovery.etags_then.extend(
+            changes
+                .into_iter()
+                .rev()
+                .filter_map(|c| Some((c.key, c.previous?))),
+        );
     }
     Ok(recovery)
 }
 
 /// One damaged record must not keep a million others from being served.
-pub(super) fn read_all(recovery: &Recovery, records: &[(SubscriptionId, Vec<u8>)]) -> Vec<Restored> {
+pub(super) fn read_all(
+    recovery: &Recovery,
+    records: &[(SubscriptionId, Vec<u8>)],
+) -> Vec<Restored> {
     let read = |(id, bytes): &(SubscriptionId, Vec<u8>)| {
         let restored = recovery.read(*id, bytes);
-        restored.inspect_err(|error| tracing::error!(id = id.0, "cannot read a stored subscription: {error}")).ok()
+        restored
+            .inspect_err(|error| {
+                tracing::error!(id = id.0, "cannot read a stored subscription: {error}")
+            })
+            .ok()
     };
     records.iter().filter_map(read).collect()
 }

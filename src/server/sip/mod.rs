@@ -61,17 +61,36 @@ impl Running {
 
 /// Restores the stored subscriptions, and only then opens the listeners.
 pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
-    let Parts { sip, notify, store, documents, gate, tls, root, stop } = parts;
+    let Parts {
+        sip,
+        notify,
+        store,
+        documents,
+        gate,
+        tls,
+        root,
+        stop,
+    } = parts;
     let (clock, keys) = (Clock::start(), Keys::new(&store.secret()));
     let (inputs, inbox) = mpsc::channel(INBOX);
     let (orders, order_book) = mpsc::channel(4);
     let (opened, listeners) = oneshot::channel();
     let reception = Reception::new(Reader::new(keys, root.clone(), notify.clone()), gate);
     let driver = Driver {
-        streams: Streams::new(sip.clone(), tls, reception.clone(), inputs.clone(), stop.clone()),
+        streams: Streams::new(
+            sip.clone(),
+            tls,
+            reception.clone(),
+            inputs.clone(),
+            stop.clone(),
+        ),
         examiners: reception.examiners(&inputs),
         resolver: Arc::new(Resolver::new(&sip)),
-        composer: Arc::new(Composer::new(documents.clone(), root.clone(), notify.indirection_lifetime)),
+        composer: Arc::new(Composer::new(
+            documents.clone(),
+            root.clone(),
+            notify.indirection_lifetime,
+        )),
         changes: documents.changes(),
         documents: documents.clone(),
         runtime: tokio::runtime::Handle::current(),
@@ -83,10 +102,23 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         inbox,
         orders: order_book,
     };
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let thread = std::thread::Builder::new().name("sip".into());
-    thread.spawn(move || runtime.block_on(driver.run(opened))).context("cannot start the SIP thread")?;
-    let keeper = Keeper { store, documents, settings: notify, keys, root, clock, orders, stop };
+    thread
+        .spawn(move || runtime.block_on(driver.run(opened)))
+        .context("cannot start the SIP thread")?;
+    let keeper = Keeper {
+        store,
+        documents,
+        settings: notify,
+        keys,
+        root,
+        clock,
+        orders,
+        stop,
+    };
     let keeper = tokio::spawn(keeper.run());
     match listeners.await {
         Ok(Ok(listeners)) => Ok(Running { listeners, keeper }),
@@ -95,6 +127,9 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
             let _ = keeper.await;
             Err(error)
         }
-        Err(_) => Err(keeper.await?.err().unwrap_or_else(|| anyhow!("the SIP side did not start"))),
+        Err(_) => Err(keeper
+            .await?
+            .err()
+            .unwrap_or_else(|| anyhow!("the SIP side did not start"))),
     }
 }

@@ -42,24 +42,40 @@ impl Reception {
             let (this, inputs) = (self.clone(), inputs.clone());
             tokio::spawn(async move {
                 while let Some((bytes, flow)) = queue.recv().await {
-                    if inputs.send(Input::Message(this.read(&bytes, &flow, None))).await.is_err() {
+                    if inputs
+                        .send(Input::Message(this.read(&bytes, &flow, None)))
+                        .await
+                        .is_err()
+                    {
                         break;
                     }
                 }
             });
             sender
         };
-        Examiners((0..std::thread::available_parallelism().map_or(1, usize::from)).map(examiner).collect())
+        Examiners(
+            (0..std::thread::available_parallelism().map_or(1, usize::from))
+                .map(examiner)
+                .collect(),
+        )
     }
 
     /// `None` if an examiner has taken it, and will deliver it as an input.
-    pub(super) fn datagram(&self, bytes: &[u8], flow: Flow, examiners: &Examiners) -> Option<Intake> {
-        let is_light = |bytes: &[u8]| bytes.len() <= LIGHT && memmem::find(bytes, b"mcptt-access-token").is_none();
+    pub(super) fn datagram(
+        &self,
+        bytes: &[u8],
+        flow: Flow,
+        examiners: &Examiners,
+    ) -> Option<Intake> {
+        let is_light = |bytes: &[u8]| {
+            bytes.len() <= LIGHT && memmem::find(bytes, b"mcptt-access-token").is_none()
+        };
         if bytes.starts_with(b"SIP/") || is_light(bytes) {
             return Some(self.read(bytes, &flow, None));
         }
         // A retransmission goes the same way as its original, and so cannot overtake it.
-        let choice = foldhash::fast::FixedState::default().hash_one(bytes) as usize % examiners.0.len();
+        let choice =
+            foldhash::fast::FixedState::default().hash_one(bytes) as usize % examiners.0.len();
         match examiners.0[choice].try_reserve() {
             Ok(place) => {
                 place.send((bytes.to_vec(), flow));
@@ -67,14 +83,26 @@ impl Reception {
             }
             Err(_) => {
                 let refusal = Refusal::new(Status::UNAVAILABLE, "the server is overloaded");
-                Some(self.0.0.refuse_unread(bytes, &flow, &refusal.with("Retry-After", fastrand::u32(2..=30))))
+                Some(self.0.0.refuse_unread(
+                    bytes,
+                    &flow,
+                    &refusal.with("Retry-After", fastrand::u32(2..=30)),
+                ))
             }
         }
     }
 
     fn read(&self, bytes: &[u8], flow: &Flow, certificate: Option<&PeerCertificate>) -> Intake {
         let (reader, gate) = &*self.0;
-        reader.read(bytes, flow, &Visitor { gate, address: flow.remote.ip(), certificate })
+        reader.read(
+            bytes,
+            flow,
+            &Visitor {
+                gate,
+                address: flow.remote.ip(),
+                certificate,
+            },
+        )
     }
 }
 
@@ -83,8 +111,14 @@ impl Handler for Reception {
 
     fn event(&self, event: StreamEvent<'_>) -> Input {
         match event {
-            StreamEvent::Message { bytes, flow, certificate } => Input::Message(self.read(bytes, flow, certificate)),
-            StreamEvent::Unframed { bytes, flow, why } => Input::Message(self.0.0.turn_away(bytes, flow, why)),
+            StreamEvent::Message {
+                bytes,
+                flow,
+                certificate,
+            } => Input::Message(self.read(bytes, flow, certificate)),
+            StreamEvent::Unframed { bytes, flow, why } => {
+                Input::Message(self.0.0.turn_away(bytes, flow, why))
+            }
             StreamEvent::Lost(ticket, loss) => Input::Lost(ticket, loss),
         }
     }
@@ -101,16 +135,24 @@ struct Visitor<'a> {
 }
 
 impl Doorman for Visitor<'_> {
-    fn identify(&self, request: &Request<'_, '_>, token: Option<&str>) -> Result<Credentials, Refusal> {
+    fn identify(
+        &self,
+        request: &Request<'_, '_>,
+        token: Option<&str>,
+    ) -> Result<Credentials, Refusal> {
         let mut credentials = Credentials::default();
         let mut asserted = request.fields.values(Name::AssertedIdentity).peekable();
         if asserted.peek().is_some() {
             if self.gate.trusts(self.address, self.certificate) {
                 // RFC 3325 §9.1: at most a sip: and a tel: identity.
-                let identities = asserted.filter_map(|value| Address::parse(value)?.uri.parse().ok());
+                let identities =
+                    asserted.filter_map(|value| Address::parse(value)?.uri.parse().ok());
                 credentials.vouched.extend(identities.take(2));
             } else {
-                let why = format!("P-Asserted-Identity is ignored: {} is not in access.trusted_peers", self.address);
+                let why = format!(
+                    "P-Asserted-Identity is ignored: {} is not in access.trusted_peers",
+                    self.address
+                );
                 credentials.challenge = Some(Refusal::new(Status::FORBIDDEN, why));
             }
         }
@@ -118,8 +160,14 @@ impl Doorman for Visitor<'_> {
             self.try_digest(request, &mut credentials);
         }
         // Behind a SIP core, a server that checks no tokens still knows who is asking.
-        if let Some(token) = token.filter(|_| self.gate.accepts_tokens() || credentials.vouched.is_empty()) {
-            credentials.token = Some(self.gate.verify_token(token, Moment::now()).map_err(refuse_token)?);
+        if let Some(token) =
+            token.filter(|_| self.gate.accepts_tokens() || credentials.vouched.is_empty())
+        {
+            credentials.token = Some(
+                self.gate
+                    .verify_token(token, Moment::now())
+                    .map_err(refuse_token)?,
+            );
         }
         Ok(credentials)
     }
@@ -127,9 +175,14 @@ impl Doorman for Visitor<'_> {
 
 impl Visitor<'_> {
     fn try_digest(&self, request: &Request<'_, '_>, credentials: &mut Credentials) {
-        let Some(digest) = self.gate.digest() else { return };
+        let Some(digest) = self.gate.digest() else {
+            return;
+        };
         let now = Moment::now();
-        let offers = request.fields.lines(Name::Authorization).filter(|value| access::after_scheme(value, "Digest").is_some());
+        let offers = request
+            .fields
+            .lines(Name::Authorization)
+            .filter(|value| access::after_scheme(value, "Digest").is_some());
         let mut failure = None;
         // One for each realm on the way; the bound keeps a request from trying many passwords.
         for offer in offers.take(2) {
@@ -138,18 +191,28 @@ impl Visitor<'_> {
                 Err(error) => failure = Some(error),
             }
         }
-        let why = failure.map_or_else(|| "no identity: answer this Digest challenge".into(), |error| error.to_string());
-        let challenges = digest.challenges(Protocol::Sip, now, failure.is_some_and(|error| error.is_stale()));
+        let why = failure.map_or_else(
+            || "no identity: answer this Digest challenge".into(),
+            |error| error.to_string(),
+        );
+        let challenges = digest.challenges(
+            Protocol::Sip,
+            now,
+            failure.is_some_and(|error| error.is_stale()),
+        );
         let refusal = Refusal::new(Status::UNAUTHORIZED, why);
-        credentials.challenge = Some(challenges.iter().fold(refusal, |refusal, c| refusal.with("WWW-Authenticate", c)));
+        credentials.challenge = Some(
+            challenges
+                .iter()
+                .fold(refusal, |refusal, c| refusal.with("WWW-Authenticate", c)),
+        );
     }
 }
 
 fn refuse_token(error: TokenError) -> Refusal {
     match error {
-        TokenError::KeysUnavailable => {
-            Refusal::new(Status::UNAVAILABLE, error.to_string()).with("Retry-After", fastrand::u32(2..=15))
-        }
+        TokenError::KeysUnavailable => Refusal::new(Status::UNAVAILABLE, error.to_string())
+            .with("Retry-After", fastrand::u32(2..=15)),
         _ => Refusal::new(Status::FORBIDDEN, error.to_string()),
     }
 }

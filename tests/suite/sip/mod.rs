@@ -1,1 +1,7 @@
 //! Subscriptions and notifications.
+
+mod lifecycle;
+pub mod message;
+pub mod peer;
+pub mod subscribe;
+pub mod watcher;
