@@ -3,6 +3,8 @@
 //! Programs use the [`client`] module. The server runs through the `xcapd` command.
 
 mod access;
+mod admin;
+mod bench;
 mod cli;
 pub mod client;
 mod config;

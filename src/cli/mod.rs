@@ -1,6 +1,9 @@
 //! The commands.
 
+mod admin;
+mod bench;
 mod client;
+mod demo;
 mod files;
 mod serve;
 mod store;
@@ -20,6 +23,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     #[command(flatten)]
+    Demo(demo::Command),
+    #[command(flatten)]
     Serve(serve::Command),
     #[command(flatten)]
     Client(client::Command),
@@ -27,6 +32,10 @@ enum Command {
     Files(files::Command),
     #[command(flatten)]
     Store(store::Command),
+    #[command(flatten)]
+    Admin(admin::Command),
+    #[command(flatten)]
+    Bench(bench::Command),
 }
 
 /// Runs the `xcapd` command with the arguments of this process.
@@ -36,6 +45,9 @@ pub fn run() -> ExitCode {
         Command::Client(command) => command.run(),
         Command::Files(command) => command.run(),
         Command::Store(command) => command.run(),
+        Command::Demo(command) => command.run(),
+        Command::Admin(command) => command.run(),
+        Command::Bench(command) => command.run(),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("xcapd: {error:#}");

@@ -10,6 +10,8 @@ mod intake;
 mod keys;
 mod settings;
 mod state;
+#[cfg(test)]
+mod tests;
 
 use std::{collections::VecDeque, net::SocketAddr, sync::Arc};
 

@@ -2,7 +2,10 @@
 //!
 //! Tests marked `#[ignore]` are the interop suite: they need other programs or the reference folder.
 
+mod admin;
+mod bench;
 mod client;
+mod faults;
 mod rights;
 mod rules;
 mod server;

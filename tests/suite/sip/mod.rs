@@ -1,5 +1,6 @@
 //! Subscriptions and notifications.
 
+mod interop;
 mod lifecycle;
 pub mod message;
 pub mod peer;

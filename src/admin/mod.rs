@@ -1,0 +1,1 @@
+//! Health, metrics, the JSON API and the console.

@@ -1,0 +1,1 @@
+//! SIPp, Kamailio and OpenSSL as peers.
