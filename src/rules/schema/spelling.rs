@@ -22,6 +22,7 @@ pub(super) fn intended(
     };
     candidates
         .into_iter()
+        .filter(|candidate| candidate.len().abs_diff(name.len()) * 2 <= candidate.len())
         .map(|candidate| {
             let lower = candidate.to_lowercase();
             let floor = if is_swap(&lower) { MIN_SIMILARITY } else { 0.0 };

@@ -52,7 +52,7 @@ pub(in crate::rules) fn string(_: &str) -> Verdict {
 
 pub(in crate::rules) fn boolean(text: &str) -> Verdict {
     let holds = matches!(trim(text), "true" | "false" | "1" | "0");
-    expect(holds, "true or false")
+    expect(holds, "true or false, in lower case")
 }
 
 pub(in crate::rules) fn one_of(text: &str, values: &[&str]) -> Verdict {

@@ -5,6 +5,7 @@ mod export_mo;
 mod groups;
 mod harness;
 mod operator;
+mod over_http;
 mod reference;
 mod resource_lists;
 mod service_config;

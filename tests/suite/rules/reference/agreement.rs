@@ -11,7 +11,7 @@ use roxmltree::{Document, ParsingOptions};
 
 use super::{
     generate::Generator,
-    mutate::{Mutation, mutate},
+    mutate::{Mutation, mutate, probe},
 };
 use crate::{
     rules::harness::{Edit, Finding, SCHEMA, findings_below},
@@ -46,20 +46,22 @@ fn intended(
         return (is_service_config && says("ignored") && (adds_unknown || moves_unknown))
             .then_some("a service configuration ignores what is unknown");
     }
-    if errors().all(|error| error.condition.as_deref() != Some(SCHEMA)) {
-        Some("a constraint beyond the schema")
-    } else if errors().all(|error| error.detail.contains("is not declared for use here")) {
-        Some("RFC 4825 §8.2.5: undeclared, in a namespace that we advertise")
-    } else if is_service_config
-        && mutation == Mutation::Move
-        && errors().all(|e| e.detail.contains("; expected"))
-    {
-        Some("a known element meets its constraints in anyExt too")
-    } else if errors().all(|error| error.detail.starts_with("<qoe> does not take")) {
-        Some("libxml2 lets a second branch of a choice follow a repeated wildcard")
-    } else {
-        None
-    }
+    let reason = |error: &Finding| {
+        let detail = error.detail.as_str();
+        if error.condition.as_deref() != Some(SCHEMA) {
+            Some("a constraint beyond the schema")
+        } else if detail.contains("is not declared for use here") {
+            Some("RFC 4825 §8.2.5: undeclared, in a namespace that we advertise")
+        } else if is_service_config && mutation == Mutation::Move && detail.contains("; expected") {
+            Some("a known element meets its constraints in anyExt too")
+        } else if detail.starts_with("<qoe> does not take") || detail.starts_with("<external> must")
+        {
+            Some("libxml2 wrongly lets a repeated wildcard be followed by what precedes it")
+        } else {
+            None
+        }
+    };
+    errors().map(reason).min()?
 }
 
 /// The files that any of the schemas accepts.
@@ -106,12 +108,14 @@ fn compare(sources: &[PathBuf], judges: &[PathBuf]) {
         .collect();
     let folder = tempfile::tempdir().unwrap();
     let mut cases = BTreeMap::new();
+    let mut probed = HashSet::new();
     for seed in 0..count {
         let mut generator = Generator::new(&schemas, seed);
         let document = generator.document();
         let mutants = std::iter::repeat_with(|| mutate(&document, &mut generator.random)).flatten();
         let mutants = mutants
             .take(MUTANTS_EACH)
+            .chain(probe(&document, &mut probed))
             .map(|(mutation, mutant)| (Some(mutation), mutant));
         for (n, (mutation, case)) in [(None, document.clone())]
             .into_iter()

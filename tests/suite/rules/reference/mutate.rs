@@ -1,5 +1,7 @@
 //! One small change to a valid document.
 
+use std::collections::HashSet;
+
 use fastrand::Rng;
 
 use super::{
@@ -89,4 +91,33 @@ pub fn mutate(document: &Element, random: &mut Rng) -> Option<(Mutation, Element
         }
     }
     Some((mutation, root))
+}
+
+/// Chance would miss one element's bounds. This tries them for each that has not been `probed`.
+pub fn probe(document: &Element, probed: &mut HashSet<[String; 3]>) -> Vec<(Mutation, Element)> {
+    let (mut original, mut mutants) = (document.clone(), Vec::new());
+    for index in 0..document.count() {
+        let parent = original.nth(index);
+        for (position, child) in parent.children.iter().enumerate() {
+            // Under any parent but its own, a top-level element would only be tried again.
+            let is_local = child.namespace == parent.namespace && parent.name != "anyExt";
+            let place = if is_local { parent.name.as_str() } else { "" };
+            if !probed.insert([place, &child.namespace, &child.name].map(str::to_owned)) {
+                continue;
+            }
+            let mut change = |mutation, edit: &dyn Fn(&mut Vec<Element>)| {
+                let mut mutant = document.clone();
+                edit(&mut mutant.nth(index).children);
+                mutants.push((mutation, mutant));
+            };
+            change(Mutation::Remove, &|all| drop(all.remove(position)));
+            change(Mutation::Repeat, &|all| all.insert(position, child.clone()));
+            if child.children.is_empty() {
+                for value in ["x", "0", "255", "256", "65536", "4294967296"] {
+                    change(Mutation::SetText, &|all| all[position].text = value.into());
+                }
+            }
+        }
+    }
+    mutants
 }
