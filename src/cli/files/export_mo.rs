@@ -40,20 +40,20 @@ pub(in crate::cli) struct ExportMo {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 
+    /// Fail, and write nothing, if a required leaf has no value
+    #[arg(long)]
+    strict: bool,
+
     #[command(flatten)]
     leaves: Leaves,
 }
 
-/// What to do about the leaves that a document does not fill.
+/// Values for the leaves that a document does not fill.
 #[derive(clap::Args)]
 pub(super) struct Leaves {
     /// Give a leaf of the management object this value (repeatable); times are in seconds
     #[arg(long = "set", value_name = "LEAF=NUMBER")]
     overrides: Vec<Override>,
-
-    /// Fail, and write nothing, if a required leaf has no value
-    #[arg(long)]
-    strict: bool,
 }
 
 impl ExportMo {
@@ -96,13 +96,17 @@ impl ExportMo {
         if findings.refusal(SchemaErrors::Refuse).is_some() {
             bail!("{name} is not a valid service configuration");
         }
-        self.leaves.export(&document)
+        self.leaves.export(&document, self.strict)
     }
 }
 
 impl Leaves {
     /// The object in TNDS form. What it lacks goes to standard error.
-    pub(super) fn export(&self, document: &roxmltree::Document) -> anyhow::Result<String> {
+    pub(super) fn export(
+        &self,
+        document: &roxmltree::Document,
+        strict: bool,
+    ) -> anyhow::Result<String> {
         let object = ManagementObject::of(document, &self.overrides)
             .context("the service configuration has no <service-configuration-params>")?;
         for note in &object.notes {
@@ -115,7 +119,7 @@ impl Leaves {
             );
         }
         ensure!(
-            !self.strict || object.missing.is_empty(),
+            !strict || object.missing.is_empty(),
             "the management object would lack required leaves"
         );
         Ok(object.xml)

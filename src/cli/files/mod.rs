@@ -1,5 +1,6 @@
 //! The commands that work on documents as files.
 
+mod bundle;
 mod check;
 mod export_mo;
 mod input;
@@ -11,6 +12,7 @@ use std::process::ExitCode;
 pub(super) enum Command {
     Check(check::Check),
     ExportMo(export_mo::ExportMo),
+    Bundle(Box<bundle::Bundle>),
 }
 
 impl Command {
@@ -18,6 +20,7 @@ impl Command {
         match self {
             Self::Check(command) => Ok(command.run()),
             Self::ExportMo(command) => command.run(),
+            Self::Bundle(command) => command.run(),
         }
     }
 }

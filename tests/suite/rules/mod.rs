@@ -1,5 +1,6 @@
 //! Validation of documents, and offline configuration.
 
+mod bundle;
 mod check;
 mod export_mo;
 mod groups;
