@@ -79,7 +79,7 @@ impl Bundle {
         };
         let is_the_user = self.access.asserting_by_default(radio.user.as_str());
         let bundle = block_on(async {
-            let client = self.access.client(Some(DEFAULT_ROOT))?;
+            let client = self.access.client(DEFAULT_ROOT)?;
             offline::Bundle::fetch(&client, &radio).await
         })
         .map_err(|error| anyhow!("{}", harmless(&format!("{error:#}"))))?;

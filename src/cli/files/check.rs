@@ -7,19 +7,23 @@ use std::{
 };
 
 use anyhow::bail;
-use roxmltree::Node;
 use serde::Serialize;
 
-use super::{input, whereabouts::Whereabouts};
+use super::{
+    criteria::{self, Criteria},
+    input,
+    whereabouts::Whereabouts,
+};
 use crate::{
-    rules::{Finding, OperatorRules, Rules, SchemaErrors, tree},
-    xml::{self, Fault, Limits},
+    rules::{Finding, Rules, SchemaErrors, tree},
+    xml::{self, Fault},
 };
 
 const EXAMPLES: &str = "\
 Examples:
   xcapd check service-config.xml
   xcapd check --domain example.com --strict config/example
+  xcapd check --config xcapd.toml documents/
   xcapd check --schema notes.xsd notes.xml
 
 Exit status: 0 if all are valid, 1 if any is not, 2 if any could not be checked.";
@@ -35,13 +39,8 @@ pub(in crate::cli) struct Check {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
 
-    /// A domain that the server knows (repeatable) [default: any]
-    #[arg(long = "domain", value_name = "DOMAIN")]
-    domains: Vec<String>,
-
-    /// The schema for documents of your own usage
-    #[arg(long, value_name = "XSD")]
-    schema: Option<PathBuf>,
+    #[command(flatten)]
+    criteria: criteria::Options,
 
     /// Fail on warnings too
     #[arg(long)]
@@ -88,8 +87,7 @@ impl Check {
     }
 
     fn check_all(&self) -> anyhow::Result<Outcome> {
-        let own = |path| OperatorRules::new("", Some(path)).map(Rules::Operator);
-        let own = self.schema.as_deref().map(own).transpose()?;
+        let criteria = self.criteria.load()?;
         let mut worst = Outcome::Valid;
         for argument in &self.files {
             let files = input::expand(argument).unwrap_or_else(|error| {
@@ -97,15 +95,15 @@ impl Check {
                 Vec::new()
             });
             for file in files {
-                let outcome = self.check(&file, own.as_ref());
+                let outcome = self.check(&file, &criteria);
                 worst = worst.max(outcome.unwrap_or_else(complain));
             }
         }
         Ok(worst)
     }
 
-    fn check(&self, file: &Path, own: Option<&Rules>) -> anyhow::Result<Outcome> {
-        let limits = Limits::default();
+    fn check(&self, file: &Path, criteria: &Criteria) -> anyhow::Result<Outcome> {
+        let limits = criteria.limits;
         let bytes = match input::read(file, &limits)? {
             Ok(bytes) => bytes,
             Err(fault) => return self.print(file, &[Line::of_fault(fault, b"")], 0),
@@ -115,12 +113,20 @@ impl Check {
             Err(fault) => return self.print(file, &[Line::of_fault(fault, &bytes)], 0),
         };
         let root = document.root_element();
-        let Some(rules) = built_in(root, own.is_none()).or(own.cloned()) else {
-            let (file, root) = (file.display(), tree::described(root));
-            bail!("{file}: no built-in usage has the root {root}; give its schema with --schema");
+        let (name, described) = (file.display(), tree::described(root));
+        let (rules, schema_errors) = match &criteria.usages_of(root)[..] {
+            [] => bail!("{name}: no usage has the root {described}; give its schema with --schema"),
+            [(Rules::Operator(_), _), _, ..] => {
+                bail!("{name}: several usages have the root {described}; choose with --schema")
+            }
+            [usage, ..] => usage.clone(),
         };
-        let findings = rules.check(&document, &Whereabouts::of(file, &self.domains));
-        let lines: Vec<_> = findings.iter().map(Line::of_finding).collect();
+        let knows = |domain: &str| criteria.knows(domain);
+        let findings = rules.check(&document, &Whereabouts::of(file, &knows));
+        let lines: Vec<_> = findings
+            .iter()
+            .map(|finding| Line::of_finding(finding, schema_errors))
+            .collect();
         self.print(file, &lines, findings.omitted())
     }
 
@@ -163,10 +169,10 @@ impl Check {
 }
 
 impl Line {
-    fn of_finding(finding: &Finding) -> Self {
+    fn of_finding(finding: &Finding, schema_errors: SchemaErrors) -> Self {
         Self {
             line: finding.line,
-            severity: if finding.refuses(SchemaErrors::Refuse) {
+            severity: if finding.refuses(schema_errors) {
                 Severity::Error
             } else {
                 Severity::Warning
@@ -201,13 +207,6 @@ impl Line {
             intended: None,
         }
     }
-}
-
-/// By namespace or, since that is the usual mistake, by the root's name alone.
-fn built_in(root: Node, by_name_too: bool) -> Option<Rules> {
-    let find = |matches: &dyn Fn(&Rules) -> bool| Rules::BUILT_IN.into_iter().find(matches);
-    find(&|rules| rules.namespace() == xml::namespace_of(root))
-        .or_else(|| find(&|rules| by_name_too && rules.root_name() == Some(root.tag_name().name())))
 }
 
 fn summary(errors: usize, warnings: usize, omitted: usize) -> String {

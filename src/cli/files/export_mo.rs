@@ -84,7 +84,7 @@ impl ExportMo {
         let located = |fault: Fault| anyhow!("{name}:{}: {}", fault.line, fault.message);
         let bytes = input::read(file, &limits)?.map_err(located)?;
         let document = xml::parse(&bytes, &limits).map_err(located)?;
-        let findings = Rules::ServiceConfig.check(&document, &Whereabouts::default());
+        let findings = Rules::ServiceConfig.check(&document, &Whereabouts::of(file, &|_| true));
         for finding in findings.iter() {
             let severity = if finding.refuses(SchemaErrors::Refuse) {
                 "error"

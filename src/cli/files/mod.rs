@@ -2,6 +2,7 @@
 
 mod bundle;
 mod check;
+mod criteria;
 mod export_mo;
 mod input;
 mod whereabouts;

@@ -10,17 +10,15 @@ use crate::{
 };
 
 /// What cannot be known without a server is taken to be in order.
-#[derive(Default)]
 pub(super) struct Whereabouts<'a> {
     xui: Option<String>,
     file_name: Option<String>,
-    /// Empty if any will do.
-    domains: &'a [String],
+    knows_domain: &'a dyn Fn(&str) -> bool,
 }
 
 impl<'a> Whereabouts<'a> {
     /// A path that ends in `users/<identity>/<name>` is taken for the document's URI.
-    pub(super) fn of(path: &Path, domains: &'a [String]) -> Self {
+    pub(super) fn of(path: &Path, knows_domain: &'a dyn Fn(&str) -> bool) -> Self {
         let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
         let mut segments = path.iter().rev().map(|segment| {
             percent_decode_str(&segment.to_string_lossy())
@@ -37,7 +35,7 @@ impl<'a> Whereabouts<'a> {
                     || rules::index_in_name(name).is_some_and(|_| name.contains(char::is_numeric))
             }),
             xui,
-            domains,
+            knows_domain,
         }
     }
 }
@@ -52,8 +50,7 @@ impl Context for Whereabouts<'_> {
     }
 
     fn domain(&self, domain: &str) -> DomainOwner {
-        let is_it = |known: &String| known.trim_end_matches('.').eq_ignore_ascii_case(domain);
-        if self.domains.is_empty() || self.domains.iter().any(is_it) {
+        if (self.knows_domain)(domain) {
             DomainOwner::This
         } else {
             DomainOwner::Nobody

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 
-use super::harness::*;
+use super::{harness::*, over_http::with_own_usage};
 use crate::support::{stdout_of, xcapd};
 
 #[test]
@@ -124,4 +124,49 @@ fn a_flood_of_warnings_is_cut_short_and_hides_no_error() {
         text(&output.stdout).ends_with("a.xml: 1 error, 1000 warnings, 4000 more not listed\n")
     );
     assert!(output.stdout.len() < 100_000);
+}
+
+#[test]
+fn a_servers_configuration_gives_the_domains_usages_leniency_and_limits() {
+    let settings =
+        "[documents]\nmax_depth = 6\n[schema_errors]\n'org.3gpp.mcptt.ue-config' = 'warn'";
+    let setup = with_own_usage().config(settings);
+    let check = |document: &str| {
+        std::fs::write(setup.path("a.xml"), document).unwrap();
+        let mut command = xcapd();
+        command
+            .args(["check", "--config"])
+            .arg(setup.write())
+            .arg(setup.path("a.xml"));
+        let output = command.output().unwrap();
+        (
+            output.status.code().unwrap(),
+            text(&output.stdout).to_owned(),
+        )
+    };
+    for (document, status, says) in [
+        (DRAFT.swap("example.com", "example.org"), 0, "valid"),
+        (
+            DRAFT.swap("example.com", "example.net"),
+            1,
+            "unknown domain name",
+        ),
+        (
+            example(UE_CONFIG).without("Relay-Service"),
+            0,
+            "warning: mandatory element",
+        ),
+        (example(SERVICE_CONFIG), 1, "deep"),
+        (
+            "<notes xmlns='urn:example:notes'><rank>6</rank></notes>".into(),
+            1,
+            "match its schema",
+        ),
+    ] {
+        let (code, listing) = check(&document);
+        assert!(
+            code == status && listing.contains(says),
+            "{says}: {listing}"
+        );
+    }
 }
