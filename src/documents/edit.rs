@@ -9,7 +9,10 @@ use crate::{
     identity::Identity,
     rules::ProfileLookup,
     usage::{Claim, Grant, Policy},
-    xcap::node::{self, NodeSelector},
+    xcap::{
+        error::{Conflict, ConflictKind},
+        node::{self, NodeSelector},
+    },
     xml::{self, Limits},
 };
 
@@ -43,6 +46,8 @@ pub(super) struct Draft {
 pub(super) struct Judge<P> {
     pub(super) policy: Arc<Policy>,
     pub(super) grant: Grant,
+    /// The document's absolute URI, as the request spelled it.
+    pub(super) uri: String,
     pub(super) limits: Limits,
     pub(super) profile: P,
 }
@@ -53,6 +58,7 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
         let Self {
             policy,
             grant,
+            uri,
             limits,
             profile,
         } = self;
@@ -63,7 +69,8 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
                 selector,
                 node,
             } => {
-                let edited = node::put(&document, &selector, &node, limits)?;
+                let edited = node::put(&document, &selector, &node, limits)
+                    .map_err(|conflict| anchored(conflict, uri))?;
                 (Some(document), Bytes::from(edited.bytes), edited.created)
             }
             Edit::DeleteNode { document, selector } => {
@@ -88,4 +95,15 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
             warnings,
         })
     }
+}
+
+/// Turns the node selector of a `no-parent` into a URI that the client can fetch.
+fn anchored(mut conflict: Conflict, document: &str) -> Conflict {
+    if let ConflictKind::NoParent { ancestor } = &mut conflict.kind {
+        *ancestor = Some(match ancestor {
+            Some(selector) => format!("{document}/~~/{selector}"),
+            None => document.to_owned(),
+        });
+    }
+    conflict
 }

@@ -77,6 +77,7 @@ impl From<Denied> for Failure {
             Denied::InsufficientScope(scopes) => Self::InsufficientScope(scopes),
             Denied::Forbidden(reason) => Self::Forbidden(reason),
             Denied::UnknownUsage => Self::not_found("no application usage has this AUID"),
+            Denied::UnknownXui => Self::not_found("the XUI is not a sip: or tel: URI"),
             Denied::Missing(reason) => Self::not_found(reason),
             Denied::ReadOnly => Self::READ_ONLY,
             Denied::Conflict(conflict) => Self::Conflict(conflict),

@@ -142,7 +142,7 @@ impl Documents {
             (None, body) => body.map(Edit::Replace),
         };
         let draft = match edit {
-            Some(edit) => Some(self.draft(request.caller, admitted, edit).await?),
+            Some(edit) => Some(self.draft(request, admitted, edit).await?),
             None => None,
         };
         match draft {
@@ -161,14 +161,16 @@ impl Documents {
 
     async fn draft(
         self: &Arc<Self>,
-        caller: &Caller,
+        request: Request<'_>,
         admitted: Admitted,
         edit: Edit,
     ) -> Result<Draft, Failure> {
-        let (this, caller) = (self.clone(), caller.clone());
+        let (this, caller) = (self.clone(), request.caller.clone());
+        let uri = format!("{}{}", self.catalog().root(), request.resource.place().path);
         let judge = Judge {
             policy: admitted.policy,
             grant: admitted.grant,
+            uri,
             limits: self.settings.limits(),
             profile: move |user: &Identity, index| this.catalog().profile(user, index, &caller),
         };

@@ -27,6 +27,7 @@ pub(crate) enum Denied {
     InsufficientScope(Scopes),
     Forbidden(&'static str),
     UnknownUsage,
+    UnknownXui,
     /// The name stands for nothing that the caller sees, and no write can create it.
     Missing(&'static str),
     ReadOnly,
@@ -80,6 +81,14 @@ pub(super) fn only_in_homes(place: Place, who: Standing) -> Result<Grant, Denied
     match who.is_administrator() {
         true => Ok(Grant::to(place.path).unfit(invalid_xui(cause))),
         false => Err(Denied::Forbidden(cause)),
+    }
+}
+
+/// RFC 4825 §8. A home that nobody could own is a typing error.
+pub(super) fn require_user(place: Place, who: Standing) -> Result<(), Denied> {
+    match place.xui() {
+        Some(xui) if !who.is(xui) && xui.identity().is_none() => Err(Denied::UnknownXui),
+        _ => Ok(()),
     }
 }
 

@@ -1,6 +1,9 @@
 //! Resource lists (RFC 4826) and operators' usages, under the default policy of RFC 4825 §5.7.
 
-use super::{Catalog, Denied, Grant, Policy, Usage, organisation::Standing, scheme::Scheme};
+use super::{
+    Catalog, Denied, Grant, Policy, Usage, grant::require_user, organisation::Standing,
+    scheme::Scheme,
+};
 use crate::{rules::Rules, xcap::uri::Place};
 
 pub(super) const RESOURCE_LISTS: &str = "resource-lists";
@@ -32,7 +35,10 @@ impl Scheme for Plain {
             None if !who.is_administrator_of_all => Err(Denied::Forbidden(
                 "only the server's administrators write in the global tree",
             )),
-            _ => Ok(Grant::to(place.path).flat(catalog, place)),
+            _ => {
+                require_user(place, who)?;
+                Ok(Grant::to(place.path).flat(catalog, place))
+            }
         }
     }
 }

@@ -5,8 +5,12 @@ use std::borrow::Cow;
 use roxmltree::Document;
 
 use super::{
-    Catalog, Claim, Denied, Grant, Policy, Usage, grant::only_in_homes, organisation::Standing,
-    scheme::Scheme, splice::named, topic::home_path,
+    Catalog, Claim, Denied, Grant, Policy, Usage,
+    grant::{only_in_homes, require_user},
+    organisation::Standing,
+    scheme::Scheme,
+    splice::named,
+    topic::home_path,
 };
 use crate::{
     identity::Identity,
@@ -76,6 +80,7 @@ impl Scheme for UserProfile {
                 "only the administrators of the user's organisation write a user profile",
             ));
         }
+        require_user(place, who)?;
         let key = self.stored_path(policy, place);
         Ok(Grant::to(key.as_deref().unwrap_or(place.path)).flat(catalog, place))
     }

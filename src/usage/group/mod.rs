@@ -13,6 +13,7 @@ use smallvec::smallvec;
 pub(super) use self::{content::Group, state::differs_only_in_state};
 use super::{
     Catalog, Claim, Denied, Facts, Grant, Policy, Scopes, Seen, Topics, Usage, View,
+    grant::require_user,
     organisation::{OrganisationId, Standing},
     scheme::Scheme,
     topic::{self, Subject},
@@ -171,6 +172,7 @@ impl Scheme for Groups {
         };
         match key {
             Some(key) if who.takes_part() && is_kept_by(policy, Place::of(key), who) => {
+                require_user(place, who)?;
                 Ok(grant(key).flat(catalog, Place::of(key)))
             }
             Some(key) if serves(key) => Ok(Grant {

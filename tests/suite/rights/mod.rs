@@ -1,1 +1,9 @@
-//! Names, views and rights of each usage.
+//! Names, rights and views: who gets which document, by every path that leads to one.
+
+mod cast;
+mod content;
+mod groups;
+mod matrix;
+mod names;
+mod ues;
+mod writes;
