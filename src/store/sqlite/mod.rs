@@ -22,8 +22,9 @@ const READERS: usize = 4;
 pub(super) struct Sqlite {
     pub(super) secret: [u8; 32],
     retention: Retention,
-    writer: Pool,
     readers: Pool,
+    /// Closes after the readers: only a writer that closes last folds the WAL into the file.
+    writer: Pool,
     subscriptions: Pool,
     bodies: Pool,
     leases: Arc<leases::Leases>,

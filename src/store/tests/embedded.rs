@@ -117,3 +117,13 @@ async fn subscriptions_do_not_wait_for_documents() {
     drop(outside);
     assert!(matches!(blocked.await, Ok(Ok(_))));
 }
+
+#[tokio::test]
+async fn a_closed_store_leaves_no_write_ahead_log() {
+    let place = Place::sqlite();
+    let store = place.open().await;
+    commit(&store, put("a", None, "")).await;
+    place.close(store).await;
+    let names: Vec<_> = files(&place).into_keys().collect();
+    assert_eq!(names, ["bodies.db", "documents.db", "subscriptions.db"]);
+}
