@@ -8,7 +8,6 @@ use tracing_subscriber::{EnvFilter, filter::LevelFilter};
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(super) enum Format {
     Text,
-    /// One object a line
     Json,
 }
 

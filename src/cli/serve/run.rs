@@ -24,7 +24,7 @@ pub(in crate::cli) struct Serve {
     /// Check the configuration and exit, opening no port and no store
     #[arg(long, requires = "config")]
     check: bool,
-    /// How to write the log
+    /// How to write the log; JSON is one object a line
     #[arg(long, value_name = "FORMAT", default_value = "text")]
     log_format: logging::Format,
     /// With no configuration file: the SIP port, for UDP and TCP

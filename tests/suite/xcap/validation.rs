@@ -56,7 +56,7 @@ fn a_wildcard_takes_unknown_namespaces_but_no_unknown_name_of_a_known_one() {
     let server = Server::start();
     let extended = |namespace| format!(r#"<list xmlns:x="{namespace}" x:k="v"><x:novel/></list>"#);
     put_lists(&server, &extended("urn:example:unknown")).expect(201);
-    let advertised = extended("urn:ietf:params:xml:ns:xcap-caps");
+    let advertised = extended("urn:3gpp:ns:mcpttServiceConfig:1.0");
     let response = put_lists(&server, &advertised).send();
     assert_eq!(response.conflict(), "schema-validation-error");
 }
