@@ -7,6 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, ensure};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::{example, sip};
@@ -22,6 +23,9 @@ use crate::{
 
 /// For requests in hand to finish. Well inside the 10 s after which Docker kills.
 const GRACE: Duration = Duration::from_secs(5);
+
+/// For the subscriptions to be saved. Well inside the 90 s after which systemd kills.
+const SAVING: Duration = Duration::from_secs(60);
 
 pub(crate) struct Node {
     /// As it was at start-up.
@@ -87,7 +91,15 @@ impl Node {
             tls: tls.clone(),
             stop: stop.clone(),
         };
-        let http = http::start(parts, ports)?;
+        let http = match http::start(parts, ports) {
+            Ok(http) => http,
+            Err(error) => {
+                // Gives the lease back, so that the next attempt need not wait for it to lapse.
+                stop.cancel();
+                let _ = timeout(GRACE, sip.stopped()).await;
+                return Err(error);
+            }
+        };
         tokio::spawn(stop.clone().run_until_cancelled_owned({
             let (gate, tls) = (gate.clone(), tls.clone());
             async move { gate.keep_keys_fresh(&tls).await }
@@ -135,13 +147,14 @@ impl Node {
     pub(crate) async fn stop(self) -> anyhow::Result<()> {
         tracing::info!("stopping");
         self.stop.cancel();
-        if tokio::time::timeout(GRACE, self.http.stopped())
-            .await
-            .is_err()
-        {
+        let (http, sip) = tokio::join!(
+            timeout(GRACE, self.http.stopped()),
+            timeout(SAVING, self.sip.stopped())
+        );
+        if http.is_err() {
             tracing::warn!("dropping the HTTP requests that are still unfinished");
         }
-        let outcome = self.sip.stopped().await;
+        let outcome = sip.context("the store did not take the last state of the subscriptions")?;
         self.documents.close();
         tracing::info!("stopped");
         outcome

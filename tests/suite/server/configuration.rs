@@ -186,3 +186,14 @@ fn a_file_opens_and_trusts_only_what_it_names() {
     assert_eq!(server.log().matches("listening").count(), 1);
     server.get(CAPS).by(ALICE).expect(403);
 }
+
+#[test]
+fn one_port_for_both_protocols_is_named() {
+    let free = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    let setup = Setup::new().config(&format!("http.listen = ['{free}']\nsip.tcp = ['{free}']"));
+    let complaint = complaint_of(&mut serve(&setup.write()));
+    assert!(complaint.contains(&free.to_string()), "{complaint}");
+}

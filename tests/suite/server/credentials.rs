@@ -96,3 +96,33 @@ fn a_digest_entry_needs_a_password() {
     let complaint = complaint_of(command.stdin(std::process::Stdio::null()));
     assert!(complaint.contains("no password"), "{complaint}");
 }
+
+#[test]
+#[ignore = "needs sipp"]
+fn sipp_subscribes_with_a_digest_entry_and_only_with_its_password() {
+    let setup = Setup::new().file("password", "sesame\n");
+    let mut command = command_in(&setup, &["digest-user", "alice", ALICE]);
+    let users = stdout_of(command.stdin(fs::File::open(setup.path("password")).unwrap()));
+    let server = setup
+        .file("users.toml", users)
+        .file("digest.xml", include_str!("digest.xml"))
+        .config("[access]\ntrusted_peers = []\ndigest.users = 'users.toml'")
+        .start();
+    for (kind, transport) in [("sip-udp", "u1"), ("sip-tcp", "t1")] {
+        let sipp = |password| {
+            let mut sipp = Command::new("sipp");
+            sipp.current_dir(server.path(""))
+                .arg(server.address(kind).to_string())
+                .args(["-sf", "digest.xml", "-t", transport, "-m", "3", "-nostdin"])
+                .args(["-i", "127.0.0.1", "-bind_local", "-ci", "127.0.0.1"])
+                .args(["-au", "alice", "-ap", password])
+                .args(["-timeout", "60", "-timeout_error"]);
+            sipp
+        };
+        stdout_of(&mut sipp("sesame"));
+        let refused = sipp("guess").output().unwrap();
+        let stderr = String::from_utf8_lossy(&refused.stderr);
+        assert_eq!(refused.status.code(), Some(1), "{stderr}");
+        assert!(stderr.contains("wrong Digest user name"), "{stderr}");
+    }
+}

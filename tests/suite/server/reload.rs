@@ -3,6 +3,7 @@
 use std::fs;
 
 use super::CAPS;
+use crate::sip::{message::Document, subscribe::Subscribe, watcher::Watcher};
 use crate::support::{
     ALICE, BOB, CHIEF, Server, Setup,
     certificates::Authority,
@@ -84,4 +85,19 @@ fn a_change_that_needs_a_restart_is_named() {
     server.configure("notify.min_interval = '1s'");
     reload(&server);
     server.wait_for_log("`notify` takes effect at the next restart");
+}
+
+#[test]
+fn subscriptions_go_on_under_the_new_rights() {
+    let mut server = Setup::new().config("notify.min_interval = '0s'").start();
+    let first = server.store_service_config(1);
+    let mut alice = Watcher::start(&server, Subscribe::list(ALICE, &[SERVICE_CONFIG]));
+    reload(&server);
+    let second = server.store_service_config(2);
+    let changed = Document::new(SERVICE_CONFIG, Some(&first), Some(&second));
+    assert_eq!(alice.notify().documents(), [changed]);
+    server.configure("[[organisation]]\nname = 'MCO-12345'\ndomain = 'example.net'");
+    reload(&server);
+    let removed = Document::new(SERVICE_CONFIG, Some(&second), None);
+    assert_eq!(alice.notify().documents(), [removed]);
 }
