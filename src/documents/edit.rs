@@ -86,13 +86,16 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
                 return Err(ONLY_GROUP_STATE);
             }
         }
-        let (warnings, claim) = grant.validate(policy, &after, profile)?;
+        let (findings, schema_errors) = grant.inspect(policy, &after, profile);
+        if let Some(conflict) = findings.refusal(schema_errors) {
+            return Err(conflict.into());
+        }
         Ok(Draft {
             // The body may be a slice of a larger buffer, which the cache must not hold on to.
             body: Bytes::copy_from_slice(&body),
             creates_node,
-            claim,
-            warnings,
+            claim: grant.claim(policy, &after)?,
+            warnings: findings.warnings().map(ToString::to_string).collect(),
         })
     }
 }

@@ -47,9 +47,14 @@ struct Progress {
 }
 
 impl Documents {
+    /// Whether the store answered when the change log was last asked for, within the last seconds.
+    pub(crate) fn is_store_reachable(&self) -> bool {
+        self.following.progress.borrow().trouble.is_none()
+    }
+
     /// Before a read. Other nodes may have written; if the store is away, memory has to do.
-    pub(super) async fn freshen(&self) {
-        if self.store.is_shared() && self.following.progress.borrow().trouble.is_none() {
+    pub(crate) async fn freshen(&self) {
+        if self.store.is_shared() && self.is_store_reachable() {
             let _ = self.next_round(|progress| progress.trouble.is_some()).await;
         }
     }
@@ -174,6 +179,9 @@ impl Documents {
         let update = catalog.plan(change.version, &change.key, change.previous, stored);
         let mut catalog = RwLockUpgradableReadGuard::upgrade(catalog);
         catalog.apply(&update);
+        if update.alters_custody() {
+            self.totals.forget();
+        }
         let _in_order = RwLockWriteGuard::downgrade_to_upgradable(catalog);
         self.announce(update.into());
     }

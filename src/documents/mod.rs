@@ -5,8 +5,12 @@ mod audit;
 mod conditions;
 mod edit;
 mod failure;
+mod fetches;
 mod follow;
+mod history;
+mod inspect;
 mod kept;
+mod listing;
 mod load;
 mod read;
 mod settings;
@@ -22,12 +26,15 @@ use tokio_util::sync::CancellationToken;
 pub(crate) use self::{
     conditions::{Conditions, Tags},
     failure::Failure,
+    fetches::Fetches,
+    inspect::Problem,
     kept::{BodyToken, KeptBody},
+    listing::{Listing, Query},
     read::Fetched,
     settings::{STORED_LIMITS, Settings},
     write::Written,
 };
-use self::{follow::Following, kept::Keeper, versions::Versions, write::Turns};
+use self::{follow::Following, kept::Keeper, listing::Totals, versions::Versions, write::Turns};
 use crate::{
     store::{Store, StoreError},
     usage::{Catalog, Changed, Policy},
@@ -46,6 +53,8 @@ pub(crate) struct Documents {
     following: Following,
     versions: Versions,
     keeper: Keeper,
+    fetches: Fetches,
+    totals: Totals,
     turns: Turns,
     /// One for each core, since a parsed tree is several times the size of its document.
     parsers: Arc<Semaphore>,
@@ -70,6 +79,8 @@ impl Documents {
             following: Following::default(),
             versions: Versions::new(&settings),
             keeper: Keeper::new(&store.secret(), &settings),
+            fetches: Fetches::new(settings.max_fetch_notes, store.is_shared()),
+            totals: Totals::default(),
             turns: Turns::default(),
             parsers: Arc::new(Semaphore::new(cores)),
             stop: CancellationToken::new(),
@@ -88,6 +99,10 @@ impl Documents {
     /// Never hold it across an `.await`, and never take it twice.
     pub(crate) fn catalog(&self) -> RwLockReadGuard<'_, Catalog> {
         self.catalog.read()
+    }
+
+    pub(crate) fn fetches(&self) -> &Fetches {
+        &self.fetches
     }
 
     /// Each change, in order, once the catalog has it.
@@ -110,6 +125,7 @@ impl Documents {
         let version = new.version();
         let mut catalog = RwLockUpgradableReadGuard::upgrade(catalog);
         let old = std::mem::replace(&mut *catalog, new);
+        self.totals.forget();
         self.announce(Changed::Everything { version });
         drop(catalog);
         drop(old);

@@ -82,6 +82,7 @@ impl Documents {
         for _ in 0..ATTEMPTS {
             let found = self.find(caller, resource)?;
             let etag = found.seen.etag;
+            let is_whole = found.selector.is_none();
             let is_modified = !conditions.excludes(Some(etag));
             let (mut content_type, mut body) = (found.mime, None);
             // A node that is not there is a 404 whatever the conditions say, so it is looked for.
@@ -99,6 +100,9 @@ impl Documents {
                 });
             }
             conditions.require_match(Some(etag))?;
+            if is_whole {
+                self.fetches.note(caller, &found.seen);
+            }
             return Ok(Fetched {
                 etag,
                 content_type,
@@ -136,6 +140,7 @@ impl Documents {
             }
             let content = self.content(&seen.source, seen.version).await?;
             if let Some((etag, body)) = content.and_then(|c| c.facts?.without_member_list()) {
+                self.fetches.note(caller, &seen);
                 return Ok(Fetched {
                     etag,
                     content_type: mime,

@@ -21,6 +21,9 @@ pub(crate) struct Settings {
     pub(super) max_per_home: usize,
     /// For bodies that the catalog does not keep, and for past versions: a few of the largest.
     pub(super) cache_size: ByteSize,
+    /// Of who fetched which version, at about 24 bytes each: four for each of a million radios,
+    /// twice over, since the older half goes at once.
+    pub(super) max_fetch_notes: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -46,6 +49,7 @@ impl Default for Settings {
             max_depth: Depth(limits.max_depth),
             max_per_home: 1000,
             cache_size: ByteSize::mib(256),
+            max_fetch_notes: 8_000_000,
         }
     }
 }

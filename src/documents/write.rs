@@ -21,7 +21,7 @@ use crate::{
     store::{Refusal, Write},
     usage::Caller,
     xcap::{
-        ETag,
+        ETag, Version,
         uri::{DocumentKey, Resource},
     },
 };
@@ -36,6 +36,8 @@ pub(crate) struct Written {
     pub(crate) created: bool,
     /// `None` once the document is gone.
     pub(crate) etag: Option<ETag>,
+    /// Of the change, or of the version that already had these bytes.
+    pub(crate) version: Version,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -121,6 +123,11 @@ impl Documents {
         if conditions.excludes(expected) {
             return Err(Failure::PreconditionFailed);
         }
+        let version = admitted
+            .stored
+            .as_ref()
+            .map(|s| s.version)
+            .unwrap_or_default();
         let mut current = None;
         // A whole document of another size cannot be the same, so the old one need not be read.
         if let Some(stored) = &admitted.stored
@@ -150,6 +157,7 @@ impl Documents {
                 let written = Written {
                     created: false,
                     etag: expected,
+                    version,
                     warnings: draft.warnings,
                 };
                 audit::written(request.caller, request.verb(), request.resource, &written);
@@ -214,6 +222,7 @@ impl Documents {
             let written = Written {
                 created: creates_node || expected.is_none(),
                 etag: committed.etag,
+                version: committed.version,
                 warnings,
             };
             audit::written(&caller, verb, &resource, &written);

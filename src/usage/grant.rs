@@ -11,7 +11,9 @@ use super::{
 };
 use crate::{
     identity::Identity,
-    rules::{Context, DomainOwner, ProfileLookup, phrase, tree::attribute},
+    rules::{
+        Context, DomainOwner, Findings, ProfileLookup, Rules, SchemaErrors, phrase, tree::attribute,
+    },
     xcap::{
         error::{Conflict, ConflictKind},
         uri::{DocumentKey, DocumentName, Place, decode},
@@ -134,11 +136,7 @@ impl Grant {
 
     /// Says why a body is not XML, in the words of its usage.
     pub(crate) fn explain(&self, policy: &Policy, fault: Fault) -> Conflict {
-        let usage = policy.usage(self.key.place().auid);
-        match usage.and_then(|usage| usage.rules.as_ref()) {
-            Some(rules) => rules.explain(fault),
-            None => fault.into(),
-        }
+        self.rules(policy).0.explain(fault)
     }
 
     /// Whether an edit stays within what was granted.
@@ -146,14 +144,14 @@ impl Grant {
         !self.only_group_state || group::differs_only_in_state(before, after)
     }
 
-    /// Validates the new content, and gives its warnings and its claim. `profile` answers as
-    /// [`Catalog::profile`] does, so that no lock is held meanwhile.
-    pub(crate) fn validate(
+    /// Every fault in the new content, and what its usage does about schema errors. `profile`
+    /// answers as [`Catalog::profile`] does, so that no lock is held meanwhile.
+    pub(crate) fn inspect(
         &self,
         policy: &Policy,
         document: &Document,
         profile: &dyn Fn(&Identity, u8) -> ProfileLookup,
-    ) -> Result<(Vec<String>, Option<Claim>), Conflict> {
+    ) -> (Findings, SchemaErrors) {
         let place = self.key.place();
         let setting = Setting {
             policy,
@@ -162,28 +160,33 @@ impl Grant {
             file: decode(place.file()),
             profile,
         };
-        let mut warnings = Vec::new();
-        if let Some(usage) = policy.usage(place.auid)
-            && let Some(rules) = &usage.rules
-        {
-            let findings = rules.check(document, &setting);
-            if let Some(conflict) = findings.refusal(usage.schema_errors) {
-                return Err(conflict);
+        let (rules, schema_errors) = self.rules(policy);
+        (rules.check(document, &setting), schema_errors)
+    }
+
+    /// The name that the content takes for itself, once it has passed [`Self::inspect`].
+    pub(crate) fn claim(
+        &self,
+        policy: &Policy,
+        document: &Document,
+    ) -> Result<Option<Claim>, Conflict> {
+        let place = self.key.place();
+        let has_domain = attribute(document.root_element(), "domain").is_some();
+        match place.auid {
+            group::AUID => group::claim(policy, self, document),
+            user_profile::AUID => Ok(user_profile::claim(place, document)),
+            // The domain decides whose UEs get it, so it is needed even where schema errors warn.
+            ue::init::AUID | ue::config::AUID if !has_domain => {
+                Err(invalid_xui("the root element has no domain attribute"))
             }
-            warnings.extend(findings.warnings().map(ToString::to_string));
+            _ => Ok(None),
         }
-        let claim = match place.auid {
-            group::AUID => group::claim(policy, self, document)?,
-            user_profile::AUID => user_profile::claim(place, document),
-            // The domain decides whose UEs get it, so it is needed even where schema errors only warn.
-            ue::init::AUID | ue::config::AUID
-                if attribute(document.root_element(), "domain").is_none() =>
-            {
-                return Err(invalid_xui("the root element has no domain attribute"));
-            }
-            _ => None,
-        };
-        Ok((warnings, claim))
+    }
+
+    fn rules<'a>(&self, policy: &'a Policy) -> (&'a Rules, SchemaErrors) {
+        let usage = policy.usage(self.key.place().auid);
+        let rules = usage.and_then(|usage| Some((usage.rules.as_ref()?, usage.schema_errors)));
+        rules.expect("a policy grants writes only in its usages that store documents")
     }
 }
 

@@ -15,11 +15,14 @@ use crate::{
 pub(super) struct OrganisationId(usize);
 
 #[derive(Debug)]
-pub(super) struct Organisation {
+pub(crate) struct Organisation {
+    pub(crate) name: String,
     /// Its name, as a path segment.
     pub(super) directory: String,
-    pub(super) domain: String,
-    pub(super) identity: Option<Identity>,
+    pub(crate) domain: String,
+    pub(crate) identity: Option<Identity>,
+    pub(crate) administrators: Vec<Identity>,
+    pub(crate) servers: Vec<Identity>,
 }
 
 /// What the configuration says of an identity by name.
@@ -110,16 +113,19 @@ impl Organisations {
                 None => self.add_member(member.parse().map_err(|e| format!("{e}"))?, id)?,
             }
         }
-        for administrator in settings.administrators {
-            self.posts_of(administrator).administers.push(id);
+        for administrator in &settings.administrators {
+            self.posts_of(administrator.clone()).administers.push(id);
         }
-        for server in settings.servers {
-            self.posts_of(server).serves.push(id);
+        for server in &settings.servers {
+            self.posts_of(server.clone()).serves.push(id);
         }
         self.all.push(Organisation {
+            name: settings.name,
             directory,
             domain,
             identity: settings.identity,
+            administrators: settings.administrators,
+            servers: settings.servers,
         });
         Ok(())
     }
@@ -164,6 +170,10 @@ impl Organisations {
 
     pub(super) fn get(&self, id: OrganisationId) -> &Organisation {
         &self.all[id.0]
+    }
+
+    pub(super) fn ids(&self) -> impl Iterator<Item = OrganisationId> {
+        (0..self.all.len()).map(OrganisationId)
     }
 
     pub(super) fn sole(&self) -> Option<OrganisationId> {

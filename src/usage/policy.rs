@@ -6,7 +6,7 @@ use super::{
     Caller, Settings, Topics, Usage,
     application::Usages,
     capabilities,
-    organisation::{OrganisationId, Organisations, Standing},
+    organisation::{Organisation, OrganisationId, Organisations, Standing},
     scheme::Scheme,
 };
 use crate::{
@@ -87,6 +87,45 @@ impl Policy {
 
     pub(crate) fn is_listed_server(&self, identity: &Identity) -> bool {
         !self.organisations.standing(identity).served.is_empty()
+    }
+
+    pub(crate) fn is_administrator(&self, identity: &Identity) -> bool {
+        self.organisations.standing(identity).is_administrator()
+    }
+
+    /// Whether they are in `[access] administrators`.
+    pub(crate) fn administers_all(&self, identity: &Identity) -> bool {
+        self.organisations
+            .standing(identity)
+            .is_administrator_of_all
+    }
+
+    /// In the order of the configuration.
+    pub(crate) fn administered_by(&self, identity: &Identity) -> Vec<&Organisation> {
+        let who = self.organisations.standing(identity);
+        let ids = self
+            .organisations
+            .ids()
+            .filter(|id| who.administers(Some(*id)));
+        ids.map(|id| self.organisations.get(id)).collect()
+    }
+
+    /// Whose user this is, or else the first that it administers or serves.
+    pub(crate) fn organisation_of(&self, identity: &Identity) -> Option<&Organisation> {
+        let who = self.organisations.standing(identity);
+        let id = who.keeps_for().chain(who.served.iter().copied()).next()?;
+        Some(self.organisations.get(id))
+    }
+
+    /// Whether `viewer` administers all the organisations that `subject` has a part in. Only then
+    /// does what `subject` watches tell of no other.
+    pub(crate) fn oversees(&self, viewer: &Identity, subject: &Identity) -> bool {
+        let [viewer, subject] = [viewer, subject].map(|who| self.organisations.standing(who));
+        let mut parts = subject.keeps_for().chain(subject.served.iter().copied());
+        viewer.is_administrator_of_all
+            || (!subject.is_administrator_of_all
+                && subject.takes_part()
+                && parts.all(|id| viewer.administers(Some(id))))
     }
 
     pub(super) fn topics(&self, place: Place, caller: &Caller) -> Topics {

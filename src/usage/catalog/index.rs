@@ -13,7 +13,7 @@ use crate::{
     usage::{Facts, Policy, group, organisation::OrganisationId, ue::Masters},
     xcap::{
         Version,
-        uri::{Area, DocumentKey, encode},
+        uri::{Area, DocumentKey, Place, encode},
     },
 };
 
@@ -36,6 +36,20 @@ pub(super) enum Shelf {
     Organisation(OrganisationId),
 }
 
+/// The organisation that a document's content assigns it to.
+pub(super) fn by_content(
+    policy: &Policy,
+    key: Place,
+    facts: Option<&Facts>,
+) -> Option<OrganisationId> {
+    match facts? {
+        Facts::Group(content) => group::organisation(policy, key, content),
+        Facts::Master(master) => master.organisation(policy, key),
+        Facts::UeInitConfig { domain } => policy.organisations.with_domain(domain),
+        Facts::ServiceConfig { .. } => None,
+    }
+}
+
 /// The shelves that a document stands on: all whose readers might see it.
 pub(super) fn shelves(
     policy: &Policy,
@@ -51,11 +65,7 @@ pub(super) fn shelves(
             .collect(),
         _ => return [Shelf::Public].into_iter().collect(),
     };
-    ids.extend(match facts {
-        Some(Facts::Group(content)) => group::organisation(policy, place, content),
-        Some(Facts::UeInitConfig { domain }) => organisations.with_domain(domain),
-        _ => None,
-    });
+    ids.extend(by_content(policy, place, facts));
     ids.into_iter().map(Shelf::Organisation).collect()
 }
 
@@ -130,6 +140,16 @@ impl Index {
 
     pub(super) fn under<'a>(&'a self, prefix: &str) -> impl Iterator<Item = &'a DocumentKey> {
         under(&self.keys, prefix)
+    }
+
+    /// The keys from `start` on, of one shelf or of all.
+    pub(super) fn onwards<'a>(
+        &'a self,
+        shelf: Option<Shelf>,
+        start: Bound<&str>,
+    ) -> impl Iterator<Item = &'a DocumentKey> {
+        let keys = shelf.map_or(Some(&self.keys), |shelf| self.shelves.get(&shelf));
+        (keys.into_iter()).flat_map(move |keys| keys.range::<str, _>((start, Bound::Unbounded)))
     }
 
     pub(super) fn shelved<'a>(

@@ -1,5 +1,6 @@
 //! Every stored document, in memory and mostly without its body, and who sees what of it.
 
+mod custody;
 mod index;
 mod listing;
 mod update;
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use foldhash::HashMap;
 
+pub(crate) use self::custody::{Custody, Page};
 use self::index::Index;
 use super::{Caller, Facts, Policy, Seen, Topics, View, directory, group, ue};
 use crate::{

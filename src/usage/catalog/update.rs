@@ -166,6 +166,16 @@ impl Catalog {
     }
 }
 
+impl Update {
+    /// Whether the document comes, goes, or may pass to another organisation.
+    pub(crate) fn alters_custody(&self) -> bool {
+        let readers = |entry: &Option<Entry>| entry.as_ref().map(|e| e.same_readers_after);
+        self.before.is_none()
+            || self.after.is_none()
+            || readers(&self.before) != readers(&self.after)
+    }
+}
+
 impl From<Update> for Changed {
     fn from(update: Update) -> Self {
         Self::Document {

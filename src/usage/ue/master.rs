@@ -194,7 +194,11 @@ impl Master {
     }
 
     /// Whose UEs it is for. It is in force only while its directory's owner administers them.
-    pub(super) fn organisation(&self, policy: &Policy, key: Place) -> Option<OrganisationId> {
+    pub(in crate::usage) fn organisation(
+        &self,
+        policy: &Policy,
+        key: Place,
+    ) -> Option<OrganisationId> {
         let organisations = &policy.organisations;
         let id = organisations.with_domain(&self.domain);
         id.filter(|_| {

@@ -1,0 +1,115 @@
+//! Judging a document without storing it, with every fault and not just the first.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::{Documents, Failure, edit::ONLY_GROUP_STATE};
+use crate::{
+    identity::Identity,
+    rules::ProfileLookup,
+    usage::{Caller, Claim, Grant, Policy},
+    xcap::{error::Conflict, uri::DocumentName},
+    xml::{self, Limits},
+};
+
+/// An error or a warning.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Problem {
+    /// `None` where it is about the document as a whole.
+    pub(crate) line: Option<u32>,
+    pub(crate) message: String,
+    /// Whether a write would be refused for it.
+    pub(crate) refuses: bool,
+}
+
+impl Problem {
+    pub(crate) fn error(message: impl ToString) -> Self {
+        Self {
+            line: None,
+            message: message.to_string(),
+            refuses: true,
+        }
+    }
+}
+
+impl From<Conflict> for Problem {
+    fn from(conflict: Conflict) -> Self {
+        let parts = [conflict.phrase, conflict.detail].into_iter().flatten();
+        Self::error(parts.collect::<Vec<_>>().join(": "))
+    }
+}
+
+/// The problems of a whole document, and the name that it claims if it may be stored.
+pub(super) fn inspect(
+    policy: &Policy,
+    grant: &Grant,
+    body: &[u8],
+    limits: &Limits,
+    profile: &dyn Fn(&Identity, u8) -> ProfileLookup,
+) -> (Vec<Problem>, Option<Claim>) {
+    if let Some(conflict) = &grant.unfit {
+        return (vec![conflict.clone().into()], None);
+    }
+    let document = match xml::parse(body, limits) {
+        Ok(document) => document,
+        Err(fault) => {
+            let line = Some(fault.line);
+            return (
+                vec![Problem {
+                    line,
+                    ..Problem::error(fault.message)
+                }],
+                None,
+            );
+        }
+    };
+    let (findings, schema_errors) = grant.inspect(policy, &document, profile);
+    let mut problems: Vec<_> = (findings.iter())
+        .map(|finding| Problem {
+            line: Some(finding.line),
+            message: finding.message(),
+            refuses: finding.refuses(schema_errors),
+        })
+        .collect();
+    if findings.omitted() > 0 {
+        let message = format!("and {} more", findings.omitted());
+        problems.push(Problem {
+            refuses: false,
+            ..Problem::error(message)
+        });
+    }
+    if problems.iter().any(|problem| problem.refuses) {
+        return (problems, None);
+    }
+    let claim = grant.claim(policy, &document).unwrap_or_else(|conflict| {
+        problems.push(conflict.into());
+        None
+    });
+    (problems, claim)
+}
+
+impl Documents {
+    /// All that a PUT of this body would be refused for or warned of, in the order of its lines.
+    pub(crate) async fn validate(
+        self: &Arc<Self>,
+        caller: &Caller,
+        name: &DocumentName,
+        body: Bytes,
+    ) -> Result<Vec<Problem>, Failure> {
+        self.freshen().await;
+        let (policy, grant) = {
+            let catalog = self.catalog();
+            (catalog.policy().clone(), catalog.grant(name, None, caller)?)
+        };
+        if grant.only_group_state {
+            return Err(ONLY_GROUP_STATE);
+        }
+        let (this, caller, limits) = (self.clone(), caller.clone(), self.settings.limits());
+        let profile = move |user: &Identity, index| this.catalog().profile(user, index, &caller);
+        let judging = move || inspect(&policy, &grant, &body, &limits, &profile);
+        let (problems, _claim) = self.parsing(judging).await?;
+        Ok(problems)
+    }
+}

@@ -1,0 +1,132 @@
+//! Searching and counting the documents that an administrator has in their care.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicU64, Ordering},
+};
+
+use quick_cache::sync::Cache;
+
+use super::{Documents, Failure, blocking};
+use crate::{
+    usage::{Caller, Page, Stored},
+    xcap::uri::{DocumentKey, decode},
+};
+
+/// Keys looked at under one hold of the catalog's lock: well under a millisecond.
+const STEP: usize = 512;
+/// Searches that consoles have open at one time.
+const SEARCHES: usize = 4096;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Query {
+    /// By name. `None` for all that the caller administers.
+    pub(crate) organisation: Option<String>,
+    /// A part of the name, in any case.
+    pub(crate) search: String,
+    /// The last key of the page before.
+    pub(crate) after: Option<String>,
+    /// Zero only counts.
+    pub(crate) limit: usize,
+}
+
+#[derive(Debug)]
+pub(crate) struct Listing {
+    /// Of all pages.
+    pub(crate) total: usize,
+    pub(crate) more: bool,
+    pub(crate) documents: Vec<(DocumentKey, Stored)>,
+}
+
+/// Counting walks every document, and a console asks each second, so counts are kept until a
+/// document comes or goes.
+pub(super) struct Totals {
+    epoch: AtomicU64,
+    counts: Cache<(u64, Caller, Option<String>, String), usize>,
+}
+
+impl Default for Totals {
+    fn default() -> Self {
+        Self {
+            epoch: AtomicU64::new(0),
+            counts: Cache::new(SEARCHES),
+        }
+    }
+}
+
+impl Totals {
+    pub(super) fn forget(&self) {
+        self.epoch.fetch_add(1, Ordering::SeqCst);
+    }
+}
+
+impl Documents {
+    /// In the order of their keys.
+    pub(crate) async fn listing(
+        self: &Arc<Self>,
+        caller: &Caller,
+        query: Query,
+    ) -> Result<Listing, Failure> {
+        self.freshen().await;
+        let (this, caller) = (self.clone(), caller.clone());
+        blocking(move || this.search(&caller, &query)).await?
+    }
+
+    fn search(&self, caller: &Caller, query: &Query) -> Result<Listing, Failure> {
+        let (mut documents, mut more) = (Vec::new(), false);
+        if query.limit > 0 {
+            self.walk(caller, query, query.after.clone(), |document| {
+                more = documents.len() == query.limit;
+                documents.extend((!more).then_some(document));
+                !more
+            })?;
+        }
+        let count = || {
+            let mut total = 0;
+            let counting = self.walk(caller, query, None, |_| {
+                total += 1;
+                true
+            });
+            counting.map(|()| total)
+        };
+        let epoch = self.totals.epoch.load(Ordering::SeqCst);
+        let search = (
+            epoch,
+            caller.clone(),
+            query.organisation.clone(),
+            query.search.clone(),
+        );
+        let total = self.totals.counts.get_or_insert_with(&search, count)?;
+        Ok(Listing {
+            total,
+            more: more || (query.limit == 0 && total > 0),
+            documents,
+        })
+    }
+
+    /// Visits each match for as long as `visit` says to go on.
+    fn walk(
+        &self,
+        caller: &Caller,
+        query: &Query,
+        mut after: Option<String>,
+        mut visit: impl FnMut((DocumentKey, Stored)) -> bool,
+    ) -> Result<(), Failure> {
+        let wanted = decode(&query.search).to_lowercase();
+        let matches = |(key, _): &(DocumentKey, _)| {
+            wanted.is_empty() || decode(key.as_str()).to_lowercase().contains(&wanted)
+        };
+        loop {
+            let page = Page {
+                organisation: query.organisation.as_deref(),
+                after: after.as_deref(),
+                limit: STEP,
+            };
+            let step = self.catalog().page(page, caller)?;
+            after = step.get(STEP - 1).map(|(key, _)| key.to_string());
+            if !step.into_iter().filter(matches).all(&mut visit) || after.is_none() {
+                return Ok(());
+            }
+        }
+    }
+}
