@@ -5,4 +5,4 @@ mod node;
 mod process;
 mod sip;
 
-pub(crate) use self::process::run;
+pub(crate) use self::{node::Node, process::run};

@@ -28,6 +28,9 @@ const GRACE: Duration = Duration::from_secs(5);
 const SAVING: Duration = Duration::from_secs(60);
 
 pub(crate) struct Node {
+    /// Each with its kind, such as `https` or `sip-udp`.
+    pub(crate) listeners: Vec<(String, SocketAddr)>,
+    pub(crate) root: XcapRoot,
     /// As it was at start-up.
     config: Config,
     tls: Tls,
@@ -107,6 +110,8 @@ impl Node {
 
         announce(&config, &listeners, &root);
         Ok(Self {
+            listeners,
+            root,
             config,
             tls,
             gate,
