@@ -22,7 +22,7 @@ use roxmltree::{Document, Node};
 pub(crate) use self::{
     context::{Context, DomainOwner, ProfileLookup},
     findings::{Finding, Findings, SchemaErrors},
-    operator::{OperatorRules, SchemaError},
+    operator::OperatorRules,
     service_config::{Duration, is_released},
     user_profile::index_in_name,
 };

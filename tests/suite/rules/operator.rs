@@ -106,3 +106,29 @@ fn a_schema_that_cannot_be_used_is_named_with_the_cause() {
         );
     }
 }
+
+#[test]
+fn a_child_must_be_in_its_declared_namespace() {
+    let prefixed = |child| format!("<n:notes xmlns:n='urn:example:notes'>\n{child}</n:notes>");
+    assert_eq!(lines_at_fault(&prefixed("<n:rank>1</n:rank>")), [0; 0]);
+    assert_eq!(lines_at_fault(&prefixed("<rank>1</rank>")), [2]);
+    assert_eq!(
+        lines_at_fault(&prefixed("<rank xmlns='urn:other'>1</rank>")),
+        [2]
+    );
+
+    let unqualified = NOTES.swap("\"qualified", "\"unqualified");
+    assert!(
+        check(&unqualified, &prefixed("<rank>1</rank>"))
+            .status
+            .success()
+    );
+    assert_eq!(
+        only(findings_in(&check(
+            &unqualified,
+            &prefixed("<n:rank>1</n:rank>")
+        )))
+        .line,
+        2
+    );
+}

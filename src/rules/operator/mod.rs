@@ -1,5 +1,7 @@
 //! An operator's own usage: any well-formed document, or those that an XSD allows.
 
+mod namespaces;
+
 use std::{
     fmt, fs, io,
     path::{Path, PathBuf},
@@ -63,9 +65,8 @@ impl OperatorRules {
 
     pub(super) fn check(&self, document: &Document, report: &mut Report) {
         let root = document.root_element();
-        let (namespace, name) = (xml::namespace_of(root), root.tag_name().name());
         let Some(schema) = &self.schema else {
-            if namespace != self.namespace() {
+            if xml::namespace_of(root) != self.namespace() {
                 let detail = format!(
                     "the root is {}, but node selectors default to {:?}",
                     described(root),
@@ -75,13 +76,13 @@ impl OperatorRules {
             }
             return;
         };
-        let mut roots = schema.elements_ns.keys();
-        if !roots.any(|root| *root.namespace_uri == *namespace && *root.local_name == *name) {
+        let Some(declaration) = namespaces::top_level(schema, root) else {
             let detail = format!("the schema does not declare {}", described(root));
             return report.add(Kind::Root, root.range().start, phrase::WRONG_ROOT, || {
                 (detail, None)
             });
-        }
+        };
+        namespaces::check(schema, root, declaration, report);
         for (offset, message) in validate(schema, document.input_text()) {
             report.add(Kind::Schema, offset, phrase::SCHEMA, || (message, None));
         }
