@@ -5,5 +5,6 @@ mod content;
 mod groups;
 mod matrix;
 mod names;
+mod notify;
 mod ues;
 mod writes;
