@@ -22,6 +22,7 @@ mod sip;
 mod store;
 mod text_file;
 mod tls;
+mod trace;
 mod usage;
 mod xcap;
 mod xml;

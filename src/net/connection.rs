@@ -6,7 +6,7 @@ use std::{
     net::SocketAddr,
     pin::pin,
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
     },
     time::Duration,
@@ -22,7 +22,7 @@ use tokio::{
 use super::streams::{Handler, StreamEvent, Streams};
 use crate::{
     sip::{
-        flow::{Connection, Flow, Link, Loss, Target, Ticket, Transmit},
+        flow::{Connection, Flow, Link, Loss, Target, Ticket, Transmit, Transport},
         framing::{Frame, Framer},
         transaction::LIFETIME,
     },
@@ -56,6 +56,7 @@ struct Shared {
     /// The peer sends no more, so it could not answer a request.
     closing: AtomicBool,
     pinged: Notify,
+    ends: OnceLock<(Transport, SocketAddr, SocketAddr)>,
 }
 
 /// The way into a connection's queue. The queue is bounded by its users: a subscription has one
@@ -66,6 +67,10 @@ pub(super) struct Outbox {
 }
 
 impl Outbox {
+    pub(super) fn ends(&self) -> Option<(Transport, SocketAddr, SocketAddr)> {
+        self.shared.ends.get().copied()
+    }
+
     pub(super) fn push(&self, transmit: Transmit) -> bool {
         if transmit.ticket.is_none() {
             self.shared
@@ -82,7 +87,6 @@ pub(super) struct Pump<H: Handler> {
     streams: Arc<Streams<H>>,
     shared: Arc<Shared>,
     sending: Sending,
-    was_open: bool,
 }
 
 struct Sending {
@@ -108,7 +112,7 @@ impl<H: Handler> Pump<H> {
                 streams,
                 shared,
                 sending,
-                was_open: false,
+                
             },
         )
     }
@@ -119,7 +123,7 @@ impl<H: Handler> Pump<H> {
         peer: Target,
         connection: Connection,
     ) -> io::Result<()> {
-        self.was_open = true;
+        self.shared.ends.get_or_init(|| (peer.transport, socket.local, peer.address));
         let flow = Flow {
             transport: peer.transport,
             local: socket.local,
@@ -158,7 +162,7 @@ impl<H: Handler> Pump<H> {
         let mut losses: Vec<_> = written.collect();
         while let Ok(transmit) = self.sending.queue.try_recv() {
             // `NeverSent` would say that the target refuses connections, and this one did not.
-            let may_reconnect = self.was_open && matches!(transmit.link, Link::Stream { .. });
+            let may_reconnect = self.shared.ends.get().is_some() && matches!(transmit.link, Link::Stream { .. });
             let loss = if may_reconnect {
                 Loss::PerhapsDelivered
             } else {

@@ -133,6 +133,11 @@ impl<H: Handler> Streams<H> {
             .is_some_and(|outbox| outbox.push(transmit))
     }
 
+    /// The transport, local address and remote address of an open connection.
+    pub(crate) fn ends(&self, connection: &Connection) -> Option<(Transport, SocketAddr, SocketAddr)> {
+        self.open.get(&connection.number())?.ends()
+    }
+
     fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         self.runtime
             .spawn(self.stop.clone().run_until_cancelled_owned(task));

@@ -101,12 +101,7 @@ impl Notifier {
             Ok(petition) => petition,
             Err(refusal) => return self.refuse(&incoming, &refusal),
         };
-        let credentials = &petition.credentials;
-        let token_holder = credentials
-            .token
-            .as_ref()
-            .and_then(|caller| caller.identity.as_ref());
-        let who = token_holder.or(credentials.vouched.first()).cloned();
+        let who = petition.credentials.identity().cloned();
         let outcome = match id {
             None => self.create(petition, &incoming, catalog),
             Some(id) => self.refresh(id, petition, &incoming, catalog),

@@ -4,10 +4,12 @@
 //! [`Notifier::advance`], carry out each [`Output`], and come back by [`Notifier::deadline`].
 
 mod admission;
+pub(crate) mod census;
 mod delivery;
 mod durable;
 mod intake;
 mod keys;
+mod metrics;
 mod settings;
 mod state;
 #[cfg(test)]
@@ -25,21 +27,23 @@ pub(crate) use durable::{
 };
 pub(crate) use intake::{Credentials, Doorman, Intake, Reader};
 pub(crate) use keys::Keys;
+pub(crate) use metrics::Metrics;
 pub(crate) use settings::Settings;
 
 use self::{
     admission::{Crowd, Grant},
     delivery::{composing::Composing, pacer::Pacer, routes::Routes},
     durable::{Custody, journal::Journal},
-    state::{table::Table, timers::Timers},
+    metrics::Commits,
+    state::{table::{Slot, Table}, timers::Timers},
 };
 use crate::{
     moment::Moment,
     sip::{
-        flow::{HostName, Loss, Resolution, Ticket, Transmit},
+        flow::{Flow, HostName, Loss, Resolution, Ticket, Transmit},
         transaction::ServerTransactions,
     },
-    usage::{Catalog, Changed},
+    usage::{Caller, Catalog, Changed},
     xcap::{Version, uri::XcapRoot},
 };
 
@@ -118,6 +122,8 @@ pub(crate) struct Notifier {
     composing: Composing,
     journal: Journal,
     custody: Custody,
+    metrics: Metrics,
+    commits: Commits,
     random: fastrand::Rng,
     outputs: VecDeque<Output>,
     now: Moment,
@@ -138,6 +144,7 @@ impl Notifier {
             custody: Custody::new(&setup),
             random: fastrand::Rng::with_seed(setup.keys.hash(&[b"seed", &setup.run.to_le_bytes()])),
             outputs: VecDeque::new(),
+ metrics: Metrics::default(), commits: Commits::default(),
             now: Moment::default(),
             settings: setup.settings,
             keys: setup.keys,
@@ -150,6 +157,16 @@ impl Notifier {
         self.endpoint = endpoint;
     }
 
+    pub(crate) fn count_in(&mut self, metrics: Metrics) {
+        self.metrics = metrics;
+    }
+
+    /// The subscriber that a NOTIFY under way is for, and how it came to us.
+    pub(crate) fn addressee(&self, ticket: Ticket) -> Option<(&Caller, &Flow)> {
+        let agreement = &self.table.get(Slot(ticket.owner))?.agreement;
+        Some((&agreement.caller, &agreement.flow))
+    }
+
     pub(crate) fn handle(&mut self, input: Input, catalog: &Catalog, now: Moment) {
         self.now = now;
         match input {
@@ -158,7 +175,7 @@ impl Notifier {
             Input::Message(Intake::Reply(reply)) => self.on_reply(reply),
             Input::Message(Intake::Cancel(request)) => self.on_cancel(&request),
             Input::Message(Intake::Subscribe(subscribe)) => self.on_subscribe(subscribe, catalog),
-            Input::Changed(changed) => self.on_change(&changed),
+            Input::Changed(changed) => self.on_change(&changed, catalog),
             Input::Lost(ticket, loss) => self.on_loss(ticket, loss),
             Input::Unreachable(address) => self.routes.note_unreachable(address, now),
             Input::Resolved(host, resolution) => self.on_resolved(host, resolution),
@@ -205,6 +222,7 @@ impl Notifier {
             self.send_queued(catalog);
         }
         self.flush_journal();
+ self.metrics.subscriptions.set(self.table.len() as i64);
     }
 
     pub(crate) fn poll_output(&mut self) -> Option<Output> {
@@ -239,7 +257,7 @@ impl Notifier {
         self.custody.may_send(now)
     }
 
-    fn on_change(&mut self, changed: &Changed) {
+    fn on_change(&mut self, changed: &Changed, catalog: &Catalog) {
         match changed {
             Changed::Document {
                 version,
@@ -247,6 +265,8 @@ impl Notifier {
                 topics,
             } => {
                 self.table.mark_watchers(key, topics);
+ let stored = catalog.stored(key.as_str()).filter(|stored| stored.version == *version);
+ self.commits.note(*version, stored.map_or(self.now, |stored| stored.at));
                 self.custody.reach(*version);
             }
             Changed::Everything { version } => {

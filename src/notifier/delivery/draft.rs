@@ -127,7 +127,7 @@ impl Notifier {
     }
 
     /// Starts on the last NOTIFY.
-    pub(super) fn end(&mut self, slot: Slot, ending: Ending) {
+    pub(in crate::notifier) fn end(&mut self, slot: Slot, ending: Ending) {
         self.interrupt(slot, false);
         let subscription = &mut self.table[slot];
         subscription.attempts.not_before = Moment::default();

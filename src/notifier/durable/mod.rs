@@ -118,6 +118,9 @@ impl Custody {
         self.home
     }
 
+    pub(super) fn version(&self) -> Version {
+ self.version }
+
     pub(super) fn hold(&mut self, shard: &Shard) {
         self.shards.insert(
             shard.id,

@@ -35,6 +35,13 @@ pub(crate) struct Credentials {
     pub(crate) challenge: Option<Refusal>,
 }
 
+impl Credentials {
+    /// The token's, if there is one.
+    pub(super) fn identity(&self) -> Option<&Identity> {
+        self.token.as_ref().and_then(|caller| caller.identity.as_ref()).or(self.vouched.first())
+    }
+}
+
 /// Checks credentials for the peer that a message came from.
 pub(crate) trait Doorman {
     fn identify(
@@ -52,6 +59,14 @@ pub(crate) enum Intake {
     Reply(Reply),
     Cancel(Box<Incoming>),
     Subscribe(Box<Subscribe>),
+}
+
+impl Intake {
+    /// Whom a SUBSCRIBE has proved to be from.
+    pub(crate) fn subscriber(&self) -> Option<&Identity> {
+        let Self::Subscribe(subscribe) = self else { return None };
+        subscribe.verdict.as_ref().ok()?.credentials.identity()
+    }
 }
 
 /// A response to a NOTIFY.

@@ -92,6 +92,9 @@ pub(crate) enum Ending {
     /// Too many NOTIFYs were refused.
     GivenUp,
     TooLarge,
+    /// By an operator, who lets the subscriber come back or tells it not to.
+    Deactivated,
+    Rejected,
 }
 
 impl Ending {
@@ -107,6 +110,8 @@ impl Ending {
                 "reason=probation;retry-after=30",
                 Some("too many NOTIFYs failed"),
             ),
+            Self::Deactivated => ("reason=deactivated", Some("ended by an administrator")),
+            Self::Rejected => ("reason=rejected", Some("ended by an administrator")),
             Self::TooLarge => (
                 "reason=rejected",
                 Some("the NOTIFY does not fit UDP: use TCP, or accept message/external-body"),

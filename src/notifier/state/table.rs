@@ -84,6 +84,15 @@ impl Table {
         self.by_id.get(&id).copied()
     }
 
+    /// No slot in use is as high as this.
+    pub(crate) fn slots(&self) -> usize {
+        self.due.len()
+    }
+
+    pub(crate) fn get(&self, slot: Slot) -> Option<&Subscription> {
+        self.subscriptions.get(slot.index())
+    }
+
     pub(crate) fn get_mut(&mut self, slot: Slot) -> Option<&mut Subscription> {
         self.subscriptions.get_mut(slot.index())
     }

@@ -1,6 +1,6 @@
 //! The SIP loop: feeds the notifier, and carries out what it asks.
 
-use std::{future::pending, net::SocketAddr, sync::Arc};
+use std::{future::pending, net::SocketAddr, sync::Arc, time::Instant};
 
 use anyhow::Context;
 use tokio::{
@@ -14,6 +14,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     composer::Composer,
+ counting::Counting,
+ witness::Witness,
     reception::{Examiners, Reception},
 };
 use crate::{
@@ -44,6 +46,8 @@ pub(super) struct Driver {
     pub(super) clock: Clock,
     pub(super) documents: Arc<Documents>,
     pub(super) reception: Reception,
+ pub(super) witness: Witness,
+ pub(super) counting: Counting,
     pub(super) examiners: Examiners,
     pub(super) streams: Arc<Streams<Reception>>,
     pub(super) resolver: Arc<Resolver>,
@@ -75,7 +79,7 @@ impl Driver {
         let Some(Order::Begin(setup, saves)) = self.orders.recv().await else {
             return;
         };
-        let (notifier, datagrams) = (Notifier::new(*setup), Datagrams::new());
+        let (notifier, datagrams) = (self.notifier(*setup), Datagrams::new());
         let mut state = Loop {
             notifier,
             saves,
@@ -98,6 +102,12 @@ impl Driver {
                 claims: Vec::new(),
             });
         }
+    }
+
+    fn notifier(&self, setup: Setup) -> Notifier {
+        let mut notifier = Notifier::new(setup);
+        notifier.count_in(self.witness.notifier.clone());
+        notifier
     }
 
     fn open(&self, state: &mut Loop) -> anyhow::Result<Listeners> {
@@ -128,14 +138,16 @@ impl Driver {
     async fn serve(&mut self, state: &mut Loop) {
         while !self.stop.is_cancelled() {
             let more = self.work(state);
+            self.counting.step(&mut state.notifier, &self.documents);
             self.carry_out(state);
-            let deadline = state.notifier.deadline();
-            if more || deadline.is_some_and(|at| at <= self.clock.now()) {
+            let counting = self.counting.deadline();
+            let deadline = state.notifier.deadline().map(|at| self.clock.instant(at)).into_iter().chain(counting).min();
+            if more || deadline.is_some_and(|at| at <= Instant::now()) {
                 continue;
             }
             let alarm = async {
                 match deadline {
-                    Some(at) => tokio::time::sleep_until(self.clock.instant(at).into()).await,
+                    Some(at) => tokio::time::sleep_until(at.into()).await,
                     None => pending().await,
                 }
             };
@@ -153,6 +165,7 @@ impl Driver {
                     Err(RecvError::Closed) => return,
                 },
                 () = alarm => continue,
+ () = self.counting.ready(), if counting.is_none() => continue,
                 () = self.stop.cancelled() => return,
             };
             self.obey(order, state);
@@ -162,7 +175,7 @@ impl Driver {
     fn obey(&self, order: Order, state: &mut Loop) {
         match order {
             Order::Begin(setup, saves) => {
-                (state.notifier, state.saves) = (Notifier::new(*setup), saves);
+                (state.notifier, state.saves) = (self.notifier(*setup), saves);
                 state.notifier.open(state.endpoint.clone());
             }
             Order::Input(input) => {
@@ -223,6 +236,9 @@ impl Driver {
     fn carry_out(&self, state: &mut Loop) {
         let may_send = state.notifier.may_send(self.clock.now());
         while let Some(output) = state.notifier.poll_output() {
+            if let Output::Transmit(transmit) = &output {
+                self.witness.sending(transmit, &state.notifier, |connection| self.streams.ends(connection));
+            }
             match output {
                 Output::Transmit(transmit) if transmit.ticket.is_some() && !may_send => {}
                 Output::Transmit(

@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     claims::{Claims, Round},
+    cluster::Cluster,
     driver::Order,
     letter::Letter,
     loader::{Loader, read_all},
@@ -38,6 +39,7 @@ pub(super) struct Keeper {
     pub(super) keys: Keys,
     pub(super) root: XcapRoot,
     pub(super) clock: Clock,
+    pub(super) cluster: Arc<Cluster>,
     pub(super) orders: mpsc::Sender<Order>,
     pub(super) stop: CancellationToken,
 }
@@ -82,6 +84,7 @@ impl Keeper {
     async fn hold_lease(&self, first: &mut bool) -> Result<(), StoreError> {
         let asked = self.clock.now();
         let node = self.store.join(LEASE).await?;
+        self.cluster.node.send_replace(Some(node));
         let serving = async {
             let mut tenure = self.begin(node, asked).await?;
             if *first {
@@ -278,6 +281,9 @@ impl Tenure<'_> {
         for bytes in self.keeper.store.collect(self.node).await? {
             match Letter::read(&bytes) {
                 Some(Letter::HandOver(id)) => self.keeper.tell(Input::HandOver(id)).await,
+Some(Letter::Question { from, ticket, question }) => self.keeper.cluster.answer(from, ticket, question),
+Some(Letter::Answer { ticket, answer }) => self.keeper.cluster.take_answer(ticket, answer),
+Some(Letter::Fetches(news)) => self.keeper.documents.fetches().absorb(&news),
                 None => tracing::debug!("ignored a message from a newer node"),
             }
         }

@@ -1,25 +1,30 @@
 //! Runs the notifier against real sockets, the store and the documents.
 
 mod claims;
+mod cluster;
 mod composer;
+mod counting;
 mod driver;
 mod keeper;
 mod letter;
 mod loader;
 mod reception;
+mod witness;
 
 use std::{net::SocketAddr, sync::Arc};
 
 use anyhow::{Context, anyhow};
+use prometheus_client::registry::Registry;
 use tokio::{
     sync::{mpsc, oneshot},
     task::JoinHandle,
 };
 use tokio_util::sync::CancellationToken;
 
-use self::{composer::Composer, driver::Driver, keeper::Keeper, reception::Reception};
+use self::{cluster::Cluster, counting::Counting, witness::Witness, composer::Composer, driver::Driver, keeper::Keeper, reception::Reception};
 use crate::{
     access::Gate,
+ admin::fleet::Fleet,
     documents::Documents,
     moment::Clock,
     net::{self, Resolver, Streams},
@@ -49,10 +54,17 @@ pub(super) struct Parts {
 /// The SIP side, serving.
 pub(super) struct Running {
     pub(super) listeners: Vec<(Transport, SocketAddr)>,
+    pub(super) fleet: Fleet,
+    /// For the registry of metrics.
+    witness: Witness,
     keeper: JoinHandle<anyhow::Result<()>>,
 }
 
 impl Running {
+    pub(super) fn register_metrics(&self, registry: &mut Registry) {
+        self.witness.register(registry);
+    }
+
     /// Waits until the last state is saved and the lease is given up.
     pub(super) async fn stopped(self) -> anyhow::Result<()> {
         self.keeper.await?
@@ -75,7 +87,14 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
     let (inputs, inbox) = mpsc::channel(INBOX);
     let (orders, order_book) = mpsc::channel(4);
     let (opened, listeners) = oneshot::channel();
-    let reception = Reception::new(Reader::new(keys, root.clone(), notify.clone()), gate);
+    let witness = Witness::default();
+    let (enquiries, for_cluster) = mpsc::channel(cluster::QUESTIONS);
+    let (local_enquiries, for_loop) = mpsc::channel(2 * cluster::QUESTIONS);
+    let cluster = Cluster::new(store.clone(), documents.clone(), local_enquiries);
+    tokio::spawn(stop.clone().run_until_cancelled_owned(cluster.clone().serve(for_cluster)));
+    tokio::spawn(stop.clone().run_until_cancelled_owned(cluster.clone().spread_fetches()));
+    let fleet = Fleet { enquiries, tracer: witness.tracer.clone(), metrics: witness.notifier.clone() };
+    let reception = Reception::new(Reader::new(keys, root.clone(), notify.clone()), gate, witness.tracer.clone());
     let driver = Driver {
         streams: Streams::new(
             sip.clone(),
@@ -97,6 +116,7 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         stop: stop.clone(),
         reception,
         settings: sip,
+ witness: witness.clone(), counting: Counting::new(for_loop),
         clock,
         inputs,
         inbox,
@@ -116,12 +136,12 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         keys,
         root,
         clock,
-        orders,
+        cluster, orders,
         stop,
     };
     let keeper = tokio::spawn(keeper.run());
     match listeners.await {
-        Ok(Ok(listeners)) => Ok(Running { listeners, keeper }),
+        Ok(Ok(listeners)) => Ok(Running { listeners, fleet, witness, keeper }),
         Ok(Err(error)) => {
             // Gives the lease back, so that the next attempt need not wait for it to lapse.
             let _ = keeper.await;

@@ -18,6 +18,7 @@ use crate::{
         status::Status,
     },
     tls::PeerCertificate,
+ trace::{Passage, Tracer},
 };
 
 /// Reading a datagram up to this size takes less than handing it to another thread.
@@ -26,14 +27,14 @@ const LIGHT: usize = 4096;
 const QUEUE: usize = 2048;
 
 #[derive(Clone)]
-pub(super) struct Reception(Arc<(Reader, Arc<Gate>)>);
+pub(super) struct Reception { reader: Arc<Reader>, gate: Arc<Gate>, tracer: Tracer }
 
 /// Tasks that read long datagrams, and those with a token.
 pub(super) struct Examiners(Vec<mpsc::Sender<(Vec<u8>, Flow)>>);
 
 impl Reception {
-    pub(super) fn new(reader: Reader, gate: Arc<Gate>) -> Self {
-        Self(Arc::new((reader, gate)))
+    pub(super) fn new(reader: Reader, gate: Arc<Gate>, tracer: Tracer) -> Self {
+        Self { reader: Arc::new(reader), gate, tracer }
     }
 
     pub(super) fn examiners(&self, inputs: &mpsc::Sender<Input>) -> Examiners {
@@ -83,7 +84,7 @@ impl Reception {
             }
             Err(_) => {
                 let refusal = Refusal::new(Status::UNAVAILABLE, "the server is overloaded");
-                Some(self.0.0.refuse_unread(
+                Some(self.reader.refuse_unread(
                     bytes,
                     &flow,
                     &refusal.with("Retry-After", fastrand::u32(2..=30)),
@@ -93,16 +94,13 @@ impl Reception {
     }
 
     fn read(&self, bytes: &[u8], flow: &Flow, certificate: Option<&PeerCertificate>) -> Intake {
-        let (reader, gate) = &*self.0;
-        reader.read(
-            bytes,
-            flow,
-            &Visitor {
-                gate,
-                address: flow.remote.ip(),
-                certificate,
-            },
-        )
+        let visitor = Visitor { gate: &self.gate, address: flow.remote.ip(), certificate };
+        let intake = self.reader.read(bytes, flow, &visitor);
+        if self.tracer.is_on() {
+            let passage = Passage { transport: flow.transport, local: flow.local, remote: flow.remote, outgoing: false };
+            self.tracer.record(bytes, passage, intake.subscriber());
+        }
+        intake
     }
 }
 
@@ -117,14 +115,14 @@ impl Handler for Reception {
                 certificate,
             } => Input::Message(self.read(bytes, flow, certificate)),
             StreamEvent::Unframed { bytes, flow, why } => {
-                Input::Message(self.0.0.turn_away(bytes, flow, why))
+                Input::Message(self.reader.turn_away(bytes, flow, why))
             }
             StreamEvent::Lost(ticket, loss) => Input::Lost(ticket, loss),
         }
     }
 
     fn trusts(&self, peer: IpAddr) -> bool {
-        self.0.1.trusts(peer, None)
+        self.gate.trusts(peer, None)
     }
 }
 

@@ -1,0 +1,156 @@
+//! Answers a question a few subscriptions at a time, between the notifier's other work.
+
+use super::{Answer, Hindrance, Question, Subject, describe};
+use crate::{
+    identity::Identity,
+    notifier::{
+        Notifier,
+        state::{
+            subscription::{Ending, Phase, Subscription},
+            table::Slot,
+            told::Certainty,
+        },
+    },
+    usage::{Catalog, Seen},
+    xcap::{
+        Version,
+        uri::{DocumentKey, Resource},
+    },
+};
+
+/// About a fifth of a millisecond.
+const STEP: u32 = 1024;
+
+/// What an answer draws on besides the subscriptions.
+pub(crate) struct Sources<'a> {
+    pub(crate) catalog: &'a Catalog,
+    /// The version of a document that somebody last read over HTTP.
+    pub(crate) fetched: &'a dyn Fn(&Identity, &DocumentKey) -> Option<Version>,
+}
+
+/// A question on its way through the table.
+pub(crate) struct Census {
+    question: Question,
+    next: u32,
+    answer: Answer,
+}
+
+impl Census {
+    pub(crate) fn new(mut question: Question) -> Self {
+        if let Subject::Matching { text, .. } = &mut question.subject {
+            text.make_ascii_lowercase();
+        }
+        Self { question, next: 0, answer: Answer { nodes: 1, ..Answer::default() } }
+    }
+
+    pub(crate) fn into_answer(self) -> Answer {
+        self.answer
+    }
+
+    fn count(&mut self, subscription: &Subscription, behind: Option<Hindrance>, list: bool) {
+        let answer = &mut self.answer;
+        answer.total += 1;
+        answer.servers += u64::from(subscription.is_server);
+        if let Some(hindrance) = behind {
+            *answer.behind.entry(hindrance).or_default() += 1;
+        }
+        if list && Some(subscription.id) > self.question.after {
+            let rows = &mut answer.subscriptions;
+            let place = rows.partition_point(|row| row.id < subscription.id);
+            answer.more |= rows.len() >= self.question.limit;
+            if place < self.question.limit {
+                rows.insert(place, describe::row(subscription, behind));
+                rows.truncate(self.question.limit);
+            }
+        }
+    }
+}
+
+/// How far a version has got with one subscriber.
+struct Progress {
+    acknowledged: bool,
+    told: bool,
+}
+
+impl Notifier {
+    /// True once the answer is complete.
+    pub(crate) fn take_census(&mut self, census: &mut Census, sources: &Sources<'_>) -> bool {
+        let slots = match census.question.subject {
+            Subject::One(id) | Subject::End { id, .. } => self.table.find(id).map_or(0..0, |slot| slot.0..slot.0 + 1),
+            _ => census.next..census.next + STEP,
+        };
+        census.next = slots.end;
+        let whole_table = slots.len() > 1;
+        slots.for_each(|slot| self.examine(Slot(slot), census, sources));
+        !whole_table || census.next as usize >= self.table.slots()
+    }
+
+    fn examine(&mut self, slot: Slot, census: &mut Census, sources: &Sources<'_>) {
+        let Some(subscription) = self.table.get(slot).filter(|s| s.ending.is_none()) else { return };
+        let Some(subscriber) = &subscription.agreement.caller.identity else { return };
+        if !sources.catalog.policy().oversees(&census.question.viewer, subscriber) {
+            return;
+        }
+        let settled = self.table.is_settled(slot);
+        let behind = (!settled).then(|| describe::hindrance(subscription));
+        match &census.question.subject {
+            Subject::Matching { text, only_behind } => {
+                if !(settled && *only_behind) && describe::mentions(subscription, text) {
+                    census.count(subscription, behind, true);
+                }
+            }
+            Subject::One(_) => census.count(subscription, behind, true),
+            &Subject::End { may_return, .. } => {
+                census.count(subscription, behind, true);
+                self.end(slot, if may_return { Ending::Deactivated } else { Ending::Rejected });
+            }
+            Subject::Rollout { key, version } => {
+                let current = settled && *version <= self.custody.version() && !subscription.agreement.terms.silenced;
+                let Some(progress) = progress(subscription, current, key, *version, sources.catalog) else { return };
+                let fetched = (sources.fetched)(subscriber, key).is_some_and(|read| read >= *version);
+                census.answer.told += u64::from(progress.told);
+                census.answer.acknowledged += u64::from(progress.acknowledged);
+                census.answer.fetched += u64::from(fetched);
+                let behind = (!progress.acknowledged).then(|| describe::hindrance(subscription));
+                census.count(subscription, behind, behind.is_some());
+            }
+        }
+    }
+}
+
+/// `None` if the document is nothing to this subscriber. If it is `current`, it holds all it may.
+fn progress(subscription: &Subscription, current: bool, key: &DocumentKey, version: Version, catalog: &Catalog) -> Option<Progress> {
+    let held = subscription.told.documents().iter().find(|known| known.seen.source == *key);
+    if current {
+        return held.map(|_| Progress { acknowledged: true, told: true });
+    }
+    let now = sight(subscription, key, catalog);
+    let held = held.filter(|known| known.certainty != Certainty::Untold);
+    if now.is_none() && held.is_none() {
+        return None;
+    }
+    // A view may be just as it was before the version, and then there is nothing to tell.
+    let acknowledged = held.is_some_and(|known| {
+        known.certainty == Certainty::Told
+            && (known.seen.version >= version || now.as_ref().is_some_and(|now| now.etag == known.seen.etag))
+    });
+    let under_way = matches!(&subscription.phase, Phase::InFlight(flight)
+        if flight.ready.draft.report.updates.iter().any(|update| match &update.now {
+            Some(seen) => seen.source == *key && seen.version >= version,
+            None => held.is_some_and(|known| known.seen.name == update.name),
+        }));
+    Some(Progress { acknowledged, told: acknowledged || under_way })
+}
+
+/// How the subscriber would be told of the document now.
+fn sight(subscription: &Subscription, key: &DocumentKey, catalog: &Catalog) -> Option<Seen> {
+    let caller = &subscription.agreement.caller;
+    let from_key = |seen: &Seen| seen.source == *key;
+    subscription.agreement.watch.resources().find_map(|resource| match resource {
+        Resource::Document(name) | Resource::Node(name, _) => catalog.see(name, caller).filter(from_key),
+        Resource::Collection(collection) if catalog.is_derived(collection) => {
+            catalog.list(collection, caller).into_iter().find(from_key)
+        }
+        Resource::Collection(collection) => catalog.listed(collection, key, caller),
+    })
+}
