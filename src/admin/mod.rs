@@ -1,1 +1,3 @@
 //! Health, metrics, the JSON API and the console.
+
+pub(crate) mod fleet;
