@@ -30,7 +30,9 @@ pub(crate) struct Busy;
 impl Fleet {
     pub(crate) async fn ask(&self, question: Question) -> Result<Answer, Busy> {
         let (reply, answer) = oneshot::channel();
-        self.enquiries.try_send((question, reply)).map_err(|_| Busy)?;
+        self.enquiries
+            .try_send((question, reply))
+            .map_err(|_| Busy)?;
         answer.await.map_err(|_| Busy)
     }
 }

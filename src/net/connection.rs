@@ -112,7 +112,6 @@ impl<H: Handler> Pump<H> {
                 streams,
                 shared,
                 sending,
-                
             },
         )
     }
@@ -123,7 +122,9 @@ impl<H: Handler> Pump<H> {
         peer: Target,
         connection: Connection,
     ) -> io::Result<()> {
-        self.shared.ends.get_or_init(|| (peer.transport, socket.local, peer.address));
+        self.shared
+            .ends
+            .get_or_init(|| (peer.transport, socket.local, peer.address));
         let flow = Flow {
             transport: peer.transport,
             local: socket.local,
@@ -162,7 +163,8 @@ impl<H: Handler> Pump<H> {
         let mut losses: Vec<_> = written.collect();
         while let Ok(transmit) = self.sending.queue.try_recv() {
             // `NeverSent` would say that the target refuses connections, and this one did not.
-            let may_reconnect = self.shared.ends.get().is_some() && matches!(transmit.link, Link::Stream { .. });
+            let may_reconnect =
+                self.shared.ends.get().is_some() && matches!(transmit.link, Link::Stream { .. });
             let loss = if may_reconnect {
                 Loss::PerhapsDelivered
             } else {

@@ -134,7 +134,10 @@ impl<H: Handler> Streams<H> {
     }
 
     /// The transport, local address and remote address of an open connection.
-    pub(crate) fn ends(&self, connection: &Connection) -> Option<(Transport, SocketAddr, SocketAddr)> {
+    pub(crate) fn ends(
+        &self,
+        connection: &Connection,
+    ) -> Option<(Transport, SocketAddr, SocketAddr)> {
         self.open.get(&connection.number())?.ends()
     }
 

@@ -47,23 +47,56 @@ impl Default for Metrics {
 
 impl Metrics {
     pub(crate) fn register(&self, registry: &mut Registry) {
-        registry.register("subscriptions", "Subscriptions that this node holds", self.subscriptions.clone());
+        registry.register(
+            "subscriptions",
+            "Subscriptions that this node holds",
+            self.subscriptions.clone(),
+        );
         for (name, help, counter) in [
-            ("notifies", "NOTIFYs sent, not counting retransmissions", &self.notifies),
-            ("notify_retransmissions", "NOTIFYs sent again over UDP", &self.retransmissions),
+            (
+                "notifies",
+                "NOTIFYs sent, not counting retransmissions",
+                &self.notifies,
+            ),
+            (
+                "notify_retransmissions",
+                "NOTIFYs sent again over UDP",
+                &self.retransmissions,
+            ),
         ] {
             registry.register(name, help, counter.clone());
         }
         for (name, help, counter) in [
-            ("notifies_acknowledged", "NOTIFYs answered 2xx", &self.acknowledged),
-            ("notifies_refused", "NOTIFYs answered with an error", &self.refused),
-            ("notifies_timed_out", "NOTIFYs never answered", &self.timed_out),
-            ("notifies_undelivered", "NOTIFYs whose connection failed", &self.undelivered),
+            (
+                "notifies_acknowledged",
+                "NOTIFYs answered 2xx",
+                &self.acknowledged,
+            ),
+            (
+                "notifies_refused",
+                "NOTIFYs answered with an error",
+                &self.refused,
+            ),
+            (
+                "notifies_timed_out",
+                "NOTIFYs never answered",
+                &self.timed_out,
+            ),
+            (
+                "notifies_undelivered",
+                "NOTIFYs whose connection failed",
+                &self.undelivered,
+            ),
         ] {
             registry.register(name, help, counter.clone());
         }
         let help = "From the commit of a change to a subscriber's 2xx for it";
-        registry.register_with_unit("commit_to_acknowledgement", help, Unit::Seconds, self.latency.clone());
+        registry.register_with_unit(
+            "commit_to_acknowledgement",
+            help,
+            Unit::Seconds,
+            self.latency.clone(),
+        );
     }
 }
 
@@ -80,8 +113,13 @@ impl Commits {
     }
 
     pub(super) fn acknowledged(&self, version: Version, now: Moment, metrics: &Metrics) {
-        if let Ok(place) = self.0.binary_search_by_key(&version, |&(version, _)| version) {
-            metrics.latency.observe((now - self.0[place].1).as_secs_f64());
+        if let Ok(place) = self
+            .0
+            .binary_search_by_key(&version, |&(version, _)| version)
+        {
+            metrics
+                .latency
+                .observe((now - self.0[place].1).as_secs_f64());
         }
     }
 }

@@ -35,7 +35,10 @@ use self::{
     delivery::{composing::Composing, pacer::Pacer, routes::Routes},
     durable::{Custody, journal::Journal},
     metrics::Commits,
-    state::{table::{Slot, Table}, timers::Timers},
+    state::{
+        table::{Slot, Table},
+        timers::Timers,
+    },
 };
 use crate::{
     moment::Moment,
@@ -144,7 +147,8 @@ impl Notifier {
             custody: Custody::new(&setup),
             random: fastrand::Rng::with_seed(setup.keys.hash(&[b"seed", &setup.run.to_le_bytes()])),
             outputs: VecDeque::new(),
- metrics: Metrics::default(), commits: Commits::default(),
+            metrics: Metrics::default(),
+            commits: Commits::default(),
             now: Moment::default(),
             settings: setup.settings,
             keys: setup.keys,
@@ -222,7 +226,7 @@ impl Notifier {
             self.send_queued(catalog);
         }
         self.flush_journal();
- self.metrics.subscriptions.set(self.table.len() as i64);
+        self.metrics.subscriptions.set(self.table.len() as i64);
     }
 
     pub(crate) fn poll_output(&mut self) -> Option<Output> {
@@ -265,8 +269,11 @@ impl Notifier {
                 topics,
             } => {
                 self.table.mark_watchers(key, topics);
- let stored = catalog.stored(key.as_str()).filter(|stored| stored.version == *version);
- self.commits.note(*version, stored.map_or(self.now, |stored| stored.at));
+                let stored = catalog
+                    .stored(key.as_str())
+                    .filter(|stored| stored.version == *version);
+                self.commits
+                    .note(*version, stored.map_or(self.now, |stored| stored.at));
                 self.custody.reach(*version);
             }
             Changed::Everything { version } => {

@@ -21,7 +21,11 @@ pub(super) fn credentials(message: &[u8]) -> Vec<u8> {
             }
         }
     };
-    let word = |rest: &[u8]| rest.iter().take_while(|b| b.is_ascii_alphanumeric() || b"-_.".contains(b)).count();
+    let word = |rest: &[u8]| {
+        rest.iter()
+            .take_while(|b| b.is_ascii_alphanumeric() || b"-_.".contains(b))
+            .count()
+    };
     after("\nauthorization", &field);
     after("\nproxy-authorization", &field);
     after("mcptt-access-token", &|rest| {
@@ -30,14 +34,17 @@ pub(super) fn credentials(message: &[u8]) -> Vec<u8> {
     });
     after("~bodies/", &word);
     // How every JWT starts, wherever a client may have put one.
-    after("eyj", &|rest| Some(word(rest)).filter(|&length| length > 40).unwrap_or(0));
+    after("eyj", &|rest| {
+        Some(word(rest)).filter(|&length| length > 40).unwrap_or(0)
+    });
     copy
 }
 
 /// To the end of a header field, folded lines included.
 fn field(rest: &[u8]) -> usize {
     let mut ends = memchr::memchr_iter(b'\n', rest);
-    ends.find(|&at| !matches!(rest.get(at + 1), Some(b' ' | b'\t'))).unwrap_or(rest.len())
+    ends.find(|&at| !matches!(rest.get(at + 1), Some(b' ' | b'\t')))
+        .unwrap_or(rest.len())
 }
 
 #[cfg(test)]
@@ -50,12 +57,18 @@ mod tests {
             <i:mcptt-access-token type=\"Normal\"><s>secret</s></i:mcptt-access-token><u>kept</u>";
         let expected = "A b SIP/2.0\r\nAUTHORIZATION: xxxxxx xxxxxx\r\n x\r\nTo: t\r\n\r\n\
             <i:mcptt-access-token type=\"Normal\"><s>xxxxxx</s></i:mcptt-access-token><u>kept</u>";
-        assert_eq!(String::from_utf8(credentials(message.as_bytes())).unwrap(), expected);
+        assert_eq!(
+            String::from_utf8(credentials(message.as_bytes())).unwrap(),
+            expected
+        );
     }
 
     #[test]
     fn a_token_in_an_odd_place_goes_too() {
         let blanked = credentials(format!("X-Note: eyJ{}.b.c end", "a".repeat(40)).as_bytes());
-        assert_eq!(blanked, format!("X-Note: eyJ{} end", "x".repeat(44)).as_bytes());
+        assert_eq!(
+            blanked,
+            format!("X-Note: eyJ{} end", "x".repeat(44)).as_bytes()
+        );
     }
 }

@@ -70,14 +70,22 @@ pub(crate) struct TooManyTraces;
 
 impl Tracer {
     /// The trace ends when the receiver is dropped.
-    pub(crate) fn follow(&self, identity: Identity) -> Result<mpsc::Receiver<Traced>, TooManyTraces> {
+    pub(crate) fn follow(
+        &self,
+        identity: Identity,
+    ) -> Result<mpsc::Receiver<Traced>, TooManyTraces> {
         let mut traces = self.0.1.lock();
         traces.retain(|trace| !trace.sender.is_closed());
         if traces.len() >= MAX_TRACES {
             return Err(TooManyTraces);
         }
         let (sender, receiver) = mpsc::channel(QUEUE);
-        traces.push(Trace { identity, calls: VecDeque::new(), missed: 0, sender });
+        traces.push(Trace {
+            identity,
+            calls: VecDeque::new(),
+            missed: 0,
+            sender,
+        });
         self.0.0.store(true, Relaxed);
         Ok(receiver)
     }
@@ -88,10 +96,16 @@ impl Tracer {
 
     /// `subscriber` is whom the server takes the message to concern, which its header may not say.
     pub(crate) fn record(&self, bytes: &[u8], passage: Passage, subscriber: Option<&Identity>) {
-        let Some(Message { fields, .. }) = Message::parse(bytes) else { return };
+        let Some(Message { fields, .. }) = Message::parse(bytes) else {
+            return;
+        };
         let call = fields.get(Name::CallId).unwrap_or_default();
-        let named = [Name::From, Name::To, Name::AssertedIdentity].into_iter().flat_map(|name| fields.values(name));
-        let named: Vec<Identity> = named.filter_map(|value| Address::parse(value)?.uri.parse().ok()).collect();
+        let named = [Name::From, Name::To, Name::AssertedIdentity]
+            .into_iter()
+            .flat_map(|name| fields.values(name));
+        let named: Vec<Identity> = named
+            .filter_map(|value| Address::parse(value)?.uri.parse().ok())
+            .collect();
         let mut traces = self.0.1.lock();
         traces.retain_mut(|trace| {
             if !trace.calls.iter().any(|known| known == call) {
@@ -101,8 +115,17 @@ impl Tracer {
                 trace.calls.truncate(MAX_CALLS - 1);
                 trace.calls.push_front(call.to_owned());
             }
-            let traced = Traced { at: Moment::now(), passage, bytes: blank::credentials(bytes), missed: trace.missed };
-            trace.missed = if trace.sender.try_send(traced).is_ok() { 0 } else { trace.missed + 1 };
+            let traced = Traced {
+                at: Moment::now(),
+                passage,
+                bytes: blank::credentials(bytes),
+                missed: trace.missed,
+            };
+            trace.missed = if trace.sender.try_send(traced).is_ok() {
+                0
+            } else {
+                trace.missed + 1
+            };
             !trace.sender.is_closed()
         });
         self.0.0.store(!traces.is_empty(), Relaxed);
@@ -112,15 +135,28 @@ impl Tracer {
 impl Traced {
     /// Safe for a terminal: control characters are shown as escapes.
     pub(crate) fn to_text(&self) -> String {
-        let Passage { transport, local, remote, outgoing } = self.passage;
+        let Passage {
+            transport,
+            local,
+            remote,
+            outgoing,
+        } = self.passage;
         let at = humantime::format_rfc3339_millis(self.at.system_time());
-        let way = if outgoing { format!("sent {local} -> {remote}") } else { format!("received {remote} -> {local}") };
+        let way = if outgoing {
+            format!("sent {local} -> {remote}")
+        } else {
+            format!("received {remote} -> {local}")
+        };
         let mut text = match self.missed {
             0 => String::new(),
             missed => format!("--- {missed} messages are missing: the trace was read too slowly\n"),
         };
         text += &format!("--- {at} {transport} {way}\n");
-        for c in String::from_utf8_lossy(&self.bytes).replace("\r\n", "\n").trim_end().chars() {
+        for c in String::from_utf8_lossy(&self.bytes)
+            .replace("\r\n", "\n")
+            .trim_end()
+            .chars()
+        {
             match c.is_control() && !matches!(c, '\n' | '\t') {
                 true => text.extend(c.escape_default()),
                 false => text.push(c),

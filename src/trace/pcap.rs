@@ -6,8 +6,9 @@ use std::net::{IpAddr, SocketAddr};
 use super::Traced;
 
 /// Big-endian pcap 2.4, records of up to 256 KiB, link type 252.
-pub(crate) const PCAP_HEADER: [u8; 24] =
-    [0xa1, 0xb2, 0xc3, 0xd4, 0, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 4, 0, 0, 0, 0, 0, 252];
+pub(crate) const PCAP_HEADER: [u8; 24] = [
+    0xa1, 0xb2, 0xc3, 0xd4, 0, 2, 0, 4, 0, 0, 0, 0, 0, 0, 0, 0, 0, 4, 0, 0, 0, 0, 0, 252,
+];
 const MAX_RECORD: usize = 256 << 10;
 
 const END: u16 = 0;
@@ -27,11 +28,23 @@ impl Traced {
         }
         let mut packet = Vec::new();
         let mut tag = |tag: u16, value: &[u8]| {
-            packet.extend([tag, value.len() as u16].iter().flat_map(|half| half.to_be_bytes()));
+            packet.extend(
+                [tag, value.len() as u16]
+                    .iter()
+                    .flat_map(|half| half.to_be_bytes()),
+            );
             packet.extend_from_slice(value);
         };
         tag(DISSECTOR, b"sip\0");
-        tag(PORT_TYPE, &if passage.transport.is_stream() { 2u32 } else { 3 }.to_be_bytes());
+        tag(
+            PORT_TYPE,
+            &if passage.transport.is_stream() {
+                2u32
+            } else {
+                3
+            }
+            .to_be_bytes(),
+        );
         for (side, end) in (0..).zip(ends) {
             match end.ip() {
                 IpAddr::V4(ip) => tag(IPV4_SOURCE + side, &ip.octets()),
@@ -42,7 +55,15 @@ impl Traced {
         tag(END, &[]);
         packet.extend_from_slice(&self.bytes);
         let kept = packet.len().min(MAX_RECORD);
-        let head = [self.at.0 / 1000, self.at.0 % 1000 * 1000, kept as u64, packet.len() as u64];
-        head.iter().flat_map(|&word| (word as u32).to_be_bytes()).chain(packet.into_iter().take(kept)).collect()
+        let head = [
+            self.at.0 / 1000,
+            self.at.0 % 1000 * 1000,
+            kept as u64,
+            packet.len() as u64,
+        ];
+        head.iter()
+            .flat_map(|&word| (word as u32).to_be_bytes())
+            .chain(packet.into_iter().take(kept))
+            .collect()
     }
 }

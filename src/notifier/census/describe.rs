@@ -27,22 +27,40 @@ pub(super) fn hindrance(subscription: &Subscription) -> Hindrance {
 /// `text` is in lower case.
 pub(super) fn mentions(subscription: &Subscription, text: &str) -> bool {
     let has = |field: &str| {
-        field.as_bytes().windows(text.len()).any(|window| window.eq_ignore_ascii_case(text.as_bytes()))
+        field
+            .as_bytes()
+            .windows(text.len())
+            .any(|window| window.eq_ignore_ascii_case(text.as_bytes()))
     };
     let agreement = &subscription.agreement;
     let dialog = agreement.dialog.parts();
-    let might_be_address = text.bytes().all(|b| b.is_ascii_hexdigit() || b".:[]".contains(&b));
+    let might_be_address = text
+        .bytes()
+        .all(|b| b.is_ascii_hexdigit() || b".:[]".contains(&b));
     text.is_empty()
-        || agreement.caller.identity.as_ref().is_some_and(|identity| has(identity.as_str()))
-        || [dialog.call_id, dialog.remote, dialog.target].into_iter().any(has)
-        || agreement.watch.resources().any(|resource| has(resource.place().path))
+        || agreement
+            .caller
+            .identity
+            .as_ref()
+            .is_some_and(|identity| has(identity.as_str()))
+        || [dialog.call_id, dialog.remote, dialog.target]
+            .into_iter()
+            .any(has)
+        || agreement
+            .watch
+            .resources()
+            .any(|resource| has(resource.place().path))
         || might_be_address && has(&agreement.flow.remote.to_string())
 }
 
 pub(super) fn row(subscription: &Subscription, behind: Option<Hindrance>) -> Row {
     let agreement = &subscription.agreement;
     let dialog = agreement.dialog.parts();
-    let told = subscription.told.documents().iter().filter(|known| known.certainty != Certainty::Untold);
+    let told = subscription
+        .told
+        .documents()
+        .iter()
+        .filter(|known| known.certainty != Certainty::Untold);
     let view = |known: &Known| ToldView {
         document: known.seen.name.to_string(),
         etag: (known.certainty == Certainty::Told).then(|| known.seen.etag.to_string()),
@@ -70,7 +88,12 @@ pub(super) fn row(subscription: &Subscription, behind: Option<Hindrance>) -> Row
             notify_cseq: subscription.cseq,
             subscribe_cseq: agreement.remote_cseq,
         },
-        watches: agreement.watch.resources().take(MAX_DOCUMENTS).map(ToString::to_string).collect(),
+        watches: agreement
+            .watch
+            .resources()
+            .take(MAX_DOCUMENTS)
+            .map(ToString::to_string)
+            .collect(),
         told_count: told.clone().count(),
         told: told.take(MAX_DOCUMENTS).map(view).collect(),
         last_notify: Some(subscription.last_notify).filter(|&at| at != Moment::default()),

@@ -33,12 +33,21 @@ pub(crate) struct Question {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Subject {
     /// Those that have `text`, in any case, in their identity, Call-ID, Contact, address or list.
-    Matching { text: String, only_behind: bool },
+    Matching {
+        text: String,
+        only_behind: bool,
+    },
     One(SubscriptionId),
     /// Those that watch a document. Only the ones that lack this version or a later are listed.
-    Rollout { key: DocumentKey, version: Version },
+    Rollout {
+        key: DocumentKey,
+        version: Version,
+    },
     /// Ends a subscription, and lists it as it was.
-    End { id: SubscriptionId, may_return: bool },
+    End {
+        id: SubscriptionId,
+        may_return: bool,
+    },
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -149,7 +158,9 @@ mod in_hex {
         to.collect_str(id)
     }
 
-    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<SubscriptionId, D::Error> {
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        from: D,
+    ) -> Result<SubscriptionId, D::Error> {
         String::deserialize(from)?.parse().map_err(D::Error::custom)
     }
 }
@@ -164,6 +175,8 @@ impl std::str::FromStr for SubscriptionId {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        u64::from_str_radix(text, 16).map(Self).map_err(|_| "a subscription's ID is a hexadecimal number")
+        u64::from_str_radix(text, 16)
+            .map(Self)
+            .map_err(|_| "a subscription's ID is a hexadecimal number")
     }
 }

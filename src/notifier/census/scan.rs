@@ -40,7 +40,14 @@ impl Census {
         if let Subject::Matching { text, .. } = &mut question.subject {
             text.make_ascii_lowercase();
         }
-        Self { question, next: 0, answer: Answer { nodes: 1, ..Answer::default() } }
+        Self {
+            question,
+            next: 0,
+            answer: Answer {
+                nodes: 1,
+                ..Answer::default()
+            },
+        }
     }
 
     pub(crate) fn into_answer(self) -> Answer {
@@ -76,7 +83,9 @@ impl Notifier {
     /// True once the answer is complete.
     pub(crate) fn take_census(&mut self, census: &mut Census, sources: &Sources<'_>) -> bool {
         let slots = match census.question.subject {
-            Subject::One(id) | Subject::End { id, .. } => self.table.find(id).map_or(0..0, |slot| slot.0..slot.0 + 1),
+            Subject::One(id) | Subject::End { id, .. } => {
+                self.table.find(id).map_or(0..0, |slot| slot.0..slot.0 + 1)
+            }
             _ => census.next..census.next + STEP,
         };
         census.next = slots.end;
@@ -86,9 +95,17 @@ impl Notifier {
     }
 
     fn examine(&mut self, slot: Slot, census: &mut Census, sources: &Sources<'_>) {
-        let Some(subscription) = self.table.get(slot).filter(|s| s.ending.is_none()) else { return };
-        let Some(subscriber) = &subscription.agreement.caller.identity else { return };
-        if !sources.catalog.policy().oversees(&census.question.viewer, subscriber) {
+        let Some(subscription) = self.table.get(slot).filter(|s| s.ending.is_none()) else {
+            return;
+        };
+        let Some(subscriber) = &subscription.agreement.caller.identity else {
+            return;
+        };
+        if !sources
+            .catalog
+            .policy()
+            .oversees(&census.question.viewer, subscriber)
+        {
             return;
         }
         let settled = self.table.is_settled(slot);
@@ -102,12 +119,26 @@ impl Notifier {
             Subject::One(_) => census.count(subscription, behind, true),
             &Subject::End { may_return, .. } => {
                 census.count(subscription, behind, true);
-                self.end(slot, if may_return { Ending::Deactivated } else { Ending::Rejected });
+                self.end(
+                    slot,
+                    if may_return {
+                        Ending::Deactivated
+                    } else {
+                        Ending::Rejected
+                    },
+                );
             }
             Subject::Rollout { key, version } => {
-                let current = settled && *version <= self.custody.version() && !subscription.agreement.terms.silenced;
-                let Some(progress) = progress(subscription, current, key, *version, sources.catalog) else { return };
-                let fetched = (sources.fetched)(subscriber, key).is_some_and(|read| read >= *version);
+                let current = settled
+                    && *version <= self.custody.version()
+                    && !subscription.agreement.terms.silenced;
+                let Some(progress) =
+                    progress(subscription, current, key, *version, sources.catalog)
+                else {
+                    return;
+                };
+                let fetched =
+                    (sources.fetched)(subscriber, key).is_some_and(|read| read >= *version);
                 census.answer.told += u64::from(progress.told);
                 census.answer.acknowledged += u64::from(progress.acknowledged);
                 census.answer.fetched += u64::from(fetched);
@@ -119,10 +150,23 @@ impl Notifier {
 }
 
 /// `None` if the document is nothing to this subscriber. If it is `current`, it holds all it may.
-fn progress(subscription: &Subscription, current: bool, key: &DocumentKey, version: Version, catalog: &Catalog) -> Option<Progress> {
-    let held = subscription.told.documents().iter().find(|known| known.seen.source == *key);
+fn progress(
+    subscription: &Subscription,
+    current: bool,
+    key: &DocumentKey,
+    version: Version,
+    catalog: &Catalog,
+) -> Option<Progress> {
+    let held = subscription
+        .told
+        .documents()
+        .iter()
+        .find(|known| known.seen.source == *key);
     if current {
-        return held.map(|_| Progress { acknowledged: true, told: true });
+        return held.map(|_| Progress {
+            acknowledged: true,
+            told: true,
+        });
     }
     let now = sight(subscription, key, catalog);
     let held = held.filter(|known| known.certainty != Certainty::Untold);
@@ -132,25 +176,35 @@ fn progress(subscription: &Subscription, current: bool, key: &DocumentKey, versi
     // A view may be just as it was before the version, and then there is nothing to tell.
     let acknowledged = held.is_some_and(|known| {
         known.certainty == Certainty::Told
-            && (known.seen.version >= version || now.as_ref().is_some_and(|now| now.etag == known.seen.etag))
+            && (known.seen.version >= version
+                || now.as_ref().is_some_and(|now| now.etag == known.seen.etag))
     });
     let under_way = matches!(&subscription.phase, Phase::InFlight(flight)
-        if flight.ready.draft.report.updates.iter().any(|update| match &update.now {
-            Some(seen) => seen.source == *key && seen.version >= version,
-            None => held.is_some_and(|known| known.seen.name == update.name),
-        }));
-    Some(Progress { acknowledged, told: acknowledged || under_way })
+    if flight.ready.draft.report.updates.iter().any(|update| match &update.now {
+        Some(seen) => seen.source == *key && seen.version >= version,
+        None => held.is_some_and(|known| known.seen.name == update.name),
+    }));
+    Some(Progress {
+        acknowledged,
+        told: acknowledged || under_way,
+    })
 }
 
 /// How the subscriber would be told of the document now.
 fn sight(subscription: &Subscription, key: &DocumentKey, catalog: &Catalog) -> Option<Seen> {
     let caller = &subscription.agreement.caller;
     let from_key = |seen: &Seen| seen.source == *key;
-    subscription.agreement.watch.resources().find_map(|resource| match resource {
-        Resource::Document(name) | Resource::Node(name, _) => catalog.see(name, caller).filter(from_key),
-        Resource::Collection(collection) if catalog.is_derived(collection) => {
-            catalog.list(collection, caller).into_iter().find(from_key)
-        }
-        Resource::Collection(collection) => catalog.listed(collection, key, caller),
-    })
+    subscription
+        .agreement
+        .watch
+        .resources()
+        .find_map(|resource| match resource {
+            Resource::Document(name) | Resource::Node(name, _) => {
+                catalog.see(name, caller).filter(from_key)
+            }
+            Resource::Collection(collection) if catalog.is_derived(collection) => {
+                catalog.list(collection, caller).into_iter().find(from_key)
+            }
+            Resource::Collection(collection) => catalog.listed(collection, key, caller),
+        })
 }

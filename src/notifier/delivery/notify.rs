@@ -80,7 +80,7 @@ impl Notifier {
         );
         self.timers.set(timers.deadline(), slot);
         self.transmit(transmit.clone());
- self.metrics.notifies.inc();
+        self.metrics.notifies.inc();
         let position = self.pacer.depart(hop);
         let subscription = &mut self.table[slot];
         subscription.cseq += 1;

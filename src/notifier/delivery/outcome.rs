@@ -40,10 +40,10 @@ impl Notifier {
             return;
         };
         if status.is_success() {
-self.metrics.acknowledged.inc();
+            self.metrics.acknowledged.inc();
             return self.on_delivered(slot, &flight.ready, reply);
         }
- self.metrics.refused.inc();
+        self.metrics.refused.inc();
         if status.ends_subscription() {
             return self
                 .drop_subscription(slot, format_args!("its NOTIFY was answered {}", status.0));
@@ -72,8 +72,14 @@ self.metrics.acknowledged.inc();
         subscription.last_notify = ready.since;
         if ready.draft.owed == Owed::Changes {
             subscription.last_change_notify = ready.since;
- let versions = ready.draft.report.updates.iter().filter_map(|update| Some(update.now.as_ref()?.version));
- versions.for_each(|version| self.commits.acknowledged(version, self.now, &self.metrics));
+            let versions = ready
+                .draft
+                .report
+                .updates
+                .iter()
+                .filter_map(|update| Some(update.now.as_ref()?.version));
+            versions
+                .for_each(|version| self.commits.acknowledged(version, self.now, &self.metrics));
         }
         let agreement = &mut subscription.agreement;
         // RFC 3261 §12.2.1.2: NOTIFY is a target refresh request.
@@ -108,7 +114,7 @@ self.metrics.acknowledged.inc();
         let Some(flight) = self.land(slot, Echo::None) else {
             return;
         };
-self.metrics.undelivered.inc();
+        self.metrics.undelivered.inc();
         self.take_back(slot, &flight, loss == Loss::PerhapsDelivered);
         let subscription = &mut self.table[slot];
         if loss == Loss::NeverSent {
@@ -179,13 +185,13 @@ self.metrics.undelivered.inc();
         }
         if expiry == Expiry::Retransmit && !(hopeless && self.has_other_target(slot)) {
             self.timers.set(deadline, slot);
-self.metrics.retransmissions.inc();
+            self.metrics.retransmissions.inc();
             return self.transmit(transmit);
         }
         let Some(flight) = self.land(slot, Echo::None) else {
             return;
         };
-self.metrics.timed_out.inc();
+        self.metrics.timed_out.inc();
         self.take_back(slot, &flight, expiry == Expiry::TimedOut);
         if silent && self.fail_over(slot, &flight) {
             return;

@@ -119,7 +119,8 @@ impl Custody {
     }
 
     pub(super) fn version(&self) -> Version {
- self.version }
+        self.version
+    }
 
     pub(super) fn hold(&mut self, shard: &Shard) {
         self.shards.insert(

@@ -38,7 +38,10 @@ pub(crate) struct Credentials {
 impl Credentials {
     /// The token's, if there is one.
     pub(super) fn identity(&self) -> Option<&Identity> {
-        self.token.as_ref().and_then(|caller| caller.identity.as_ref()).or(self.vouched.first())
+        self.token
+            .as_ref()
+            .and_then(|caller| caller.identity.as_ref())
+            .or(self.vouched.first())
     }
 }
 
@@ -64,7 +67,9 @@ pub(crate) enum Intake {
 impl Intake {
     /// Whom a SUBSCRIBE has proved to be from.
     pub(crate) fn subscriber(&self) -> Option<&Identity> {
-        let Self::Subscribe(subscribe) = self else { return None };
+        let Self::Subscribe(subscribe) = self else {
+            return None;
+        };
         subscribe.verdict.as_ref().ok()?.credentials.identity()
     }
 }

@@ -40,14 +40,27 @@ pub(super) struct Cluster {
 }
 
 impl Cluster {
-    pub(super) fn new(store: Store, documents: Arc<Documents>, local: mpsc::Sender<Enquiry>) -> Arc<Self> {
+    pub(super) fn new(
+        store: Store,
+        documents: Arc<Documents>,
+        local: mpsc::Sender<Enquiry>,
+    ) -> Arc<Self> {
         let (node, tickets) = (watch::Sender::new(None), AtomicU64::new(0));
-        Arc::new(Self { store, documents, local, node, tickets, awaited: DashMap::new() })
+        Arc::new(Self {
+            store,
+            documents,
+            local,
+            node,
+            tickets,
+            awaited: DashMap::new(),
+        })
     }
 
     pub(super) async fn serve(self: Arc<Self>, mut enquiries: mpsc::Receiver<Enquiry>) {
         let room = Arc::new(Semaphore::new(QUESTIONS));
-        while let (Ok(place), Some((question, reply))) = (room.clone().acquire_owned().await, enquiries.recv().await) {
+        while let (Ok(place), Some((question, reply))) =
+            (room.clone().acquire_owned().await, enquiries.recv().await)
+        {
             let this = self.clone();
             tokio::spawn(async move {
                 if let Some(answer) = this.ask_all(&question).await {
@@ -76,7 +89,10 @@ impl Cluster {
         let this = self.clone();
         tokio::spawn(async move {
             if let Some(answer) = this.ask_here(&question).await {
-                let _ = this.store.post(from, Letter::Answer { ticket, answer }.write()).await;
+                let _ = this
+                    .store
+                    .post(from, Letter::Answer { ticket, answer }.write())
+                    .await;
             }
         });
     }
@@ -89,7 +105,11 @@ impl Cluster {
 
     /// `None` if the store does not say.
     async fn others(&self) -> Option<Vec<NodeId>> {
-        let mut nodes = if self.store.is_shared() { self.store.nodes().await.ok()? } else { Vec::new() };
+        let mut nodes = if self.store.is_shared() {
+            self.store.nodes().await.ok()?
+        } else {
+            Vec::new()
+        };
         let this = *self.node.borrow();
         nodes.retain(|&node| Some(node) != this);
         Some(nodes)
@@ -97,13 +117,22 @@ impl Cluster {
 
     async fn ask_all(&self, question: &Question) -> Option<Answer> {
         let others = self.others().await;
-        let asked = others.iter().flatten().map(|&node| self.ask_other(node, question));
+        let asked = others
+            .iter()
+            .flatten()
+            .map(|&node| self.ask_other(node, question));
         let (here, there) = tokio::join!(self.ask_here(question), join_all(asked));
         let mut all = here?;
         // With the store away, there may be nodes that we do not know of.
         all.silent_nodes += u32::from(others.is_none());
         for answer in there {
-            all.merge(answer.unwrap_or(Answer { silent_nodes: 1, ..Answer::default() }), question.limit);
+            all.merge(
+                answer.unwrap_or(Answer {
+                    silent_nodes: 1,
+                    ..Answer::default()
+                }),
+                question.limit,
+            );
         }
         Some(all)
     }
@@ -124,7 +153,18 @@ impl Cluster {
         let (reply, answer) = oneshot::channel();
         self.awaited.insert(ticket, reply);
         let asking = async {
-            self.store.post(node, Letter::Question { from, ticket, question: question.clone() }.write()).await.ok()?;
+            self.store
+                .post(
+                    node,
+                    Letter::Question {
+                        from,
+                        ticket,
+                        question: question.clone(),
+                    }
+                    .write(),
+                )
+                .await
+                .ok()?;
             answer.await.ok()
         };
         let answer = timeout(PATIENCE, asking).await.ok().flatten();

@@ -25,7 +25,12 @@ pub(super) struct Counting {
 
 impl Counting {
     pub(super) fn new(enquiries: mpsc::Receiver<Enquiry>) -> Self {
-        Self { enquiries, current: None, spent: Duration::ZERO, rest_until: Instant::now() }
+        Self {
+            enquiries,
+            current: None,
+            spent: Duration::ZERO,
+            rest_until: Instant::now(),
+        }
     }
 
     /// Waits until `step` has something to do.
@@ -42,16 +47,27 @@ impl Counting {
     }
 
     pub(super) fn step(&mut self, notifier: &mut Notifier, documents: &Documents) {
-        if self.current.is_none() && let Ok(enquiry) = self.enquiries.try_recv() {
+        if self.current.is_none()
+            && let Ok(enquiry) = self.enquiries.try_recv()
+        {
             self.begin(enquiry);
         }
-        let Some((census, reply)) = &mut self.current else { return };
+        let Some((census, reply)) = &mut self.current else {
+            return;
+        };
         let started = Instant::now();
         if started < self.rest_until {
             return;
         }
         let fetched = |identity: &_, key: &_| documents.fetches().version_of(identity, key);
-        let done = reply.is_closed() || notifier.take_census(census, &Sources { catalog: &documents.catalog(), fetched: &fetched });
+        let done = reply.is_closed()
+            || notifier.take_census(
+                census,
+                &Sources {
+                    catalog: &documents.catalog(),
+                    fetched: &fetched,
+                },
+            );
         self.spent += started.elapsed();
         if let Some((census, reply)) = self.current.take_if(|_| done) {
             self.rest_until = Instant::now() + std::mem::take(&mut self.spent) * REST;

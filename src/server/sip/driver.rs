@@ -14,9 +14,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     composer::Composer,
- counting::Counting,
- witness::Witness,
+    counting::Counting,
     reception::{Examiners, Reception},
+    witness::Witness,
 };
 use crate::{
     documents::Documents,
@@ -46,8 +46,8 @@ pub(super) struct Driver {
     pub(super) clock: Clock,
     pub(super) documents: Arc<Documents>,
     pub(super) reception: Reception,
- pub(super) witness: Witness,
- pub(super) counting: Counting,
+    pub(super) witness: Witness,
+    pub(super) counting: Counting,
     pub(super) examiners: Examiners,
     pub(super) streams: Arc<Streams<Reception>>,
     pub(super) resolver: Arc<Resolver>,
@@ -141,7 +141,13 @@ impl Driver {
             self.counting.step(&mut state.notifier, &self.documents);
             self.carry_out(state);
             let counting = self.counting.deadline();
-            let deadline = state.notifier.deadline().map(|at| self.clock.instant(at)).into_iter().chain(counting).min();
+            let deadline = state
+                .notifier
+                .deadline()
+                .map(|at| self.clock.instant(at))
+                .into_iter()
+                .chain(counting)
+                .min();
             if more || deadline.is_some_and(|at| at <= Instant::now()) {
                 continue;
             }
@@ -152,22 +158,22 @@ impl Driver {
                 }
             };
             let order = tokio::select! {
-                biased;
-                () = state.datagrams.readable() => continue,
-                Some(input) = self.inbox.recv() => Order::Input(input),
-                order = self.orders.recv() => match order {
-                    Some(order) => order,
-                    None => return,
-                },
-                changed = self.changes.recv() => match changed {
-                    Ok(changed) => Order::Input(Input::Changed(changed)),
-                    Err(RecvError::Lagged(_)) => Order::Input(self.everything_changed()),
-                    Err(RecvError::Closed) => return,
-                },
-                () = alarm => continue,
- () = self.counting.ready(), if counting.is_none() => continue,
-                () = self.stop.cancelled() => return,
-            };
+                           biased;
+                           () = state.datagrams.readable() => continue,
+                           Some(input) = self.inbox.recv() => Order::Input(input),
+                           order = self.orders.recv() => match order {
+                               Some(order) => order,
+                               None => return,
+                           },
+                           changed = self.changes.recv() => match changed {
+                               Ok(changed) => Order::Input(Input::Changed(changed)),
+                               Err(RecvError::Lagged(_)) => Order::Input(self.everything_changed()),
+                               Err(RecvError::Closed) => return,
+                           },
+                           () = alarm => continue,
+            () = self.counting.ready(), if counting.is_none() => continue,
+                           () = self.stop.cancelled() => return,
+                       };
             self.obey(order, state);
         }
     }
@@ -237,7 +243,10 @@ impl Driver {
         let may_send = state.notifier.may_send(self.clock.now());
         while let Some(output) = state.notifier.poll_output() {
             if let Output::Transmit(transmit) = &output {
-                self.witness.sending(transmit, &state.notifier, |connection| self.streams.ends(connection));
+                self.witness
+                    .sending(transmit, &state.notifier, |connection| {
+                        self.streams.ends(connection)
+                    });
             }
             match output {
                 Output::Transmit(transmit) if transmit.ticket.is_some() && !may_send => {}

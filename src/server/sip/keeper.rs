@@ -281,9 +281,15 @@ impl Tenure<'_> {
         for bytes in self.keeper.store.collect(self.node).await? {
             match Letter::read(&bytes) {
                 Some(Letter::HandOver(id)) => self.keeper.tell(Input::HandOver(id)).await,
-Some(Letter::Question { from, ticket, question }) => self.keeper.cluster.answer(from, ticket, question),
-Some(Letter::Answer { ticket, answer }) => self.keeper.cluster.take_answer(ticket, answer),
-Some(Letter::Fetches(news)) => self.keeper.documents.fetches().absorb(&news),
+                Some(Letter::Question {
+                    from,
+                    ticket,
+                    question,
+                }) => self.keeper.cluster.answer(from, ticket, question),
+                Some(Letter::Answer { ticket, answer }) => {
+                    self.keeper.cluster.take_answer(ticket, answer)
+                }
+                Some(Letter::Fetches(news)) => self.keeper.documents.fetches().absorb(&news),
                 None => tracing::debug!("ignored a message from a newer node"),
             }
         }

@@ -2,15 +2,28 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{notifier::{SubscriptionId, census::{Answer, Question}}, store::NodeId};
+use crate::{
+    notifier::{
+        SubscriptionId,
+        census::{Answer, Question},
+    },
+    store::NodeId,
+};
 
 /// Nodes of two releases may share a store, so variants are only ever added at the end.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum Letter {
     /// The sender has a refresh for this subscription.
     HandOver(SubscriptionId),
-    Question { from: NodeId, ticket: u64, question: Question },
-    Answer { ticket: u64, answer: Answer },
+    Question {
+        from: NodeId,
+        ticket: u64,
+        question: Question,
+    },
+    Answer {
+        ticket: u64,
+        answer: Answer,
+    },
     /// Who has lately fetched what at the sender.
     Fetches(Vec<u8>),
 }

@@ -21,10 +21,13 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use self::{cluster::Cluster, counting::Counting, witness::Witness, composer::Composer, driver::Driver, keeper::Keeper, reception::Reception};
+use self::{
+    cluster::Cluster, composer::Composer, counting::Counting, driver::Driver, keeper::Keeper,
+    reception::Reception, witness::Witness,
+};
 use crate::{
     access::Gate,
- admin::fleet::Fleet,
+    admin::fleet::Fleet,
     documents::Documents,
     moment::Clock,
     net::{self, Resolver, Streams},
@@ -91,10 +94,24 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
     let (enquiries, for_cluster) = mpsc::channel(cluster::QUESTIONS);
     let (local_enquiries, for_loop) = mpsc::channel(2 * cluster::QUESTIONS);
     let cluster = Cluster::new(store.clone(), documents.clone(), local_enquiries);
-    tokio::spawn(stop.clone().run_until_cancelled_owned(cluster.clone().serve(for_cluster)));
-    tokio::spawn(stop.clone().run_until_cancelled_owned(cluster.clone().spread_fetches()));
-    let fleet = Fleet { enquiries, tracer: witness.tracer.clone(), metrics: witness.notifier.clone() };
-    let reception = Reception::new(Reader::new(keys, root.clone(), notify.clone()), gate, witness.tracer.clone());
+    tokio::spawn(
+        stop.clone()
+            .run_until_cancelled_owned(cluster.clone().serve(for_cluster)),
+    );
+    tokio::spawn(
+        stop.clone()
+            .run_until_cancelled_owned(cluster.clone().spread_fetches()),
+    );
+    let fleet = Fleet {
+        enquiries,
+        tracer: witness.tracer.clone(),
+        metrics: witness.notifier.clone(),
+    };
+    let reception = Reception::new(
+        Reader::new(keys, root.clone(), notify.clone()),
+        gate,
+        witness.tracer.clone(),
+    );
     let driver = Driver {
         streams: Streams::new(
             sip.clone(),
@@ -116,7 +133,8 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         stop: stop.clone(),
         reception,
         settings: sip,
- witness: witness.clone(), counting: Counting::new(for_loop),
+        witness: witness.clone(),
+        counting: Counting::new(for_loop),
         clock,
         inputs,
         inbox,
@@ -136,12 +154,18 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         keys,
         root,
         clock,
-        cluster, orders,
+        cluster,
+        orders,
         stop,
     };
     let keeper = tokio::spawn(keeper.run());
     match listeners.await {
-        Ok(Ok(listeners)) => Ok(Running { listeners, fleet, witness, keeper }),
+        Ok(Ok(listeners)) => Ok(Running {
+            listeners,
+            fleet,
+            witness,
+            keeper,
+        }),
         Ok(Err(error)) => {
             // Gives the lease back, so that the next attempt need not wait for it to lapse.
             let _ = keeper.await;

@@ -18,7 +18,7 @@ use crate::{
         status::Status,
     },
     tls::PeerCertificate,
- trace::{Passage, Tracer},
+    trace::{Passage, Tracer},
 };
 
 /// Reading a datagram up to this size takes less than handing it to another thread.
@@ -27,14 +27,22 @@ const LIGHT: usize = 4096;
 const QUEUE: usize = 2048;
 
 #[derive(Clone)]
-pub(super) struct Reception { reader: Arc<Reader>, gate: Arc<Gate>, tracer: Tracer }
+pub(super) struct Reception {
+    reader: Arc<Reader>,
+    gate: Arc<Gate>,
+    tracer: Tracer,
+}
 
 /// Tasks that read long datagrams, and those with a token.
 pub(super) struct Examiners(Vec<mpsc::Sender<(Vec<u8>, Flow)>>);
 
 impl Reception {
     pub(super) fn new(reader: Reader, gate: Arc<Gate>, tracer: Tracer) -> Self {
-        Self { reader: Arc::new(reader), gate, tracer }
+        Self {
+            reader: Arc::new(reader),
+            gate,
+            tracer,
+        }
     }
 
     pub(super) fn examiners(&self, inputs: &mpsc::Sender<Input>) -> Examiners {
@@ -94,10 +102,19 @@ impl Reception {
     }
 
     fn read(&self, bytes: &[u8], flow: &Flow, certificate: Option<&PeerCertificate>) -> Intake {
-        let visitor = Visitor { gate: &self.gate, address: flow.remote.ip(), certificate };
+        let visitor = Visitor {
+            gate: &self.gate,
+            address: flow.remote.ip(),
+            certificate,
+        };
         let intake = self.reader.read(bytes, flow, &visitor);
         if self.tracer.is_on() {
-            let passage = Passage { transport: flow.transport, local: flow.local, remote: flow.remote, outgoing: false };
+            let passage = Passage {
+                transport: flow.transport,
+                local: flow.local,
+                remote: flow.remote,
+                outgoing: false,
+            };
             self.tracer.record(bytes, passage, intake.subscriber());
         }
         intake

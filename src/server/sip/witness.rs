@@ -24,30 +24,55 @@ pub(super) struct Witness {
 impl Witness {
     pub(super) fn register(&self, registry: &mut Registry) {
         self.notifier.register(registry);
-        registry.register("sip_requests", "SIP requests, by the status of their answer", self.answers.clone());
+        registry.register(
+            "sip_requests",
+            "SIP requests, by the status of their answer",
+            self.answers.clone(),
+        );
     }
 
-    pub(super) fn sending(&self, transmit: &Transmit, notifier: &Notifier, ends: impl Fn(&Connection) -> Option<(Transport, SocketAddr, SocketAddr)>) {
+    pub(super) fn sending(
+        &self,
+        transmit: &Transmit,
+        notifier: &Notifier,
+        ends: impl Fn(&Connection) -> Option<(Transport, SocketAddr, SocketAddr)>,
+    ) {
         if let Some(digits) = transmit.head.strip_prefix(b"SIP/2.0 ") {
-            let status = digits.iter().take(3).fold(0, |code, digit| code * 10 + u16::from(digit & 15));
+            let status = digits
+                .iter()
+                .take(3)
+                .fold(0, |code, digit| code * 10 + u16::from(digit & 15));
             self.answers.get_or_create(&[("status", status)]).inc();
         }
         if self.tracer.is_on() {
-            let addressee = transmit.ticket.and_then(|ticket| notifier.addressee(ticket));
+            let addressee = transmit
+                .ticket
+                .and_then(|ticket| notifier.addressee(ticket));
             let (transport, local, remote) = match &transmit.link {
                 &Link::Datagram { from, to } => (Transport::Udp, from, to),
                 Link::Connection(connection) => {
- let Some(flow) = ends(connection) else { return };
- flow }
+                    let Some(flow) = ends(connection) else { return };
+                    flow
+                }
                 // Its port is not chosen until the connection is made.
                 Link::Stream { to, .. } => {
-                    let ip = addressee.map_or(Ipv4Addr::UNSPECIFIED.into(), |(_, flow)| flow.local.ip());
+                    let ip =
+                        addressee.map_or(Ipv4Addr::UNSPECIFIED.into(), |(_, flow)| flow.local.ip());
                     (to.transport, SocketAddr::new(ip, 0), to.address)
                 }
             };
             let subscriber = addressee.and_then(|(caller, _)| caller.identity.as_ref());
-            let passage = Passage { transport, local, remote, outgoing: true };
-            self.tracer.record(&[&transmit.head[..], &transmit.body].concat(), passage, subscriber);
+            let passage = Passage {
+                transport,
+                local,
+                remote,
+                outgoing: true,
+            };
+            self.tracer.record(
+                &[&transmit.head[..], &transmit.body].concat(),
+                passage,
+                subscriber,
+            );
         }
     }
 }
