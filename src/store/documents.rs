@@ -72,7 +72,7 @@ impl Store {
 
     async fn transact(&self, writes: Vec<Write>, mode: Mode) -> Result<Vec<Outcome>> {
         let count = writes.len();
-        let outcomes = on_engine!(self, engine => engine.commit(writes, mode).await);
+        let outcomes = on_engine!(self, "commit", engine => engine.commit(writes, mode).await);
         // Even after an error, since the commit may have gone through.
         self.0.wake.send_replace(());
         outcomes.inspect_err(|error| tracing::error!(count, %error, "cannot write documents"))
@@ -80,7 +80,7 @@ impl Store {
 
     /// The last change committed.
     pub(crate) async fn head(&self) -> Result<Version> {
-        on_engine!(self, engine => engine.head().await)
+        on_engine!(self, "read", engine => engine.head().await)
     }
 
     /// The changes that follow `after`, in commit order and with no gap.
@@ -91,7 +91,8 @@ impl Store {
         limit: usize,
     ) -> Result<Option<Vec<Change>>> {
         let limit = i64::try_from(limit.max(1)).unwrap_or(i64::MAX);
-        let (head, changes) = on_engine!(self, engine => engine.changes(after, limit).await)?;
+        let (head, changes) =
+            on_engine!(self, "read", engine => engine.changes(after, limit).await)?;
         let unbroken = match changes.first() {
             Some(first) => first.version.0 - 1 == after.0,
             None => head == after,
@@ -101,7 +102,7 @@ impl Store {
 
     /// Every current document, in no particular order.
     pub(crate) async fn list(&self) -> Result<Listing> {
-        on_engine!(self, engine => engine.list().await)
+        on_engine!(self, "read", engine => engine.list().await)
     }
 
     /// What was written to `key` at exactly `version`, while its history holds it.
@@ -121,24 +122,34 @@ impl Store {
     ) -> Result<Vec<Option<(ETag, Bytes)>>> {
         let mut bodies = Vec::with_capacity(wanted.len());
         for step in wanted.chunks(STEP_ROWS) {
-            bodies.extend(on_engine!(self, engine => engine.bodies(step).await)?);
+            bodies.extend(on_engine!(self, "read", engine => engine.bodies(step).await)?);
         }
         Ok(bodies)
     }
 
+    /// The document that holds each of `names`, if any does.
+    pub(crate) async fn holders(&self, names: &[String]) -> Result<Vec<Option<DocumentKey>>> {
+        let mut holders = Vec::with_capacity(names.len());
+        for step in names.chunks(STEP_ROWS) {
+            let held = on_engine!(self, "read", engine => engine.holders(step).await)?;
+            holders.extend(step.iter().map(|name| held.get(name).cloned()));
+        }
+        Ok(holders)
+    }
+
     /// The versions kept of a document, deletes included, oldest first.
     pub(crate) async fn history(&self, key: &DocumentKey) -> Result<Vec<Revision>> {
-        on_engine!(self, engine => engine.history(key).await)
+        on_engine!(self, "read", engine => engine.history(key).await)
     }
 
     /// Keeps `bytes` at least until `until`. An `id` stands for its bytes, so keeping it again
     /// only extends its time. Each call also clears away some bodies that have expired.
     pub(crate) async fn keep_body(&self, id: [u8; 16], bytes: Bytes, until: Moment) -> Result<()> {
-        on_engine!(self, engine => engine.keep_body(id, bytes, until).await)
+        on_engine!(self, "save", engine => engine.keep_body(id, bytes, until).await)
     }
 
     pub(crate) async fn kept_body(&self, id: [u8; 16]) -> Result<Option<Bytes>> {
-        on_engine!(self, engine => engine.kept_body(id).await)
+        on_engine!(self, "read", engine => engine.kept_body(id).await)
     }
 }
 

@@ -2,14 +2,17 @@
 //!
 //! [`Store`] means the same on both engines: SQLite for one process, PostgreSQL for several nodes.
 
-/// Runs the same expression on whichever engine the store has.
+/// Runs the same expression on whichever engine the store has, and times it as `$operation`.
 macro_rules! on_engine {
-    ($store:expr, $engine:ident => $work:expr) => {
-        match &$store.0.engine {
+    ($store:expr, $operation:literal, $engine:ident => $work:expr) => {{
+        let started = std::time::Instant::now();
+        let outcome = match &$store.0.engine {
             $crate::store::Engine::Sqlite($engine) => $work,
             $crate::store::Engine::Postgres($engine) => $work,
-        }
-    };
+        };
+        $store.0.metrics.record($operation, started, &outcome);
+        outcome
+    }};
 }
 
 pub(crate) mod backup;
@@ -17,6 +20,7 @@ mod column;
 mod documents;
 mod error;
 mod item;
+mod metrics;
 mod model;
 mod plan;
 mod postgres;
@@ -48,6 +52,7 @@ pub(crate) struct Store(Arc<Inner>);
 
 struct Inner {
     engine: Engine,
+    metrics: metrics::Metrics,
     writes: queue::Queue,
     handed_out: shards::HandedOut,
     wake: watch::Sender<()>,
@@ -70,6 +75,7 @@ impl Store {
         };
         Ok(Self(Arc::new(Inner {
             engine,
+            metrics: metrics::Metrics::new(),
             writes: queue::Queue::default(),
             handed_out: shards::HandedOut::default(),
             wake,
@@ -83,7 +89,10 @@ impl Store {
 
     /// Random, made with the store, and the same on all its nodes.
     pub(crate) fn secret(&self) -> [u8; 32] {
-        on_engine!(self, engine => engine.secret)
+        match &self.0.engine {
+            Engine::Sqlite(engine) => engine.secret,
+            Engine::Postgres(engine) => engine.secret,
+        }
     }
 
     /// A hint that the log or a mailbox may have something new. Hints can be lost, so poll too.

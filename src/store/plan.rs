@@ -52,12 +52,15 @@ impl Stored {
     }
 }
 
+/// Claimed names, and the documents that hold them.
+pub(super) type Holders = HashMap<String, DocumentKey>;
+
 /// What the store holds, under its write lock, of the keys and names in some writes.
 #[derive(Default)]
 pub(super) struct Found {
     pub(super) head: Version,
     pub(super) etags: HashMap<DocumentKey, ETag>,
-    pub(super) holders: HashMap<String, DocumentKey>,
+    pub(super) holders: Holders,
 }
 
 #[derive(Default)]

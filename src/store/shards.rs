@@ -17,18 +17,18 @@ pub(super) type HandedOut = tokio::sync::Mutex<HashMap<NodeId, Vec<ShardId>>>;
 impl Store {
     /// Starts a lease that lapses `ttl` from now, on the database's clock.
     pub(crate) async fn join(&self, ttl: Duration) -> Result<NodeId> {
-        on_engine!(self, engine => engine.join(ttl).await)
+        on_engine!(self, "cluster", engine => engine.join(ttl).await)
     }
 
     /// Extends a lease, even one that has lapsed, unless another node has fenced it.
     /// It waits behind no other work. Count `ttl` from before the call.
     pub(crate) async fn renew(&self, node: NodeId, ttl: Duration) -> Result<()> {
-        on_engine!(self, engine => engine.renew(node, ttl).await)
+        on_engine!(self, "renew", engine => engine.renew(node, ttl).await)
     }
 
     /// Ends a lease for good, so that others can adopt its shards at once.
     pub(crate) async fn leave(&self, node: NodeId) -> Result<()> {
-        on_engine!(self, engine => engine.leave(node).await)?;
+        on_engine!(self, "cluster", engine => engine.leave(node).await)?;
         self.0.handed_out.lock().await.remove(&node);
         self.0.wake.send_replace(());
         Ok(())
@@ -36,7 +36,7 @@ impl Store {
 
     /// The nodes whose leases have not lapsed, in order.
     pub(crate) async fn nodes(&self) -> Result<Vec<NodeId>> {
-        on_engine!(self, engine => engine.nodes().await)
+        on_engine!(self, "cluster", engine => engine.nodes().await)
     }
 
     /// Fences the nodes whose leases have lapsed, and takes their shards. On SQLite the leases of
@@ -45,14 +45,14 @@ impl Store {
     pub(crate) async fn adopt(&self, node: NodeId) -> Result<Vec<Shard>> {
         let mut handed_out = self.0.handed_out.lock().await;
         let known = handed_out.entry(node).or_default();
-        let shards = on_engine!(self, engine => engine.adopt(node, known).await)?;
+        let shards = on_engine!(self, "cluster", engine => engine.adopt(node, known).await)?;
         known.extend(shards.iter().map(|shard| shard.id));
         Ok(shards)
     }
 
     pub(crate) async fn create_shard(&self, node: NodeId) -> Result<Shard> {
         let mut handed_out = self.0.handed_out.lock().await;
-        let id = on_engine!(self, engine => engine.create_shard(node).await)?;
+        let id = on_engine!(self, "cluster", engine => engine.create_shard(node).await)?;
         handed_out.entry(node).or_default().push(id);
         Ok(Shard {
             id,
@@ -63,7 +63,7 @@ impl Store {
 
     /// Drops one of the node's shards if it is empty, and says whether it did.
     pub(crate) async fn drop_shard(&self, node: NodeId, shard: ShardId) -> Result<bool> {
-        on_engine!(self, engine => engine.drop_shard(node, shard).await)
+        on_engine!(self, "cluster", engine => engine.drop_shard(node, shard).await)
     }
 
     /// A page of a shard, in the order of the IDs.
@@ -77,7 +77,7 @@ impl Store {
             return Ok(Vec::new());
         };
         let (from, limit) = (SubscriptionId(from), limit.try_into().unwrap_or(i64::MAX));
-        on_engine!(self, engine => engine.subscriptions(shard, from, limit).await)
+        on_engine!(self, "read", engine => engine.subscriptions(shard, from, limit).await)
     }
 
     /// Applies `ops` in order, all or none, so that they survive the end of this process.
@@ -86,7 +86,7 @@ impl Store {
     /// subscription that another node holds does nothing, so a failed save is safe to repeat.
     pub(crate) async fn save(&self, node: NodeId, ops: impl Into<Arc<[Op]>>) -> Result<()> {
         let ops = ops.into();
-        on_engine!(self, engine => engine.save(node, ops).await)
+        on_engine!(self, "save", engine => engine.save(node, ops).await)
     }
 
     /// Moves a subscription into `shard`, unless another node holds it.
@@ -96,7 +96,7 @@ impl Store {
         shard: ShardId,
         id: SubscriptionId,
     ) -> Result<Claim> {
-        on_engine!(self, engine => engine.claim(node, shard, id).await)
+        on_engine!(self, "cluster", engine => engine.claim(node, shard, id).await)
     }
 
     /// Moves into `shard` some of the subscriptions that have been in no shard for `older_than`.
@@ -107,13 +107,13 @@ impl Store {
         shard: ShardId,
         older_than: Duration,
     ) -> Result<Vec<Subscription>> {
-        on_engine!(self, engine => engine.claim_strays(node, shard, older_than).await)
+        on_engine!(self, "cluster", engine => engine.claim_strays(node, shard, older_than).await)
     }
 
     /// Leaves a message for a node and wakes it. Like a datagram, it arrives at most once: it is
     /// dropped if the node is gone or its mailbox is full.
     pub(crate) async fn post(&self, to: NodeId, message: Vec<u8>) -> Result<()> {
-        on_engine!(self, engine => engine.post(to, message).await)?;
+        on_engine!(self, "cluster", engine => engine.post(to, message).await)?;
         if !self.is_shared() {
             self.0.wake.send_replace(());
         }
@@ -122,6 +122,6 @@ impl Store {
 
     /// Empties the node's mailbox, oldest first.
     pub(crate) async fn collect(&self, node: NodeId) -> Result<Vec<Vec<u8>>> {
-        on_engine!(self, engine => engine.collect(node).await)
+        on_engine!(self, "cluster", engine => engine.collect(node).await)
     }
 }

@@ -11,7 +11,7 @@ use crate::{
     store::{
         Change, Entry, Listing, Outcome, Result, Revision, Write, check_format,
         column::Column,
-        plan::{self, Found, Mode, Plan, Stored},
+        plan::{self, Found, Holders, Mode, Plan, Stored},
         settings::Retention,
     },
     xcap::{ETag, Version, uri::DocumentKey},
@@ -56,7 +56,7 @@ impl Postgres {
                         (SELECT * FROM changes WHERE version > $1 ORDER BY version LIMIT $2) log
                       ON true ORDER BY version";
         let (mut head, mut changes) = (Version(0), Vec::new());
-        for row in self.pool.rows(select, &[&after.sql(), &limit]).await? {
+        for row in self.log.rows(select, &[&after.sql(), &limit]).await? {
             head = get(&row, 6)?;
             if let Some(version) = optional(&row, 0)? {
                 changes.push(Change {
@@ -116,6 +116,14 @@ impl Postgres {
         };
         (self.pool.session().await?.each(select, &[&versions], place)).await?;
         Ok(bodies)
+    }
+
+    pub(in crate::store) async fn holders(&self, names: &[String]) -> Result<Holders> {
+        let select = "SELECT name, key FROM claims WHERE name = ANY($1)";
+        let rows = self.pool.rows(select, &[&names]).await?;
+        rows.iter()
+            .map(|row| Ok((row.try_get(0)?, key(row, 1)?)))
+            .collect()
     }
 
     pub(in crate::store) async fn history(&self, key: &DocumentKey) -> Result<Vec<Revision>> {

@@ -39,6 +39,8 @@ pub(super) struct Postgres {
     pool: Pool,
     /// Apart, so that a renewal waits for nothing else.
     renewals: Pool,
+    /// Apart too: a node that cannot read the log serves stale documents.
+    log: Pool,
     /// Strays claimed into these shards, whose records have not reached the caller.
     undelivered: Mutex<HashMap<SubscriptionId, ShardId>>,
     /// Shared by claims, and exclusive for `claim_strays`: only then is `undelivered` settled.
@@ -59,6 +61,7 @@ impl Postgres {
             retention: settings.retention(),
             pool,
             renewals: Pool::new(&target, 1)?,
+            log: Pool::new(&target, 1)?,
             undelivered: Mutex::default(),
             claiming: RwLock::default(),
             _listener: listener::start(target, wake).await?,

@@ -2,7 +2,7 @@
 
 use std::{error::Error as _, pin::pin, time::Duration};
 
-use deadpool_postgres::{Manager, Object, PoolError};
+use deadpool_postgres::{Manager, Object, PoolError, Runtime};
 use futures_util::TryStreamExt;
 use tokio_postgres::{Row, error::SqlState, types::ToSql};
 
@@ -23,7 +23,11 @@ pub(super) struct Pool {
 impl Pool {
     pub(super) fn new(target: &Target, size: usize) -> Result<Self> {
         let manager = Manager::new(target.config.clone(), target.tls.clone());
-        let connections = deadpool_postgres::Pool::builder(manager).max_size(size);
+        let connections = deadpool_postgres::Pool::builder(manager)
+            .max_size(size)
+            .runtime(Runtime::Tokio1)
+            .wait_timeout(Some(target.timeout))
+            .create_timeout(Some(target.timeout * 3));
         Ok(Self {
             connections: (connections.build()).map_err(|e| StoreError::Failed(e.to_string()))?,
             timeout: target.timeout,
@@ -32,8 +36,11 @@ impl Pool {
     }
 
     pub(super) async fn session(&self) -> Result<Session<'_>> {
-        let cause = match tokio::time::timeout(self.timeout, self.connections.get()).await {
-            Ok(Ok(connection)) => {
+        // In a task, so that a connection too slow for this caller is there for the next.
+        let connections = self.connections.clone();
+        let getting = tokio::spawn(async move { connections.get().await });
+        let cause = match tokio::time::timeout(self.timeout, getting).await {
+            Ok(Ok(Ok(connection))) => {
                 return Ok(Session {
                     pool: self,
                     connection: Some(connection),
@@ -42,9 +49,8 @@ impl Pool {
                     in_transaction: false,
                 });
             }
-            Ok(Err(PoolError::Backend(error))) => describe(&error),
-            Ok(Err(error)) => error.to_string(),
-            Err(_) => format!("no connection within {:?}", self.timeout),
+            Ok(Ok(Err(PoolError::Backend(error)))) => describe(&error),
+            _ => format!("no connection within {:?}", self.timeout),
         };
         let place = &self.place;
         Err(StoreError::Unavailable(format!(

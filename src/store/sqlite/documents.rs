@@ -8,7 +8,7 @@ use crate::{
     store::{
         Change, Entry, Listing, Outcome, Result, Revision, Write,
         column::Column,
-        plan::{self, Found, Mode, Plan, Stored},
+        plan::{self, Found, Holders, Mode, Plan, Stored},
         settings::Retention,
     },
     xcap::{ETag, Version, uri::DocumentKey},
@@ -109,6 +109,11 @@ impl Sqlite {
         self.readers.run(read).await
     }
 
+    pub(in crate::store) async fn holders(&self, names: &[String]) -> Result<Holders> {
+        let names = names.to_vec();
+        self.readers.run(move |db| holders(db, &names)).await
+    }
+
     pub(in crate::store) async fn history(&self, key: &DocumentKey) -> Result<Vec<Revision>> {
         let key = key.clone();
         let read = move |db: &mut Connection| {
@@ -139,22 +144,28 @@ pub(super) fn head(db: &Connection) -> Result<Version> {
 fn find(db: &Connection, writes: &[Write]) -> Result<Found> {
     let mut found = Found {
         head: head(db)?,
+        holders: holders(db, writes.iter().flat_map(|write| &write.claims))?,
         ..Found::default()
     };
     let mut etag = db.prepare_cached("SELECT etag FROM documents WHERE key = ?")?;
-    let mut holder = db.prepare_cached("SELECT key FROM claims WHERE name = ?")?;
     for write in writes {
         let current = etag.query_one([write.key.as_str()], |row| get(row, 0));
         if let Some(etag) = current.optional()? {
             found.etags.insert(write.key.clone(), etag);
         }
-        for name in &write.claims {
-            if let Some(holder) = holder.query_one([name], |row| key(row, 0)).optional()? {
-                found.holders.insert(name.clone(), holder);
-            }
-        }
     }
     Ok(found)
+}
+
+fn holders<'a>(db: &Connection, names: impl IntoIterator<Item = &'a String>) -> Result<Holders> {
+    let mut select = db.prepare_cached("SELECT key FROM claims WHERE name = ?")?;
+    let mut holders = Holders::new();
+    for name in names {
+        if let Some(holder) = select.query_one([name], |row| key(row, 0)).optional()? {
+            holders.insert(name.clone(), holder);
+        }
+    }
+    Ok(holders)
 }
 
 fn apply(db: &Connection, plan: &Plan) -> Result<()> {

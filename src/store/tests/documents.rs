@@ -147,6 +147,8 @@ async fn a_name_has_one_holder_until_it_is_freed(place: Place) {
     );
     commit(&store, claiming(&["x"], delete("a", a.etag))).await;
     commit(&store, third).await;
+    let holders = store.holders(&["z", "free", "x"].map(String::from)).await;
+    assert_eq!(holders.unwrap(), [Some(key("b")), None, Some(key("c"))]);
 }
 
 async fn writes_in_one_transaction_see_each_other(place: Place) {

@@ -95,6 +95,18 @@ async fn a_write_that_fails_halfway_leaves_no_trace() {
     outside.execute_batch("DROP TRIGGER fault").unwrap();
     commit(&store, second).await;
     assert_eq!(logged(&store, 0).await.unwrap(), [1, 2]);
+
+    let (mut registry, mut page) = (Default::default(), String::new());
+    store.register_metrics(&mut registry);
+    prometheus_client::encoding::text::encode(&mut page, &registry).unwrap();
+    assert!(
+        page.contains("store_operation_seconds_count{operation=\"commit\"} 3\n"),
+        "{page}"
+    );
+    assert!(
+        page.contains("store_failures_total{operation=\"commit\"} 1\n"),
+        "{page}"
+    );
 }
 
 #[tokio::test]

@@ -1,6 +1,10 @@
 //! One server and its data directory.
 
-use std::{fs, os::unix::fs::FileExt};
+use std::{
+    fs,
+    io::{self, Read},
+    os::unix::fs::FileExt,
+};
 
 use nix::sys::signal::Signal;
 
@@ -65,8 +69,7 @@ fn a_newer_format_is_refused_and_left_untouched() {
 }
 
 /// Serves from the shell that `command` starts, once it has run `script` beside the configuration.
-fn serve_after(mut command: Command, script: &str) -> Server {
-    let setup = Setup::new();
+fn serve_after(setup: Setup, mut command: Command, script: &str) -> Server {
     command
         .arg("-c")
         .arg(format!("{script} && exec \"$0\" serve --config \"$1\""));
@@ -75,9 +78,37 @@ fn serve_after(mut command: Command, script: &str) -> Server {
     Server::run(setup, command)
 }
 
+/// A file that can take up the rest of a data directory, which only its server has mounted.
+pub struct SmallDisk(String);
+
+impl SmallDisk {
+    pub fn serve(setup: Setup) -> (Server, Self) {
+        let mut unshare = Command::new("unshare");
+        unshare.args(["--map-root-user", "--mount", "sh"]);
+        let mount = "mkdir data && mount -t tmpfs -o size=32m tmpfs data && printf $$ > pid";
+        let server = serve_after(setup, unshare, mount);
+        let pid = fs::read_to_string(server.path("pid")).unwrap();
+        (server, Self(format!("/proc/{pid}/cwd/data/ballast")))
+    }
+
+    pub fn fill(&self) {
+        let mut ballast = fs::File::options()
+            .create(true)
+            .append(true)
+            .open(&self.0)
+            .unwrap();
+        let filled = io::copy(&mut io::repeat(1).take(33 << 20), &mut ballast);
+        assert_eq!(filled.unwrap_err().kind(), io::ErrorKind::StorageFull);
+    }
+
+    pub fn clear(&self) {
+        fs::remove_file(&self.0).unwrap();
+    }
+}
+
 #[test]
 fn a_write_that_the_disk_refuses_is_5xx_and_damages_nothing() {
-    let mut server = serve_after(Command::new("sh"), "ulimit -f 2048");
+    let mut server = serve_after(Setup::new(), Command::new("sh"), "ulimit -f 2048");
     let etag = put_note(&server, "a", "small").expect(201).etag();
     let large = "x".repeat(3 << 20);
     let response = put_note(&server, "a", &large).send();
@@ -95,16 +126,9 @@ fn a_write_that_the_disk_refuses_is_5xx_and_damages_nothing() {
 #[test]
 #[ignore = "needs unshare and user namespaces, for a small tmpfs"]
 fn a_full_disk_clears_by_itself() {
-    let mut unshare = Command::new("unshare");
-    unshare.args(["--map-root-user", "--mount", "sh"]);
-    let mount = "mkdir data && mount -t tmpfs -o size=4m tmpfs data && printf $$ > pid";
-    let server = serve_after(unshare, mount);
+    let (server, disk) = SmallDisk::serve(Setup::new());
     let etag = put_note(&server, "a", "before").expect(201).etag();
-
-    let pid = fs::read_to_string(server.path("pid")).unwrap();
-    let ballast = format!("/proc/{pid}/cwd/data/ballast");
-    let filled = fs::write(&ballast, vec![1; 4 << 20]);
-    assert_eq!(filled.unwrap_err().kind(), std::io::ErrorKind::StorageFull);
+    disk.fill();
     let content = "x".repeat(1 << 20);
     for _ in 0..3 {
         let response = put_note(&server, "a", &content).send();
@@ -113,7 +137,7 @@ fn a_full_disk_clears_by_itself() {
     server.wait_for_log("disk is full");
     assert_note(&server, "a", "before", &etag);
 
-    fs::remove_file(ballast).unwrap();
+    disk.clear();
     let matching = put_note(&server, "a", &content).header("If-Match", &format!("\"{etag}\""));
     assert_note(&server, "a", &content, &matching.expect(200).etag());
 }

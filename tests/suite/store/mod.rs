@@ -2,7 +2,7 @@
 
 mod backups;
 mod cluster;
-mod disk;
+pub mod disk;
 pub mod postgres;
 
 use std::{
@@ -33,11 +33,11 @@ fn patient_node(database: &Postgres) -> Setup {
 }
 
 /// One of Alice's documents.
-fn note(name: impl std::fmt::Display) -> String {
+pub fn note(name: impl std::fmt::Display) -> String {
     format!("com.example.notes/users/{ALICE}/{name}")
 }
 
-fn put_note(server: &Server, name: &str, content: &str) -> Request {
+pub fn put_note(server: &Server, name: &str, content: &str) -> Request {
     server
         .put(&note(name), NOTES_TYPE, notes(content))
         .by(ALICE)
@@ -102,7 +102,7 @@ fn under_writes(
     })
 }
 
-fn command(name: &str, config: &Path) -> Command {
+pub fn command(name: &str, config: &Path) -> Command {
     let mut command = xcapd();
     command.args([name, "--config"]).arg(config);
     command

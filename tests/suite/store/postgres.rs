@@ -55,7 +55,8 @@ impl Postgres {
             "--pgdata=data",
             "--username=xcapd",
             "--pwfile=password",
-            "--auth=scram-sha-256",
+            // SCRAM costs an unoptimised client a great deal of CPU at each connection.
+            "--auth=password",
             "--encoding=UTF8",
             "--no-locale",
             "--no-sync",
