@@ -1,1 +1,28 @@
-//! The promises, under real faults.
+//! Real processes under load and under faults, held to the promises by one checker.
+//!
+//! Each test prints its figures: run with `--nocapture` to see them.
+
+mod checker;
+mod cluster;
+mod fleet;
+mod load;
+mod outage;
+mod single;
+mod writers;
+
+use crate::{
+    store::{self, postgres::Postgres},
+    support::{Server, Setup},
+};
+
+/// Lets one identity stand for a whole fleet, and tells it of every change.
+const NOTIFY: &str =
+    "notify = { min_interval = '0s', min_expires = '1s', max_subscriptions_per_identity = 100000 }";
+
+fn single() -> Setup {
+    Setup::new().config(NOTIFY)
+}
+
+fn two_nodes(database: &Postgres) -> [Server; 2] {
+    [(); 2].map(|()| store::node(database).config(NOTIFY).start())
+}
