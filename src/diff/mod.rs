@@ -16,3 +16,6 @@ pub(crate) use make::Patch;
 pub(crate) use report::{DocumentEdit, Entry, Report};
 
 const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-diff";
+
+/// An applier scans the siblings of a node for each operation, so beyond this a GET is cheaper.
+const MAX_OPERATIONS: usize = 4096;

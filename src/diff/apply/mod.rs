@@ -7,7 +7,7 @@ mod path;
 mod tree;
 
 use self::tree::Element;
-use super::report::around;
+use super::{MAX_OPERATIONS, report::around};
 use crate::xml::{self, Fault, Limits};
 
 /// The conditions of RFC 5261 §5.1, under their names there.
@@ -39,6 +39,8 @@ pub(crate) enum PatchError {
     Target(Fault),
     #[error("the patch: {0}")]
     Diff(Fault),
+    #[error("the patch has more than {MAX_OPERATIONS} operations")]
+    TooLong,
     #[error("operation {number}: {refusal}")]
     Operation { number: usize, refusal: Refusal },
     #[error("the patched document: {0}")]
@@ -55,6 +57,9 @@ pub(crate) fn apply(target: &[u8], diff: &str, limits: &Limits) -> Result<Vec<u8
         .root_element()
         .children()
         .filter(|child| child.is_element() && xml::namespace_of(*child) == namespace);
+    if operations.clone().nth(MAX_OPERATIONS).is_some() {
+        return Err(PatchError::TooLong);
+    }
     for (number, operation) in (1..).zip(operations) {
         operation::apply(&mut root, operation, limits.max_depth)
             .map_err(|refusal| PatchError::Operation { number, refusal })?;

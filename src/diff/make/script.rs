@@ -3,7 +3,10 @@
 use roxmltree::Node;
 
 use super::ReplaceInstead;
-use crate::{diff::wrapper::Wrapper, xml};
+use crate::{
+    diff::{MAX_OPERATIONS, wrapper::Wrapper},
+    xml,
+};
 
 /// Prefixes and their namespaces, for an operation's selector and content.
 pub(super) type Bindings<'a> = [(&'a str, &'a str)];
@@ -13,6 +16,7 @@ const REPLACE_MARKUP: usize = 40;
 
 pub(super) struct Script {
     xml: String,
+    operations: usize,
     /// Selects the current element. Empty at the root node.
     path: String,
     /// The length past which the current element is better replaced.
@@ -23,6 +27,7 @@ impl Script {
     pub(super) fn new(budget: usize) -> Self {
         Self {
             xml: String::new(),
+            operations: 0,
             path: String::new(),
             budget,
         }
@@ -40,7 +45,7 @@ impl Script {
         compare: impl FnOnce(&mut Self) -> Result<(), ReplaceInstead>,
     ) -> Result<(), ReplaceInstead> {
         let (source, parent) = (xml::source(new), new.parent().unwrap_or(new));
-        let (written, path) = (self.xml.len(), self.sel(step));
+        let (written, operations, path) = (self.xml.len(), self.operations, self.sel(step));
         let default_namespace = parent.default_namespace().unwrap_or_default();
         let replacing = REPLACE_MARKUP + path.len() + default_namespace.len() + source.len();
         let outer_path = std::mem::replace(&mut self.path, path);
@@ -49,6 +54,7 @@ impl Script {
         (self.path, self.budget) = (outer_path, outer_budget);
         if compared.is_err() {
             self.xml.truncate(written);
+            self.operations = operations;
             return self.replace(step, source, &xml::inherited(parent, source));
         }
         self.check_budget()
@@ -92,6 +98,7 @@ impl Script {
         content: &str,
     ) -> Result<(), ReplaceInstead> {
         let sel = self.sel(step);
+        self.operations += 1;
         self.xml
             .extend(["<", &name, " sel=\"", &sel, "\"", attributes, &declarations]);
         match content {
@@ -111,7 +118,7 @@ impl Script {
     }
 
     fn check_budget(&self) -> Result<(), ReplaceInstead> {
-        (self.xml.len() <= self.budget)
+        (self.xml.len() <= self.budget && self.operations <= MAX_OPERATIONS)
             .then_some(())
             .ok_or(ReplaceInstead)
     }

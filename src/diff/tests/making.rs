@@ -142,3 +142,14 @@ fn the_deepest_document_can_be_patched() {
         assert_eq!(delivered(&old, &patch(&old, &new)), new);
     }
 }
+
+#[test]
+fn no_patch_has_more_operations_than_an_applier_takes() {
+    let padded = |n| entry(n).replace("<name>", &format!("<name x='{:99}'>", ""));
+    let old = list((0..MAX_OPERATIONS + 1).map(padded));
+    let patch = patch(&old, &old.replace("User", "Chief"));
+    assert_eq!(patch.operations().matches(" sel=").count(), 1);
+    let long = format!("<d>{}</d>", "<add sel='*'/>".repeat(MAX_OPERATIONS + 1));
+    let error = apply(b"<a/>", &long, &Limits::default()).unwrap_err();
+    assert_eq!(error.to_string(), "the patch has more than 4096 operations");
+}
