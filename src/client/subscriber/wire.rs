@@ -23,7 +23,7 @@ use tokio_rustls::TlsConnector;
 use crate::{
     client::LIMITS,
     sip::{
-        flow::{Connection, Flow, Link, Target, Transmit, Transport},
+        flow::{Connection, Flow, Link, Target, Transport},
         framing::{Frame, Framer},
     },
     tls::Tls,

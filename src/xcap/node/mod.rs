@@ -7,6 +7,6 @@ mod selector;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use edit::{Edited, delete, put};
+pub(crate) use edit::{delete, put};
 pub(crate) use select::{Selected, get};
 pub(crate) use selector::{NodeKind, NodeSelector, SelectorError};
