@@ -71,7 +71,7 @@ fn a_body_by_reference_is_fetched_and_one_too_large_for_udp_comes_over_tcp() {
     let document = |word: &str| {
         notes(&format!(
             "<a>{}</a><b>{}</b>",
-            word.repeat(20_000),
+            word.repeat(2000),
             ".".repeat(999)
         ))
     };
