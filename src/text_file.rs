@@ -1,6 +1,11 @@
-//! Reading the text files that operators write, as their editors save them.
+//! Operators' text files: reading them as their editors save them, and making new ones.
 
-use std::{fs::File, io::Read, path::Path};
+use std::{
+    fs::{self, File},
+    io::{ErrorKind, Read, Write},
+    os::unix::fs::OpenOptionsExt,
+    path::Path,
+};
 
 use anyhow::{Context, anyhow, ensure};
 use encoding_rs::{Encoding, UTF_8};
@@ -8,6 +13,9 @@ use serde::de::DeserializeOwned;
 
 /// Holds 200,000 Digest users; stops a path such as `/dev/zero` from filling memory.
 const MAX_BYTES: u64 = 64 << 20;
+
+/// The mode of a file that holds a secret.
+pub(crate) const PRIVATE: u32 = 0o600;
 
 /// The text of a UTF-8 or UTF-16 file, without its byte-order mark and with `\n` line ends.
 pub(crate) fn read(path: &Path) -> anyhow::Result<String> {
@@ -23,6 +31,24 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<String> {
 /// A TOML file as a `T`. An error is one line that starts with `FILE:LINE:`.
 pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path) -> anyhow::Result<T> {
     parse_toml(&read(path)?).map_err(|(line, why)| anyhow!("{}:{line}: {why}", path.display()))
+}
+
+/// Writes a file unless there is one, and says whether it did.
+pub(crate) fn create(path: &Path, mode: u32, text: &str) -> anyhow::Result<bool> {
+    let written = match File::options()
+        .write(true)
+        .create_new(true)
+        .mode(mode)
+        .open(path)
+    {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
+        Err(error) => Err(error),
+        Ok(mut file) => file.write_all(text.as_bytes()).inspect_err(|_| {
+            let _ = fs::remove_file(path);
+        }),
+    };
+    written.with_context(|| format!("cannot write {}", path.display()))?;
+    Ok(true)
 }
 
 /// On failure, the line of the first byte that cannot be decoded.

@@ -7,6 +7,12 @@ use std::{
 
 use anyhow::{Context, anyhow, bail, ensure};
 use arc_swap::ArcSwap;
+use hyper::body::Body;
+use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_util::{
+    client::legacy::{Client, connect::HttpConnector},
+    rt::TokioExecutor,
+};
 use rustls::{
     ClientConfig, CommonState, RootCertStore, ServerConfig,
     crypto::{CryptoProvider, aws_lc_rs},
@@ -17,6 +23,8 @@ use rustls::{
 use serde::Deserialize;
 
 use crate::text_file;
+
+pub(crate) type HttpClient<B> = Client<HttpsConnector<HttpConnector>, B>;
 
 /// The `[tls]` table. All three are PEM files.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -84,6 +92,16 @@ impl Tls {
             })
         });
         config.clone()
+    }
+
+    /// For `http:` and `https:` URLs.
+    pub(crate) fn http_client<B: Body<Data: Send> + Send>(&self) -> HttpClient<B> {
+        let connector = HttpsConnectorBuilder::new()
+            .with_tls_config((*self.client_config()).clone())
+            .https_or_http()
+            .enable_http1()
+            .build();
+        Client::builder(TokioExecutor::new()).build(connector)
     }
 }
 

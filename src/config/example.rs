@@ -8,6 +8,9 @@ use crate::access::Network;
 /// Administers the whole server.
 pub(crate) const ADMINISTRATOR: &str = "sip:admin@example.com";
 
+/// The file in the data directory that holds the administrator's token.
+pub(crate) const TOKEN_FILE: &str = "admin-token";
+
 const ORGANISATION: &str = r#"
 [[organisation]]
 name = "MCO-12345"
@@ -51,5 +54,11 @@ impl Config {
         // A load test from one SIPp scenario has one identity.
         config.notify.max_subscriptions_per_identity = u32::MAX;
         config
+    }
+
+    /// Adds the admin listener to the example. The server makes a token for it.
+    pub(crate) fn with_console(mut self, port: u16) -> Self {
+        self.admin.listen = Some((Ipv4Addr::LOCALHOST, port).into());
+        self
     }
 }

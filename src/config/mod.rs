@@ -15,7 +15,7 @@ use serde::Deserialize;
 
 use crate::{
     access::{self, Access, token::KeySource},
-    documents, http, net, notifier,
+    admin, documents, http, net, notifier,
     rules::SchemaErrors,
     store, text_file,
     tls::{self, Tls},
@@ -23,7 +23,16 @@ use crate::{
 };
 
 /// Read once, at start-up. A reload puts all the other keys in force.
-const FIXED: [&str; 6] = ["data_dir", "sip", "http", "store", "notify", "documents"];
+const FIXED: [&str; 8] = [
+    "data_dir",
+    "sip",
+    "http",
+    "admin.listen",
+    "admin.tls",
+    "store",
+    "notify",
+    "documents",
+];
 
 /// Each table belongs to the module that it sets up.
 #[derive(Default, Deserialize)]
@@ -33,6 +42,7 @@ pub(crate) struct Config {
     pub(crate) sip: net::Settings,
     pub(crate) http: http::Settings,
     tls: tls::Settings,
+    pub(crate) admin: admin::Settings,
     pub(crate) store: store::Settings,
     access: access::Settings,
     pub(crate) notify: notifier::Settings,
@@ -74,6 +84,7 @@ impl std::ops::Deref for DataDir {
 pub(crate) struct Loaded {
     pub(crate) tls: Tls,
     pub(crate) access: Access,
+    pub(crate) credentials: admin::Credentials,
     pub(crate) policy: Arc<Policy>,
 }
 
@@ -100,6 +111,7 @@ impl Config {
             Ok(Loaded {
                 tls: Tls::load(&self.tls).context("[tls]")?,
                 access: Access::load(&self.access)?,
+                credentials: admin::Credentials::load(&self.admin).context("[admin]")?,
                 policy: Arc::new(self.policy()?),
             })
         });
@@ -115,7 +127,7 @@ impl Config {
     }
 
     pub(crate) fn has_tls_listener(&self) -> bool {
-        !self.http.tls.is_empty() || !self.sip.tls.is_empty()
+        !self.http.tls.is_empty() || !self.sip.tls.is_empty() || self.admin.tls
     }
 
     /// The keys that `newer` changes, and that only a restart puts in force.
@@ -125,7 +137,11 @@ impl Config {
     }
 
     fn as_written(&self, key: &str) -> Option<&toml::Value> {
-        self.source.as_ref()?.tables.get(key)
+        let tables = &self.source.as_ref()?.tables;
+        match key.split_once('.') {
+            Some((table, key)) => tables.get(table)?.get(key),
+            None => tables.get(key),
+        }
     }
 
     fn resolve(&mut self, directory: &Path) {
@@ -138,6 +154,7 @@ impl Config {
             self.tls.certificate.as_mut(),
             self.tls.key.as_mut(),
             self.tls.ca.as_mut(),
+            self.admin.credentials.as_mut(),
             self.access.digest.as_mut().map(|digest| &mut digest.users),
             keys,
         ];
@@ -156,7 +173,7 @@ impl Config {
         );
         ensure!(
             !self.has_tls_listener() || self.tls.certificate.is_some(),
-            "http.tls and sip.tls need tls.certificate and tls.key"
+            "http.tls, sip.tls and admin.tls need tls.certificate and tls.key"
         );
         ensure!(
             self.access.trusted_certificates.is_empty() || self.tls.ca.is_some(),

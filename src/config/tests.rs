@@ -31,6 +31,7 @@ fn the_settings_that_the_example_comments_out_are_real_and_their_paths_are_resol
         config.tls.certificate,
         config.tls.key,
         config.tls.ca,
+        config.admin.credentials,
         config.store.password_file,
         config.access.digest.map(|digest| digest.users),
         config.usage[0].schema.clone(),

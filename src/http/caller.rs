@@ -23,8 +23,8 @@ static X_3GPP_ASSERTED: HeaderName = HeaderName::from_static("x-3gpp-asserted-id
 static P_ASSERTED: HeaderName = HeaderName::from_static("p-asserted-identity");
 
 /// The other end of a connection.
-pub(super) struct Peer {
-    pub(super) address: IpAddr,
+pub(crate) struct Peer {
+    pub(crate) address: IpAddr,
     pub(super) certificate: Option<PeerCertificate>,
 }
 

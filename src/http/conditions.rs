@@ -10,7 +10,7 @@ use crate::{
     xcap::ETag,
 };
 
-pub(super) fn read(headers: &HeaderMap) -> Conditions {
+pub(crate) fn read(headers: &HeaderMap) -> Conditions {
     Conditions {
         if_match: tags(headers, &IF_MATCH, Comparison::Strong),
         if_none_match: tags(headers, &IF_NONE_MATCH, Comparison::Weak),

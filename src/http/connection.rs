@@ -14,12 +14,11 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
-    Parts, Scheme, Settings,
+    Parts, Scheme, Settings, Site,
     caller::Peer,
     quota::{Allowance, Exhausted, Quota, Share, host_of},
     refusal::Refusal,
     stall::Impatient,
-    xcap::Xcap,
 };
 use crate::{
     access::Gate,
@@ -32,10 +31,10 @@ const MAX_HEAD: usize = 32 * 1024;
 /// Connections past the limit that are being told so. Further ones are just closed.
 const MAX_TURNING_AWAY: usize = 64;
 
-/// What the connections of all listeners share.
-pub(super) struct Connections {
+/// What the connections of one site share.
+pub(super) struct Connections<S> {
     settings: Settings,
-    xcap: Xcap,
+    site: S,
     gate: Arc<Gate>,
     tls: Tls,
     protocol: http1::Builder,
@@ -45,8 +44,8 @@ pub(super) struct Connections {
     pub(super) tasks: TaskTracker,
 }
 
-impl Connections {
-    pub(super) fn new(parts: Parts) -> Self {
+impl<S: Site> Connections<S> {
+    pub(super) fn new(site: S, parts: Parts) -> Self {
         let mut protocol = http1::Builder::new();
         protocol
             .timer(TokioTimer::new())
@@ -55,11 +54,10 @@ impl Connections {
             .max_buf_size(MAX_HEAD)
             // Sends a cached document without copying it.
             .writev(true)
-            // `nc` and some embedded clients close their half once the request is sent.
-            .half_close(true)
+            .half_close(S::ALLOWS_HALF_CLOSE)
             .title_case_headers(true);
         Self {
-            xcap: Xcap::new(&parts),
+            site,
             protocol,
             settings: parts.settings,
             gate: parts.gate,
@@ -176,12 +174,12 @@ impl Connections {
         secure.await;
     }
 
-    async fn converse<S>(&self, mut stream: S, peer: &Peer, stop: &CancellationToken)
+    async fn converse<T>(&self, mut stream: T, peer: &Peer, stop: &CancellationToken)
     where
-        S: AsyncRead + AsyncWrite + Unpin,
+        T: AsyncRead + AsyncWrite + Unpin,
     {
         let answer =
-            |request| async move { Ok::<_, Infallible>(self.xcap.answer(request, peer).await) };
+            |request| async move { Ok::<_, Infallible>(self.site.answer(request, peer).await) };
         let outcome = {
             let io = TokioIo::new(&mut stream);
             let mut connection = pin!(self.protocol.serve_connection(io, service_fn(answer)));

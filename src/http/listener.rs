@@ -37,11 +37,15 @@ impl Port {
     pub(crate) fn bind_all(settings: &Settings) -> anyhow::Result<Vec<Self>> {
         let plain = settings.listen.iter().map(|&at| (Scheme::Http, at));
         let secure = settings.tls.iter().map(|&at| (Scheme::Https, at));
-        let bind = |(scheme, at)| Self::bind(scheme, at).with_context(|| failure(scheme, at));
+        let bind = |(scheme, at)| Self::bind(scheme, at);
         plain.chain(secure).map(bind).collect()
     }
 
-    fn bind(scheme: Scheme, wanted: SocketAddr) -> io::Result<Self> {
+    pub(crate) fn bind(scheme: Scheme, wanted: SocketAddr) -> anyhow::Result<Self> {
+        Self::try_bind(scheme, wanted).with_context(|| failure(scheme, wanted))
+    }
+
+    fn try_bind(scheme: Scheme, wanted: SocketAddr) -> io::Result<Self> {
         let socket = Socket::new(Domain::for_address(wanted), Type::STREAM, None)?;
         socket.set_reuse_address(true)?;
         socket.set_nonblocking(true)?;

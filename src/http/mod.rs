@@ -2,9 +2,11 @@
 
 mod body;
 mod caller;
-mod conditions;
+pub(crate) mod conditions;
 mod connection;
+pub(crate) mod failure;
 mod listener;
+mod metrics;
 mod quota;
 mod refusal;
 mod response;
@@ -14,47 +16,66 @@ mod xcap;
 
 use std::sync::Arc;
 
-use tokio_util::sync::CancellationToken;
+use hyper::{
+    Request,
+    body::{Body, Incoming},
+};
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use self::connection::Connections;
 pub(crate) use self::{
+    caller::Peer,
     listener::{Port, Scheme},
+    metrics::Metrics,
     settings::Settings,
+    xcap::Xcap,
 };
-use crate::{access::Gate, documents::Documents, tls::Tls, xcap::uri::XcapRoot};
+use crate::{access::Gate, tls::Tls};
 
 type Response = hyper::Response<http_body_util::Full<bytes::Bytes>>;
 
-/// What the HTTP side is made from.
+/// What is served on a set of ports: XCAP, or the admin API.
+pub(crate) trait Site: Send + Sync + 'static {
+    type Body: Body<Data: Send, Error: std::error::Error + Send + Sync> + Send + 'static;
+
+    /// Whether a client that has closed its half still gets its answer. If so, a response that
+    /// waits for something to send cannot tell that the client has gone.
+    const ALLOWS_HALF_CLOSE: bool;
+
+    fn answer(
+        &self,
+        request: Request<Incoming>,
+        peer: &Peer,
+    ) -> impl Future<Output = hyper::Response<Self::Body>> + Send;
+}
+
+/// What any site's connections need.
+#[derive(Clone)]
 pub(crate) struct Parts {
     pub(crate) settings: Settings,
-    pub(crate) root: XcapRoot,
-    /// In bytes. A larger body is refused unread.
-    pub(crate) max_document: usize,
-    pub(crate) documents: Arc<Documents>,
     pub(crate) gate: Arc<Gate>,
     pub(crate) tls: Tls,
     /// Closes the ports, and each connection once it has answered the request in hand.
     pub(crate) stop: CancellationToken,
 }
 
-pub(crate) struct Running(Arc<Connections>);
+pub(crate) struct Running(TaskTracker);
 
-/// Opens the ports and serves them.
-pub(crate) fn start(parts: Parts, ports: Vec<Port>) -> anyhow::Result<Running> {
-    let connections = Arc::new(Connections::new(parts));
+/// Opens the ports and serves `site` on them.
+pub(crate) fn start(site: impl Site, parts: Parts, ports: Vec<Port>) -> anyhow::Result<Running> {
+    let connections = Arc::new(Connections::new(site, parts));
+    let tasks = connections.tasks.clone();
     for port in ports {
         let (scheme, listener) = port.open()?;
-        let accept = connections.clone().accept(scheme, listener);
-        connections.tasks.spawn(accept);
+        tasks.spawn(connections.clone().accept(scheme, listener));
     }
-    connections.tasks.close();
-    Ok(Running(connections))
+    tasks.close();
+    Ok(Running(tasks))
 }
 
 impl Running {
     /// Waits until the ports and all their connections have closed.
     pub(crate) async fn stopped(self) {
-        self.0.tasks.wait().await;
+        self.0.wait().await;
     }
 }

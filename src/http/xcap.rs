@@ -10,17 +10,16 @@ use hyper::{
 };
 
 use super::{
-    Parts, Response,
+    Metrics, Response, Settings, Site,
     body::{Bodies, Counted, Holder},
     caller::{self, Peer},
-    conditions,
+    conditions, failure,
     refusal::Refusal,
     response,
 };
 use crate::{
     access::Gate,
     documents::{Documents, Failure, Fetched},
-    store::StoreError,
     usage::Caller,
     xcap::uri::{Resource, UriError, XcapRoot},
 };
@@ -29,11 +28,12 @@ use crate::{
 const INDIRECT_BODIES: &str = "~bodies/";
 const XCAP_DIFF: &str = "application/xcap-diff+xml";
 
-pub(super) struct Xcap {
-    root: XcapRoot,
+pub(crate) struct Xcap {
+    metrics: Metrics,
     documents: Arc<Documents>,
     gate: Arc<Gate>,
     bodies: Bodies,
+    root: XcapRoot,
 }
 
 /// One request, while it is being answered.
@@ -64,17 +64,13 @@ impl From<Failure> for Denial {
     }
 }
 
-impl Xcap {
-    pub(super) fn new(parts: &Parts) -> Self {
-        Self {
-            root: parts.root.clone(),
-            documents: parts.documents.clone(),
-            gate: parts.gate.clone(),
-            bodies: Bodies::new(&parts.settings, parts.max_document),
-        }
-    }
+impl Site for Xcap {
+    type Body = http_body_util::Full<bytes::Bytes>;
 
-    pub(super) async fn answer(&self, request: Request<Incoming>, peer: &Peer) -> Response {
+    // `nc` and some embedded clients close their half once the request is sent.
+    const ALLOWS_HALF_CLOSE: bool = true;
+
+    async fn answer(&self, request: Request<Incoming>, peer: &Peer) -> Response {
         let (head, body) = request.into_parts();
         let mut exchange = Exchange {
             head,
@@ -95,7 +91,28 @@ impl Xcap {
             let close = HeaderValue::from_static("close");
             response.headers_mut().insert(CONNECTION, close);
         }
+        self.metrics.count(&exchange.head.method, response.status());
         response
+    }
+}
+
+impl Xcap {
+    /// A body of more than `max_size` bytes is refused unread.
+    pub(crate) fn new(
+        documents: Arc<Documents>,
+        gate: Arc<Gate>,
+        metrics: Metrics,
+        settings: &Settings,
+        max_size: usize,
+    ) -> Self {
+        let root = documents.catalog().root().clone();
+        Self {
+            metrics,
+            documents,
+            gate,
+            bodies: Bodies::new(settings, max_size),
+            root,
+        }
     }
 
     async fn serve(&self, exchange: &mut Exchange<'_>) -> Result<Response, Denial> {
@@ -205,31 +222,18 @@ impl Xcap {
     }
 
     fn explain(&self, failure: Failure, exchange: &Exchange) -> Response {
-        let plain = |status| Refusal::new(status, &failure);
+        let (status, reason) = failure::verdict(&failure);
         let refusal = match &failure {
             Failure::Conflict(conflict) => return response::conflict(conflict),
             Failure::Unauthenticated => self.unidentified(exchange),
-            Failure::InsufficientScope(wanted) => caller::insufficient_scope(*wanted, &failure),
+            Failure::InsufficientScope(wanted) => caller::insufficient_scope(*wanted, reason),
             Failure::MethodNotAllowed { allow } => Refusal::method(allow),
-            Failure::BadRequest(_) => plain(StatusCode::BAD_REQUEST),
-            Failure::Forbidden(_) => plain(StatusCode::FORBIDDEN),
-            Failure::NotFound(_) => plain(StatusCode::NOT_FOUND),
-            Failure::PreconditionFailed => plain(StatusCode::PRECONDITION_FAILED),
-            Failure::TooLarge { .. } => plain(StatusCode::PAYLOAD_TOO_LARGE),
             // RFC 9110 §15.5.16.
             Failure::UnsupportedType { expected } => {
-                plain(StatusCode::UNSUPPORTED_MEDIA_TYPE).with(ACCEPT, expected)
+                Refusal::new(status, reason).with(ACCEPT, expected)
             }
-            Failure::Busy => Refusal::busy(&failure),
-            // The store's own words name hosts and paths. They are in the log.
-            Failure::Store(StoreError::Unavailable(_)) => Refusal::busy("the store is unavailable"),
-            Failure::Store(StoreError::Full(_)) => {
-                Refusal::new(StatusCode::INSUFFICIENT_STORAGE, "the store's disk is full")
-            }
-            Failure::Store(_) | Failure::Internal(_) => Refusal::new(
-                StatusCode::INTERNAL_SERVER_ERROR,
-                "the server failed; its log says how",
-            ),
+            _ if status == StatusCode::SERVICE_UNAVAILABLE => Refusal::busy(reason),
+            _ => Refusal::new(status, reason),
         };
         refusal.into_response()
     }

@@ -1,13 +1,15 @@
-//! Giving the example organisation its documents.
+//! Giving the example organisation its documents, and its administrator a token.
 
-use std::sync::Arc;
+use std::{net::SocketAddr, path::Path, sync::Arc};
 
 use anyhow::Context;
 use bytes::Bytes;
 
 use crate::{
-    config::example::{ADMINISTRATOR, DOCUMENTS},
+    admin::{Admin, Credentials, Token},
+    config::example::{ADMINISTRATOR, DOCUMENTS, TOKEN_FILE},
     documents::{Conditions, Documents},
+    text_file,
     usage::Caller,
     xcap::{Version, uri::Resource},
 };
@@ -31,4 +33,13 @@ pub(super) async fn store_documents(documents: &Arc<Documents>) -> anyhow::Resul
             .with_context(|| format!("cannot store the example {name}"))?;
     }
     Ok(())
+}
+
+/// Gives a link that signs in. The token is kept, for the commands and for the next start.
+pub(super) fn open_console(admin: &Admin, at: SocketAddr, data: &Path) -> anyhow::Result<String> {
+    let path = data.join(TOKEN_FILE);
+    text_file::create(&path, text_file::PRIVATE, Token::generate()?.reveal())?;
+    let token = Token::read(&path)?;
+    admin.replace_credentials(Credentials::only(&token, ADMINISTRATOR.parse()?));
+    Ok(format!("http://{at}/#token={}", token.reveal()))
 }

@@ -1,5 +1,7 @@
 //! Wiring: starts the parts of the server and stops them.
 
+mod addresses;
+mod admin;
 mod example;
 mod node;
 mod process;

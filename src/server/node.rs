@@ -1,21 +1,19 @@
 //! One running server: its store, documents and listeners.
 
-use std::{
-    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
-    sync::Arc,
-    time::Duration,
-};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Context, ensure};
+use prometheus_client::registry::Registry;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
-use super::{example, sip};
+use super::{addresses, admin::AdminListener, example, sip};
 use crate::{
     access::Gate,
+    admin,
     config::{Config, Loaded},
     documents::Documents,
-    http::{self, Port},
+    http::{self, Port, Xcap},
     store::Store,
     tls::Tls,
     xcap::uri::XcapRoot,
@@ -31,45 +29,55 @@ pub(crate) struct Node {
     /// Each with its kind, such as `https` or `sip-udp`.
     pub(crate) listeners: Vec<(String, SocketAddr)>,
     pub(crate) root: XcapRoot,
+    /// For the example with a console. It holds a token, so it is not for the log.
+    pub(crate) console_link: Option<String>,
     /// As it was at start-up.
     config: Config,
     tls: Tls,
     gate: Arc<Gate>,
     documents: Arc<Documents>,
+    admin: AdminListener,
     http: http::Running,
     sip: sip::Running,
     stop: CancellationToken,
 }
 
 impl Node {
-    /// No port takes a request before all is ready to answer it.
+    /// No SIP or XCAP port takes a request before all is ready to answer it.
     pub(crate) async fn start(config: Config) -> anyhow::Result<Self> {
         let Loaded {
             tls,
             access,
+            credentials,
             policy,
         } = config.load()?;
         let store = Store::open(&config.store, &config.data_dir).await?;
         let ports = Port::bind_all(&config.http)?;
-        let root = xcap_root(&config, &ports)?;
+        let root = addresses::xcap_root(&config, &ports)?;
         let gate = Gate::new(access, &store.secret());
+        let stop = CancellationToken::new();
+        let http_parts = http::Parts {
+            settings: config.http.clone(),
+            gate: gate.clone(),
+            tls: tls.clone(),
+            stop: stop.clone(),
+        };
+        let admin = AdminListener::open(&config.admin, credentials, http_parts.clone())?;
+        let console_link = match (config.path(), admin.address) {
+            (None, Some(at)) => Some(example::open_console(&admin.site, at, &config.data_dir)?),
+            _ => None,
+        };
+
         gate.refresh_keys(&tls).await;
-        let documents = Documents::open(
-            store.clone(),
-            policy,
-            root.clone(),
-            config.documents.clone(),
-        )
-        .await?;
+        let settings = config.documents.clone();
+        let documents = Documents::open(store.clone(), policy, root.clone(), settings).await?;
         if config.path().is_none() {
             example::store_documents(&documents).await?;
         }
-
-        let stop = CancellationToken::new();
         let sip = sip::start(sip::Parts {
             sip: config.sip.clone(),
             notify: config.notify.clone(),
-            store,
+            store: store.clone(),
             documents: documents.clone(),
             gate: gate.clone(),
             tls: tls.clone(),
@@ -77,24 +85,17 @@ impl Node {
             stop: stop.clone(),
         })
         .await?;
-        let mut listeners: Vec<_> = (ports.iter())
-            .map(|port| (port.scheme.to_string(), port.address))
-            .collect();
-        listeners.extend(
-            sip.listeners
-                .iter()
-                .map(|(transport, address)| (format!("sip-{transport}"), *address)),
+
+        let listeners = addresses::listeners(&ports, &sip, admin.address);
+        let (counts, max_document) = (http::Metrics::default(), config.documents.max_bytes());
+        let xcap = Xcap::new(
+            documents.clone(),
+            gate.clone(),
+            counts.clone(),
+            &config.http,
+            max_document,
         );
-        let parts = http::Parts {
-            settings: config.http.clone(),
-            root: root.clone(),
-            max_document: config.documents.max_bytes(),
-            documents: documents.clone(),
-            gate: gate.clone(),
-            tls: tls.clone(),
-            stop: stop.clone(),
-        };
-        let http = match http::start(parts, ports) {
+        let http = match http::start(xcap, http_parts, ports) {
             Ok(http) => http,
             Err(error) => {
                 // Gives the lease back, so that the next attempt need not wait for it to lapse.
@@ -108,14 +109,28 @@ impl Node {
             async move { gate.keep_keys_fresh(&tls).await }
         }));
 
-        announce(&config, &listeners, &root);
+        let mut registry = Registry::with_prefix("xcapd");
+        counts.register(&mut registry);
+        sip.register_metrics(&mut registry);
+        admin.site.set_ready(admin::Server {
+            documents: documents.clone(),
+            fleet: sip.fleet.clone(),
+            store_is_shared: store.is_shared(),
+            http: counts,
+            registry,
+            max_document,
+            stop: stop.clone(),
+        });
+        addresses::announce(&config, &listeners, &root);
         Ok(Self {
             listeners,
             root,
+            console_link,
             config,
             tls,
             gate,
             documents,
+            admin,
             http,
             sip,
             stop,
@@ -137,6 +152,7 @@ impl Node {
         self.documents.set_policy(loaded.policy).await?;
         self.tls.replace(&loaded.tls);
         self.gate.replace(loaded.access);
+        self.admin.site.replace_credentials(loaded.credentials);
         self.gate.refresh_keys(&self.tls).await;
         for key in self.config.fixed_keys_changed_by(&newer) {
             tracing::warn!("the change to `{key}` takes effect at the next restart");
@@ -160,39 +176,9 @@ impl Node {
             tracing::warn!("dropping the HTTP requests that are still unfinished");
         }
         let outcome = sip.context("the store did not take the last state of the subscriptions")?;
+        let _ = timeout(Duration::from_secs(1), self.admin.close()).await;
         self.documents.close();
         tracing::info!("stopped");
         outcome
     }
-}
-
-/// The configured root, or else the first listener's.
-fn xcap_root(config: &Config, ports: &[Port]) -> anyhow::Result<XcapRoot> {
-    if let Some(root) = &config.http.xcap_root {
-        return Ok(root.clone());
-    }
-    let port = ports.first().context("http.xcap_root is not set")?;
-    let mut address = port.address;
-    if address.ip().is_unspecified() {
-        address.set_ip(match address {
-            SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
-            SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
-        });
-        tracing::warn!("subscribers are told to fetch from {address}; set http.xcap_root");
-    }
-    Ok(format!("{}://{address}/xcap-root/", port.scheme).parse()?)
-}
-
-fn announce(config: &Config, listeners: &[(String, SocketAddr)], root: &XcapRoot) {
-    if config.path().is_none() {
-        tracing::warn!(
-            "no configuration file: serving the example organisation from ./{}; \
-             loopback peers are trusted, and may assert any identity",
-            config.data_dir.display()
-        );
-    }
-    for (protocol, address) in listeners {
-        tracing::info!(%protocol, %address, "listening");
-    }
-    tracing::info!(xcap_root = %root, "ready");
 }

@@ -1,5 +1,7 @@
 //! The server as a process: its signals and resource limits.
 
+use std::io::Write;
+
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -23,6 +25,10 @@ pub(crate) async fn run(config: Config) -> anyhow::Result<()> {
         node = Node::start(config) => node?,
         () = &mut told_to_stop => return Ok(()),
     };
+    if let Some(link) = &node.console_link {
+        // Not in the log, which must hold no token. A closed output is no reason to stop.
+        let _ = writeln!(std::io::stdout(), "The console: {link}");
+    }
     let reloads = async {
         while hang_up.recv().await.is_some() {
             match node.reload().await {

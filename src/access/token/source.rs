@@ -10,8 +10,6 @@ use anyhow::{Context, anyhow, ensure};
 use bytes::Bytes;
 use http_body_util::{BodyExt, Empty, Limited};
 use hyper::Uri;
-use hyper_rustls::HttpsConnectorBuilder;
-use hyper_util::{client::legacy::Client, rt::TokioExecutor};
 use serde::Deserialize;
 
 use super::keys::KeySet;
@@ -48,13 +46,7 @@ pub(super) fn read_file(path: &Path) -> anyhow::Result<KeySet> {
 }
 
 async fn download(url: Uri, tls: &Tls) -> anyhow::Result<KeySet> {
-    let connector = HttpsConnectorBuilder::new()
-        .with_tls_config((*tls.client_config()).clone())
-        .https_or_http()
-        .enable_http1()
-        .build();
-    let client = Client::builder(TokioExecutor::new()).build::<_, Empty<Bytes>>(connector);
-    let response = client.get(url).await?;
+    let response = tls.http_client::<Empty<Bytes>>().get(url).await?;
     let status = response.status();
     ensure!(status.is_success(), "the answer is {status}");
     let body = Limited::new(response.into_body(), MAX_BYTES).collect();

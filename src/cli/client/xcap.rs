@@ -9,7 +9,7 @@ use std::{
 use anyhow::{Context, ensure};
 
 use super::{Access, DEFAULT_ROOT, harmless};
-use crate::{client::Condition, xml};
+use crate::{cli::admin::Wait, client::Condition, xml};
 
 /// Sixteen times the server's default limit. Stops a path such as `/dev/zero` from filling memory.
 const MAX_FILE: u64 = 256 << 20;
@@ -80,6 +80,8 @@ pub(in crate::cli) struct Put {
     #[arg(long = "type", value_name = "TYPE")]
     content_type: Option<String>,
     #[command(flatten)]
+    wait: Box<Wait>,
+    #[command(flatten)]
     access: Access,
 }
 
@@ -132,6 +134,7 @@ impl Put {
             Some(file) => read(file).with_context(|| format!("cannot read {}", file.display()))?,
             None => self.data.unwrap_or_default().into_bytes(),
         };
+        let waiter = self.wait.prepare().await?;
         let condition = match self.create {
             true => Condition::IfAbsent,
             false => if_match(self.if_match.as_deref()),
@@ -150,8 +153,14 @@ impl Put {
             } else {
                 "replaced"
             },
-            stored.etag,
-        )
+            stored.etag.clone(),
+        )?;
+        if let Some(waiter) = waiter {
+            waiter
+                .until_acknowledged(&self.uri, ("etag", stored.etag))
+                .await?;
+        }
+        Ok(())
     }
 }
 

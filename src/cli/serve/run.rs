@@ -43,13 +43,22 @@ pub(in crate::cli) struct Serve {
         conflicts_with = "config"
     )]
     http_port: u16,
+    /// With no configuration file: the port of the console and the admin API
+    #[arg(
+        long,
+        value_name = "PORT",
+        default_value_t = 9090,
+        default_value_if("http_port", "0", "0"),
+        conflicts_with = "config"
+    )]
+    admin_port: u16,
 }
 
 impl Serve {
     pub(super) fn run(self) -> anyhow::Result<()> {
         let config = match &self.config {
             Some(path) => Config::read(path)?,
-            None => Config::example(self.sip_port, self.http_port),
+            None => Config::example(self.sip_port, self.http_port).with_console(self.admin_port),
         };
         if let (true, Some(path)) = (self.check, &self.config) {
             config.load()?;

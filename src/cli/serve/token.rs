@@ -1,9 +1,7 @@
 //! `xcapd token`.
 
 use std::{
-    fs::{self, OpenOptions},
     io::{self, Write},
-    os::unix::fs::OpenOptionsExt,
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -72,7 +70,7 @@ impl Token {
 
     /// Never overwrites a file: a key set may hold other keys.
     fn issuer(&self) -> anyhow::Result<Issuer> {
-        create(&self.key, 0o600, &Issuer::generate_pem()?)?;
+        create(&self.key, text_file::PRIVATE, &Issuer::generate_pem()?)?;
         let issuer = Issuer::from_pem(&text_file::read(&self.key)?)
             .with_context(|| self.key.display().to_string())?;
         let beside = || self.key.with_file_name("jwks.json");
@@ -109,17 +107,9 @@ impl Token {
     }
 }
 
-/// Does nothing if the file exists.
 fn create(path: &Path, mode: u32, content: &str) -> anyhow::Result<()> {
-    let mut options = OpenOptions::new();
-    let written = match options.write(true).create_new(true).mode(mode).open(path) {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(()),
-        Err(error) => Err(error),
-        Ok(mut file) => file.write_all(content.as_bytes()).inspect_err(|_| {
-            let _ = fs::remove_file(path);
-        }),
-    };
-    written.with_context(|| format!("cannot write {}", path.display()))?;
-    eprintln!("wrote {}", path.display());
+    if text_file::create(path, mode, content)? {
+        eprintln!("wrote {}", path.display());
+    }
     Ok(())
 }

@@ -1,13 +1,16 @@
 //! Serving with no configuration file.
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    process::Stdio,
+};
 
 use crate::support::{ADMIN, ALICE, CHIEF, Server, Setup, documents::SERVICE_CONFIG, xcapd};
 
 fn serve_in(directory: &Path) -> Server {
     let mut command = xcapd();
     command.args(["serve", "--sip-port", "0", "--http-port", "0"]);
-    command.current_dir(directory);
+    command.current_dir(directory).stdout(Stdio::null());
     Server::run(Setup::new(), command)
 }
 

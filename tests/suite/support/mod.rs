@@ -1,5 +1,6 @@
 //! What the tests share: the real binary as a server, and the peers that talk to it.
 
+pub mod admin;
 pub mod certificates;
 pub mod documents;
 pub mod http;

@@ -66,7 +66,7 @@ impl Server {
         })
     }
 
-    /// Every address of a kind of listener: `http`, `https`, `sip-udp`, `sip-tcp` or `sip-tls`.
+    /// Every address of a kind of listener: `http`, `https`, `admin`, or `sip-` and a transport.
     pub fn addresses(&self, kind: &str) -> Vec<SocketAddr> {
         let lead = format!("listening protocol={kind} address=");
         let address = |line: &str| Some(line.split_once(&lead)?.1.parse().unwrap());
@@ -155,6 +155,9 @@ impl Server {
             if !addresses.is_empty() {
                 self.setup.merge(&format!("{table}.{key} = {addresses:?}"));
             }
+        }
+        if let Some(address) = self.addresses("admin").first() {
+            self.setup.merge(&format!("admin.listen = '{address}'"));
         }
         // Another test's client may hold one of the ports for a while.
         eventually("the ports to be free", || {

@@ -1,0 +1,68 @@
+//! Streaming one identity's SIP messages.
+
+use std::{convert::Infallible, sync::Arc};
+
+use axum::{
+    body::Body,
+    extract::State,
+    http::{HeaderMap, StatusCode, header::CONTENT_TYPE},
+    response::{IntoResponse, Response},
+};
+use futures_util::{StreamExt, future, stream};
+use serde::Deserialize;
+
+use super::{
+    Admin,
+    error::{Error, Result},
+    request::{Params, Viewer},
+};
+use crate::{identity::Identity, trace::PCAP_HEADER};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Subject {
+    identity: Identity,
+    #[serde(default)]
+    format: Format,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Format {
+    #[default]
+    Text,
+    Pcap,
+}
+
+/// Only for the server's administrators: any organisation's message may name the identity.
+pub(super) async fn follow(
+    viewer: Viewer,
+    State(admin): State<Arc<Admin>>,
+    Params(Subject { identity, format }): Params<Subject>,
+    headers: HeaderMap,
+) -> Result<Response> {
+    if !viewer.administers_all() {
+        let reason = "only those in access.administrators may trace";
+        return Err(Error::new(StatusCode::FORBIDDEN, reason));
+    }
+    let tracer = &viewer.server.fleet.tracer;
+    let mut messages = tracer
+        .follow(identity.clone())
+        .map_err(Error::unavailable)?;
+    tracing::info!(target: "audit", caller = %viewer.caller, %identity, "tracing");
+    // A reload may take the token or its rights away.
+    let is_still_allowed = move || Viewer::of(&headers, &admin).is_ok_and(|v| v.administers_all());
+    let records = stream::poll_fn(move |cx| messages.poll_recv(cx))
+        .take_while(move |_| future::ready(is_still_allowed()))
+        .take_until(viewer.server.stop.clone().cancelled_owned())
+        .map(move |message| match format {
+            Format::Text => message.to_text().into_bytes(),
+            Format::Pcap => message.to_pcap_record(),
+        });
+    let (mime, header) = match format {
+        Format::Text => ("text/plain; charset=utf-8", None),
+        Format::Pcap => ("application/vnd.tcpdump.pcap", Some(PCAP_HEADER.to_vec())),
+    };
+    let chunks = stream::iter(header).chain(records).map(Ok::<_, Infallible>);
+    Ok(([(CONTENT_TYPE, mime)], Body::from_stream(chunks)).into_response())
+}

@@ -1,0 +1,172 @@
+//! Calling the admin API.
+
+use std::{path::PathBuf, time::Duration};
+
+use anyhow::{Context, anyhow, ensure};
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full, Limited};
+use hyper::{
+    Method, Request, Response, StatusCode,
+    body::Incoming,
+    header::{AUTHORIZATION, HeaderValue},
+    http::request::Builder,
+};
+use serde::de::DeserializeOwned;
+use url::Url;
+
+use crate::{
+    admin::{Token, model},
+    config::{DataDir, example::TOKEN_FILE},
+    tls::{self, HttpClient, Tls},
+};
+
+/// Far longer than counting a million subscriptions on every node.
+const TIMEOUT: Duration = Duration::from_secs(60);
+
+/// Holds the diff of two of the largest documents.
+const MAX_ANSWER: usize = 256 << 20;
+
+// The token comes from a file or the environment, since anybody can read a command line.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Admin API")]
+pub(in crate::cli) struct Endpoint {
+    /// The server's admin listener
+    #[arg(long, env = "XCAPD_ADMIN", value_name = "URL", default_value = "http://127.0.0.1:9090", value_parser = listener_url)]
+    admin: Url,
+    /// A file with an administrator's token; or set XCAPD_ADMIN_TOKEN to the token
+    #[arg(long, value_name = "FILE")]
+    admin_token_file: Option<PathBuf>,
+    /// Trust these certificate authorities (PEM) for it, not the system's
+    #[arg(long, env = "XCAPD_CA", value_name = "FILE")]
+    admin_ca: Option<PathBuf>,
+}
+
+fn listener_url(text: &str) -> Result<Url, &'static str> {
+    // A path, as behind a proxy, is kept.
+    let url = Url::parse(&format!("{}/", text.trim_end_matches('/'))).ok();
+    url.filter(|url| matches!(url.scheme(), "http" | "https") && url.fragment().is_none())
+        .ok_or("give a URL such as http://127.0.0.1:9090")
+}
+
+pub(in crate::cli) struct Api {
+    base: Url,
+    authorization: HeaderValue,
+    client: HttpClient<Full<Bytes>>,
+}
+
+/// The server said no.
+#[derive(Debug, thiserror::Error)]
+#[error("{reason} ({status})")]
+pub(in crate::cli) struct Refused {
+    pub(in crate::cli) status: StatusCode,
+    reason: String,
+}
+
+/// Parameters of a query. Those that are `None` are left out.
+pub(in crate::cli) type Query<'a> = &'a [(&'a str, Option<String>)];
+
+impl Endpoint {
+    pub(in crate::cli) fn api(&self) -> anyhow::Result<Api> {
+        let bearer = format!("Bearer {}", self.token()?.reveal());
+        let mut authorization =
+            HeaderValue::try_from(bearer).context("the token is not one line")?;
+        authorization.set_sensitive(true);
+        let tls = Tls::load(&tls::Settings {
+            ca: self.admin_ca.clone(),
+            ..tls::Settings::default()
+        })?;
+        Ok(Api {
+            base: self.admin.clone(),
+            authorization,
+            client: tls.http_client(),
+        })
+    }
+
+    fn token(&self) -> anyhow::Result<Token> {
+        if let Some(path) = &self.admin_token_file {
+            return Token::read(path);
+        }
+        if let Some(text) = std::env::var("XCAPD_ADMIN_TOKEN")
+            .ok()
+            .filter(|t| !t.is_empty())
+        {
+            return Ok(Token::new(&text));
+        }
+        // That of a server which was started here with no configuration file.
+        let own = DataDir::default().join(TOKEN_FILE);
+        ensure!(
+            own.exists() && matches!(self.admin.host_str(), Some("127.0.0.1" | "localhost")),
+            "no token: set XCAPD_ADMIN_TOKEN or give --admin-token-file (see `xcapd admin-token`)"
+        );
+        Token::read(&own)
+    }
+}
+
+impl Api {
+    pub(in crate::cli) async fn get<T: DeserializeOwned>(
+        &self,
+        call: &str,
+        query: Query<'_>,
+    ) -> anyhow::Result<T> {
+        self.json(self.request(Method::GET, call, query)?).await
+    }
+
+    /// For `/api/` and `call`.
+    pub(in crate::cli) fn request(
+        &self,
+        method: Method,
+        call: &str,
+        query: Query,
+    ) -> anyhow::Result<Builder> {
+        let mut url = self.base.join(&format!("api/{call}"))?;
+        for (name, value) in query {
+            if let Some(value) = value {
+                url.query_pairs_mut().append_pair(name, value);
+            }
+        }
+        let request = Request::builder().method(method).uri(url.as_str());
+        Ok(request.header(AUTHORIZATION, &self.authorization))
+    }
+
+    /// The answer to a request with no body.
+    pub(in crate::cli) async fn json<T: DeserializeOwned>(
+        &self,
+        request: Builder,
+    ) -> anyhow::Result<T> {
+        let response = self.send(request.body(Full::default())?).await?;
+        serde_json::from_slice(&self.read(response).await?)
+            .with_context(|| format!("the answer of {} is not that of the admin API", self.base))
+    }
+
+    /// A successful response, whose body is still to be read.
+    pub(in crate::cli) async fn send(
+        &self,
+        request: Request<Full<Bytes>>,
+    ) -> anyhow::Result<Response<Incoming>> {
+        let response = self.patiently(self.client.request(request)).await?;
+        let response = response.map_err(|error| {
+            let cause = anyhow!(error).root_cause().to_string();
+            anyhow!("cannot reach {}: {cause}", self.base)
+        })?;
+        let status = response.status();
+        if status.is_success() {
+            return Ok(response);
+        }
+        let reason = match serde_json::from_slice::<model::Error>(&self.read(response).await?) {
+            Ok(body) => body.error,
+            Err(_) => format!("{} does not answer as an admin listener", self.base),
+        };
+        Err(Refused { status, reason }.into())
+    }
+
+    async fn read(&self, response: Response<Incoming>) -> anyhow::Result<Bytes> {
+        let body = Limited::new(response.into_body(), MAX_ANSWER).collect();
+        let body = self.patiently(body).await?;
+        Ok(body.map_err(|error| anyhow!(error))?.to_bytes())
+    }
+
+    async fn patiently<T>(&self, step: impl Future<Output = T>) -> anyhow::Result<T> {
+        let outcome = tokio::time::timeout(TIMEOUT, step).await;
+        outcome.map_err(|_| anyhow!("no answer from {} in {TIMEOUT:?}", self.base))
+    }
+}

@@ -1,0 +1,30 @@
+//! `xcapd completions`.
+
+use std::io::{self, Write};
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+
+use crate::cli::Cli;
+
+const EXAMPLES: &str = "\
+Examples:
+  xcapd completions bash > ~/.local/share/bash-completion/completions/xcapd
+  xcapd completions zsh > ~/.zfunc/_xcapd
+  xcapd completions fish > ~/.config/fish/completions/xcapd.fish";
+
+/// Print a script that lets a shell complete these commands
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(in crate::cli) struct Completions {
+    shell: Shell,
+}
+
+impl Completions {
+    pub(super) fn run(self) -> anyhow::Result<()> {
+        // Into memory, because the generator panics if its output is closed.
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "xcapd", &mut script);
+        Ok(io::stdout().write_all(&script)?)
+    }
+}

@@ -1,0 +1,89 @@
+//! Showing the API's answers.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+    time::Duration,
+};
+
+use serde::Serialize;
+
+use crate::{cli::client::harmless, moment::Moment, notifier::census::Hindrance};
+
+#[derive(clap::Args)]
+pub(super) struct Output {
+    /// Print the admin API's JSON
+    #[arg(long)]
+    pub(super) json: bool,
+}
+
+impl Output {
+    /// `describe` gives whole lines, which may hold strangers' text.
+    pub(super) fn show<T: Serialize>(
+        &self,
+        answer: &T,
+        describe: impl FnOnce(&T) -> String,
+    ) -> anyhow::Result<()> {
+        let text = match self.json {
+            true => serde_json::to_string_pretty(answer)? + "\n",
+            false => harmless(&describe(answer)),
+        };
+        Ok(io::stdout().write_all(text.as_bytes())?)
+    }
+}
+
+/// One line a row, in columns.
+pub(super) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let one_line = |cell: String| cell.replace(char::is_control, " ");
+    let rows: Vec<_> = rows.into_iter().map(|row| row.map(one_line)).collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    // One long value must not push every row off the screen.
+    let widths: [_; N] = std::array::from_fn(|column| width(column).unwrap_or(0).min(60));
+    let line = |row: &[String; N]| {
+        let cells = row.iter().zip(widths);
+        let padded: String = cells
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect();
+        padded.trim_end().to_owned() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+pub(super) fn time(moment: Moment) -> String {
+    // The year 9999, past which RFC 3339 has no form.
+    let moment = moment.min(Moment(253_402_300_799_000));
+    humantime::format_rfc3339_seconds(moment.system_time()).to_string()
+}
+
+pub(super) fn span(duration: Duration) -> String {
+    humantime::format_duration(Duration::from_secs(duration.as_secs())).to_string()
+}
+
+pub(super) fn hindrance(hindrance: Hindrance) -> &'static str {
+    match hindrance {
+        Hindrance::Queued => "queued",
+        Hindrance::RateLimited => "rate-limited",
+        Hindrance::AwaitingAnswer => "awaiting its answer",
+        Hindrance::NotAnswering => "not answering",
+        Hindrance::Retrying => "being retried",
+        Hindrance::Unreachable => "unreachable",
+        Hindrance::Suppressed => "suppressed",
+        Hindrance::Storing => "being stored",
+    }
+}
+
+pub(super) fn hindrances(counts: &BTreeMap<Hindrance, u64>) -> String {
+    let count = |(&why, count)| format!("{count} {}", hindrance(why));
+    match counts.is_empty() {
+        true => "none".to_owned(),
+        false => counts.iter().map(count).collect::<Vec<_>>().join(", "),
+    }
+}
+
+/// Empty if every node answered.
+pub(super) fn silence(silent_nodes: u32) -> String {
+    match silent_nodes {
+        0 => String::new(),
+        nodes => format!("Incomplete: {nodes} of the nodes did not answer.\n"),
+    }
+}

@@ -1,0 +1,48 @@
+//! The admin listener, which opens before the others and closes after them.
+
+use std::{net::SocketAddr, sync::Arc};
+
+use anyhow::Context;
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use crate::{
+    admin::{Admin, Credentials, Settings},
+    http::{self, Port, Scheme},
+};
+
+pub(super) struct AdminListener {
+    pub(super) site: Arc<Admin>,
+    /// `None` if none is configured.
+    pub(super) address: Option<SocketAddr>,
+    running: http::Running,
+    closer: DropGuard,
+}
+
+impl AdminListener {
+    pub(super) fn open(
+        settings: &Settings,
+        credentials: Credentials,
+        mut parts: http::Parts,
+    ) -> anyhow::Result<Self> {
+        let scheme = if settings.tls {
+            Scheme::Https
+        } else {
+            Scheme::Http
+        };
+        let port = settings.listen.map(|at| Port::bind(scheme, at));
+        let port = port.transpose().context("[admin]")?;
+        let admin = Admin::new(credentials);
+        parts.stop = CancellationToken::new();
+        Ok(Self {
+            address: port.as_ref().map(|port| port.address),
+            closer: parts.stop.clone().drop_guard(),
+            running: http::start(admin.site(), parts, Vec::from_iter(port))?,
+            site: admin,
+        })
+    }
+
+    pub(super) async fn close(self) {
+        drop(self.closer);
+        self.running.stopped().await;
+    }
+}
