@@ -1,12 +1,55 @@
-//! The demo commands.
+//! `xcapd demo`: the real server and a real subscriber, in one process.
+
+mod story;
+mod transcript;
 
 use std::process::ExitCode;
 
+use anyhow::Context;
+use tempfile::TempDir;
+
+use self::transcript::Transcript;
+use super::block_on;
+use crate::{config::Config, server::Node};
+
+const EXAMPLES: &str = "\
+It uses free ports on loopback and a temporary folder, and leaves nothing behind.
+The exit status is 0 only if every step happened.
+
+Examples:
+  xcapd demo
+  xcapd demo | less";
+
+const NEXT: &str = "\
+To do it by hand, run each command in a terminal of its own, with DOC set:
+
+  DOC=org.3gpp.mcptt.service-config/global/MCO-12345/service-config.xml
+
+  xcapd serve
+  xcapd watch --as sip:alice@example.com $DOC
+  xcapd put --as sip:chief@example.com \"$DOC/~~/*/*/common/min-length-alias\" \\
+      --data '<min-length-alias>6</min-length-alias>'";
+
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    /// Start a server, subscribe, change a document, and show the SIP exchange
+    #[command(after_help = EXAMPLES)]
+    Demo,
+}
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        match self {}
+        let data = TempDir::with_prefix("xcapd-demo-").context("cannot make a temporary folder")?;
+        let mut config = Config::example(0, 0);
+        config.data_dir = toml::Value::try_from(data.path())?.try_into()?;
+        let mut transcript = Transcript::new();
+        block_on(async {
+            let node = Node::start(config).await?;
+            let told = story::tell(&node, &mut transcript).await;
+            told.and(node.stop().await)
+        })?;
+        transcript.heading("That is the whole job")?;
+        transcript.say(NEXT)?;
+        Ok(ExitCode::SUCCESS)
     }
 }
