@@ -1,1 +1,13 @@
-//! SIPp, Kamailio and OpenSSL as peers.
+//! SIPp, Kamailio, curl and OpenSSL as peers; and the demo, which needs none of them.
+
+mod demo;
+mod example;
+pub mod kamailio;
+mod process;
+mod proxy;
+mod recording;
+mod scenarios;
+pub mod sipp;
+mod start_up;
+mod tampering;
+mod tls;
