@@ -122,7 +122,7 @@ async fn follow(
                 Some(event) => Some(event),
                 None => break,
             },
-            Some(()) = async { sleep_until(retry_at?).await.into() } => None,
+            () = sleep_until(retry_at.unwrap_or_else(Instant::now)), if retry_at.is_some() => None,
         };
         if let Some(event) = &event {
             is_complete &= !matches!(event, Event::Interrupted { .. });
