@@ -1,6 +1,6 @@
 //! Behind Kamailio, as `docs/ims.md` describes.
 
-use std::time::Duration;
+use std::{net::UdpSocket, time::Duration};
 
 use super::{
     example,
@@ -10,7 +10,10 @@ use super::{
     scenarios::mcptt_server_flow,
     sipp::{Sipp, Transport},
 };
-use crate::support::Setup;
+use crate::{
+    sip::{peer::Peer, subscribe::Subscribe},
+    support::{ALICE, Setup, documents::SERVICE_CONFIG, eventually},
+};
 
 #[test]
 #[ignore = "needs kamailio, sipp and curl"]
@@ -77,4 +80,22 @@ fn the_proxy_passes_over_a_silent_node() {
     // Call-IDs that differ in their last digit, so that each node is the first choice of some.
     let options = ["-m", "8", "-cid_str", "call-%u"];
     Sipp::start("refresh", Transport::Udp, proxy.address(), &options).passes();
+}
+
+#[test]
+#[ignore = "needs kamailio"]
+fn the_proxy_passes_over_a_node_that_answers_503() {
+    let sockets = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
+    let proxy = Proxy::before(&sockets.each_ref().map(|s| s.local_addr().unwrap())).start();
+    let mut nodes = Vec::from(sockets.map(|socket| Peer::datagrams(socket, proxy.address())));
+    let mut peer = proxy.peer();
+    peer.send(Subscribe::list(ALICE, &[SERVICE_CONFIG]).text(&peer));
+    for status in [503, 200] {
+        let (asked, request) = eventually("a node to be asked", || {
+            let mut waiting = nodes.iter_mut().enumerate();
+            waiting.find_map(|(at, node)| Some((at, node.receive_within(Duration::ZERO)?)))
+        });
+        nodes.remove(asked).send(request.answer(status, &[]));
+    }
+    peer.receive().expect(200);
 }
