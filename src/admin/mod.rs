@@ -13,6 +13,7 @@ mod request;
 mod routes;
 mod subscriptions;
 mod trace;
+pub(crate) mod transfer;
 
 use std::{
     net::SocketAddr,

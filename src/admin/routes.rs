@@ -22,7 +22,7 @@ use super::{
     error::{Error, Result, Unaudited},
     health, history, overview,
     request::bearer_of,
-    subscriptions, trace,
+    subscriptions, trace, transfer,
 };
 use crate::http::{Peer, Site};
 
@@ -58,6 +58,8 @@ impl Routes {
             .route("/api/history", get(history::list))
             .route("/api/diff", get(history::diff))
             .route("/api/rollback", post(history::rollback))
+            .route("/api/import", post(transfer::import))
+            .route("/api/export", get(transfer::export))
             .route("/api/rollout", get(subscriptions::rollout))
             .route("/api/subscriptions", get(subscriptions::list))
             .route("/api/subscriptions/{id}", subscription)

@@ -7,6 +7,7 @@ mod demo;
 mod files;
 mod serve;
 mod store;
+mod transfer;
 
 use std::process::ExitCode;
 
@@ -35,6 +36,8 @@ enum Command {
     #[command(flatten)]
     Admin(admin::Command),
     #[command(flatten)]
+    Transfer(transfer::Command),
+    #[command(flatten)]
     Bench(bench::Command),
 }
 
@@ -47,6 +50,7 @@ pub fn run() -> ExitCode {
         Command::Store(command) => command.run(),
         Command::Demo(command) => command.run(),
         Command::Admin(command) => command.run(),
+        Command::Transfer(command) => command.run(),
         Command::Bench(command) => command.run(),
     };
     outcome.unwrap_or_else(|error| {

@@ -1,7 +1,13 @@
 //! One log line for each write and each refusal.
 
 use super::{Failure, Written};
-use crate::{usage::Caller, xcap::uri::Resource};
+use crate::{
+    usage::Caller,
+    xcap::{
+        ETag,
+        uri::{DocumentKey, Resource},
+    },
+};
 
 /// Leaves out the query, where some clients put their token.
 pub(super) fn path(resource: &Resource) -> String {
@@ -26,4 +32,10 @@ pub(super) fn refused(caller: &Caller, method: &str, path: &str, failure: &Failu
     if let Failure::Internal(_) = failure {
         tracing::error!(?path, ?reason, "cannot serve a request");
     }
+}
+
+/// `etag` is `None` for a delete.
+pub(super) fn imported(caller: &Caller, key: &DocumentKey, etag: Option<ETag>) {
+    let (path, etag) = (key.as_str(), etag.map(tracing::field::display));
+    tracing::info!(target: "audit", %caller, method = %"import", ?path, etag, "written");
 }

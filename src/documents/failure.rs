@@ -33,7 +33,7 @@ pub(crate) enum Failure {
     UnsupportedType { expected: String },
     #[error(transparent)]
     Store(#[from] StoreError),
-    #[error("the document keeps changing; try again")]
+    #[error("the documents are being changed by somebody else; try again")]
     Busy,
     #[error("{0}")]
     Internal(String),

@@ -9,9 +9,9 @@ use super::{Documents, Failure, edit::ONLY_GROUP_STATE};
 use crate::{
     identity::Identity,
     rules::ProfileLookup,
-    usage::{Caller, Claim, Grant, Policy},
+    usage::{Caller, Catalog, Claim, Grant, Policy},
     xcap::{error::Conflict, uri::DocumentName},
-    xml::{self, Limits},
+    xml::{self, Fault, Limits},
 };
 
 /// An error or a warning.
@@ -41,6 +41,15 @@ impl From<Conflict> for Problem {
     }
 }
 
+impl From<Fault> for Problem {
+    fn from(fault: Fault) -> Self {
+        Self {
+            line: Some(fault.line),
+            ..Self::error(fault.message)
+        }
+    }
+}
+
 /// The problems of a whole document, and the name that it claims if it may be stored.
 pub(super) fn inspect(
     policy: &Policy,
@@ -54,16 +63,7 @@ pub(super) fn inspect(
     }
     let document = match xml::parse(body, limits) {
         Ok(document) => document,
-        Err(fault) => {
-            let line = Some(fault.line);
-            return (
-                vec![Problem {
-                    line,
-                    ..Problem::error(fault.message)
-                }],
-                None,
-            );
-        }
+        Err(fault) => return (vec![fault.into()], None),
     };
     let (findings, schema_errors) = grant.inspect(policy, &document, profile);
     let mut problems: Vec<_> = (findings.iter())
@@ -90,6 +90,19 @@ pub(super) fn inspect(
     (problems, claim)
 }
 
+/// Leave to replace or delete a whole document.
+pub(super) fn whole_grant(
+    catalog: &Catalog,
+    name: &DocumentName,
+    caller: &Caller,
+) -> Result<Grant, Failure> {
+    let grant = catalog.grant(name, None, caller)?;
+    match grant.only_group_state {
+        true => Err(ONLY_GROUP_STATE),
+        false => Ok(grant),
+    }
+}
+
 impl Documents {
     /// All that a PUT of this body would be refused for or warned of, in the order of its lines.
     pub(crate) async fn validate(
@@ -101,15 +114,22 @@ impl Documents {
         self.freshen().await;
         let (policy, grant) = {
             let catalog = self.catalog();
-            (catalog.policy().clone(), catalog.grant(name, None, caller)?)
+            (
+                catalog.policy().clone(),
+                whole_grant(&catalog, name, caller)?,
+            )
         };
-        if grant.only_group_state {
-            return Err(ONLY_GROUP_STATE);
-        }
         let (this, caller, limits) = (self.clone(), caller.clone(), self.settings.limits());
         let profile = move |user: &Identity, index| this.catalog().profile(user, index, &caller);
+        let key = grant.key.clone();
         let judging = move || inspect(&policy, &grant, &body, &limits, &profile);
-        let (problems, _claim) = self.parsing(judging).await?;
+        let (mut problems, claim) = self.parsing(judging).await?;
+        if let Some(Claim { name, if_taken }) = claim
+            && let Some(Some(holder)) = self.store.holders(&[name]).await?.pop()
+            && holder != key
+        {
+            problems.push(if_taken.into());
+        }
         Ok(problems)
     }
 }

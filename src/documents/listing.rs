@@ -105,7 +105,7 @@ impl Documents {
     }
 
     /// Visits each match for as long as `visit` says to go on.
-    fn walk(
+    pub(super) fn walk(
         &self,
         caller: &Caller,
         query: &Query,

@@ -4,10 +4,12 @@ mod admit;
 mod audit;
 mod conditions;
 mod edit;
+mod export;
 mod failure;
 mod fetches;
 mod follow;
 mod history;
+mod import;
 mod inspect;
 mod kept;
 mod listing;
@@ -25,8 +27,10 @@ use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::{
     conditions::{Conditions, Tags},
+    export::File,
     failure::Failure,
     fetches::Fetches,
+    import::{ImportOptions, Imported},
     inspect::Problem,
     kept::{BodyToken, KeptBody},
     listing::{Listing, Query},
@@ -55,6 +59,8 @@ pub(crate) struct Documents {
     keeper: Keeper,
     fetches: Fetches,
     totals: Totals,
+    /// One import at a time, since each may hold `max_import_size` in memory.
+    importing: Arc<Semaphore>,
     turns: Turns,
     /// One for each core, since a parsed tree is several times the size of its document.
     parsers: Arc<Semaphore>,
@@ -81,6 +87,7 @@ impl Documents {
             keeper: Keeper::new(&store.secret(), &settings),
             fetches: Fetches::new(settings.max_fetch_notes, store.is_shared()),
             totals: Totals::default(),
+            importing: Arc::new(Semaphore::new(1)),
             turns: Turns::default(),
             parsers: Arc::new(Semaphore::new(cores)),
             stop: CancellationToken::new(),

@@ -24,6 +24,8 @@ pub(crate) struct Settings {
     /// Of who fetched which version, at about 24 bytes each: four for each of a million radios,
     /// twice over, since the older half goes at once.
     pub(super) max_fetch_notes: usize,
+    /// What an import changes is held in memory until it is committed: 100,000 of 10 kB.
+    pub(super) max_import_size: ByteSize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -50,6 +52,7 @@ impl Default for Settings {
             max_per_home: 1000,
             cache_size: ByteSize::mib(256),
             max_fetch_notes: 8_000_000,
+            max_import_size: ByteSize::gib(1),
         }
     }
 }

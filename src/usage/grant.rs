@@ -271,7 +271,7 @@ impl Catalog {
 
     /// Whether a user has a profile, as far as the caller may know.
     pub(crate) fn profile(&self, user: &Identity, index: u8, caller: &Caller) -> ProfileLookup {
-        let name = DocumentName::from_canonical(&user_profile::key(user, index));
+        let name = user_profile::key(user, index).to_name();
         let place = name.place();
         if self.see(&name, caller).is_some() {
             ProfileLookup::Exists

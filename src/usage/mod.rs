@@ -38,3 +38,4 @@ pub(crate) use seen::{Seen, View};
 pub(crate) use settings::{OrganisationSettings, Settings, UeInitSettings, UsageSettings};
 pub(crate) use topic::{Changed, Topic, Topics};
 pub(crate) use ue::UeId;
+pub(crate) use user_profile::key as profile_key;

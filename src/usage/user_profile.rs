@@ -17,7 +17,7 @@ use crate::{
     rules::Rules,
     xcap::{
         error::{Conflict, ConflictKind},
-        uri::Place,
+        uri::{DocumentKey, Place},
     },
 };
 
@@ -33,8 +33,8 @@ pub(super) fn usage() -> Usage {
     )
 }
 
-pub(super) fn key(user: &Identity, index: u8) -> String {
-    numbered(&home_path(AUID, user), index)
+pub(crate) fn key(user: &Identity, index: u8) -> DocumentKey {
+    DocumentKey::from_canonical(&numbered(&home_path(AUID, user), index))
 }
 
 fn numbered(home: &str, index: u8) -> String {

@@ -1,9 +1,10 @@
 //! Calling the admin API.
 
-use std::{path::PathBuf, time::Duration};
+use std::{io, path::PathBuf, time::Duration};
 
 use anyhow::{Context, anyhow, ensure};
 use bytes::Bytes;
+use futures_util::Stream;
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::{
     Method, Request, Response, StatusCode,
@@ -51,7 +52,7 @@ fn listener_url(text: &str) -> Result<Url, &'static str> {
 pub(in crate::cli) struct Api {
     base: Url,
     authorization: HeaderValue,
-    client: HttpClient<Full<Bytes>>,
+    client: HttpClient<axum::body::Body>,
 }
 
 /// The server said no.
@@ -134,6 +135,21 @@ impl Api {
         request: Builder,
     ) -> anyhow::Result<T> {
         let response = self.send(request.body(Full::default())?).await?;
+        self.parse(response).await
+    }
+
+    /// The answer to a request whose body is sent as it is made. It may take up to `patience`.
+    pub(in crate::cli) async fn upload<T: DeserializeOwned>(
+        &self,
+        request: Builder,
+        chunks: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
+        patience: Duration,
+    ) -> anyhow::Result<T> {
+        let request = request.body(axum::body::Body::from_stream(chunks))?;
+        self.parse(self.exchange(request, patience).await?).await
+    }
+
+    async fn parse<T: DeserializeOwned>(&self, response: Response<Incoming>) -> anyhow::Result<T> {
         serde_json::from_slice(&self.read(response).await?)
             .with_context(|| format!("the answer of {} is not that of the admin API", self.base))
     }
@@ -143,7 +159,16 @@ impl Api {
         &self,
         request: Request<Full<Bytes>>,
     ) -> anyhow::Result<Response<Incoming>> {
-        let response = self.patiently(self.client.request(request)).await?;
+        self.exchange(request.map(axum::body::Body::new), TIMEOUT)
+            .await
+    }
+
+    async fn exchange(
+        &self,
+        request: Request<axum::body::Body>,
+        patience: Duration,
+    ) -> anyhow::Result<Response<Incoming>> {
+        let response = self.within(patience, self.client.request(request)).await?;
         let response = response.map_err(|error| {
             let cause = anyhow!(error).root_cause().to_string();
             anyhow!("cannot reach {}: {cause}", self.base)
@@ -161,12 +186,16 @@ impl Api {
 
     async fn read(&self, response: Response<Incoming>) -> anyhow::Result<Bytes> {
         let body = Limited::new(response.into_body(), MAX_ANSWER).collect();
-        let body = self.patiently(body).await?;
+        let body = self.within(TIMEOUT, body).await?;
         Ok(body.map_err(|error| anyhow!(error))?.to_bytes())
     }
 
-    async fn patiently<T>(&self, step: impl Future<Output = T>) -> anyhow::Result<T> {
-        let outcome = tokio::time::timeout(TIMEOUT, step).await;
-        outcome.map_err(|_| anyhow!("no answer from {} in {TIMEOUT:?}", self.base))
+    async fn within<T>(
+        &self,
+        patience: Duration,
+        step: impl Future<Output = T>,
+    ) -> anyhow::Result<T> {
+        let outcome = tokio::time::timeout(patience, step).await;
+        outcome.map_err(|_| anyhow!("no answer from {} in {patience:?}", self.base))
     }
 }

@@ -12,7 +12,7 @@ mod trace;
 
 use std::{io, process::ExitCode};
 
-pub(super) use self::rollout::Wait;
+pub(super) use self::{api::Endpoint, rollout::Wait};
 use super::{block_on, client::harmless};
 
 #[derive(clap::Subcommand)]

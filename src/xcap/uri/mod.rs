@@ -1,5 +1,6 @@
 //! XCAP URIs (RFC 4825 §6): the root, and the collections, documents and nodes below it.
 
+mod file;
 mod name;
 mod place;
 mod root;

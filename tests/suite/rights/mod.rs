@@ -2,9 +2,11 @@
 
 mod cast;
 mod content;
+mod custody;
 mod groups;
 mod matrix;
 mod names;
 mod notify;
+mod transfer;
 mod ues;
 mod writes;
