@@ -112,6 +112,7 @@ impl Node {
         let mut registry = Registry::with_prefix("xcapd");
         counts.register(&mut registry);
         sip.register_metrics(&mut registry);
+        store.register_metrics(&mut registry);
         admin.site.set_ready(admin::Server {
             documents: documents.clone(),
             fleet: sip.fleet.clone(),
