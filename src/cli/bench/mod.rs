@@ -1,12 +1,49 @@
-//! The bench commands.
+//! `xcapd bench`.
+
+mod compare;
+mod load;
 
 use std::process::ExitCode;
 
+use crate::bench::{raise_open_file_limit, responder};
+
 #[derive(clap::Subcommand)]
-pub(super) enum Command {}
+pub(super) enum Command {
+    /// Put a server under load, or compare xcapd with Kamailio
+    #[command(subcommand)]
+    Bench(Bench),
+}
+
+#[derive(clap::Subcommand)]
+pub(super) enum Bench {
+    /// Subscribe many radios, change what they watch, and time the NOTIFYs
+    #[command(after_help = load::NOTIFY_EXAMPLES)]
+    Notify(load::Notify),
+    /// Have many clients fetch one document
+    #[command(after_help = load::GET_EXAMPLES)]
+    Get(load::Get),
+    /// Start xcapd, Kamailio and a bare responder on loopback, and measure each
+    #[command(after_help = compare::EXAMPLES)]
+    Compare(compare::Compare),
+    /// The bare responder, which `compare` starts
+    #[command(hide = true)]
+    Responder,
+}
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        match self {}
+        let Self::Bench(bench) = self;
+        raise_open_file_limit()?;
+        // One thread, which leaves the other cores to a server on the same machine.
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        let sound = builder.enable_all().build()?.block_on(async {
+            match bench {
+                Bench::Notify(command) => command.run().await,
+                Bench::Get(command) => command.run().await,
+                Bench::Compare(command) => command.run().await,
+                Bench::Responder => responder::serve().await.map(|()| true),
+            }
+        })?;
+        Ok(ExitCode::from(u8::from(!sound)))
     }
 }

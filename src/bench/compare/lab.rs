@@ -1,0 +1,251 @@
+//! Starts the servers of a comparison, each in a scratch folder and on loopback.
+
+use std::{
+    fmt, fs,
+    net::SocketAddr,
+    path::{Path, PathBuf},
+    process::Command,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, ensure};
+use rustls::ClientConfig;
+use serde::{Deserialize, Serialize};
+use tempfile::TempDir;
+
+use super::{Options, kamailio::Kamailio, meter, process::Process};
+use crate::{
+    access::token::Issuer,
+    bench::{Organisation, Plan, Watch},
+    client::{Credentials, XcapClient},
+    notifier,
+    sip::flow::Transport,
+    tls::{self, Tls},
+};
+
+const READY: &str = "ready xcap_root=";
+const ADMINISTRATOR: &str = "sip:chief@example.com";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Contender {
+    Xcapd,
+    Kamailio,
+    Bare,
+}
+
+impl Contender {
+    pub(super) const ALL: [Self; 3] = [Self::Xcapd, Self::Kamailio, Self::Bare];
+}
+
+impl fmt::Display for Contender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Xcapd => "xcapd",
+            Self::Kamailio => "Kamailio",
+            Self::Bare => "bare responder",
+        })
+    }
+}
+
+/// A running server, of one node or several.
+pub(super) struct Server {
+    pub(super) contender: Contender,
+    pub(super) sip: Vec<SocketAddr>,
+    pub(super) transport: Transport,
+    /// Empty for the bare responder.
+    pub(super) root: String,
+    pub(super) tls: Option<Arc<ClientConfig>>,
+    nodes: Vec<Process>,
+    /// After `nodes`, so that it is removed once they have ended.
+    folder: TempDir,
+}
+
+impl Server {
+    pub(super) fn processes(&mut self) -> anyhow::Result<Vec<u32>> {
+        self.nodes.iter_mut().try_for_each(Process::check)?;
+        let groups = self.nodes.iter().map(Process::group);
+        Ok(groups.flat_map(meter::members).collect())
+    }
+
+    pub(super) fn author(&self) -> anyhow::Result<XcapClient> {
+        Ok(XcapClient::new(Credentials::asserting(ADMINISTRATOR))?.with_root(&self.root)?)
+    }
+}
+
+pub(super) struct Lab {
+    pub(super) kamailio: Option<Kamailio>,
+    pub(super) issuer: Arc<Issuer>,
+    scratch: PathBuf,
+    /// Lines of TOML for every xcapd.
+    settings: String,
+    pause: Duration,
+}
+
+impl Lab {
+    pub(super) fn new(options: &Options, with_kamailio: bool) -> anyhow::Result<Self> {
+        #[derive(Deserialize)]
+        struct Settings {
+            #[serde(default)]
+            notify: notifier::Settings,
+        }
+        let settings = options.settings.join("\n");
+        let parsed: Settings = toml::from_str(&settings).context("--set")?;
+        let scratch = options.scratch.clone().unwrap_or_else(std::env::temp_dir);
+        Ok(Self {
+            kamailio: with_kamailio.then(Kamailio::find).transpose()?,
+            issuer: Arc::new(Issuer::from_pem(&Issuer::generate_pem()?)?),
+            scratch: (scratch.canonicalize()).with_context(|| scratch.display().to_string())?,
+            settings,
+            pause: parsed.notify.min_interval,
+        })
+    }
+
+    /// Radios that each watch the service configuration.
+    pub(super) fn plan(&self, radios: u32) -> Plan {
+        Plan {
+            organisation: Organisation {
+                name: "bench".into(),
+                domain: "example.com".into(),
+                administrator: ADMINISTRATOR.into(),
+            },
+            radios,
+            watch: Watch::Configuration,
+            patches: false,
+            issuer: None,
+            window: 128,
+            pause: self.pause,
+            patience: self.pause + Duration::from_secs(35),
+        }
+    }
+
+    /// Serving SIP over UDP.
+    pub(super) async fn start(&self, contender: Contender) -> anyhow::Result<Server> {
+        if contender == Contender::Xcapd {
+            return self.xcapd(Transport::Udp, None).await;
+        }
+        let folder = self.folder()?;
+        let (process, sip, root) = if contender == Contender::Kamailio {
+            let kamailio = self.kamailio.as_ref().context("Kamailio is left out")?;
+            let (process, [sip, http]) = kamailio.start(folder.path()).await?;
+            (process, sip, format!("http://{http}/xcap-root/"))
+        } else {
+            let process = run_self(&["bench", "responder"], folder.path()).await?;
+            let sip = process.address("sip-udp")?;
+            (process, sip, String::new())
+        };
+        Ok(Server {
+            contender,
+            sip: vec![sip],
+            transport: Transport::Udp,
+            root,
+            tls: None,
+            nodes: vec![process],
+            folder,
+        })
+    }
+
+    /// One node on SQLite, or two on the PostgreSQL at `database`.
+    pub(super) async fn xcapd(
+        &self,
+        transport: Transport,
+        database: Option<&str>,
+    ) -> anyhow::Result<Server> {
+        let folder = self.folder()?;
+        let (mut more, mut tls) = (String::new(), None);
+        if transport == Transport::Tls {
+            tls = Some(certificate(folder.path())?);
+            more += "tls = { certificate = '../cert.pem', key = '../key.pem' }\n";
+        }
+        if let Some(url) = database {
+            more += &format!("store.url = {}\n", toml::Value::from(url));
+        }
+        let (mut nodes, mut sip) = (Vec::new(), Vec::new());
+        let any = SocketAddr::from(([127, 0, 0, 1], 0));
+        for index in 0..=usize::from(database.is_some()) {
+            let home = folder.path().join(index.to_string());
+            let node = self.node(&home, transport, [any, any], &more).await?;
+            sip.push(node.address(&format!("sip-{transport}"))?);
+            nodes.push(node);
+        }
+        Ok(Server {
+            contender: Contender::Xcapd,
+            sip,
+            transport,
+            root: format!("http://{}/xcap-root/", nodes[0].address("http")?),
+            tls,
+            nodes,
+            folder,
+        })
+    }
+
+    /// `kill -9` of a plain xcapd, and a start on the same ports. Gives the time until it is ready.
+    pub(super) async fn restart(&self, server: &mut Server) -> anyhow::Result<Duration> {
+        let addresses = [server.sip[0], server.nodes[0].address("http")?];
+        server.nodes.clear();
+        let (home, started) = (server.folder.path().join("0"), Instant::now());
+        let node = self.node(&home, server.transport, addresses, "").await?;
+        server.nodes.push(node);
+        Ok(started.elapsed())
+    }
+
+    async fn node(
+        &self,
+        home: &Path,
+        transport: Transport,
+        [sip, http]: [SocketAddr; 2],
+        more: &str,
+    ) -> anyhow::Result<Process> {
+        let config = format!(
+            "sip.{transport} = ['{sip}']\n\
+             http.listen = ['{http}']\n\
+             access.trusted_peers = ['127.0.0.1/32']\n\
+             access.tokens.keys = 'jwks.json'\n\
+             organisation = [{{ name = 'bench', domain = 'example.com', \
+                                administrators = ['{ADMINISTRATOR}'] }}]\n\
+             {more}{}\n",
+            self.settings
+        );
+        fs::create_dir_all(home)?;
+        fs::write(home.join("xcapd.toml"), config)?;
+        fs::write(home.join("jwks.json"), self.issuer.jwks()?)?;
+        run_self(&["serve", "--config", "xcapd.toml"], home).await
+    }
+
+    fn folder(&self) -> anyhow::Result<TempDir> {
+        TempDir::with_prefix_in("xcapd-bench-", &self.scratch)
+            .with_context(|| format!("cannot make a folder in {}", self.scratch.display()))
+    }
+}
+
+async fn run_self(arguments: &[&str], folder: &Path) -> anyhow::Result<Process> {
+    let mut command = Command::new(std::env::current_exe()?);
+    Process::start(
+        command.args(arguments).env_remove("RUST_LOG"),
+        folder,
+        READY,
+    )
+    .await
+}
+
+/// Makes a self-signed certificate for 127.0.0.1, and a client that trusts it.
+fn certificate(folder: &Path) -> anyhow::Result<Arc<ClientConfig>> {
+    let arguments = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 \
+                     -subj /CN=bench -addext subjectAltName=IP:127.0.0.1 \
+                     -addext basicConstraints=CA:FALSE -keyout key.pem -out cert.pem";
+    let mut openssl = Command::new("openssl");
+    let made = openssl
+        .args(arguments.split(' '))
+        .current_dir(folder)
+        .output();
+    let made = made.context("cannot run openssl, which makes the certificate")?;
+    let complaint = String::from_utf8_lossy(&made.stderr);
+    ensure!(made.status.success(), "openssl failed: {complaint}");
+    let files = tls::Settings {
+        certificate: None,
+        key: None,
+        ca: Some(folder.join("cert.pem")),
+    };
+    Ok(Tls::load(&files)?.client_config())
+}
