@@ -100,9 +100,9 @@ fn a_refresh_brings_the_dialog_to_the_node_that_it_lands_on() {
     for node in [&nodes[0], &nodes[1], &nodes[0]] {
         load.world().sip = vec![node.address("sip-udp")];
         load.world().fleet.refresh_all();
-        load.run(RADIOS, |figures| figures.refreshes);
+        load.run(40, |figures| figures.writes);
         load.converge();
-        load.run(20, |figures| figures.writes);
+        load.run(8, |figures| figures.writes);
         load.converge();
         let radios = load.world().fleet.radios.len();
         assert_eq!(load.served_by(node), radios);

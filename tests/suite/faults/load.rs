@@ -52,11 +52,21 @@ pub struct World {
 pub struct Load {
     world: Arc<Mutex<World>>,
     threads: Vec<JoinHandle<()>>,
+    proxy: Option<SocketAddr>,
 }
 
 impl Load {
     /// Returns when `radios` radios have subscribed and know the documents. The load is off.
     pub fn start(nodes: &[&Server], radios: usize) -> Self {
+        Self::launch(None, nodes, radios)
+    }
+
+    /// With all SIP sent to `proxy`.
+    pub fn through(proxy: SocketAddr, nodes: &[&Server], radios: usize) -> Self {
+        Self::launch(Some(proxy), nodes, radios)
+    }
+
+    fn launch(proxy: Option<SocketAddr>, nodes: &[&Server], radios: usize) -> Self {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         let (news, told) = mpsc::channel();
         let world = Arc::new(Mutex::new(World {
@@ -75,6 +85,7 @@ impl Load {
         let mut load = Self {
             world,
             threads: Vec::new(),
+            proxy,
         };
         load.spawn(move |world| run_radios(world, &socket));
         load.spawn(move |world| run_reader(world, &told));
@@ -100,7 +111,10 @@ impl Load {
 
     pub fn route(&self, nodes: &[&Server]) {
         let mut world = self.world();
-        world.sip = nodes.iter().map(|node| node.address("sip-udp")).collect();
+        world.sip = nodes
+            .iter()
+            .map(|node| self.proxy.unwrap_or(node.address("sip-udp")))
+            .collect();
         world.http = nodes.iter().map(|node| node.address("http")).collect();
     }
 

@@ -4,6 +4,7 @@
 
 mod checker;
 mod cluster;
+mod dispatcher;
 mod fleet;
 mod load;
 mod outage;

@@ -1,6 +1,6 @@
 //! Subscriptions and notifications.
 
-mod interop;
+pub mod interop;
 mod lifecycle;
 pub mod message;
 pub mod peer;

@@ -81,7 +81,7 @@ impl Proxy<'_> {
         command
             .arg("900")
             .arg(program)
-            .args(["-DD", "-E", "-f"])
+            .args(["-DD", "-E", "-m", "512", "-f"])
             .arg(repository("config/kamailio.cfg"))
             .arg("-Y")
             .arg(directory.path())
