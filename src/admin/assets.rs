@@ -20,7 +20,47 @@ macro_rules! embed {
     };
 }
 
-const FILES: &[(&str, &str)] = embed!["index.html"];
+const FILES: &[(&str, &str)] = embed![
+    "api.js",
+    "behind.js",
+    "chart.js",
+    "conflict.js",
+    "controls.css",
+    "dialogs.js",
+    "diff.js",
+    "document.js",
+    "documents.js",
+    "dom.js",
+    "draft.js",
+    "edit.js",
+    "editor.css",
+    "editor.js",
+    "figures.css",
+    "findings.js",
+    "format.js",
+    "highlight.js",
+    "history.css",
+    "history.js",
+    "hunks.js",
+    "icon.svg",
+    "index.html",
+    "layout.css",
+    "live.js",
+    "main.js",
+    "names.js",
+    "organisations.js",
+    "overview.js",
+    "paged.js",
+    "parts.css",
+    "parts.js",
+    "rollout.js",
+    "routes.js",
+    "shell.js",
+    "sign-in.js",
+    "subscription.js",
+    "subscriptions.js",
+    "theme.css"
+];
 
 pub(super) async fn index(admin: State<Arc<Admin>>) -> Result<Response> {
     file(admin, Path("index.html".to_owned())).await

@@ -2,6 +2,7 @@
 
 mod access;
 mod commands;
+mod console;
 mod documents;
 mod health;
 mod subscriptions;

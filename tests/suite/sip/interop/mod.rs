@@ -3,7 +3,7 @@
 mod demo;
 mod example;
 pub mod kamailio;
-mod process;
+pub mod process;
 mod proxy;
 mod recording;
 mod scenarios;

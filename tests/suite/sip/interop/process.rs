@@ -74,6 +74,11 @@ impl Process {
         String::from_utf8_lossy(&bytes).into_owned()
     }
 
+    /// To it and its children.
+    pub fn signal(&self, signal: Signal) {
+        killpg(Pid::from_raw(self.child.id().cast_signed()), signal).unwrap();
+    }
+
     pub fn exit_status(&mut self) -> Option<ExitStatus> {
         self.child.try_wait().unwrap()
     }
@@ -83,11 +88,7 @@ impl Drop for Process {
     fn drop(&mut self) {
         // Once it has been waited for, its ID may be another's.
         if self.exit_status().is_none() {
-            killpg(
-                Pid::from_raw(self.child.id().cast_signed()),
-                Signal::SIGKILL,
-            )
-            .unwrap();
+            self.signal(Signal::SIGKILL);
             self.child.wait().unwrap();
         }
         if std::thread::panicking() {

@@ -1,0 +1,50 @@
+// The JSON API of docs/api.md, and the token that opens it.
+
+const TOKEN = "xcapd-token";
+/** Longer than the server takes to give up on its store or on another node. */
+const PATIENCE = 60_000;
+
+export class ApiError extends Error {
+  /** `status` is 0 if there was no answer. */
+  constructor(status, message) {
+    super(message.charAt(0).toUpperCase() + message.slice(1));
+    this.status = status;
+  }
+}
+
+/** Kept for this tab alone, and never in a cookie, which another site could make use of. */
+export const token = {
+  get: () => sessionStorage.getItem(TOKEN),
+  set: (value) => sessionStorage.setItem(TOKEN, value),
+  forget: () => sessionStorage.removeItem(TOKEN),
+};
+
+/** Leaves out the parameters that have no value. */
+export function query(parameters) {
+  const given = Object.entries(parameters).filter(([, value]) => value || value === 0);
+  return given.length ? `?${new URLSearchParams(given)}` : "";
+}
+
+/** A 401 for the tab's own token also raises `signedout` on the window. */
+export async function call(method, path, parameters = {}, { body, headers, bearer } = {}) {
+  let response;
+  try {
+    response = await fetch(`api/${path}${query(parameters)}`, {
+      method,
+      body,
+      headers: { ...headers, Authorization: `Bearer ${bearer ?? token.get()}` },
+      signal: AbortSignal.timeout(PATIENCE),
+    });
+  } catch {
+    throw new ApiError(0, "the server does not answer");
+  }
+  const answer = await response.json().catch(() => null);
+  if (response.ok && answer) return answer;
+  if (response.status === 401 && !bearer) dispatchEvent(new Event("signedout"));
+  throw new ApiError(response.status, answer?.error ?? `unreadable answer (${response.status})`);
+}
+
+export const get = (path, parameters) => call("GET", path, parameters);
+
+/** The headers of a write that holds only over this ETag or, with none, over no document. */
+export const over = (etag) => (etag ? { "If-Match": `"${etag}"` } : { "If-None-Match": "*" });
