@@ -1,5 +1,7 @@
 //! `xcapd demo`: the real server and a real subscriber, in one process.
 
+mod fleet;
+mod keep;
 mod story;
 mod transcript;
 
@@ -18,7 +20,8 @@ The exit status is 0 only if every step happened.
 
 Examples:
   xcapd demo
-  xcapd demo | less";
+  xcapd demo | less
+  xcapd demo --keep      then open the link that it prints";
 
 const NEXT: &str = "\
 To do it by hand, run each command in a terminal of its own, with DOC set:
@@ -28,28 +31,43 @@ To do it by hand, run each command in a terminal of its own, with DOC set:
   xcapd serve
   xcapd watch --as sip:alice@example.com $DOC
   xcapd put --as sip:chief@example.com \"$DOC/~~/*/*/common/min-length-alias\" \\
-      --data '<min-length-alias>6</min-length-alias>'";
+      --data '<min-length-alias>6</min-length-alias>'
+
+To try the console, with a simulated fleet: xcapd demo --keep";
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// Start a server, subscribe, change a document, and show the SIP exchange
     #[command(after_help = EXAMPLES)]
-    Demo,
+    Demo {
+        /// Then stay up until Ctrl-C, with a simulated fleet and a link to the console
+        #[arg(long)]
+        keep: bool,
+    },
 }
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
+        let Self::Demo { keep } = self;
         let data = TempDir::with_prefix("xcapd-demo-").context("cannot make a temporary folder")?;
         let mut config = Config::example(0, 0);
+        if keep {
+            config = config.with_console(0);
+        }
         config.data_dir = toml::Value::try_from(data.path())?.try_into()?;
         let mut transcript = Transcript::new();
         block_on(async {
             let node = Node::start(config).await?;
-            let told = story::tell(&node, &mut transcript).await;
+            let mut told = story::tell(&node, &mut transcript).await;
+            if keep && told.is_ok() {
+                told = keep::until_stopped(&node, &mut transcript).await;
+            }
             told.and(node.stop().await)
         })?;
-        transcript.heading("That is the whole job")?;
-        transcript.say(NEXT)?;
+        if !keep {
+            transcript.heading("That is the whole job")?;
+            transcript.say(NEXT)?;
+        }
         Ok(ExitCode::SUCCESS)
     }
 }

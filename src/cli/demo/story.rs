@@ -16,7 +16,8 @@ use crate::{
 
 const ALICE: &str = "sip:alice@example.com";
 const CHIEF: &str = "sip:chief@example.com";
-const DOCUMENT: &str = "org.3gpp.mcptt.service-config/global/MCO-12345/service-config.xml";
+pub(super) const DOCUMENT: &str =
+    "org.3gpp.mcptt.service-config/global/MCO-12345/service-config.xml";
 /// How long a radio may talk without a break.
 const SELECTOR: &str = "*/*/on-network/transmit-time/time-limit";
 const ELEMENT: &str = "<time-limit>PT90S</time-limit>";
@@ -30,9 +31,15 @@ struct Tap {
     shown: HashSet<String>,
 }
 
+/// The SIP URI of the node's listener of this kind, such as `sip-udp`.
+pub(super) fn sip_uri(node: &Node, kind: &str) -> anyhow::Result<String> {
+    let found = node.listeners.iter().find(|(known, _)| known == kind);
+    let (_, address) = found.with_context(|| format!("the server has no {kind} listener"))?;
+    Ok(format!("sip:{address}"))
+}
+
 pub(super) async fn tell(node: &Node, out: &mut Transcript) -> anyhow::Result<()> {
-    let udp = node.listeners.iter().find(|(kind, _)| kind == "sip-udp");
-    let server = format!("sip:{}", udp.context("the server has no UDP listener")?.1);
+    let server = sip_uri(node, "sip-udp")?;
     let root = node.root.as_str();
     let client = |who| XcapClient::new(Credentials::asserting(who))?.with_root(root);
     let (alice, chief) = (client(ALICE)?, client(CHIEF)?);
