@@ -29,6 +29,18 @@ impl Message {
         self
     }
 
+    /// Requires a refusal whose Warning holds `cause`.
+    #[track_caller]
+    pub fn refused(self, status: u16, cause: &str) -> Self {
+        let refusal = self.expect(status);
+        let warning = refusal.header("Warning");
+        assert!(
+            warning.starts_with("399 xcapd \"") && warning.contains(cause),
+            "{warning}"
+        );
+        refusal
+    }
+
     pub fn headers(&self, name: &str) -> Vec<&str> {
         let lines = self.0.lines().skip(1).take_while(|line| !line.is_empty());
         lines
@@ -58,6 +70,15 @@ impl Message {
     #[track_caller]
     pub fn documents(&self) -> Vec<Document> {
         documents(self.body())
+    }
+
+    /// The value of a `;name=value` parameter of a header, without quotes.
+    #[track_caller]
+    pub fn parameter(&self, header: &str, name: &str) -> &str {
+        let mut parameters = self.header(header).split(';');
+        let value = parameters.find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='));
+        let value = value.unwrap_or_else(|| panic!("no {name} in {header} of\n{}", self.0));
+        value.trim_matches('"')
     }
 
     /// An answer to this request. Each of `more` is a whole header line.

@@ -2,12 +2,16 @@
 
 use std::{
     io::{ErrorKind, Read, Write},
-    net::{SocketAddr, TcpStream, UdpSocket},
+    net::{IpAddr, SocketAddr, TcpListener, TcpStream, UdpSocket},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
-use super::message::Message;
-use crate::support::{PATIENCE, Server};
+use rustls::{ClientConfig, ClientConnection, StreamOwned};
+use socket2::{Domain, SockRef, Socket, Type};
+
+use super::{message::Message, subscribe::Subscribe};
+use crate::support::{PATIENCE, Server, eventually};
 
 /// How often a wait looks at the time.
 const POLL: Duration = Duration::from_millis(20);
@@ -26,21 +30,97 @@ pub struct Peer {
     pub local: SocketAddr,
     /// As in Via.
     pub transport: &'static str,
+    /// Where the last datagram came from.
+    pub source: Option<SocketAddr>,
+    /// The TCP port of the same number, which large NOTIFYs try first.
+    twin: Option<Port>,
+}
+
+/// A TCP port of the test's own. It refuses connections until it listens.
+pub struct Port(Socket);
+
+impl Port {
+    pub fn reserve(ip: IpAddr) -> Self {
+        let address = SocketAddr::new(ip, 0);
+        let socket = Socket::new(Domain::for_address(address), Type::STREAM, None).unwrap();
+        socket.bind(&address.into()).unwrap();
+        Self(socket)
+    }
+
+    pub fn listening() -> Self {
+        let port = Self::reserve([127, 0, 0, 1].into());
+        port.0.listen(16).unwrap();
+        port
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.0.local_addr().unwrap().as_socket().unwrap()
+    }
+
+    #[track_caller]
+    pub fn accept_tcp(&self) -> TcpStream {
+        let listener = TcpListener::from(self.0.try_clone().unwrap());
+        listener.set_nonblocking(true).unwrap();
+        let (stream, _) = eventually("a connection", || listener.accept().ok());
+        stream.set_nonblocking(false).unwrap();
+        stream
+    }
+
+    #[track_caller]
+    pub fn accept(&self) -> Peer {
+        Peer::stream(self.accept_tcp(), "TCP", |tcp| tcp)
+    }
+
+    pub fn connect(self, to: SocketAddr) -> TcpStream {
+        self.0.connect(&to.into()).unwrap();
+        self.0.into()
+    }
 }
 
 impl Peer {
     pub fn udp(server: &Server) -> Self {
         let to = server.address("sip-udp");
-        Self::datagrams(UdpSocket::bind((to.ip(), 0)).unwrap(), to)
+        Self::udp_between(to.ip(), to)
+    }
+
+    pub fn udp_between(from: IpAddr, to: SocketAddr) -> Self {
+        eventually("a port that is free for UDP and TCP", || {
+            let twin = Port::reserve(from);
+            let mut peer = Self::datagrams(UdpSocket::bind(twin.address()).ok()?, to);
+            peer.twin = Some(twin);
+            Some(peer)
+        })
+    }
+
+    /// Lets a UDP peer be reached over TCP too.
+    pub fn listen(&mut self) -> Port {
+        let port = self.twin.take().unwrap();
+        port.0.listen(16).unwrap();
+        port
+    }
+
+    pub fn tls(server: &Server, config: Arc<ClientConfig>) -> Self {
+        let mut client = ClientConnection::new(config, "localhost".try_into().unwrap()).unwrap();
+        let tcp = TcpStream::connect(server.address("sip-tls")).unwrap();
+        Self::stream(tcp, "TLS", |mut tcp| {
+            client.complete_io(&mut tcp).unwrap();
+            StreamOwned::new(client, tcp)
+        })
     }
 
     pub fn datagrams(socket: UdpSocket, to: SocketAddr) -> Self {
         socket.set_read_timeout(Some(POLL)).unwrap();
+        // Nothing that a test sends is repeated, so no answer may be dropped.
+        SockRef::from(&socket)
+            .set_recv_buffer_size(4 << 20)
+            .unwrap();
         let local = socket.local_addr().unwrap();
         Self {
             wire: Wire::Datagrams(socket, to),
             local,
             transport: "UDP",
+            source: None,
+            twin: None,
         }
     }
 
@@ -65,6 +145,8 @@ impl Peer {
             wire: Wire::Stream(stream, Vec::new()),
             local,
             transport,
+            source: None,
+            twin: None,
         }
     }
 
@@ -78,6 +160,48 @@ impl Peer {
         }
     }
 
+    /// Sends a request and gives its answer. NOTIFYs that come first are left unanswered.
+    #[track_caller]
+    pub fn ask(&mut self, request: &Subscribe) -> Message {
+        self.send(request.text(self));
+        self.answer()
+    }
+
+    #[track_caller]
+    pub fn answer(&mut self) -> Message {
+        loop {
+            let message = self.receive();
+            if message.status().is_some() {
+                return message;
+            }
+        }
+    }
+
+    /// The next NOTIFY, answered 200.
+    #[track_caller]
+    pub fn notify(&mut self) -> Message {
+        let notify = self.receive();
+        assert!(notify.first_line().starts_with("NOTIFY "), "{}", notify.0);
+        self.send(notify.answer(200, &[]));
+        notify
+    }
+
+    /// Shows that the server serves, and has read all that was sent before.
+    #[track_caller]
+    pub fn probe(&mut self) {
+        let options = Subscribe::direct("sip:probe@example.com", "sip:cms1.example.net");
+        let answer = self.ask(&options.method("OPTIONS")).expect(200);
+        assert_eq!(answer.header("CSeq"), "1 OPTIONS");
+    }
+
+    /// Requires that the server closes the connection with nothing more said.
+    #[track_caller]
+    pub fn assert_closed(&mut self) {
+        let started = Instant::now();
+        assert_eq!(self.receive_within(PATIENCE), None);
+        assert!(started.elapsed() < PATIENCE, "the connection is still open");
+    }
+
     #[track_caller]
     pub fn receive(&mut self) -> Message {
         self.receive_within(PATIENCE).expect("no SIP message came")
@@ -89,8 +213,11 @@ impl Peer {
         let mut buffer = vec![0; 65_535];
         loop {
             let outcome = match &mut self.wire {
-                Wire::Datagrams(socket, _) => match socket.recv(&mut buffer) {
-                    Ok(size) => return Some(text(&buffer[..size])),
+                Wire::Datagrams(socket, _) => match socket.recv_from(&mut buffer) {
+                    Ok((size, source)) => {
+                        self.source = Some(source);
+                        return Some(text(&buffer[..size]));
+                    }
                     Err(error) => error.kind(),
                 },
                 Wire::Stream(stream, pending) => {

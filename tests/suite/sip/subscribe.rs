@@ -71,6 +71,25 @@ impl Subscribe {
         self
     }
 
+    /// Adds a header, beside any of that name.
+    pub fn and(mut self, name: &str, value: &str) -> Self {
+        self.headers.push((name.into(), value.into()));
+        self
+    }
+
+    pub fn method(mut self, method: &str) -> Self {
+        self.method = method.into();
+        self
+    }
+
+    /// A `multipart/mixed` body of these types and contents.
+    pub fn parts(self, parts: &[(&str, &str)]) -> Self {
+        let part =
+            |(kind, content): &_| format!("--b\r\nContent-Type: {kind}\r\n\r\n{content}\r\n");
+        let body = parts.iter().map(part).collect::<String>() + "--b--\r\n";
+        self.body("multipart/mixed;boundary=b", &body)
+    }
+
     pub fn without(mut self, name: &str) -> Self {
         self.headers.retain(|(other, _)| other != name);
         self

@@ -6,7 +6,7 @@ use super::{message::Message, peer::Peer, subscribe::Subscribe};
 use crate::support::{PATIENCE, Server};
 
 /// How long a NOTIFY that must not come is waited for.
-const QUIET: Duration = Duration::from_millis(400);
+pub const QUIET: Duration = Duration::from_millis(400);
 
 pub struct Watcher {
     pub peer: Peer,
@@ -54,6 +54,11 @@ impl Watcher {
         let notify = self.next(PATIENCE).expect("no NOTIFY came");
         assert!(notify.first_line().starts_with("NOTIFY "), "{}", notify.0);
         notify
+    }
+
+    /// Answers a NOTIFY that was left waiting.
+    pub fn reply(&mut self, notify: &Message, status: u16) {
+        self.peer.send(notify.answer(status, &[]));
     }
 
     #[track_caller]
