@@ -104,6 +104,7 @@ impl Datagrams {
                 Err(errno) => {
                     // Any other error is an ICMP report, handed out once.
                     more |= errno != Errno::EAGAIN;
+                    listener.has_reports |= errno != Errno::EAGAIN;
                     continue;
                 }
             };
