@@ -1,8 +1,9 @@
 //! What a NOTIFY says, and its body. Equal reports share one body.
 
-use std::{fmt, hash::BuildHasher, sync::Arc, time::Duration};
+use std::{cell::LazyCell, fmt, hash::BuildHasher, sync::Arc, time::Duration};
 
 use bytes::Bytes;
+use foldhash::HashSet;
 use smallvec::SmallVec;
 
 use crate::{
@@ -206,8 +207,16 @@ impl Report {
     /// `brief` leaves out patches and elements (RFC 5875 §4.7).
     fn items<'a>(&'a self, materials: &'a [Material], brief: bool) -> Vec<Item<'a>> {
         let mut items = Vec::with_capacity(self.updates.len());
+        // A new list can move a document from one entry to another, which is no removal.
+        let present: LazyCell<HashSet<_>, _> = LazyCell::new(|| {
+            let updates = self.updates.iter().filter(|update| update.now.is_some());
+            updates.map(Update::sel).collect()
+        });
         for (index, update) in self.updates.iter().enumerate() {
-            let sel = update.entry.sel().unwrap_or(update.name.as_str());
+            let sel = update.sel();
+            if update.now.is_none() && present.contains(sel) {
+                continue;
+            }
             match (&update.entry.resource, materials.get(index)) {
                 (Some(Resource::Node(..)), material) if content(material) == update.held => {}
                 (Some(Resource::Node(_, node)), material) => {

@@ -76,6 +76,12 @@ pub(crate) struct Update {
     pub(crate) now: Option<Seen>,
 }
 
+impl Update {
+    pub(crate) fn sel(&self) -> &str {
+        self.entry.sel().unwrap_or(self.name.as_str())
+    }
+}
+
 /// What to do about a document that is not on record yet.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Newcomers {
