@@ -71,12 +71,16 @@ impl Outbox {
         self.shared.ends.get().copied()
     }
 
+    pub(super) fn is_closing(&self) -> bool {
+        self.shared.closing.load(Relaxed)
+    }
+
     pub(super) fn push(&self, transmit: Transmit) -> bool {
         if transmit.ticket.is_none() {
             self.shared
                 .unsent_answers
                 .fetch_add(transmit.head.len(), Relaxed);
-        } else if self.shared.closing.load(Relaxed) {
+        } else if self.is_closing() {
             return false;
         }
         self.queue.send(transmit).is_ok()

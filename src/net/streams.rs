@@ -121,8 +121,10 @@ impl<H: Handler> Streams<H> {
             Link::Connection(connection) => connection.number(),
             Link::Stream { to, name } => {
                 let remote = (*to, name.clone().filter(|_| to.transport == Transport::Tls));
+                let usable =
+                    |number: &u64| self.open.get(number).is_some_and(|open| !open.is_closing());
                 match self.by_remote.get(&remote).map(|number| *number) {
-                    Some(number) if self.open.contains_key(&number) => number,
+                    Some(number) if usable(&number) => number,
                     _ => return self.connect(remote, transmit),
                 }
             }
