@@ -37,7 +37,7 @@ impl Notifier {
             return self.consider(slot);
         }
         let subscription = &self.table[slot];
-        let tcp_refused = subscription.attempts.tcp_refused || self.pacer.hop(hop).refuses_tcp;
+        let tcp_refused = subscription.attempts.tcp_refused;
         let behind_nat = subscription.agreement.behind_nat && !subscription.agreement.is_routed();
         let target = match &self.pacer.hop(hop).key {
             NextHop::Connection(_) => None,
@@ -58,8 +58,11 @@ impl Notifier {
         let mut transmit = self.write(slot, hop, target, &ready);
         let size = transmit.head.len() + transmit.body.len();
         let large = matches!(transmit.link, Link::Datagram { .. }) && size > MAX_UNFRAGMENTED;
+        // What fits no datagram has nothing to lose by asking a hop that has refused others.
+        let mut worth_asking =
+            || self.pacer.hop(hop).no_tcp_until <= self.now || size > MAX_DATAGRAM;
         // Nothing can connect in through a NAT.
-        let upgraded = large && !tcp_refused && !behind_nat;
+        let upgraded = large && !tcp_refused && !behind_nat && worth_asking();
         if upgraded {
             let over_tcp = target.map(|target| Target {
                 transport: Transport::Tcp,

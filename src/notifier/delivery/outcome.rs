@@ -15,7 +15,7 @@ use crate::{
     sip::{
         flow::{Link, Loss, NextHop, Ticket},
         status::Status,
-        transaction::Expiry,
+        transaction::{Expiry, LIFETIME},
     },
 };
 
@@ -108,9 +108,13 @@ impl Notifier {
     }
 
     pub(in crate::notifier) fn on_loss(&mut self, ticket: Ticket, loss: Loss) {
-        let Some((slot, _)) = self.flight(ticket) else {
+        let Some((slot, flight)) = self.flight(ticket) else {
             return;
         };
+        if flight.upgraded && loss == Loss::NeverSent {
+            let hop = flight.position.hop;
+            self.pacer.hop(hop).no_tcp_until = self.now + LIFETIME;
+        }
         let Some(flight) = self.land(slot, Echo::None) else {
             return;
         };
@@ -234,9 +238,6 @@ impl Notifier {
         let Phase::InFlight(flight) = std::mem::take(&mut self.table[slot].phase) else {
             return None;
         };
-        if flight.upgraded && echo == Echo::None {
-            self.pacer.hop(flight.position.hop).refuses_tcp = true;
-        }
         self.pacer.land(flight.position, echo);
         Some(flight)
     }

@@ -54,7 +54,7 @@ pub(crate) enum Echo {
 pub(crate) struct Hop {
     pub(crate) key: NextHop,
     /// It has refused a connection for a large NOTIFY, so the rest of the fan-out does not ask.
-    pub(crate) refuses_tcp: bool,
+    pub(crate) no_tcp_until: Moment,
     queues: [VecDeque<Slot>; 3],
     sent: u64,
     answered: u64,
@@ -113,7 +113,7 @@ impl Pacer {
         let id = self.by_key.get(key).copied().unwrap_or_else(|| {
             let id = HopId(self.hops.insert(Hop {
                 key: key.clone(),
-                refuses_tcp: false,
+                no_tcp_until: Moment::default(),
                 queues: Default::default(),
                 sent: 0,
                 answered: 0,
