@@ -9,7 +9,6 @@ use super::{
     state::{
         subscription::{Agreement, Attempts, Ending, Owed, Subscription},
         table::Slot,
-        told::{Inquiry, Newcomers},
         watch::Watch,
     },
 };
@@ -173,7 +172,7 @@ impl Notifier {
         let (id, secure) = (self.table.next_id(), agreement.secure);
         let subscription = Subscription::new(id, self.custody.home(), agreement);
         let slot = self.table.insert(subscription, catalog, &self.settings);
-        let suppressed = self.weigh_condition(slot, petition.condition.as_deref(), None, catalog);
+        let suppressed = self.weigh_first_condition(slot, petition.condition.as_deref(), catalog);
         let subscription = &mut self.table[slot];
         subscription.owed = if suppressed {
             Owed::EmptyAnswer
@@ -228,12 +227,7 @@ impl Notifier {
         self.check_store(4 * MAX_UNSAVED)?;
 
         let subscription = &self.table[slot];
-        // The tag that it last got still stands for the state if no NOTIFY was called for since.
-        let unchanged = self.table.is_settled(slot)
-            && !subscription.agreement.terms.silenced
-            && subscription.agreement.watch == agreement.watch
-            && subscription.agreement.caller == agreement.caller;
-        let last_tag = subscription.state_tag.filter(|_| unchanged);
+        let last_tag = self.standing_tag(slot, &agreement);
         let moved = subscription.hop != agreement.next_hop()
             || subscription.agreement.dialog.parts().target != agreement.dialog.parts().target;
         self.interrupt(slot, moved);
@@ -267,44 +261,6 @@ impl Notifier {
             },
             undo,
         ))
-    }
-
-    /// Puts the documents on record before the 2xx, and says whether Suppress-If-Match holds.
-    fn weigh_condition(
-        &mut self,
-        slot: Slot,
-        condition: Option<&str>,
-        last_tag: Option<u64>,
-        catalog: &Catalog,
-    ) -> bool {
-        let Subscription {
-            agreement,
-            told,
-            state_tag,
-            ..
-        } = &mut self.table[slot];
-        let (watch, caller) = (&agreement.watch, &agreement.caller);
-        let inquiry = Inquiry {
-            watch,
-            caller,
-            catalog,
-            restate: false,
-            newcomers: Newcomers::Include,
-            touched: None,
-        };
-        let difference = told.compare(&inquiry);
-        let Some(condition) = condition else {
-            return false;
-        };
-        let names = |tag: &u64| format!("{tag:016x}") == condition;
-        if names(&difference.state_tag) {
-            told.confirm(&difference.updates, &[]);
-            *state_tag = Some(difference.state_tag);
-            // A NOTIFY that is under way may yet tell of an older state.
-            self.table.set_due(slot, true);
-            return true;
-        }
-        condition == "*" || last_tag.as_ref().is_some_and(names)
     }
 
     /// Never more than was asked for. In a crowd, up to a fifth less, to spread its refreshes.

@@ -5,6 +5,7 @@
 
 mod admission;
 pub(crate) mod census;
+mod condition;
 mod delivery;
 mod durable;
 mod intake;
