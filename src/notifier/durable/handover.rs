@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{
-    Held, Op, SubscriptionId,
+    Held, SubscriptionId,
     record::{self, Restored},
 };
 use crate::{
@@ -32,6 +32,10 @@ impl Notifier {
             epoch,
             settled_at,
         } = restored;
+        if self.journal.is_releasing(subscription.id) {
+            // The release will yet put it up for claiming, and it must not have two holders.
+            return;
+        }
         if let Some(slot) = self.table.find(subscription.id) {
             // A claim has moved the record of one that was here all along.
             self.table[slot].keeping.outdated = true;
@@ -135,6 +139,10 @@ impl Notifier {
         let Some(slot) = self.table.find(id) else {
             return;
         };
+        if self.custody.claiming.contains_key(&id) {
+            // Our own claim would cross with the release. The other node asks again.
+            return;
+        }
         self.interrupt(slot, false);
         let subscription = &mut self.table[slot];
         subscription.keeping.leaving = true;
@@ -148,9 +156,6 @@ impl Notifier {
     pub(in crate::notifier) fn release(&mut self, slot: Slot) {
         let mut subscription = self.table.remove(slot);
         let record = record::encode(&mut subscription, None);
-        self.journal.insist(Op::Release {
-            id: subscription.id,
-            record,
-        });
+        self.journal.release(subscription.id, record);
     }
 }

@@ -2,6 +2,8 @@
 
 use std::{mem, time::Duration};
 
+use foldhash::HashSet;
+
 use super::{
     Batch, OUTAGE, Op, SubscriptionId,
     record::{self, Stamp},
@@ -56,6 +58,8 @@ pub(in crate::notifier) struct Journal {
     open: Vec<Sequel>,
     /// The batch that the store is working on.
     sent: Option<Vec<Sequel>>,
+    /// Those whose release is not known to be stored.
+    releasing: HashSet<SubscriptionId>,
 }
 
 impl Journal {
@@ -67,7 +71,16 @@ impl Journal {
         self.insist(Op::Remove { id });
     }
 
-    pub(super) fn insist(&mut self, op: Op) {
+    pub(super) fn release(&mut self, id: SubscriptionId, record: Vec<u8>) {
+        self.releasing.insert(id);
+        self.insist(Op::Release { id, record });
+    }
+
+    pub(super) fn is_releasing(&self, id: SubscriptionId) -> bool {
+        self.releasing.contains(&id)
+    }
+
+    fn insist(&mut self, op: Op) {
         self.ops.push(op.clone());
         self.open.push(Sequel::Repeat(op));
     }
@@ -193,6 +206,9 @@ impl Notifier {
         let mut sequels = self.journal.sent.take().unwrap_or_default();
         if success {
             for sequel in sequels {
+                if let Sequel::Repeat(Op::Release { id, .. }) = &sequel {
+                    self.journal.releasing.remove(id);
+                }
                 let Sequel::Saved(slot, id, promise) = sequel else {
                     continue;
                 };
