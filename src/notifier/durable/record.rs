@@ -166,9 +166,11 @@ impl Recovery {
             .cseq
             .saturating_add(blocks.map_or(0, |_| CSEQ_BLOCK));
         subscription.keeping.outdated = blocks.is_none();
+        // One that is silenced counts as settled without being told anything.
         let settled_at = self
             .checkpoint
             .as_ref()
+            .filter(|_| !subscription.agreement.terms.silenced)
             .and_then(|(written, version, unsettled)| {
                 (stamp? <= *written && unsettled.binary_search(&id.0).is_err()).then_some(*version)
             });
