@@ -25,7 +25,7 @@ const SILENT_WINDOWS: u64 = 64;
 /// How far slow answers may widen a window, as a multiple of the setting.
 const MAX_GROWTH: u64 = 16;
 
-/// Who goes first.
+/// Servers go first. Answers and changes take turns, so that neither starves the other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
     Server,
@@ -56,6 +56,7 @@ pub(crate) struct Hop {
     /// It has refused a connection for a large NOTIFY, so the rest of the fan-out does not ask.
     pub(crate) no_tcp_until: Moment,
     queues: [VecDeque<Slot>; 3],
+    last_served: Class,
     sent: u64,
     answered: u64,
     cleared: u64,
@@ -115,6 +116,7 @@ impl Pacer {
                 key: key.clone(),
                 no_tcp_until: Moment::default(),
                 queues: Default::default(),
+                last_served: Class::Change,
                 sent: 0,
                 answered: 0,
                 cleared: 0,
@@ -168,7 +170,18 @@ impl Pacer {
 
     pub(crate) fn pop(&mut self, id: HopId) -> Option<Slot> {
         self.runnable.push_back(id);
-        self.hop(id).queues.iter_mut().find_map(VecDeque::pop_front)
+        let hop = self.hop(id);
+        if let Some(server) = hop.queues[Class::Server as usize].pop_front() {
+            return Some(server);
+        }
+        let turns = match hop.last_served {
+            Class::Answer => [Class::Change, Class::Answer],
+            _ => [Class::Answer, Class::Change],
+        };
+        turns.into_iter().find_map(|class| {
+            hop.last_served = class;
+            hop.queues[class as usize].pop_front()
+        })
     }
 
     pub(crate) fn await_resolution(&mut self, id: HopId) {
