@@ -1,1 +1,13 @@
-//! The notifier in virtual time.
+//! The real notifier and reader in virtual time, with no sockets and no store.
+//!
+//! Rules and faults are named as in `tests/suite/sip`.
+
+mod library;
+mod outages;
+mod pacing;
+mod recovery;
+mod rig;
+mod simulation;
+mod timing;
+mod vault;
+mod wire;

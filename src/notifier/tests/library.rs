@@ -1,0 +1,286 @@
+//! Documents with a change log, and catalogs that follow it.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
+
+use bytes::Bytes;
+
+use crate::{
+    diff::Component,
+    moment::Moment,
+    notifier::{Material, Need, Recovery, Rendered, Report, Shard, Step, Written},
+    usage::{self, Catalog, Changed, Facts, OrganisationSettings, Policy, Seen, Stored, View},
+    xcap::{
+        ETag, Version,
+        node::NodeSelector,
+        uri::{DocumentKey, DocumentName, XcapRoot},
+    },
+    xml,
+};
+
+pub const ORGANISATION: &str = "sip:org@cms.example";
+pub const ALICE: &str = "sip:alice@a.example";
+pub const BOB: &str = "sip:bob@a.example";
+/// Administers the server under one of the two policies.
+pub const DEPUTY: &str = "sip:deputy@a.example";
+pub const SERVER: &str = "sip:server.a.example";
+
+pub const HOME: &str = "resource-lists/users/sip:alice@a.example/";
+pub const LIST: &str = "resource-lists/users/sip:alice@a.example/a";
+pub const ATTRIBUTE: &str = "resource-lists/users/sip:alice@a.example/a/~~/*/@v";
+pub const SERVICE: &str = "org.3gpp.mcptt.service-config/global/A/service-config.xml";
+
+pub fn root() -> XcapRoot {
+    "http://cms.example/".parse().unwrap()
+}
+
+pub fn key(name: &str) -> DocumentKey {
+    name.parse::<DocumentName>().unwrap().to_key()
+}
+
+fn policy(with_deputy: bool) -> Arc<Policy> {
+    static BOTH: LazyLock<[Arc<Policy>; 2]> = LazyLock::new(|| {
+        [None, Some(DEPUTY)].map(|deputy| {
+            let organisation = OrganisationSettings {
+                name: "A".into(),
+                domain: "a.example".into(),
+                identity: ORGANISATION.parse().ok(),
+                members: Vec::new(),
+                administrators: vec!["sip:chief@a.example".parse().unwrap()],
+                servers: vec![SERVER.parse().unwrap()],
+            };
+            let settings = usage::Settings {
+                administrators: deputy.iter().map(|id| id.parse().unwrap()).collect(),
+                organisations: vec![organisation],
+                ..usage::Settings::default()
+            };
+            Arc::new(Policy::new(settings).unwrap())
+        })
+    });
+    BOTH[usize::from(with_deputy)].clone()
+}
+
+/// All that the notifier can tell of what a document holds.
+#[derive(Clone, Default)]
+pub struct Content {
+    facts: Option<Arc<Facts>>,
+    /// What [`ATTRIBUTE`] selects, from 0 to 2.
+    pub attribute: Option<u8>,
+}
+
+impl Content {
+    pub fn with_attribute(attribute: Option<u8>) -> Self {
+        Self {
+            facts: None,
+            attribute,
+        }
+    }
+
+    pub fn parse(key: &DocumentKey, xml: String) -> Self {
+        let facts = Facts::read(key, &Bytes::from(xml), &xml::Limits::default()).unwrap();
+        Self {
+            facts: Some(Arc::new(facts)),
+            attribute: None,
+        }
+    }
+
+    pub fn service(on_network: u8, off_network: u8) -> Self {
+        let xml = format!(
+            "<service-configuration-info><service-configuration-params domain='a.example'>\
+             <common>{on_network}</common><off-network>{off_network}</off-network>\
+             </service-configuration-params></service-configuration-info>"
+        );
+        Self::parse(&key(SERVICE), xml)
+    }
+
+    /// Its members may not read the member list, so each has a view of their own.
+    pub fn group(key: &DocumentKey, id: &str, members: &[&str], label: u8) -> Self {
+        let entries: String = members
+            .iter()
+            .map(|m| format!("<entry uri='{m}'/>"))
+            .collect();
+        let xml = format!(
+            "<group xmlns='urn:oma:xml:poc:list-service'><list-service uri='{id}'>\
+             <display-name>{label}</display-name><list>{entries}</list></list-service></group>"
+        );
+        Self::parse(key, xml)
+    }
+}
+
+struct Write {
+    key: DocumentKey,
+    previous: Option<ETag>,
+    stored: Option<Stored>,
+    attribute: Option<u8>,
+}
+
+enum Logged {
+    Write(Version),
+    Policy(Arc<Policy>),
+}
+
+/// The store's documents. Version `n` has the ETag `n`.
+pub struct Library {
+    writes: Vec<Write>,
+    log: Vec<Logged>,
+    current: BTreeMap<DocumentKey, Stored>,
+    policy: Arc<Policy>,
+}
+
+/// One node's catalog, which may be behind.
+pub struct Replica {
+    pub catalog: Catalog,
+    read: usize,
+}
+
+impl Library {
+    pub fn new() -> Self {
+        Self {
+            writes: Vec::new(),
+            log: Vec::new(),
+            current: BTreeMap::new(),
+            policy: policy(true),
+        }
+    }
+
+    /// `None` deletes.
+    pub fn write(&mut self, key: &DocumentKey, content: Option<Content>) -> u64 {
+        let version = Version(self.writes.len() as u64 + 1);
+        let attribute = content.as_ref().and_then(|content| content.attribute);
+        let stored = content.map(|content| Stored {
+            etag: ETag(version.0),
+            version,
+            size: 0,
+            at: Moment::default(),
+            facts: content.facts,
+        });
+        let before = match stored.clone() {
+            Some(stored) => self.current.insert(key.clone(), stored),
+            None => self.current.remove(key),
+        };
+        let (key, previous) = (key.clone(), before.map(|stored| stored.etag));
+        self.writes.push(Write {
+            key,
+            previous,
+            stored,
+            attribute,
+        });
+        self.log.push(Logged::Write(version));
+        version.0
+    }
+
+    pub fn appoint_deputy(&mut self, appointed: bool) {
+        self.policy = policy(appointed);
+        self.log.push(Logged::Policy(self.policy.clone()));
+    }
+
+    pub fn attribute_at(&self, version: Version) -> Option<u8> {
+        self.at(version).attribute
+    }
+
+    fn at(&self, version: Version) -> &Write {
+        &self.writes[version.0 as usize - 1]
+    }
+
+    pub fn replica(&self) -> Replica {
+        let version = Version(self.writes.len() as u64);
+        Replica {
+            catalog: Catalog::new(self.policy.clone(), root(), version, self.current.clone()),
+            read: self.log.len(),
+        }
+    }
+
+    /// As the server sets it up for a shard that it has adopted.
+    pub fn recovery(&self, shard: &Shard) -> Recovery {
+        let mut recovery = Recovery::new(shard);
+        let since = recovery
+            .version()
+            .map_or(self.writes.len(), |v| v.0 as usize);
+        let replaced = |write: &Write| Some((write.key.clone(), write.previous?));
+        let later = self.writes.iter().skip(since).rev();
+        recovery.etags_then.extend(later.filter_map(replaced));
+        recovery
+    }
+
+    /// As the server's composer does, but that a step has only its ETags.
+    pub fn compose(&self, report: &Report) -> Rendered {
+        static VALUES: LazyLock<[Arc<Component>; 3]> = LazyLock::new(|| {
+            let selector = NodeSelector::parse("*/@v", None, "").unwrap();
+            ["<r v='0'/>", "<r v='1'/>", "<r v='2'/>"].map(|text| {
+                let document = roxmltree::Document::parse(text).unwrap();
+                Arc::new(Component::of(&document, &selector).unwrap())
+            })
+        });
+        let material = |need| match need {
+            Need::Nothing => None,
+            Need::Patches { from, to, stepwise } => {
+                self.steps(from, to, stepwise).map(Material::Steps)
+            }
+            Need::Component { of, .. } => (self.attribute_at(of.version))
+                .map(|value| Material::Component(VALUES[usize::from(value)].clone())),
+        };
+        let materials: Vec<_> = report
+            .needs()
+            .map(|need| material(need).unwrap_or_default())
+            .collect();
+        let payload = report.write(&root(), &materials).map(Written::inline);
+        report.rendered(&materials, payload, Duration::MAX)
+    }
+
+    fn steps(
+        &self,
+        (from, mut previous): (Version, ETag),
+        to: &Seen,
+        stepwise: bool,
+    ) -> Option<Arc<[Step]>> {
+        let first = if stepwise { from.0 + 1 } else { to.version.0 };
+        let writes = (first..=to.version.0).map(|version| self.at(Version(version)));
+        let mut steps = Vec::new();
+        for write in writes.filter(|write| write.key == to.source) {
+            let stored = write.stored.as_ref()?;
+            let new = match &to.view {
+                View::Whole => stored.etag,
+                view => stored.facts.as_ref()?.view(view)?.0,
+            };
+            if new != previous {
+                steps.push(Step {
+                    previous,
+                    new,
+                    patch: None,
+                });
+            }
+            previous = new;
+        }
+        (previous == to.etag).then(|| steps.into())
+    }
+}
+
+impl Replica {
+    /// Takes in the next change, if there is one.
+    pub fn follow(&mut self, library: &Library) -> Option<Changed> {
+        let logged = library.log.get(self.read)?;
+        self.read += 1;
+        Some(match logged {
+            Logged::Write(version) => {
+                let Write {
+                    key,
+                    previous,
+                    stored,
+                    ..
+                } = library.at(*version);
+                let update = self.catalog.plan(*version, key, *previous, stored.clone());
+                self.catalog.apply(&update);
+                update.into()
+            }
+            Logged::Policy(policy) => {
+                self.catalog = self.catalog.under(policy.clone());
+                Changed::Everything {
+                    version: self.catalog.version(),
+                }
+            }
+        })
+    }
+}

@@ -1,0 +1,120 @@
+//! A store that fails, stalls or is away, and a lease that runs out.
+
+use std::{collections::BTreeSet, time::Duration};
+
+use super::{library::*, rig::*, wire::Subscribe};
+use crate::{moment::Moment, notifier::Input};
+
+#[test]
+fn nothing_is_promised_before_it_is_stored() {
+    let mut rig = Rig::new("");
+    rig.store = Store::Stalled;
+    assert_eq!(rig.send(&to_list(0)), []);
+    assert_eq!(rig.send(&to_list(0)), []);
+    assert_eq!(rig.change(), []);
+    rig.store = Store::Working;
+    let statuses: Vec<_> = rig.pass(0).iter().map(|sent| sent.status).collect();
+    assert_eq!((statuses, rig.vault.len()), (vec![Some(200), None], 1));
+}
+
+// Rule 125.
+#[test]
+fn a_subscribe_that_cannot_be_stored_gets_503_and_changes_nothing() {
+    let mut rig = Rig::new("");
+    let first = rig.subscribe(&to_list(0));
+    let other_list = Subscribe {
+        entries: &[SERVICE],
+        expires: 60,
+        ..refresh(&to_list(0), &first, 2)
+    };
+    let farewell = Subscribe {
+        expires: 0,
+        ..refresh(&to_list(0), &first, 3)
+    };
+    for request in [to_list(1), other_list, farewell] {
+        rig.store = Store::Failing;
+        let refusal = one(rig.send(&request));
+        assert!(refusal.status == Some(503) && refusal.seconds > 0);
+        rig.store = Store::Working;
+        for notify in rig.pass(1000) {
+            assert!(notify.call == 0 && !notify.is_last());
+            rig.reply(&notify, 200);
+        }
+    }
+    assert_eq!(rig.pass(597_000), []);
+    let change = one(rig.change());
+    assert_eq!(
+        (&change.state[..], &change.items[..]),
+        ("active;expires=3000", &told(None, Some(1))[..])
+    );
+    assert_eq!(rig.vault.len(), 1);
+}
+
+#[test]
+fn past_capacity_newcomers_get_a_spread_503_while_refreshes_and_notifies_go_on() {
+    let mut rig = Rig::new("");
+    rig.change();
+    let first = rig.subscribe(&to_list(0));
+    rig.store = Store::Stalled;
+    let newcomers = (1..20_000).flat_map(|call| rig.send(&Subscribe::new(call, SERVER, &[])));
+    let refusals: Vec<_> = newcomers.take(100).collect();
+    assert!(refusals.iter().all(|refusal| refusal.status == Some(503)));
+    let pauses: BTreeSet<_> = refusals.iter().map(|refusal| refusal.seconds).collect();
+    assert!(pauses.len() > 15, "{pauses:?}");
+    let change = one(rig.change());
+    rig.reply(&change, 200);
+    assert_eq!(rig.send(&refresh(&to_list(0), &first, 2)), []);
+    rig.store = Store::Working;
+    assert!(
+        rig.pass(0)
+            .iter()
+            .any(|sent| (sent.call, sent.status) == (0, Some(200)))
+    );
+}
+
+#[test]
+fn nothing_expires_while_the_store_is_away_nor_before_a_refresh_can_follow() {
+    let mut rig = Rig::new("");
+    let requests = [0, 1].map(|call| Subscribe {
+        expires: 60,
+        ..to_list(call)
+    });
+    let firsts = requests.each_ref().map(|request| rig.subscribe(request));
+    rig.store = Store::Failing;
+    for _ in 0..300 {
+        assert_eq!(rig.pass(1000), []);
+        rig.input(Input::StoreAway);
+    }
+    let refusal = one(rig.send(&refresh(&requests[0], &firsts[0], 2)));
+    assert_eq!(refusal.status, Some(503));
+    rig.store = Store::Working;
+    assert_eq!(rig.pass(u64::from(refusal.seconds) * 1000), []);
+    rig.subscribe(&refresh(&requests[0], &firsts[0], 3));
+    let later = rig.pass(59_000);
+    assert!(
+        !later.is_empty()
+            && later
+                .iter()
+                .all(|notify| notify.call == 1 && notify.is_last())
+    );
+}
+
+#[test]
+fn no_notify_leaves_without_a_lease_and_the_silence_ends_no_subscription() {
+    let mut rig = Rig::new("");
+    rig.change();
+    rig.subscribe(&to_list(0));
+    rig.input(Input::Lease(rig.now + Duration::from_secs(1)));
+    one(rig.change());
+    assert_eq!(
+        rig.pass(100_000).len(),
+        1,
+        "only the retransmission within the lease"
+    );
+    assert_eq!(rig.change(), []);
+    assert_eq!(one(rig.send(&to_list(1))).status, Some(503));
+    assert_eq!(
+        one(rig.input(Input::Lease(Moment(u64::MAX)))).items,
+        told(None, Some(3))
+    );
+}

@@ -1,0 +1,157 @@
+//! What a restart keeps, and the stored forms that later releases must still read.
+
+use super::{
+    library::*,
+    rig::*,
+    wire::{Item, Subscribe},
+};
+use crate::notifier::{Op, ShardId, SubscriptionId};
+
+#[test]
+fn a_crash_causes_notifies_only_to_those_who_are_behind() {
+    let mut rig = Rig::new("");
+    rig.change();
+    for call in 0..50 {
+        rig.subscribe(&to_list(call));
+    }
+    for notify in rig.change().iter().filter(|notify| notify.call != 7) {
+        rig.reply(notify, 200);
+    }
+    rig.pass(400);
+    let notify = one(rig.crash());
+    assert_eq!(
+        (notify.call, &notify.items[..]),
+        (7, &told(None, Some(2))[..])
+    );
+    rig.reply(&notify, 200);
+    rig.pass(400);
+    assert_eq!(rig.crash(), []);
+    let changes = rig.change();
+    assert!(changes.len() == 50 && changes.iter().all(|n| n.items == told(Some(2), Some(3))));
+}
+
+// FreeSWITCH 3056.
+#[test]
+fn cseq_rises_across_crashes_however_many_notifies_lie_between() {
+    let mut rig = Rig::new("min_interval = '0s'");
+    let mut cseq = rig.subscribe(&to_list(0)).cseq;
+    for notifies in [1, 1100, 1, 1, 1100, 1] {
+        for _ in 0..notifies {
+            let notify = one(rig.change());
+            assert!(notify.cseq > std::mem::replace(&mut cseq, notify.cseq));
+            rig.reply(&notify, 200);
+        }
+        rig.pass(400);
+        assert_eq!(rig.crash(), []);
+    }
+}
+
+#[test]
+fn the_expiry_is_the_same_after_a_crash() {
+    let mut rig = Rig::new("");
+    rig.subscribe(&to_list(0));
+    rig.pass(1_000_000);
+    rig.crash();
+    assert_eq!(rig.pass(2_599_999), []);
+    assert!(one(rig.pass(1)).is_last());
+}
+
+#[test]
+fn a_removal_while_the_server_was_down_names_the_etag_that_was_last_told() {
+    let mut rig = Rig::new("");
+    rig.change();
+    rig.subscribe(&to_list(0));
+    let change = one(rig.change());
+    rig.reply(&change, 200);
+    rig.close();
+    rig.library.write(&key(LIST), None);
+    assert_eq!(one(rig.crash()).items, told(Some(2), None));
+}
+
+/// Stores hold records like these, so they stay as they are when the format grows.
+const FIRST_FORMAT: [&str; 2] = [
+    "0001010001800849303c7369703a6f726740636d732e6578616d706c653e3c7369703a616c69636540612e657861\
+     6d706c653e3b7461673d317369703a75653c7369703a3139322e302e322e323b6c723e01163137010000c0000201\
+     c42700c0000202c427000001137369703a616c69636540612e6578616d706c65010101137369703a616c69636540\
+     612e6578616d706c650180a0f1c2b13403aebdf6e4a4b385fd500100297265736f757263652d6c697374732f7573\
+     6572732f7369703a616c69636540612e6578616d706c652f00e3c689c1e8a9b3b53e01022a7265736f757263652d\
+     6c697374732f75736572732f7369703a616c69636540612e6578616d706c652f61042a2f40760001327265736f75\
+     7263652d6c697374732f75736572732f7369703a616c69636540612e6578616d706c652f612f7e7e2f2a2f4076ce\
+     82daa6b3ece3b60101013e6f72672e6f70656e6d6f62696c65616c6c69616e63652e67726f7570732f676c6f6261\
+     6c2f627947726f757049442f7369703a6740612e6578616d706c65000001000180e497d0120101390080fdccc4b1\
+     3403ce82daa6b3ece3b6013e6f72672e6f70656e6d6f62696c65616c6c69616e63652e67726f7570732f676c6f62\
+     616c2f627947726f757049442f7369703a6740612e6578616d706c65396f72672e6f70656e6d6f62696c65616c6c\
+     69616e63652e67726f7570732f75736572732f7369703a636869656640612e6578616d706c652f6702137369703a\
+     616c69636540612e6578616d706c659ce9bbcaba8cde955d01e3c689c1e8a9b3b53e2a7265736f757263652d6c69\
+     7374732f75736572732f7369703a616c69636540612e6578616d706c652f612a7265736f757263652d6c69737473\
+     2f75736572732f7369703a616c69636540612e6578616d706c652f61000303aebdf6e4a4b385fd502a7265736f75\
+     7263652d6c697374732f75736572732f7369703a616c69636540612e6578616d706c652f612a7265736f75726365\
+     2d6c697374732f75736572732f7369703a616c69636540612e6578616d706c652f61000303",
+    "000101000180084a313c7369703a6f726740636d732e6578616d706c653e3c7369703a7365727665722e612e6578\
+     616d706c653e3b7461673d317369703a75653c7369703a3139322e302e322e323b6c723e01163238010000c00002\
+     01c42700c0000202c427000001147369703a7365727665722e612e6578616d706c65010101147369703a73657276\
+     65722e612e6578616d706c650001c6abc787b5fef9d9540101446f72672e336770702e6d637074742e7365727669\
+     63652d636f6e6669672f676c6f62616c2f412f6f6e2d6e6574776f726b2f736572766963652d636f6e6669672e78\
+     6d6c0001137369703a6f726740636d732e6578616d706c6500000000000080fdccc4b13401c6abc787b5fef9d954\
+     446f72672e336770702e6d637074742e736572766963652d636f6e6669672f676c6f62616c2f412f6f6e2d6e6574\
+     776f726b2f736572766963652d636f6e6669672e786d6c396f72672e336770702e6d637074742e73657276696365\
+     2d636f6e6669672f676c6f62616c2f412f736572766963652d636f6e6669672e786d6c01cd8ac3d0def9f1cce901\
+     02",
+];
+const FIRST_FORMAT_CHECKPOINT: &str = "00000103018280808010";
+
+fn fill(rig: &mut Rig) {
+    let group = key("org.openmobilealliance.groups/users/sip:chief@a.example/g");
+    rig.library.write(
+        &group,
+        Some(Content::group(&group, "sip:g@a.example", &[ALICE], 0)),
+    );
+    rig.write(SERVICE, Some(Content::service(0, 0)));
+    rig.write(LIST, Some(Content::with_attribute(Some(0))));
+}
+
+/// The first is Alice's, with a token, to a collection, an attribute and a group.
+/// The second is a server's with no body, whose first NOTIFY was not answered.
+#[test]
+fn records_and_checkpoints_of_the_first_format_are_read() {
+    let mut rig = Rig::new("");
+    fill(&mut rig);
+    let (shard, bytes) = (ShardId(1), hex::decode(FIRST_FORMAT_CHECKPOINT).unwrap());
+    let put = |(count, text): (u64, &str)| Op::Put {
+        id: SubscriptionId(1 << 32 | count),
+        shard,
+        record: hex::decode(text).unwrap(),
+    };
+    let ops = (1..)
+        .zip(FIRST_FORMAT)
+        .map(put)
+        .chain([Op::Checkpoint { shard, bytes }]);
+    rig.vault.save(1, ops.collect(), rig.now);
+
+    let behind = one(rig.crash());
+    assert_eq!(
+        (behind.call, behind.cseq, &behind.state[..]),
+        (1, 1025, "active;expires=3600")
+    );
+    assert!(behind.items[0].sel.contains("/on-network/"));
+    rig.reply(&behind, 200);
+    let change = one(rig.write(LIST, Some(Content::with_attribute(Some(1)))));
+    let item = |sel: &str, previous, new| Item {
+        sel: sel.into(),
+        previous,
+        new,
+    };
+    assert_eq!(
+        change.items,
+        [item(LIST, Some(3), Some(4)), item(ATTRIBUTE, None, Some(1))]
+    );
+    assert_eq!(change.state, "active;expires=3600;max-rate=0.5");
+    assert_eq!(change.tag, "00000001000000011f7554ca2730cf1d");
+    rig.reply(&change, 200);
+    let first = Subscribe {
+        event: ";id=9",
+        ..to_list(0)
+    };
+    let again = rig.send(&refresh(&first, &change, 2));
+    assert_eq!((again[0].status, again[1].items.len()), (Some(200), 3));
+}

@@ -1,0 +1,210 @@
+//! One notifier, driven step by step. Each step gives what was sent because of it.
+
+use std::{sync::Arc, time::Duration};
+
+use super::{
+    library::{ALICE, Content, LIST, Library, Replica, key},
+    vault::{Run, Vault},
+    wire::{self, Entrance, Item, Sent, Subscribe},
+};
+use crate::{
+    moment::Moment,
+    notifier::{Batch, Input, Notifier, Output, Settings, SubscriptionId},
+};
+
+pub const START: Moment = Moment(1_800_000_000_000);
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Store {
+    Working,
+    Failing,
+    Stalled,
+}
+
+pub struct Rig {
+    pub now: Moment,
+    pub library: Library,
+    pub vault: Vault,
+    pub store: Store,
+    settings: Settings,
+    entrance: Entrance,
+    replica: Replica,
+    run: Run,
+    /// `None` only while it restarts.
+    notifier: Option<Notifier>,
+    unsaved: Option<Batch>,
+}
+
+/// Alice's subscription to her list.
+pub fn to_list(call: usize) -> Subscribe {
+    Subscribe::new(call, ALICE, &[LIST])
+}
+
+/// The next request in the dialog of `notify`.
+pub fn refresh(first: &Subscribe, notify: &Sent, cseq: u32) -> Subscribe {
+    Subscribe {
+        tag: Some(notify.tag.clone()),
+        cseq,
+        entries: &[],
+        ..first.clone()
+    }
+}
+
+pub fn told(previous: Option<u64>, new: Option<u64>) -> [Item; 1] {
+    [Item {
+        sel: LIST.into(),
+        previous,
+        new,
+    }]
+}
+
+#[track_caller]
+pub fn one(sent: Vec<Sent>) -> Sent {
+    let [only] = sent.try_into().expect("not exactly one message");
+    only
+}
+
+impl Rig {
+    /// `settings` is the `[notify]` table.
+    pub fn new(settings: &str) -> Self {
+        let (settings, library) = (toml::from_str(settings).unwrap(), Library::new());
+        let mut rig = Self {
+            now: START,
+            vault: Vault::default(),
+            store: Store::Working,
+            entrance: Entrance::new(&settings),
+            replica: library.replica(),
+            run: 0,
+            notifier: None,
+            unsaved: None,
+            settings,
+            library,
+        };
+        rig.crash();
+        rig
+    }
+
+    /// Starts afresh from what has been saved.
+    pub fn crash(&mut self) -> Vec<Sent> {
+        self.run = self.vault.join(self.now);
+        let shard = self.vault.shards_to_start(self.run, self.now).remove(0);
+        (self.replica, self.unsaved) = (self.library.replica(), None);
+        let catalog = &self.replica.catalog;
+        self.notifier = Some(wire::notifier(
+            &self.settings,
+            self.run,
+            &shard,
+            false,
+            catalog,
+        ));
+        let recovery = self.library.recovery(&shard);
+        let records = self.vault.page(shard.id, SubscriptionId(0), usize::MAX);
+        let restored = records
+            .iter()
+            .map(|(id, bytes)| recovery.read(*id, bytes).unwrap());
+        self.give(Input::Lease(Moment(u64::MAX)));
+        self.give(Input::Restored(restored.collect()));
+        self.input(Input::Holding(shard))
+    }
+
+    /// Saves what SIGTERM would. Follow with `crash`.
+    pub fn close(&mut self) {
+        let ops = self.notifier.take().unwrap().close();
+        self.vault.save(self.run, ops, self.now);
+    }
+
+    /// Hands an input over, and lets nothing follow from it yet.
+    pub fn give(&mut self, input: Input) {
+        let notifier = self.notifier.as_mut().unwrap();
+        notifier.handle(input, &self.replica.catalog, self.now);
+    }
+
+    pub fn input(&mut self, input: Input) -> Vec<Sent> {
+        self.give(input);
+        self.pass(0)
+    }
+
+    pub fn send(&mut self, request: &Subscribe) -> Vec<Sent> {
+        self.input(self.entrance.read(&request.text()))
+    }
+
+    pub fn reply(&mut self, notify: &Sent, status: u16) -> Vec<Sent> {
+        self.reply_with(notify, status, "")
+    }
+
+    pub fn reply_with(&mut self, notify: &Sent, status: u16, more: &str) -> Vec<Sent> {
+        self.input(self.entrance.read(&notify.reply(status, more)))
+    }
+
+    /// Requires a 200 and then a NOTIFY, which it answers and gives.
+    #[track_caller]
+    pub fn subscribe(&mut self, request: &Subscribe) -> Sent {
+        let [answer, notify] = self.send(request).try_into().expect("not two messages");
+        assert_eq!((answer.status, notify.status), (Some(200), None));
+        assert_eq!(self.reply(&notify, 200), []);
+        notify
+    }
+
+    /// Writes Alice's list. The `n`th write of a test has the ETag `n`.
+    pub fn change(&mut self) -> Vec<Sent> {
+        self.write(LIST, Some(Content::default()))
+    }
+
+    pub fn write(&mut self, name: &str, content: Option<Content>) -> Vec<Sent> {
+        self.library.write(&key(name), content);
+        self.pass(0)
+    }
+
+    pub fn pass(&mut self, milliseconds: u64) -> Vec<Sent> {
+        let (until, mut sent) = (self.now + Duration::from_millis(milliseconds), Vec::new());
+        while let Some(changed) = self.replica.follow(&self.library) {
+            self.give(Input::Changed(Arc::new(changed)));
+        }
+        loop {
+            if self.turn(&mut sent) {
+                continue;
+            }
+            match self
+                .notifier
+                .as_ref()
+                .unwrap()
+                .deadline()
+                .filter(|&at| at <= until)
+            {
+                Some(at) => self.now = self.now.max(at),
+                None => break,
+            }
+        }
+        self.now = until;
+        sent
+    }
+
+    /// True if it led to another input.
+    fn turn(&mut self, sent: &mut Vec<Sent>) -> bool {
+        let notifier = self.notifier.as_mut().unwrap();
+        notifier.advance(&self.replica.catalog, self.now);
+        let mut inputs = Vec::new();
+        while let Some(output) = notifier.poll_output() {
+            match output {
+                Output::Transmit(transmit) => sent.push(Sent::read(&transmit, self.now)),
+                Output::Save(batch) => assert!(self.unsaved.replace(batch).is_none()),
+                Output::Compose(report) => {
+                    let rendered = self.library.compose(&report);
+                    inputs.push(Input::Composed(report, Some(rendered)));
+                }
+                // A test that names a host answers when it sees fit.
+                Output::Resolve(_) => {}
+            }
+        }
+        if let Some(batch) = self.unsaved.take_if(|_| self.store != Store::Stalled) {
+            let success = self.store == Store::Working;
+            if success {
+                self.vault.save(self.run, batch.ops, self.now);
+            }
+            inputs.push(Input::Saved { success });
+        }
+        let any = !inputs.is_empty();
+        inputs.into_iter().for_each(|input| self.give(input));
+        any
+    }
+}

@@ -1,0 +1,324 @@
+//! Holds a history to the five promises. It knows nothing of the notifier's insides.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use super::{
+    history::{Call, Event, History, Terms, Upset},
+    scenario::{CALLERS, Holdings, SELS, covers},
+};
+use crate::{
+    moment::Moment,
+    notifier::tests::{
+        rig::START,
+        vault::Run,
+        wire::{Item, Sent},
+    },
+};
+
+/// RFC 3261 §17.1.2.2: how long a NOTIFY is waited for, and how often it is sent meanwhile.
+const TIMER_F: Duration = Duration::from_secs(32);
+const TRANSMISSIONS: usize = 11;
+/// Covers the delays of a store, a composer and a network that all work.
+const PROMPT: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Promise {
+    Convergence,
+    Order,
+    Durability,
+    Confinement,
+    Isolation,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{promise:?} is broken for call {call} at {}: {what}", at.0 - START.0)]
+pub struct Breach {
+    pub promise: Promise,
+    pub call: usize,
+    at: Moment,
+    what: String,
+}
+
+type Verdict = Result<(), (Promise, String)>;
+
+macro_rules! require {
+    ($condition:expr, $promise:ident, $($what:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err((Promise::$promise, format!($($what)+)));
+        }
+    };
+}
+
+pub fn check(history: &History) -> Result<(), Breach> {
+    for (index, call) in history.calls.iter().enumerate() {
+        let mut replay = Replay::new(history, call);
+        replay.run().map_err(|(promise, what)| Breach {
+            promise,
+            call: index,
+            at: replay.now,
+            what,
+        })?;
+    }
+    match history.left_behind {
+        0 => Ok(()),
+        count => Err(Breach {
+            promise: Promise::Isolation,
+            call: 0,
+            at: history.judged_at,
+            what: format!("{count} subscriptions are never forgotten"),
+        }),
+    }
+}
+
+/// The latest NOTIFY of a dialog.
+struct Transaction<'a> {
+    run: Run,
+    notify: &'a Sent,
+    transmissions: usize,
+    answered: bool,
+}
+
+struct Replay<'a> {
+    history: &'a History,
+    call: &'a Call,
+    caller: usize,
+    now: Moment,
+    dialogs: BTreeMap<&'a str, Transaction<'a>>,
+    held: Holdings,
+    /// For each holding, the earliest state that it can be of.
+    as_of: [usize; SELS.len()],
+    asked: Option<Terms>,
+    /// The terms in force, unless a refresh leaves them in doubt.
+    granted: Option<(Terms, Moment)>,
+    until: Moment,
+    failures: usize,
+    /// The notifier was left unsure of what had arrived.
+    doubted: bool,
+    left: bool,
+}
+
+impl<'a> Replay<'a> {
+    fn new(history: &'a History, call: &'a Call) -> Self {
+        Self {
+            history,
+            call,
+            caller: CALLERS
+                .iter()
+                .position(|who| *who == call.wish.who)
+                .unwrap(),
+            now: START,
+            dialogs: BTreeMap::new(),
+            held: Holdings::default(),
+            as_of: Default::default(),
+            asked: None,
+            granted: None,
+            until: START,
+            failures: 0,
+            doubted: false,
+            left: false,
+        }
+    }
+
+    fn run(&mut self) -> Verdict {
+        let history = self.history;
+        let patience = history.settings.min_interval + PROMPT;
+        let undisturbed = self.call.sound && history.upsets.is_empty();
+        let prompt = (history.states.iter().filter(|_| undisturbed))
+            .map(|(at, _)| (*at + patience, patience, Promise::Isolation));
+        let mut audits = prompt
+            .chain([(history.judged_at, Duration::ZERO, Promise::Convergence)])
+            .peekable();
+        let mut events = self.call.events.iter().peekable();
+        loop {
+            let next = events.peek().map_or(Moment(u64::MAX), |(at, _)| *at);
+            if let Some((at, patience, promise)) = audits.next_if(|(at, ..)| *at < next) {
+                self.now = at;
+                self.audit(patience).map_err(|(_, what)| (promise, what))?;
+            } else if let Some((at, event)) = events.next() {
+                self.now = *at;
+                self.step(event)?;
+            } else {
+                return Ok(());
+            }
+        }
+    }
+
+    fn step(&mut self, event: &'a Event) -> Verdict {
+        match event {
+            Event::Sent(run, notify) => self.on_sent(*run, notify)?,
+            Event::Accepted(notify) => notify
+                .items
+                .iter()
+                .try_for_each(|item| self.take_in(item))?,
+            Event::Answered(notify, status) => {
+                self.failures += usize::from(*status >= 300);
+                self.doubted |= *status == 408;
+                if let Some(last) = self.dialogs.get_mut(notify.tag.as_str()) {
+                    last.answered |=
+                        last.notify.via == notify.via && self.now < last.notify.at + TIMER_F;
+                }
+            }
+            Event::Asked(terms) => (self.asked, self.granted) = (Some(*terms), None),
+            Event::Granted { until } => {
+                (self.granted, self.until) = (self.asked.map(|terms| (terms, self.now)), *until);
+            }
+            Event::Unknown => {
+                require!(
+                    self.may_have_ended(),
+                    Durability,
+                    "a refresh was answered 481"
+                );
+                self.left = true;
+            }
+            Event::Left => self.left = true,
+        }
+        Ok(())
+    }
+
+    fn on_sent(&mut self, run: Run, notify: &'a Sent) -> Verdict {
+        if let Some(last) = self.dialogs.get_mut(notify.tag.as_str()) {
+            let earlier = last.notify;
+            if earlier.via == notify.via {
+                last.transmissions += 1;
+                require!(
+                    last.transmissions <= TRANSMISSIONS,
+                    Isolation,
+                    "too many retransmissions"
+                );
+                return Ok(());
+            }
+            require!(
+                earlier.cseq < notify.cseq,
+                Order,
+                "CSeq {} follows {}",
+                notify.cseq,
+                earlier.cseq
+            );
+            let in_turn = last.answered || self.was_upset();
+            require!(in_turn, Order, "CSeq {} is not answered yet", earlier.cseq);
+        }
+        for item in &notify.items {
+            let sel = SELS.iter().position(|sel| *sel == item.sel);
+            for value in item.previous.into_iter().chain(item.new) {
+                let readable = sel.is_some_and(|sel| self.find(sel, Some(value), 0).is_some());
+                require!(
+                    readable,
+                    Confinement,
+                    "{} was never readable as {value:x}",
+                    item.sel
+                );
+            }
+        }
+        if self.call.tag.as_ref() == Some(&notify.tag) && !self.left {
+            self.check_state(notify)?;
+        }
+        let transaction = Transaction {
+            run,
+            notify,
+            transmissions: 1,
+            answered: false,
+        };
+        self.dialogs.insert(&notify.tag, transaction);
+        Ok(())
+    }
+
+    fn check_state(&self, notify: &Sent) -> Verdict {
+        let kept = match notify.state.split_once('=').unwrap() {
+            ("active;expires", left) => {
+                self.until <= self.now + Duration::from_secs(left.parse::<u64>().unwrap() + 1)
+            }
+            (_, "timeout") => self.until <= self.now,
+            _ => self.has_refused_too_often(),
+        };
+        require!(
+            kept,
+            Durability,
+            "{} cuts the subscription short",
+            notify.state
+        );
+        Ok(())
+    }
+
+    fn take_in(&mut self, item: &Item) -> Verdict {
+        let sel = SELS.iter().position(|sel| *sel == item.sel).unwrap();
+        let held = std::mem::replace(&mut self.held[sel], item.new);
+        let follows_on = match (item.previous, item.new) {
+            (None, _) => true,
+            // The reference state of a subscription with no body (TS 24.484 A.2.3).
+            (previous, new) if previous == new => self.call.wish.entries.is_empty(),
+            // A removal must name an ETag, and one that is not known is the last on record.
+            (previous, None) => previous == held || self.doubted || self.was_upset(),
+            (previous, _) => previous == held,
+        };
+        require!(follows_on, Order, "{item:x?} does not follow on {held:x?}");
+        let state = self.find(sel, item.new, self.as_of[sel]);
+        require!(
+            state.is_some(),
+            Order,
+            "{item:x?} is of no state since the last that was told"
+        );
+        self.as_of[sel] = state.unwrap_or_default();
+        Ok(())
+    }
+
+    /// The first state from `since` until now in which the caller would have read this.
+    fn find(&self, sel: usize, value: Option<u64>, since: usize) -> Option<usize> {
+        let states = self.history.states.iter().enumerate().skip(since);
+        let mut past = states.take_while(|(_, (at, _))| *at <= self.now);
+        past.find(|(_, (_, state))| state[self.caller][sel] == value)
+            .map(|(index, _)| index)
+    }
+
+    /// A live subscriber must hold a state that is at most `patience` old.
+    fn audit(&self, patience: Duration) -> Verdict {
+        let Some((terms, since)) = self.granted else {
+            return Ok(());
+        };
+        if terms.silent || self.now < since + patience.max(PROMPT) || self.may_have_ended() {
+            return Ok(());
+        }
+        let states = &self.history.states;
+        let oldest = states.partition_point(|(at, _)| *at + patience <= self.now) - 1;
+        for (sel, name) in SELS
+            .iter()
+            .enumerate()
+            .filter(|(_, name)| covers(terms.entries, name))
+        {
+            let (held, due) = (self.held[sel], states[oldest].1[self.caller][sel]);
+            let current = self.find(sel, held, oldest).is_some();
+            require!(
+                current,
+                Convergence,
+                "it holds {name} as {held:x?}, not as {due:x?}"
+            );
+        }
+        Ok(())
+    }
+
+    fn was_upset(&self) -> bool {
+        self.history
+            .upsets
+            .first()
+            .is_some_and(|(at, _)| *at <= self.now)
+    }
+
+    fn has_refused_too_often(&self) -> bool {
+        self.failures > self.history.settings.retries.into()
+    }
+
+    /// Whether the notifier has had a cause to end the subscription.
+    fn may_have_ended(&self) -> bool {
+        let last = self
+            .call
+            .tag
+            .as_ref()
+            .and_then(|tag| self.dialogs.get(tag.as_str()));
+        let timed_out = last.is_some_and(|last| {
+            let deadline = last.notify.at + TIMER_F;
+            let cut_short = |&(at, upset): &_| upset == Upset::Ended(last.run) && at < deadline;
+            !last.answered && deadline <= self.now && !self.history.upsets.iter().any(cut_short)
+        });
+        self.left || self.until <= self.now || self.has_refused_too_often() || timed_out
+    }
+}

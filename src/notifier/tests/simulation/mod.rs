@@ -1,0 +1,72 @@
+//! Seeded runs of one or two nodes through faults, each held to the five promises.
+//!
+//! `XCAPD_SEEDS=100000` runs that many seeds, and `XCAPD_SEEDS=417..418` just that one.
+
+mod checker;
+mod history;
+mod node;
+mod planted;
+mod scenario;
+mod subscriber;
+mod world;
+
+use std::{ops::Range, sync::Mutex, thread};
+
+use self::{checker::check, world::World};
+
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var("XCAPD_SEEDS") else {
+        return 0..300;
+    };
+    let (from, to) = text.split_once("..").unwrap_or(("0", &text));
+    let number = |text: &str| text.parse().expect("XCAPD_SEEDS is a count, or FROM..TO");
+    number(from)..number(to)
+}
+
+#[test]
+fn every_history_keeps_the_promises() {
+    let (waiting, broken) = (Mutex::new(seeds()), Mutex::new(Vec::new()));
+    let next = || waiting.lock().unwrap().next();
+    let work = || {
+        while let Some(seed) = next() {
+            let outcome = std::panic::catch_unwind(|| {
+                let history = World::run(seed, None);
+                let breach = check(&history).err()?;
+                Some((breach.to_string(), history.story(breach.call)))
+            });
+            let breach = outcome.unwrap_or_else(|_| Some(("a panic".into(), String::new())));
+            let mut broken = broken.lock().unwrap();
+            broken.extend(breach.map(|(what, story)| (seed, what, story)));
+            if broken.len() >= 20 {
+                break;
+            }
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+    let mut broken = broken.into_inner().unwrap();
+    broken.sort();
+    if let Some((_, _, story)) = broken.first() {
+        let line = |(seed, what, _): &(u64, String, String)| format!("seed {seed}: {what}\n");
+        panic!("{story}\n{}", broken.iter().map(line).collect::<String>());
+    }
+}
+
+/// Each of these found a race that few seeds reach.
+#[test]
+fn the_seeds_that_found_bugs_keep_the_promises() {
+    for seed in [911, 1286, 1354] {
+        check(&World::run(seed, None)).unwrap();
+    }
+}
+
+#[test]
+fn a_seed_always_gives_the_same_history() {
+    for seed in 0..6 {
+        let [one, other] = [(); 2].map(|()| format!("{:?}", World::run(seed, None)));
+        assert!(one == other, "seed {seed}");
+    }
+}

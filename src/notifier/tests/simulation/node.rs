@@ -1,0 +1,404 @@
+//! A node: the real notifier, and around it what `server::sip` does, with seeded delays.
+
+use std::{collections::VecDeque, rc::Rc, sync::Arc, time::Duration};
+
+use super::{
+    history::{Event, Upset},
+    planted::Bug,
+    subscriber::Move,
+    world::{Happening, Task, World},
+};
+use crate::{
+    moment::Moment,
+    notifier::{
+        Batch, Input, Notifier, Output, Recovery, Shard, SubscriptionId,
+        tests::{
+            library::Replica,
+            rig::START,
+            vault::{Claim, Record, Run},
+            wire::{self, Sent},
+        },
+    },
+    sip::flow::Loss,
+    usage::Changed,
+};
+
+const MARGIN: u64 = 500;
+/// Small, so that other things happen while a shard is read.
+const PAGE: usize = 2;
+
+pub struct Node {
+    pub run: Run,
+    pub notifier: Notifier,
+    pub frozen_until: Moment,
+    home: Shard,
+    replica: Replica,
+    changes: Vec<Changed>,
+    /// What the store has said, on its way to the notifier.
+    orders: VecDeque<Input>,
+    loaders: VecDeque<(Shard, Recovery, SubscriptionId)>,
+    wake_at: Option<Moment>,
+    /// The NOTIFYs that it has sent, so that a retransmission need not be read again.
+    sent: Vec<Rc<Sent>>,
+    saving: bool,
+}
+
+impl World {
+    fn is_shared(&self) -> bool {
+        self.nodes.len() > 1
+    }
+
+    fn is_store_away(&self) -> bool {
+        self.now < self.store_away_until
+    }
+
+    /// The time to the next renewal, and the lease. Both are long once nothing more can fail.
+    fn tenure(&self) -> (u64, Moment) {
+        let tick = if self.now.0 < START.0 + 60_000 {
+            1000
+        } else {
+            60_000
+        };
+        (tick, Moment(self.now.0 + 6 * tick))
+    }
+
+    /// One that starts `afresh`, having been fenced, serves while it reads its shards.
+    pub fn start(&mut self, index: usize, afresh: bool) {
+        if self.is_store_away() {
+            return self.plan_at(self.store_away_until, Happening::Start(index));
+        }
+        let (shared, lease) = (self.is_shared(), self.tenure().1);
+        let run = self.vault.join(if shared { lease } else { START });
+        let shards = self.vault.shards_to_start(run, self.now);
+        let (home, replica) = (
+            Shard {
+                checkpoint: None,
+                ..shards[0]
+            },
+            self.library.replica(),
+        );
+        let mut node = Node {
+            notifier: wire::notifier(&self.history.settings, run, &home, shared, &replica.catalog),
+            frozen_until: START,
+            changes: Vec::new(),
+            orders: VecDeque::new(),
+            loaders: VecDeque::new(),
+            wake_at: None,
+            sent: Vec::new(),
+            saving: false,
+            run,
+            home,
+            replica,
+        };
+        let until = if shared {
+            Moment(lease.0 - MARGIN)
+        } else {
+            Moment(u64::MAX)
+        };
+        node.orders.push_back(Input::Lease(until));
+        self.take_over(&mut node, shards);
+        if afresh {
+            node.orders.push_back(Input::StoreAway);
+        }
+        while !afresh && !node.loaders.is_empty() {
+            self.load(&mut node);
+        }
+        while let Some(input) = node.orders.pop_front() {
+            node.notifier.handle(input, &node.replica.catalog, self.now);
+        }
+        self.plan(0..1, Happening::Node(run, Task::Wake));
+        if shared {
+            self.plan(1..1000, Happening::Node(run, Task::Tick));
+        }
+        self.nodes[index] = Some(node);
+    }
+
+    pub fn stop(&mut self, index: usize, gracefully: bool) {
+        let node = self.nodes[index].take().unwrap();
+        self.upset(Upset::Ended(node.run));
+        if gracefully && !node.saving && !self.is_store_away() && !self.vault.is_fenced(node.run) {
+            self.vault.save(node.run, node.notifier.close(), self.now);
+            self.vault.renew(node.run, self.now);
+        }
+    }
+
+    pub fn on_task(&mut self, run: Run, task: Task) {
+        let Some(index) = (0..self.nodes.len()).find(|&node| self.run_of(node) == Some(run)) else {
+            return;
+        };
+        let frozen_until = self.nodes[index].as_ref().unwrap().frozen_until;
+        if self.now < frozen_until {
+            // Its threads wake in no particular order.
+            let at = frozen_until + Duration::from_millis(self.random.u64(..5));
+            return self.plan_at(at, Happening::Node(run, task));
+        }
+        let mut node = self.nodes[index].take().unwrap();
+        let uses_store = matches!(
+            task,
+            Task::Save(_) | Task::Tick | Task::Load | Task::Claim(..)
+        );
+        if uses_store && !self.is_store_away() && self.vault.is_fenced(run) {
+            self.upset(Upset::Ended(run));
+            return self.start(index, true);
+        }
+        for input in self.perform(&mut node, task) {
+            node.notifier.handle(input, &node.replica.catalog, self.now);
+        }
+        if !uses_store {
+            self.turn(&mut node);
+        }
+        self.nodes[index] = Some(node);
+    }
+
+    fn perform(&mut self, node: &mut Node, task: Task) -> Vec<Input> {
+        match task {
+            Task::Request(text) => return vec![self.entrance.read(&text)],
+            Task::Answer(notify, status) => {
+                let heard = if self.bug == Some(Bug::RefusalsIgnored) && status >= 500 {
+                    200
+                } else {
+                    status
+                };
+                let reply = notify.reply(
+                    heard,
+                    if status == 503 {
+                        "Retry-After: 3\r\n"
+                    } else {
+                        ""
+                    },
+                );
+                self.record(notify.call, Event::Answered(notify, status));
+                return vec![self.entrance.read(&reply)];
+            }
+            Task::Lost(notify, loss) => {
+                if loss == Loss::PerhapsDelivered {
+                    self.record(notify.call, Event::Answered(notify.clone(), 408));
+                }
+                return vec![Input::Lost(notify.ticket.unwrap(), loss)];
+            }
+            Task::Announce => {
+                let changes = node
+                    .changes
+                    .drain(..)
+                    .filter_map(|c| Bug::change(self.bug, c));
+                return changes
+                    .map(|changed| Input::Changed(Arc::new(changed)))
+                    .collect();
+            }
+            Task::Obey => return node.orders.pop_front().into_iter().collect(),
+            Task::Compose(report) => {
+                let rendered = (!self.is_store_away()).then(|| self.library.compose(&report));
+                return vec![Input::Composed(report, rendered)];
+            }
+            Task::Wake => drop(node.wake_at.take_if(|at| *at <= self.now)),
+            Task::Follow => self.catch_up(node),
+            Task::Save(batch) => self.save(node, batch),
+            Task::Tick => self.tick(node),
+            Task::Load if self.is_store_away() => {
+                self.plan(999..1000, Happening::Node(node.run, Task::Load))
+            }
+            Task::Load => self.load(node),
+            Task::Claim(id, since) => self.claim(node, id, since),
+            Task::Letter(id) => {
+                self.upset(Upset::HandOver(node.run));
+                self.tell(node, Input::HandOver(id));
+            }
+        }
+        Vec::new()
+    }
+
+    fn turn(&mut self, node: &mut Node) {
+        for round in 0.. {
+            assert!(round < 1000, "the notifier spins");
+            node.notifier.advance(&node.replica.catalog, self.now);
+            while let Some(output) = node.notifier.poll_output() {
+                self.carry_out(node, output);
+            }
+            match node.notifier.deadline() {
+                Some(at) if at <= self.now => continue,
+                Some(at) if node.wake_at.is_none_or(|set| at < set) => {
+                    node.wake_at = Some(at);
+                    self.plan_at(at, Happening::Node(node.run, Task::Wake));
+                }
+                _ => {}
+            }
+            break;
+        }
+    }
+
+    fn carry_out(&mut self, node: &mut Node, output: Output) {
+        let slow = if self.is_rough() && self.random.u8(..8) == 0 {
+            300
+        } else {
+            20
+        };
+        match output {
+            Output::Transmit(transmit) => {
+                let mut earlier = node.sent.iter().rev();
+                let again = earlier.find(|sent| sent.ticket == transmit.ticket).cloned();
+                let sent = again.unwrap_or_else(|| Rc::new(Sent::read(&transmit, self.now)));
+                node.sent.extend(transmit.ticket.map(|_| sent.clone()));
+                self.send(node.run, sent);
+            }
+            Output::Compose(report) => {
+                self.plan(0..slow, Happening::Node(node.run, Task::Compose(report)))
+            }
+            Output::Save(batch) => {
+                assert!(
+                    !std::mem::replace(&mut node.saving, true),
+                    "two saves at once"
+                );
+                self.plan(0..slow, Happening::Node(node.run, Task::Save(batch)));
+            }
+            Output::Resolve(host) => unreachable!("no route names {host:?}"),
+        }
+    }
+
+    fn send(&mut self, run: Run, sent: Rc<Sent>) {
+        let call = sent.call;
+        let mut delays = if sent.over_tcp {
+            vec![self.random.u64(1..30)]
+        } else {
+            self.crossings(call)
+        };
+        let sound = self.history.calls[call].sound;
+        if sent.over_tcp && self.is_rough() && !sound && self.random.u8(..100) < self.loss {
+            let loss = self
+                .random
+                .choice([Loss::NeverSent, Loss::PerhapsDelivered])
+                .unwrap();
+            delays.retain(|_| loss == Loss::PerhapsDelivered && self.random.bool());
+            self.plan(0..1, Happening::Node(run, Task::Lost(sent.clone(), loss)));
+            if loss == Loss::NeverSent {
+                return self.record(call, Event::Answered(sent, 503));
+            }
+        }
+        if sent.status.is_none() {
+            self.record(call, Event::Sent(run, sent.clone()));
+        }
+        if self.bug == Some(Bug::WaitsForTheDead) && self.is_deaf(call) && self.is_rough() {
+            self.blocked_until = self.now + Duration::from_secs(9);
+        }
+        for delay in delays {
+            let at = self.now.max(self.blocked_until) + Duration::from_millis(delay);
+            self.plan_at(
+                at,
+                Happening::Subscriber(call, Move::Receive(run, sent.clone())),
+            );
+        }
+    }
+
+    fn tell(&mut self, node: &mut Node, input: Input) {
+        node.orders.push_back(input);
+        self.plan(0..10, Happening::Node(node.run, Task::Obey));
+    }
+
+    fn catch_up(&mut self, node: &mut Node) {
+        let before = node.changes.len();
+        node.changes
+            .extend(std::iter::from_fn(|| node.replica.follow(&self.library)));
+        if node.changes.len() > before {
+            self.plan(0..10, Happening::Node(node.run, Task::Announce));
+        }
+    }
+
+    fn save(&mut self, node: &mut Node, Batch { mut ops, claims }: Batch) {
+        let success = !self.is_store_away();
+        // A save that fails may have been committed all the same.
+        if success || self.random.u8(..3) == 0 && !self.vault.is_fenced(node.run) {
+            ops.retain(|op| Bug::saves(self.bug, op));
+            self.vault.save(node.run, ops, self.now);
+        }
+        node.saving = false;
+        self.tell(node, Input::Saved { success });
+        for id in claims {
+            match success {
+                true => self.plan(0..10, Happening::Node(node.run, Task::Claim(id, self.now))),
+                false => self.tell(node, Input::Claimed { id, settled: false }),
+            }
+        }
+    }
+
+    fn tick(&mut self, node: &mut Node) {
+        let (pause, lease) = self.tenure();
+        self.plan(pause..pause + 1, Happening::Node(node.run, Task::Tick));
+        if self.is_store_away() {
+            return self.tell(node, Input::StoreAway);
+        }
+        self.vault.renew(node.run, lease);
+        let believed = if self.bug == Some(Bug::LeaseOverstayed) {
+            u64::MAX
+        } else {
+            lease.0 - MARGIN
+        };
+        self.tell(node, Input::Lease(Moment(believed)));
+        let shards = self.vault.adopt(node.run, self.now);
+        self.take_over(node, shards);
+        if node.loaders.is_empty() {
+            let strays = self.vault.claim_strays(node.home.id, self.now);
+            self.take_in(node, &strays);
+        }
+    }
+
+    fn take_over(&mut self, node: &mut Node, shards: Vec<Shard>) {
+        for mut shard in shards {
+            if self.bug == Some(Bug::AdoptionsUncounted) {
+                shard.epoch = shard.epoch.min(1);
+            }
+            let recovery = self.library.recovery(&shard);
+            node.loaders.push_back((shard, recovery, SubscriptionId(0)));
+            self.plan(0..50, Happening::Node(node.run, Task::Load));
+        }
+    }
+
+    fn load(&mut self, node: &mut Node) {
+        self.catch_up(node);
+        let Some((shard, recovery, after)) = node.loaders.front_mut() else {
+            return;
+        };
+        let page = self.vault.page(shard.id, *after, PAGE);
+        let input = if let Some((last, _)) = page.last() {
+            *after = *last;
+            self.plan(0..50, Happening::Node(node.run, Task::Load));
+            restored(recovery, &page)
+        } else {
+            Input::Holding(node.loaders.pop_front().unwrap().0)
+        };
+        self.tell(node, input);
+    }
+
+    fn claim(&mut self, node: &mut Node, id: SubscriptionId, since: Moment) {
+        let waited = self.now.0 - since.0;
+        if waited > 12_000 || self.is_store_away() {
+            return self.tell(node, Input::Claimed { id, settled: false });
+        }
+        let again = Happening::Node(node.run, Task::Claim(id, since));
+        if !node.loaders.is_empty() {
+            return self.plan(50..100, again);
+        }
+        match self.vault.claim(node.run, node.home.id, id) {
+            Claim::HeldBy(holder) => {
+                if waited < 15 || waited >= 1000 {
+                    self.plan(0..30, Happening::Node(holder, Task::Letter(id)));
+                }
+                let pause = waited.clamp(15, 1000);
+                return self.plan(pause..pause + 1, again);
+            }
+            Claim::Taken(record) => self.take_in(node, &[record]),
+            Claim::Missing => {}
+        }
+        self.tell(node, Input::Claimed { id, settled: true });
+    }
+
+    fn take_in(&mut self, node: &mut Node, records: &[Record]) {
+        if !records.is_empty() {
+            self.catch_up(node);
+            self.tell(node, restored(&Recovery::new(&node.home), records));
+        }
+    }
+}
+
+fn restored(recovery: &Recovery, records: &[Record]) -> Input {
+    let read = |(id, bytes): &Record| recovery.read(*id, bytes).unwrap();
+    Input::Restored(records.iter().map(read).collect())
+}

@@ -1,0 +1,242 @@
+//! The clock of a run, its faults, and all that it holds.
+
+use std::{collections::BTreeMap, num::NonZeroU32, ops::Range, rc::Rc, sync::Arc, time::Duration};
+
+use fastrand::Rng;
+
+use super::{
+    history::{Event, History, Upset},
+    node::Node,
+    planted::Bug,
+    scenario,
+    subscriber::{Move, Subscriber},
+};
+use crate::{
+    moment::Moment,
+    notifier::{
+        Batch, Report, Settings, SubscriptionId,
+        tests::{
+            library::{Library, Replica},
+            rig::START,
+            vault::{Run, Vault},
+            wire::{Entrance, Sent},
+        },
+    },
+    sip::flow::Loss,
+};
+
+/// Changes and faults begin within this time.
+const ROUGH: u64 = 30_000;
+/// Outlasts the last outage, a takeover, a transaction and the back-off after it.
+const JUDGED: u64 = ROUGH + 70_000;
+/// Outlasts every subscription, and its last NOTIFY.
+const OVER: u64 = JUDGED + 400_000;
+
+pub enum Happening {
+    Change,
+    Fault,
+    Start(usize),
+    Subscriber(usize, Move),
+    /// A request reaches whatever runs as this node.
+    Datagram(usize, Rc<str>),
+    Node(Run, Task),
+}
+
+/// Something for one run of a node. It waits while the node is frozen.
+pub enum Task {
+    Wake,
+    Request(Rc<str>),
+    Answer(Rc<Sent>, u16),
+    Lost(Rc<Sent>, Loss),
+    /// The catalog reads the change log.
+    Follow,
+    /// The notifier hears of changes that the catalog has.
+    Announce,
+    /// The notifier hears the next thing that the store has said.
+    Obey,
+    Compose(Arc<Report>),
+    Save(Batch),
+    Tick,
+    Load,
+    Claim(SubscriptionId, Moment),
+    Letter(SubscriptionId),
+}
+
+pub struct World {
+    pub now: Moment,
+    pub random: Rng,
+    pub bug: Option<Bug>,
+    pub history: History,
+    pub library: Library,
+    pub vault: Vault,
+    pub entrance: Entrance,
+    /// One has the store to itself; two share it.
+    pub nodes: Vec<Option<Node>>,
+    pub subscribers: Vec<Subscriber>,
+    /// Of a hundred datagrams, how many are lost.
+    pub loss: u8,
+    pub store_away_until: Moment,
+    /// Nothing that a node sends leaves before then.
+    pub blocked_until: Moment,
+    truth: Replica,
+    busy_document: usize,
+    agenda: BTreeMap<(u64, u64), Happening>,
+    planned: u64,
+}
+
+impl World {
+    pub fn run(seed: u64, bug: Option<Bug>) -> History {
+        let mut world = Self::new(seed, bug);
+        world.note_state();
+        for _ in 0..5 {
+            world.change();
+        }
+        for node in 0..world.nodes.len() {
+            world.start(node, false);
+        }
+        for _ in 0..world.random.u8(4..7) {
+            world.add_subscriber();
+        }
+        for _ in 0..world.random.u8(3..9) {
+            let (at, spread) = (world.random.u64(..ROUGH - 1000), world.random.u64(1..1000));
+            for _ in 0..world.random.u8(1..5) {
+                world.plan(at..at + spread, Happening::Change);
+            }
+            // Faults matter most just after a change.
+            if !seed.is_multiple_of(4) && world.random.u8(..3) > 0 {
+                world.plan(at..at + 2 * spread, Happening::Fault);
+            }
+        }
+        while let Some(((at, _), happening)) = world
+            .agenda
+            .pop_first()
+            .filter(|((at, _), _)| *at < START.0 + OVER)
+        {
+            world.now = Moment(at);
+            world.happen(happening);
+        }
+        let in_memory = world
+            .nodes
+            .iter()
+            .flatten()
+            .map(|node| node.notifier.table.len());
+        world.history.left_behind = world.vault.len() + in_memory.sum::<usize>();
+        world.history
+    }
+
+    fn new(seed: u64, bug: Option<Bug>) -> Self {
+        let (mut random, library) = (Rng::with_seed(seed), Library::new());
+        let settings = Settings {
+            min_interval: Duration::from_secs(random.choice([0, 1, 5]).unwrap()),
+            min_expires: Duration::from_secs(10),
+            window: NonZeroU32::new(random.u32(1..4)).unwrap(),
+            ..Settings::default()
+        };
+        Self {
+            now: START,
+            bug,
+            entrance: Entrance::new(&settings),
+            history: History {
+                settings,
+                states: Vec::new(),
+                calls: Vec::new(),
+                upsets: Vec::new(),
+                judged_at: Moment(START.0 + JUDGED),
+                left_behind: 0,
+            },
+            truth: library.replica(),
+            library,
+            vault: Vault::default(),
+            nodes: (0..if seed % 4 < 2 { 1 } else { 2 })
+                .map(|_| None)
+                .collect(),
+            subscribers: Vec::new(),
+            loss: random.choice([0, 10, 30]).unwrap(),
+            store_away_until: START,
+            blocked_until: START,
+            busy_document: random.usize(..),
+            agenda: BTreeMap::new(),
+            planned: 0,
+            random,
+        }
+    }
+
+    pub fn is_rough(&self) -> bool {
+        self.now.0 < START.0 + ROUGH
+    }
+
+    /// Within this many milliseconds from now.
+    pub fn plan(&mut self, delay: Range<u64>, happening: Happening) {
+        let at = Moment(self.now.0 + self.random.u64(delay));
+        self.plan_at(at, happening);
+    }
+
+    pub fn plan_at(&mut self, at: Moment, happening: Happening) {
+        self.planned += 1;
+        self.agenda.insert((at.0, self.planned), happening);
+    }
+
+    pub fn record(&mut self, call: usize, event: Event) {
+        self.history.calls[call].events.push((self.now, event));
+    }
+
+    pub fn upset(&mut self, upset: Upset) {
+        self.history.upsets.push((self.now, upset));
+    }
+
+    pub fn run_of(&self, node: usize) -> Option<Run> {
+        self.nodes[node].as_ref().map(|node| node.run)
+    }
+
+    fn happen(&mut self, happening: Happening) {
+        match happening {
+            Happening::Change => self.change(),
+            Happening::Fault => self.fault(),
+            Happening::Start(node) => self.start(node, false),
+            Happening::Subscriber(call, next) => self.on_subscriber(call, next),
+            Happening::Datagram(node, text) => {
+                if let Some(run) = self.run_of(node) {
+                    self.on_task(run, Task::Request(text));
+                }
+            }
+            Happening::Node(run, task) => self.on_task(run, task),
+        }
+    }
+
+    fn change(&mut self) {
+        scenario::change(&mut self.library, &mut self.random, self.busy_document);
+        self.truth.follow(&self.library);
+        self.note_state();
+        for node in 0..self.nodes.len() {
+            if let Some(run) = self.run_of(node) {
+                self.plan(0..100, Happening::Node(run, Task::Follow));
+            }
+        }
+    }
+
+    fn note_state(&mut self) {
+        let readable = scenario::readable(&self.truth.catalog, &self.library);
+        self.history.states.push((self.now, readable));
+    }
+
+    fn fault(&mut self) {
+        let index = self.random.usize(..self.nodes.len());
+        let longest = self.random.choice([300, 3000, 15_000]).unwrap();
+        let until = Moment(self.now.0 + self.random.u64(..longest));
+        match (self.random.u8(..6), &mut self.nodes[index]) {
+            (0, _) | (_, None) => {
+                self.store_away_until = self.store_away_until.max(until);
+                self.upset(Upset::StoreFailed);
+            }
+            (1 | 2, Some(node)) => {
+                node.frozen_until = node.frozen_until.max(until);
+                let run = node.run;
+                self.upset(Upset::Frozen(run));
+            }
+            (kind, Some(_)) => {
+                self.stop(index, kind == 3);
+                self.plan_at(until, Happening::Start(index));
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The store's subscriptions, shards and leases, in memory.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use crate::{
+    moment::Moment,
+    notifier::{Op, Shard, ShardId, SubscriptionId},
+};
+
+/// One run of a node.
+pub type Run = u32;
+
+pub type Record = (SubscriptionId, Vec<u8>);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    In(ShardId),
+    Released(Moment),
+}
+
+pub enum Claim {
+    Missing,
+    Taken(Record),
+    HeldBy(Run),
+}
+
+#[derive(Default)]
+pub struct Vault {
+    last: u32,
+    leases: BTreeMap<Run, Moment>,
+    shards: BTreeMap<ShardId, (Run, Shard)>,
+    records: BTreeMap<SubscriptionId, (Place, Vec<u8>)>,
+}
+
+impl Vault {
+    pub fn len(&self) -> usize {
+        self.records.len()
+    }
+
+    pub fn join(&mut self, until: Moment) -> Run {
+        self.last += 1;
+        self.leases.insert(self.last, until);
+        self.last
+    }
+
+    pub fn is_fenced(&self, run: Run) -> bool {
+        !self.leases.contains_key(&run)
+    }
+
+    pub fn renew(&mut self, run: Run, until: Moment) {
+        self.leases.entry(run).and_modify(|lease| *lease = until);
+    }
+
+    /// Fences the others whose leases have lapsed by `now`, and takes their shards.
+    pub fn adopt(&mut self, run: Run, now: Moment) -> Vec<Shard> {
+        self.leases
+            .retain(|other, until| *other == run || now < *until);
+        let shards = self.shards.values_mut();
+        let orphans = shards.filter(|(holder, _)| !self.leases.contains_key(holder));
+        let take = |(holder, shard): &mut (Run, Shard)| {
+            (*holder, shard.epoch) = (run, shard.epoch + 1);
+            shard.clone()
+        };
+        orphans.map(take).collect()
+    }
+
+    /// What a starting node holds: the first is its home.
+    pub fn shards_to_start(&mut self, run: Run, now: Moment) -> Vec<Shard> {
+        let mut shards = self.adopt(run, now);
+        if shards.is_empty() {
+            let shard = Shard {
+                id: ShardId(run),
+                epoch: 0,
+                checkpoint: None,
+            };
+            self.shards.insert(shard.id, (run, shard.clone()));
+            shards.push(shard);
+        }
+        shards
+    }
+
+    pub fn page(&self, shard: ShardId, after: SubscriptionId, limit: usize) -> Vec<Record> {
+        let later = self.records.range(SubscriptionId(after.0 + 1)..);
+        let ours = later.filter(|(_, (place, _))| *place == Place::In(shard));
+        ours.take(limit)
+            .map(|(id, (_, bytes))| (*id, bytes.clone()))
+            .collect()
+    }
+
+    /// Steps on what another node holds are passed over.
+    pub fn save(&mut self, run: Run, ops: Vec<Op>, now: Moment) {
+        for op in ops {
+            let (id, row) = match op {
+                Op::Put { id, shard, record } => (id, Some((Place::In(shard), record))),
+                Op::Release { id, record } => (id, Some((Place::Released(now), record))),
+                Op::Remove { id } => (id, None),
+                Op::Checkpoint { shard, bytes } => {
+                    self.shards.get_mut(&shard).unwrap().1.checkpoint = Some(bytes);
+                    continue;
+                }
+            };
+            if self.holder(id).is_none_or(|holder| holder == run) {
+                self.records.remove(&id);
+                self.records.extend(row.map(|row| (id, row)));
+            }
+        }
+    }
+
+    fn holder(&self, id: SubscriptionId) -> Option<Run> {
+        match self.records.get(&id)?.0 {
+            Place::In(shard) => Some(self.shards[&shard].0),
+            Place::Released(_) => None,
+        }
+    }
+
+    pub fn claim(&mut self, run: Run, home: ShardId, id: SubscriptionId) -> Claim {
+        if let Some(other) = self.holder(id).filter(|&holder| holder != run) {
+            return Claim::HeldBy(other);
+        }
+        self.records
+            .get_mut(&id)
+            .map_or(Claim::Missing, |(place, bytes)| {
+                *place = Place::In(home);
+                Claim::Taken((id, bytes.clone()))
+            })
+    }
+
+    pub fn claim_strays(&mut self, home: ShardId, now: Moment) -> Vec<Record> {
+        let mut strays = Vec::new();
+        for (id, (place, bytes)) in &mut self.records {
+            if matches!(*place, Place::Released(at) if now - at >= Duration::from_secs(3)) {
+                *place = Place::In(home);
+                strays.push((*id, bytes.clone()));
+            }
+        }
+        strays
+    }
+}
