@@ -40,7 +40,8 @@ pub(crate) fn as_utf8(bytes: &[u8]) -> Result<&str, Fault> {
     })
 }
 
-/// Converts a file from UTF-16 or from the code page that it declares, and makes it declare UTF-8.
+/// Converts a file from UTF-16 or from the code page that it declares, and makes it declare UTF-8
+/// in a form that `parse` reads.
 pub(crate) fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
     let label = declared(bytes, "encoding").map(|range| &bytes[range]);
     let encoding = match (utf16_order(bytes), label) {
@@ -70,8 +71,17 @@ pub(crate) fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
     {
         converted.to_mut().splice(label, *b"UTF-8");
     }
+    if let Some(at) = lacks_space(&converted) {
+        converted.to_mut().insert(at, b' ');
+    }
     as_utf8(&converted)?;
     Ok(converted)
+}
+
+/// Where `<?xml` is followed by a tab or a line end. XML allows that, and the parser does not.
+pub(super) fn lacks_space(bytes: &[u8]) -> Option<usize> {
+    let at = declaration(bytes)?.start + "<?xml".len();
+    (bytes[at] != b' ').then_some(at)
 }
 
 /// The bytes taken by any byte order mark and XML declaration.

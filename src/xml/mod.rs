@@ -47,6 +47,10 @@ pub(crate) fn parse<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Document<'a>
         return Err(Fault::new(FaultKind::TooLarge, 1, message));
     }
     let text = as_utf8(bytes)?;
+    if encoding::lacks_space(bytes).is_some() {
+        let message = "put a space after '<?xml'; a tab or line end there is not supported";
+        return Err(Fault::new(FaultKind::NotWellFormed, 1, message));
+    }
     guard::check(text, limits.max_depth)?;
     Document::parse(text).map_err(|error| Fault::of_parser(&error, text))
 }

@@ -120,3 +120,14 @@ fn no_truncation_or_missing_byte_causes_a_panic() {
         }
     }
 }
+
+#[test]
+fn a_tab_or_line_end_that_opens_the_declaration_is_named_and_converts() {
+    for (mark, space) in [("", "\t"), ("", "\n"), ("\u{feff}", "\r\n")] {
+        let text = format!("{mark}<?xml{space}version='1.0'?><a/>");
+        assert!(fault(&text).message.contains("a space after '<?xml'"));
+        let converted = to_utf8(text.as_bytes()).unwrap();
+        assert_eq!(converted, text.replace("<?xml", "<?xml ").as_bytes());
+        assert!(parse(&converted, &Limits::default()).is_ok());
+    }
+}

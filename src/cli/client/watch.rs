@@ -21,7 +21,7 @@ pub(super) const EXAMPLES: &str = "\
 Examples:
   DOC=org.3gpp.mcptt.service-config/global/MCO-12345/service-config.xml
   xcapd watch --as sip:alice@example.com $DOC
-  xcapd watch --as sip:alice@example.com --json \"$DOC/~~/*/*/common/min-length-alias\"
+  xcapd watch --as sip:alice@example.com --json \"$DOC/~~/*/*[1]/common/min-length-alias\"
   xcapd watch --as sip:alice@example.com --mirror copies org.3gpp.mcptt.user-profile/users/
   xcapd watch --server sips:cms.example.com --token-file token \\
       --to 'sip:MissionCriticalOrg.MCO-12345@cms1.example.net;auid=org.3gpp.mcptt'";

@@ -18,7 +18,7 @@ pub(super) const GET_EXAMPLES: &str = "\
 Examples:
   DOC=org.3gpp.mcptt.service-config/global/MCO-12345/service-config.xml
   xcapd get --as sip:alice@example.com $DOC
-  xcapd get --as sip:alice@example.com \"$DOC/~~/*/*/common\"
+  xcapd get --as sip:alice@example.com \"$DOC/~~/*/*[1]/common\"
   xcapd get --as sip:alice@example.com --etag $DOC
 
 Exit codes: 0 done, 1 failed, 2 bad usage, 3 not found.";
@@ -27,7 +27,7 @@ pub(super) const PUT_EXAMPLES: &str = "\
 Examples:
   DOC=org.3gpp.mcptt.service-config/global/MCO-12345/service-config.xml
   xcapd put --as sip:chief@example.com $DOC service-config.xml
-  xcapd put --as sip:chief@example.com \"$DOC/~~/*/*/common/min-length-alias\" \\
+  xcapd put --as sip:chief@example.com \"$DOC/~~/*/*[1]/common/min-length-alias\" \\
       --data '<min-length-alias>5</min-length-alias>' --if-match 5f0c2a9e7b1d3468
 
 Exit codes: 0 done, 1 failed, 2 bad usage, 3 not found, 4 the condition did not hold.";
@@ -102,7 +102,7 @@ impl Get {
         let etag = content.etag.unwrap_or_default();
         if self
             .if_match
-            .is_some_and(|wanted| wanted.trim_matches('"') != etag)
+            .is_some_and(|wanted| wanted != "*" && wanted.trim_matches('"') != etag)
         {
             let reason = format!("Precondition Failed: the document's ETag is {etag}");
             return Err(crate::client::Error::Refused {

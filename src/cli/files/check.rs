@@ -35,7 +35,7 @@ Exit status: 0 if all are valid, 1 if any is not, 2 if any could not be checked.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(in crate::cli) struct Check {
-    /// Documents, folders to search for .xml files, or - for standard input
+    /// Documents, folders to search for .xml files and XCAP trees, or - for standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
 
@@ -199,8 +199,8 @@ impl Line {
             severity: Severity::Error,
             condition: Some(conflict.kind.name()),
             message: match &conflict.phrase {
-                Some(phrase) => format!("{phrase}: {detail}"),
-                None => detail.clone(),
+                Some(phrase) if *phrase != detail => format!("{phrase}: {detail}"),
+                _ => detail.clone(),
             },
             phrase: conflict.phrase,
             detail,

@@ -1,16 +1,18 @@
 //! Finding and reading the files named on a command line.
 
 use std::{
+    ffi::OsStr,
     fs::{self, File},
     io::{self, Read},
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, ensure};
+use percent_encoding::percent_decode_str;
 
 use crate::xml::{self, Fault, Limits};
 
-/// `path` itself or, for a folder, the `.xml` files below it in order of name.
+/// `path` itself or, for a folder, the documents below it in order of name.
 pub(super) fn expand(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
@@ -27,10 +29,7 @@ pub(super) fn expand(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
             // A link to a folder is not followed, so no loop is.
             if entry.file_type()?.is_dir() {
                 folders.push(path);
-            } else if path
-                .extension()
-                .is_some_and(|e| e.eq_ignore_ascii_case("xml"))
-            {
+            } else if is_document(&path) {
                 files.push(path);
             }
         }
@@ -38,6 +37,19 @@ pub(super) fn expand(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
     ensure!(!files.is_empty(), "{} holds no .xml file", path.display());
     files.sort();
     Ok(files)
+}
+
+/// An `.xml` file, or any file where XCAP puts documents: a group's or a UE's has no extension.
+fn is_document(path: &Path) -> bool {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let mut folders = path.iter().rev().skip(1).map(OsStr::to_str);
+    let is_in_tree = match (folders.next().flatten(), folders.next().flatten()) {
+        (Some("global"), _) | (Some("byGroupID"), Some("global")) => true,
+        (Some(xui), Some("users")) => percent_decode_str(xui).any(|byte| byte == b':'),
+        _ => false,
+    };
+    let extension = path.extension().unwrap_or_default();
+    is_in_tree || extension.eq_ignore_ascii_case("xml")
 }
 
 /// A file, or standard input for `-`, converted to UTF-8. The inner error is the document's fault.

@@ -1,6 +1,7 @@
 //! An operator's own usage: any well-formed document, or those that an XSD allows.
 
 mod namespaces;
+mod simple_types;
 
 use std::{
     fmt, fs, io,
@@ -121,10 +122,12 @@ fn validate(schema: &Arc<Schema>, text: &str) -> Vec<(usize, String)> {
 fn compile(path: &Path) -> Result<Schema, String> {
     let path = std::path::absolute(path).map_err(|error| error.to_string())?;
     let url = Url::from_file_path(&path).map_err(|()| "its path makes no file URL")?;
-    Schema::builder()
+    let mut schema = Schema::builder()
         .add(url, read(&path)?)
         .resolve_with(&LocalFiles)
-        .map_err(|error| error.to_string())
+        .map_err(|error| error.to_string())?;
+    simple_types::prepare(&mut schema)?;
+    Ok(schema)
 }
 
 /// One schema file, as UTF-8 with no byte order mark.

@@ -15,6 +15,8 @@ pub(super) const ELEMENTS: [&str; 3] = [
     "normal-resource-priority",
 ];
 
+const LEVELS: &str = "a level from 0 to 15";
+
 pub(super) fn check(on_network: Node, report: &mut Report) {
     let levels: Vec<_> = ELEMENTS
         .into_iter()
@@ -49,20 +51,14 @@ fn level_of(element: Node, report: &mut Report) -> Option<u8> {
         report.constraint(node, phrase, detail);
     };
     if named.is_none() {
-        refuse(
-            name_node,
-            name,
-            phrase::PRIORITY_NAMESPACE,
-            "mcpttp or mcpttq",
-        );
+        let (phrase, expected) = match name.split_once('.').and_then(|(name, _)| namespace(name)) {
+            Some(_) => (phrase::PRIORITY_LEVEL, LEVELS),
+            None => (phrase::PRIORITY_NAMESPACE, "mcpttp or mcpttq"),
+        };
+        refuse(name_node, name, phrase, expected);
     }
     if levelled.is_none() {
-        refuse(
-            level_node,
-            level,
-            phrase::PRIORITY_LEVEL,
-            "a level from 0 to 15",
-        );
+        refuse(level_node, level, phrase::PRIORITY_LEVEL, LEVELS);
     }
     let ((namespace, its_level), (its_namespace, number)) = (named?, levelled?);
     if its_level.is_some_and(|l| l != number) || its_namespace.is_some_and(|n| n != namespace) {

@@ -272,10 +272,12 @@ fn parent<'a, 'input>(
 ) -> Result<Node<'a, 'input>, Conflict> {
     walk(document, path).map_err(|taken| {
         let ancestor = selector.ancestor(taken);
-        let phrase = format!(
-            "the step {} selects no element, or several",
-            path[taken].text
-        );
+        let step = &path[taken];
+        let found = match walk(document, &path[..taken]).map(|parent| step.apply(parent)) {
+            Ok(Match::Several) => "several elements",
+            _ => "no element",
+        };
+        let phrase = format!("step {} ({}) selects {found}", taken + 1, step.text);
         Conflict::new(ConflictKind::NoParent { ancestor }, phrase)
     })
 }

@@ -262,3 +262,15 @@ fn delete_keeps_the_white_space_and_is_idempotent() {
     assert_eq!(remove(LIST, "list/@id"), "missing");
     assert_eq!(remove("<a>]]<b/>></a>", "*/*"), "<a>]]&gt;</a>");
 }
+
+#[test]
+fn no_parent_tells_which_step_failed_and_how() {
+    for (uri, phrase) in [
+        ("*/*/c", "step 2 (*) selects several elements"),
+        ("*/*[1]/*/c", "step 3 (*) selects no element"),
+    ] {
+        let (document, selector) = (b"<a><b/><b/></a>", selector(uri).unwrap());
+        let conflict = put(document, &selector, b"<c/>", &Limits::default()).unwrap_err();
+        assert_eq!(conflict.phrase.unwrap(), phrase);
+    }
+}

@@ -74,6 +74,9 @@ fn a_condition_that_does_not_hold_changes_nothing_and_has_its_own_exit_code() {
         alice("get", &[ALICES_NOTES, "--if-match", &etag]),
         (0, notes("1"))
     );
+    assert_eq!(alice("get", &[ALICES_NOTES, "--if-match", "*"]).0, 0);
+    let same = [ALICES_NOTES, "-d", &notes("1"), "--if-match", "*"];
+    assert_eq!(alice("put", &same).0, 0);
     // Only the server knows the type of an operator's usage.
     let (code, printed) = alice("put", &[ALICES_NOTES, "-d", &new, "--if-match", &etag]);
     assert_eq!(code, 0, "{printed}");

@@ -170,3 +170,28 @@ fn a_servers_configuration_gives_the_domains_usages_leniency_and_limits() {
         );
     }
 }
+
+#[test]
+fn a_fault_in_the_markup_is_told_once() {
+    let output = run_among(&[("a.xml", "<a>\n</b>".as_bytes())], &["check", "a.xml"]);
+    assert_eq!(
+        text(&output.stdout),
+        "a.xml:2: error: <a> is closed by </b>; expected </a>\na.xml: 1 error\n"
+    );
+}
+
+#[test]
+fn documents_with_no_extension_are_found_where_xcap_puts_them() {
+    let documents = [
+        "a/global/byGroupID/sip:g@example.com",
+        "a/global/index",
+        "a/users/sip%3Aalice@example.com/index",
+    ];
+    let names = documents
+        .into_iter()
+        .chain(["a/README", "a/users/bob/notes"]);
+    let files: Vec<_> = names.map(|name| (name, DRAFT.as_bytes())).collect();
+    let output = run_among(&files, &["check", "a"]);
+    let expected = documents.map(|name| format!("{name}: valid\n"));
+    assert_eq!(text(&output.stdout), expected.concat());
+}

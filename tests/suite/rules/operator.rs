@@ -132,3 +132,47 @@ fn a_child_must_be_in_its_declared_namespace() {
         2
     );
 }
+
+#[test]
+fn a_type_is_not_taken_for_its_namesake_in_another_namespace() {
+    let schema = |namespace: &str, content: &str| {
+        format!(
+            "<schema xmlns='http://www.w3.org/2001/XMLSchema' xmlns:a='urn:a' xmlns:b='urn:b'
+               targetNamespace='urn:{namespace}' elementFormDefault='qualified'>{content}
+               <simpleType name='language'>
+                 <restriction base='string'><pattern value='{namespace} 1'/></restriction>
+               </simpleType>
+             </schema>"
+        )
+    };
+    let root = "<import namespace='urn:b' schemaLocation='b.xsd'/>
+        <element name='r'><complexType><sequence>
+          <element name='a' type='a:language'/><element name='b' type='b:language'/>
+        </sequence></complexType></element>";
+    let (a, b) = (schema("a", root), schema("b", ""));
+    for (value, status) in [("b 1", 0), ("a 1", 1)] {
+        let document = format!("<r xmlns='urn:a'><a>a 1</a><b>{value}</b></r>");
+        let files = [("a.xsd", &a), ("b.xsd", &b), ("r.xml", &document)];
+        let output = run_among(
+            &files.map(|(name, text)| (name, text.as_bytes())),
+            &["check", "--schema", "a.xsd", "r.xml"],
+        );
+        assert_eq!(output.status.code(), Some(status), "{output:?}");
+    }
+}
+
+#[test]
+fn a_pattern_is_enforced_or_else_its_schema_is_refused() {
+    for (pattern, value, status) in [(r"\w+", "a", 0), (r"\w+", "!", 1), (r"\w{1,255}", "!", 2)] {
+        let ty = format!(
+            "><xs:simpleType><xs:restriction base='xs:string'><xs:pattern value='{pattern}'/>\
+             </xs:restriction></xs:simpleType></xs:element>"
+        );
+        let output = check(
+            &NOTES.swap("type=\"rank\" maxOccurs=\"3\"/>", &ty),
+            &format!("<notes xmlns='urn:example:notes'><rank>{value}</rank></notes>"),
+        );
+        assert_eq!(output.status.code(), Some(status), "{output:?}");
+        assert_eq!(text(&output.stderr).contains("{1,255}"), status == 2);
+    }
+}

@@ -272,7 +272,8 @@ fn resource_priorities_are_rfc_8101_values_in_either_form() {
     ]));
     for (emergency, phrase) in [
         (("ets", "15"), "invalid resource priority namespace"),
-        (("mcpttq.16", "15"), "invalid resource priority namespace"),
+        (("ets.15", "15"), "invalid resource priority namespace"),
+        (("mcpttq.16", "15"), "invalid resource priority level"),
         (("mcpttq", "16"), "invalid resource priority level"),
         (("mcpttq", "mcpttp.15"), "invalid resource priority level"),
         (
