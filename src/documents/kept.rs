@@ -46,10 +46,6 @@ pub(crate) struct BodyToken {
 }
 
 impl BodyToken {
-    pub(crate) fn is_personal(&self) -> bool {
-        self.personal.is_some()
-    }
-
     /// The same for the same body, and different for another.
     pub(crate) fn content_id(&self) -> String {
         hex::encode(self.id)

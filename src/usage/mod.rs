@@ -28,11 +28,10 @@ mod user_profile;
 
 pub(crate) use application::Usage;
 pub(crate) use caller::{Caller, Scopes};
-pub(crate) use catalog::{Catalog, Custody, Page, Stored};
+pub(crate) use catalog::{Catalog, Page, Stored};
 pub(crate) use facts::Facts;
 pub(crate) use grant::{Claim, Denied, Grant};
 pub(crate) use group::request as group_request;
-pub(crate) use organisation::Organisation;
 pub(crate) use policy::{Policy, PolicyError};
 pub(crate) use seen::{Seen, View};
 pub(crate) use settings::{OrganisationSettings, Settings, UeInitSettings, UsageSettings};

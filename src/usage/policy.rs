@@ -110,13 +110,6 @@ impl Policy {
         ids.map(|id| self.organisations.get(id)).collect()
     }
 
-    /// Whose user this is, or else the first that it administers or serves.
-    pub(crate) fn organisation_of(&self, identity: &Identity) -> Option<&Organisation> {
-        let who = self.organisations.standing(identity);
-        let id = who.keeps_for().chain(who.served.iter().copied()).next()?;
-        Some(self.organisations.get(id))
-    }
-
     /// Whether `viewer` administers all the organisations that `subject` has a part in. Only then
     /// does what `subject` watches tell of no other.
     pub(crate) fn oversees(&self, viewer: &Identity, subject: &Identity) -> bool {

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     usage::{
-        Caller, Denied, Organisation,
+        Caller, Denied,
         organisation::{OrganisationId, Standing},
         ue,
     },
@@ -95,11 +95,6 @@ impl Catalog {
         let with_state =
             |key: &DocumentKey| Some((key.clone(), self.stored(key.as_str())?.clone()));
         Ok(keys.into_iter().filter_map(with_state).collect())
-    }
-
-    /// Checks no rights.
-    pub(crate) fn organisation_of(&self, key: &DocumentKey) -> Option<&Organisation> {
-        Some(self.policy.organisations.get(self.owner_of(key)?))
     }
 
     fn owner_of(&self, key: &DocumentKey) -> Option<OrganisationId> {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use foldhash::HashMap;
 
-pub(crate) use self::custody::{Custody, Page};
+pub(crate) use self::custody::Page;
 use self::index::Index;
 use super::{Caller, Facts, Policy, Seen, Topics, View, directory, group, ue};
 use crate::{

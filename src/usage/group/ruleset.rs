@@ -99,14 +99,15 @@ fn remove_matching(members: &mut Members, identity: Node) {
         let exceptions = || policy_children(many, "except");
         let spared_ids: HashSet<_> = exceptions().filter_map(id_of).collect();
         let spared_hosts: HashSet<_> = exceptions().filter_map(domain_of).collect();
-        // Sets are built anew, since walking an emptied one takes as long as when it was full.
+        // Sets are shrunk, since walking an emptied one takes as long as when it was full.
         let hosts: Vec<_> = match domain_of(many) {
             Some(domain) => members.remove_entry(domain.as_str()).into_iter().collect(),
             None => std::mem::take(members).into_iter().collect(),
         };
         for (host, mut at_host) in hosts {
             if !spared_hosts.contains(host) {
-                at_host = (at_host.into_iter().filter(|m| spared_ids.contains(*m))).collect();
+                at_host.retain(|member| spared_ids.contains(*member));
+                at_host.shrink_to_fit();
             }
             if !at_host.is_empty() {
                 members.insert(host, at_host);

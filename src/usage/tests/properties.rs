@@ -200,8 +200,9 @@ fn run(auid: &str, seed: u64, steps: usize) {
         .flat_map(|caller| resources.iter().map(move |resource| (caller, resource)))
         .map(|(caller, resource)| (caller, resource, world.catalog.topics(resource, caller)))
         .collect();
-    let first_sight = |(caller, resource, _): &(_, _, _)| look(&world.catalog, *resource, *caller);
-    let mut told: Vec<_> = watches.iter().map(first_sight).map(sight).collect();
+    let mut told: Vec<_> = (watches.iter())
+        .map(|(caller, resource, _)| sight(look(&world.catalog, resource, caller)))
+        .collect();
     let mut bytes_by_etag = HashMap::default();
     let mut etag_by_view_bytes = HashMap::default();
     let (mut step, mut alterations) = (0, 0);

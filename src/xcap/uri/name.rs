@@ -23,7 +23,7 @@ macro_rules! path_type {
             }
 
             pub(crate) fn place(&self) -> Place<'_> {
-                Place::of(&self.0)
+                Place::of(self.as_str())
             }
         }
 

@@ -104,13 +104,13 @@ fn one_who_may_not_see_the_list_is_not_even_told_that_it_changed() {
 #[test]
 fn the_steps_taken_while_the_right_was_gone_are_never_sent() {
     let server = setup().start();
-    let losses: [(&dyn Fn(), &dyn Fn()); 2] = [
-        (&|| appoint(&server, BOB), &|| appoint(&server, PHONE)),
-        (&|| remove_member(&server, PHONE), &|| {
+    let losses: [[&dyn Fn(); 2]; 2] = [
+        [&|| appoint(&server, BOB), &|| appoint(&server, PHONE)],
+        [&|| remove_member(&server, PHONE), &|| {
             drop(add_member(&server, PHONE))
-        }),
+        }],
     ];
-    for (lose, regain) in losses {
+    for [lose, regain] in losses {
         store_team(&server, &[ALICE, PHONE], "Team");
         let request = Subscribe::list(PHONE, &[&by_id(TEAM)]).mode("xcap-patching");
         let mut watcher = watch(&server, request);
