@@ -17,6 +17,8 @@ use crate::{
 const TICK: Duration = Duration::from_millis(20);
 /// 500 newcomers a second: enough for a 99th percentile, and little beside a fan-out.
 const NEWCOMER_GAP: Duration = Duration::from_millis(2);
+/// In progress at once, so that newcomers alone cannot overload a slow server.
+const MAX_NEWCOMERS: usize = 32;
 /// Longer than T1, so that a NOTIFY whose answer was lost is seen to come again.
 const LINGER: Duration = Duration::from_millis(600);
 /// RFC 3261 §17.1.2.2.
@@ -106,8 +108,10 @@ impl Radios {
         let mut next_newcomer = Instant::now();
         let listen = self.run(|radios, now| {
             let complete = radios.fleet.tally.is_complete();
-            if newcomers && !complete && now >= next_newcomer {
-                radios.enlist(Role::Newcomer, now);
+            let admits = newcomers && !complete;
+            while admits && now >= next_newcomer && radios.fleet.open < MAX_NEWCOMERS {
+                // Timed from when it was due, so that a stall shows in all that it held up.
+                radios.enlist(Role::Newcomer, next_newcomer);
                 next_newcomer += NEWCOMER_GAP;
             }
             (!complete || radios.fleet.open > 0) && radios.is_patient(now)
@@ -170,13 +174,13 @@ impl Radios {
         }
     }
 
-    fn enlist(&mut self, role: Role, now: Instant) {
-        let number = self.fleet.enlist(role, now);
+    fn enlist(&mut self, role: Role, since: Instant) {
+        let number = self.fleet.enlist(role, since);
         self.send(number);
         if let Some(unanswered) = &mut self.unanswered {
             unanswered.push(Unanswered {
                 number,
-                again: now + T1,
+                again: Instant::now() + T1,
                 interval: T1,
             });
         }

@@ -1,1 +1,4 @@
-//! The load generator.
+//! `xcapd bench`, in small runs. Nothing here judges speed.
+
+mod compare;
+mod load;
