@@ -10,6 +10,8 @@ pub mod client;
 mod config;
 mod diff;
 mod documents;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod http;
 mod identity;
 mod moment;
