@@ -78,11 +78,6 @@ impl Store {
         outcomes.inspect_err(|error| tracing::error!(count, %error, "cannot write documents"))
     }
 
-    /// The last change committed.
-    pub(crate) async fn head(&self) -> Result<Version> {
-        on_engine!(self, "read", engine => engine.head().await)
-    }
-
     /// The changes that follow `after`, in commit order and with no gap.
     /// `None` if the log no longer reaches back that far: start again from a [`Self::list`].
     pub(crate) async fn changes_after(

@@ -43,10 +43,6 @@ impl Postgres {
         Ok(outcomes)
     }
 
-    pub(in crate::store) async fn head(&self) -> Result<Version> {
-        head(&mut self.pool.session().await?).await
-    }
-
     pub(in crate::store) async fn changes(
         &self,
         after: Version,

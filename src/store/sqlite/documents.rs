@@ -41,10 +41,6 @@ impl Sqlite {
         self.writer.run(commit).await
     }
 
-    pub(in crate::store) async fn head(&self) -> Result<Version> {
-        self.readers.run(|db| head(db)).await
-    }
-
     pub(in crate::store) async fn changes(
         &self,
         after: Version,

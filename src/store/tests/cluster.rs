@@ -136,12 +136,12 @@ async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
             false => place.server().stop(),
         }
         let writes = (0..600).map(|n| store.commit(put(&format!("{n}"), None, "")));
-        let (writes, head, renewal) =
-            tokio::join!(join_all(writes), store.head(), store.renew(node, LONG));
+        let (writes, listing, renewal) =
+            tokio::join!(join_all(writes), store.list(), store.renew(node, LONG));
         writes
             .into_iter()
             .for_each(|write| assert_unavailable(write.err()));
-        assert_unavailable(head.err());
+        assert_unavailable(listing.err());
         assert_unavailable(renewal.err());
         match frozen {
             true => place.server().thaw(),
@@ -154,7 +154,7 @@ async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
             .unwrap();
     }
     assert_eq!(
-        eventually(async || patient.head().await.ok()).await,
+        eventually(async || patient.list().await.ok()).await.head,
         Version(2)
     );
 

@@ -337,7 +337,7 @@ async fn any_bytes_and_the_secret_survive_reopening(place: Place) {
     assert_ne!(Place::sqlite().open().await.secret(), secret);
     assert!(store.body(&key("large"), Version(1)).await.unwrap() == done.etag.zip(Some(large)));
     assert_eq!(text(&store, "empty", 2).await.unwrap(), "");
-    assert_eq!(store.head().await, Ok(Version(2)));
+    assert_eq!(store.list().await.unwrap().head, Version(2));
 }
 
 async fn a_body_is_kept_until_its_latest_expiry(place: Place) {
