@@ -5,7 +5,7 @@ use super::{
     rig::*,
     wire::{Item, Subscribe},
 };
-use crate::notifier::{Op, ShardId, SubscriptionId};
+use crate::notifier::{Input, Op, Recovery, Shard, ShardId, SubscriptionId};
 
 #[test]
 fn a_crash_causes_notifies_only_to_those_who_are_behind() {
@@ -66,6 +66,50 @@ fn a_removal_while_the_server_was_down_names_the_etag_that_was_last_told() {
     rig.close();
     rig.library.write(&key(LIST), None);
     assert_eq!(one(rig.crash()).items, told(Some(2), None));
+}
+
+#[test]
+fn a_subscriber_that_came_after_the_last_checkpoint_is_told_again() {
+    let mut rig = Rig::new("");
+    rig.change();
+    rig.pass(200);
+    rig.send(&to_list(0));
+    assert_eq!(one(rig.crash()).items, told(None, Some(1)));
+}
+
+#[test]
+fn a_silenced_subscriber_is_not_credited_with_versions_that_it_was_never_told() {
+    let mut rig = Rig::new("");
+    rig.change();
+    let first = rig.subscribe(&to_list(0));
+    let mut silence = refresh(&to_list(0), &first, 2);
+    silence.more = "Suppress-If-Match: *\r\n".into();
+    rig.send(&silence);
+    rig.change();
+    rig.close();
+    rig.library.write(&key(LIST), None);
+    assert_eq!(rig.crash(), []);
+    let notify = rig.subscribe(&refresh(&to_list(0), &first, 3));
+    assert_eq!(notify.items, told(Some(1), None));
+}
+
+#[test]
+fn a_record_that_crosses_its_own_release_is_not_taken_up() {
+    let mut rig = Rig::new("");
+    rig.subscribe(&to_list(0));
+    let shard = Shard {
+        id: ShardId(1),
+        epoch: 0,
+        checkpoint: None,
+    };
+    let (id, record) = rig.vault.page(shard.id, SubscriptionId(0), 1).remove(0);
+    rig.store = Store::Stalled;
+    rig.input(Input::HandOver(id));
+    rig.input(Input::Restored(vec![
+        Recovery::new(&shard).read(id, &record).unwrap(),
+    ]));
+    rig.store = Store::Working;
+    assert_eq!((rig.change(), rig.vault.len()), (vec![], 1));
 }
 
 /// Stores hold records like these, so they stay as they are when the format grows.

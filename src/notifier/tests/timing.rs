@@ -370,3 +370,23 @@ fn a_condition_that_crosses_a_notify_leaves_the_subscriber_with_the_current_stat
     assert_eq!(one(rig.send(&unless(&first, 3))).status, Some(204));
     assert_eq!(one(rig.pass(5000)).items, told(Some(1), None));
 }
+
+// Rule 57.
+#[test]
+fn steps_do_not_pass_through_a_version_that_the_subscriber_could_not_read() {
+    let mut rig = Rig::new("");
+    let name = "org.openmobilealliance.groups/users/sip:chief@a.example/g";
+    let group = || Some(Content::group(&key(name), "sip:g@a.example", &[BOB], 0));
+    rig.write(name, group());
+    let request = Subscribe::new(0, DEPUTY, &["org.openmobilealliance.groups/users/"]);
+    rig.subscribe(&Subscribe {
+        event: ";diff-processing=xcap-patching;max-rate=0.1",
+        ..request
+    });
+    rig.library.appoint_deputy(false);
+    rig.write(name, group());
+    rig.write(name, group());
+    rig.library.appoint_deputy(true);
+    let items = one(rig.pass(10_000)).items;
+    assert_eq!((items[0].previous, items[0].new), (Some(1), Some(3)));
+}

@@ -55,14 +55,6 @@ fn every_history_keeps_the_promises() {
     }
 }
 
-/// Each of these found a race that few seeds reach.
-#[test]
-fn the_seeds_that_found_bugs_keep_the_promises() {
-    for seed in [911, 1286, 1354] {
-        check(&World::run(seed, None)).unwrap();
-    }
-}
-
 #[test]
 fn a_seed_always_gives_the_same_history() {
     for seed in 0..6 {

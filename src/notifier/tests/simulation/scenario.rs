@@ -88,18 +88,19 @@ static DOCUMENTS: LazyLock<[(DocumentKey, Vec<Content>); 5]> = LazyLock::new(|| 
     ]
 });
 
-/// One write, deletion or change of policy. Half of them are to the `busy` document.
+/// One write, deletion or change of policy. Most are to the `busy` document.
 pub fn change(library: &mut Library, random: &mut Rng, busy: usize) {
-    if random.u8(..12) == 0 {
+    let policy_is_busy_too = busy.is_multiple_of(3);
+    if random.u8(..12) < if policy_is_busy_too { 5 } else { 1 } {
         return library.appoint_deputy(random.bool());
     }
-    let choice = if random.bool() {
+    let choice = if random.u8(..3) > 0 {
         busy
     } else {
         random.usize(..)
     };
     let (key, versions) = &DOCUMENTS[choice % DOCUMENTS.len()];
-    let content = random.choice(versions).filter(|_| random.u8(..5) > 0);
+    let content = random.choice(versions).filter(|_| random.u8(..4) > 0);
     library.write(key, content.cloned());
 }
 

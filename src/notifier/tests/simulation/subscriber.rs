@@ -1,6 +1,6 @@
 //! Subscribers, and the network between them and the nodes.
 
-use std::{rc::Rc, time::Duration};
+use std::{ops::Range, rc::Rc, time::Duration};
 
 use super::{
     history::{Call, Event, Terms},
@@ -50,7 +50,7 @@ pub struct Subscriber {
 }
 
 impl World {
-    pub fn add_subscriber(&mut self) {
+    pub fn add_subscriber(&mut self, bursts: &[Range<u64>]) {
         let (call, random) = (self.subscribers.len(), &mut self.random);
         let (wish, sound) = (random.choice(&WISHES).unwrap(), call < 2);
         let events = [
@@ -95,12 +95,19 @@ impl World {
             tag: None,
             events: Vec::new(),
         });
-        self.plan(
-            0..10_000,
-            Happening::Subscriber(call, Move::Retry { cseq: 0 }),
-        );
+        let first = self
+            .random
+            .choice(bursts)
+            .filter(|_| self.random.u8(..3) == 0);
+        let subscribe = Happening::Subscriber(call, Move::Retry { cseq: 0 });
+        self.plan(first.map_or(0..3000, Range::clone), subscribe);
         for _ in 0..self.random.u8(..5) {
-            self.plan(5000..30_000, Happening::Subscriber(call, Move::Whim));
+            let when = self
+                .random
+                .choice(bursts)
+                .filter(|_| self.random.u8(..4) > 0);
+            let whim = Happening::Subscriber(call, Move::Whim);
+            self.plan(when.map_or(0..30_000, Range::clone), whim);
         }
         let probe = Happening::Subscriber(call, Move::Probe);
         self.plan_at(self.history.judged_at + Duration::from_millis(1), probe);

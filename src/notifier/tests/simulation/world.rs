@@ -94,17 +94,22 @@ impl World {
         for node in 0..world.nodes.len() {
             world.start(node, false);
         }
+        // Races need things to happen together, so most is planned around a few moments.
+        let bursts: Vec<_> = (0..world.random.u8(3..8))
+            .map(|_| {
+                let at = world.random.u64(..ROUGH - 2000);
+                at..at + world.random.choice([100, 400, 1500]).unwrap()
+            })
+            .collect();
         for _ in 0..world.random.u8(4..7) {
-            world.add_subscriber();
+            world.add_subscriber(&bursts);
         }
-        for _ in 0..world.random.u8(3..9) {
-            let (at, spread) = (world.random.u64(..ROUGH - 1000), world.random.u64(1..1000));
-            for _ in 0..world.random.u8(1..5) {
-                world.plan(at..at + spread, Happening::Change);
+        for burst in bursts {
+            for _ in 0..world.random.u8(1..7) {
+                world.plan(burst.clone(), Happening::Change);
             }
-            // Faults matter most just after a change.
             if !seed.is_multiple_of(4) && world.random.u8(..3) > 0 {
-                world.plan(at..at + 2 * spread, Happening::Fault);
+                world.plan(burst.start..burst.end + 200, Happening::Fault);
             }
         }
         while let Some(((at, _), happening)) = world
