@@ -227,6 +227,7 @@ impl Notifier {
         }
         self.table.set_due(slot, difference.postponed);
         if report.updates.is_empty() && owed == Owed::Changes && ending.is_none() {
+            self.table[slot].policy_changed = false;
             return None;
         }
         Some((report, difference.state_tag))
@@ -292,7 +293,9 @@ fn report(
         // A version on the way that the subscriber had no right to see must not be patched through.
         update.base.take_if(|&mut base| match terms.mode {
             DiffMode::NoPatching => true,
-            DiffMode::XcapPatching => !catalog.saw_throughout(now, base, &agreement.caller),
+            DiffMode::XcapPatching => {
+                subscription.policy_changed || !catalog.saw_throughout(now, base, &agreement.caller)
+            }
             DiffMode::Aggregate => false,
         });
     }

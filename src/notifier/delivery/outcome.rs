@@ -102,6 +102,7 @@ impl Notifier {
 
     pub(super) fn confirm(&mut self, slot: Slot, ready: &Ready) {
         let subscription = &mut self.table[slot];
+        subscription.policy_changed = false;
         subscription.keeping.outdated |= subscription
             .told
             .confirm(&ready.draft.report.updates, &ready.rendered.contents);

@@ -219,6 +219,8 @@ pub(crate) struct Subscription {
     pub(crate) ends_at: Moment,
     pub(crate) is_server: bool,
     pub(crate) told: Told,
+    /// The policy has changed since it was last up to date, so its rights may have had a gap.
+    pub(crate) policy_changed: bool,
     /// The SIP-ETag that it last confirmed.
     pub(crate) state_tag: Option<u64>,
     /// The last CSeq used, and the last that the stored record allows.
@@ -244,6 +246,7 @@ impl Subscription {
             ends_at: Moment::default(),
             is_server: false,
             told: Told::default(),
+            policy_changed: false,
             state_tag: None,
             cseq: 0,
             cseq_limit: 0,

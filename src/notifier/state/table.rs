@@ -164,7 +164,9 @@ impl Table {
     pub(crate) fn freshen(&mut self, slot: Slot, catalog: &Catalog, settings: &Settings) {
         if self.stale.contains(slot.index()) {
             self.stale.remove(slot.index());
-            let agreement = &mut self.subscriptions[slot.index()].agreement;
+            let subscription = &mut self.subscriptions[slot.index()];
+            subscription.policy_changed = true;
+            let agreement = &mut subscription.agreement;
             agreement
                 .watch
                 .renew(&agreement.caller, catalog, &mut self.pool);
