@@ -141,7 +141,10 @@ impl World {
             self.upset(Upset::Ended(run));
             return self.start(index, true);
         }
-        for input in self.perform(&mut node, task) {
+        // Each round starts with the changes that wait, so the catalog is at most one ahead.
+        let mut inputs = self.announce(&mut node, 1);
+        inputs.extend(self.perform(&mut node, task));
+        for input in inputs {
             node.notifier.handle(input, &node.replica.catalog, self.now);
         }
         if !uses_store {
@@ -176,15 +179,7 @@ impl World {
                 }
                 return vec![Input::Lost(notify.ticket.unwrap(), loss)];
             }
-            Task::Announce => {
-                let changes = node
-                    .changes
-                    .drain(..)
-                    .filter_map(|c| Bug::change(self.bug, c));
-                return changes
-                    .map(|changed| Input::Changed(Arc::new(changed)))
-                    .collect();
-            }
+            Task::Announce => return self.announce(node, 0),
             Task::Obey => return node.orders.pop_front().into_iter().collect(),
             Task::Compose(report) => {
                 let rendered = (!self.is_store_away()).then(|| self.library.compose(&report));
@@ -205,6 +200,16 @@ impl World {
             }
         }
         Vec::new()
+    }
+
+    fn announce(&self, node: &mut Node, all_but: usize) -> Vec<Input> {
+        let changes = node
+            .changes
+            .drain(..node.changes.len().saturating_sub(all_but));
+        let heard = changes.filter_map(|changed| Bug::change(self.bug, changed));
+        heard
+            .map(|changed| Input::Changed(Arc::new(changed)))
+            .collect()
     }
 
     fn turn(&mut self, node: &mut Node) {
