@@ -221,6 +221,7 @@ impl Notifier {
             return None;
         }
         subscription.owed = Owed::Changes;
+        subscription.keeping.outdated |= difference.forgot;
         let report = report(subscription, &mut difference, owed, catalog);
         if subscription.told.documents().len() >= WIDE && !difference.postponed {
             self.table.touched.insert(slot, HashSet::default());

@@ -111,6 +111,8 @@ pub(crate) struct Difference {
     /// Documents came or went, so the stored record no longer lists the right ones.
     pub(crate) reshaped: bool,
     pub(crate) postponed: bool,
+    /// Documents went that the subscriber never held, and the stored record may still list them.
+    pub(crate) forgot: bool,
 }
 
 /// In the order of [`Known::order`].
@@ -153,6 +155,7 @@ impl Told {
                 let never_held = certain && entry.is_node() && known.content == Content::Absent;
                 let worth_telling = known.certainty != Certainty::Untold && !never_held;
                 difference.reshaped |= worth_telling;
+                difference.forgot |= !worth_telling;
                 difference
                     .updates
                     .extend(worth_telling.then(|| update(entry, known, None, inquiry)));

@@ -94,6 +94,23 @@ fn a_silenced_subscriber_is_not_credited_with_versions_that_it_was_never_told() 
 }
 
 #[test]
+fn a_document_that_was_on_record_and_never_told_leaves_the_record() {
+    let mut rig = Rig::new("");
+    rig.change();
+    rig.store = Store::Stalled;
+    rig.send(&Subscribe::new(0, DEPUTY, &[LIST, SERVICE]));
+    rig.library.appoint_deputy(false);
+    rig.change();
+    rig.store = Store::Working;
+    let first = rig.pass(0).remove(1);
+    assert_eq!(first.items, []);
+    rig.reply(&first, 200);
+    rig.close();
+    rig.library.write(&key(LIST), None);
+    assert_eq!(rig.crash(), []);
+}
+
+#[test]
 fn a_record_that_crosses_its_own_release_is_not_taken_up() {
     let mut rig = Rig::new("");
     rig.subscribe(&to_list(0));
