@@ -182,7 +182,8 @@ impl Notifier {
                 .target
                 .is_some_and(|t| self.routes.is_unreachable(t.address, self.now));
         let (deadline, transmit) = (flight.timers.deadline(), flight.transmit.clone());
-        let leaving = subscription.keeping.leaving;
+        // One that is ending is never released.
+        let leaving = subscription.keeping.leaving && subscription.ending.is_none();
         if !self.custody.may_send(self.now) || expiry == Expiry::TimedOut && leaving {
             // The silence may be of our own making.
             self.abandon_flight(slot);

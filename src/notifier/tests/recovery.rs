@@ -129,6 +129,16 @@ fn a_record_that_crosses_its_own_release_is_not_taken_up() {
     assert_eq!((rig.change(), rig.vault.len()), (vec![], 1));
 }
 
+#[test]
+fn a_last_notify_is_not_sent_for_ever_because_another_node_has_asked() {
+    let mut rig = Rig::new("");
+    rig.subscribe(&to_list(0));
+    assert!(one(rig.pass(3_600_000)).is_last());
+    rig.input(Input::HandOver(SubscriptionId(1 << 32 | 1)));
+    rig.pass(32_000);
+    assert_eq!(rig.pass(60_000), []);
+}
+
 /// Stores hold records like these, so they stay as they are when the format grows.
 const FIRST_FORMAT: [&str; 2] = [
     "0001010001800849303c7369703a6f726740636d732e6578616d706c653e3c7369703a616c69636540612e657861\
