@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::{
+    body::Body,
     extract::{Path, State},
     http::{HeaderMap, header::CONTENT_TYPE},
     response::{IntoResponse, Response},
@@ -11,7 +12,7 @@ use axum::{
 use super::{
     Admin,
     error::{Error, Result},
-    request::bearer_of,
+    page, session,
 };
 
 macro_rules! embed {
@@ -25,7 +26,7 @@ const FILES: &[(&str, &str)] = embed![
     "behind.js",
     "chart.js",
     "conflict.js",
-    "controls.css",
+    "dialogs.css",
     "dialogs.js",
     "diff.js",
     "document.js",
@@ -42,8 +43,6 @@ const FILES: &[(&str, &str)] = embed![
     "history.css",
     "history.js",
     "hunks.js",
-    "icon.svg",
-    "index.html",
     "layout.css",
     "live.js",
     "main.js",
@@ -56,29 +55,33 @@ const FILES: &[(&str, &str)] = embed![
     "rollout.js",
     "routes.js",
     "shell.js",
-    "sign-in.js",
     "subscription.js",
-    "subscriptions.js",
-    "theme.css"
+    "subscriptions.js"
 ];
 
-pub(super) async fn index(admin: State<Arc<Admin>>) -> Result<Response> {
-    file(admin, Path("index.html".to_owned())).await
+/// A refusal has the page for its body too, which is how a browser comes to sign in.
+pub(super) async fn index(admin: State<Arc<Admin>>, headers: HeaderMap) -> Response {
+    let html = [(CONTENT_TYPE, "text/html; charset=utf-8")];
+    let head = match session::admit(&headers, &admin) {
+        Ok(()) => ().into_response(),
+        // With no token to sign in with, saying so is more use.
+        Err(refusal) if admin.credentials.load().is_empty() => return refusal.into_response(),
+        Err(refusal) => refusal.into_response(),
+    };
+    (html, head.map(|_| Body::from(page::HTML.as_str()))).into_response()
 }
 
-/// They hold no data, and a browser needs them before it can send a token. So they need none,
-/// unless there is no token to sign in with.
-pub(super) async fn file(admin: State<Arc<Admin>>, Path(name): Path<String>) -> Result<Response> {
-    if admin.credentials.load().is_empty() {
-        bearer_of(&HeaderMap::new(), &admin)?;
-    }
+pub(super) async fn file(
+    admin: State<Arc<Admin>>,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+) -> Result<Response> {
+    session::admit(&headers, &admin)?;
     let found = FILES.iter().find(|(known, _)| *known == name);
     let (_, content) = found.ok_or_else(|| Error::not_found("there is no such file"))?;
     let mime = match name.rsplit('.').next() {
-        Some("js") => "text/javascript; charset=utf-8",
         Some("css") => "text/css; charset=utf-8",
-        Some("svg") => "image/svg+xml",
-        _ => "text/html; charset=utf-8",
+        _ => "text/javascript; charset=utf-8",
     };
     Ok(([(CONTENT_TYPE, mime)], *content).into_response())
 }

@@ -3,7 +3,10 @@
 use std::{collections::HashMap, path::Path};
 
 use anyhow::{Context, ensure};
-use aws_lc_rs::digest::{SHA256, digest};
+use aws_lc_rs::{
+    constant_time::verify_slices_are_equal,
+    digest::{SHA256, digest},
+};
 use serde::{Deserialize, Serialize};
 
 use super::Settings;
@@ -41,9 +44,19 @@ impl Token {
         Ok(toml::to_string(&File { token })?)
     }
 
+    /// Shows that one has had the token, and does not give it away.
+    pub(super) fn pass(&self) -> String {
+        pass_for(&self.hash())
+    }
+
     fn hash(&self) -> String {
         hex::encode(digest(&SHA256, self.0.as_bytes()))
     }
+}
+
+/// Made from the stored hash, so that every node knows it, and it is withdrawn with the token.
+fn pass_for(hash: &str) -> String {
+    hex::encode(digest(&SHA256, format!("pass {hash}").as_bytes()))
 }
 
 #[derive(Default, Deserialize, Serialize)]
@@ -97,6 +110,11 @@ impl Credentials {
 
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    pub(super) fn has_pass(&self, pass: &[u8]) -> bool {
+        let mut passes = self.0.keys().map(|hash| pass_for(hash));
+        passes.any(|known| verify_slices_are_equal(known.as_bytes(), pass).is_ok())
     }
 
     pub(super) fn identity_of(&self, token: &Token) -> Option<Identity> {

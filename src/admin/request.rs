@@ -99,12 +99,18 @@ impl FromRequestParts<Arc<Admin>> for Viewer {
     }
 }
 
+pub(super) fn token_in(headers: &HeaderMap) -> Option<Token> {
+    let value = headers.get(AUTHORIZATION)?.to_str().ok()?;
+    after_scheme(value, "Bearer").map(Token::new)
+}
+
 /// Whom the request's token stands for.
 pub(super) fn bearer_of(headers: &HeaderMap, admin: &Admin) -> Result<Identity> {
     let credentials = admin.credentials.load();
-    let value = headers.get(AUTHORIZATION).and_then(|v| v.to_str().ok());
-    let token = value.and_then(|value| after_scheme(value, "Bearer"));
-    let identity = token.and_then(|token| credentials.identity_of(&Token::new(token)));
+    let token = token_in(headers);
+    let identity = token
+        .as_ref()
+        .and_then(|token| credentials.identity_of(token));
     identity.ok_or_else(|| {
         let reason = match token {
             _ if credentials.is_empty() => "this server has no tokens in admin.credentials",

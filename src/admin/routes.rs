@@ -20,19 +20,13 @@ use hyper_util::service::TowerToHyperService;
 use super::{
     Admin, assets, documents,
     error::{Error, Result, Unaudited},
-    health, history, overview,
+    health, history, overview, page,
     request::bearer_of,
-    subscriptions, trace, transfer,
+    session, subscriptions, trace, transfer,
 };
 use crate::http::{Peer, Site};
 
-/// Documents and SIP headers are strangers' text: even a slip in the console must run none of it.
-const ALWAYS: [(HeaderName, &str); 4] = [
-    (
-        CONTENT_SECURITY_POLICY,
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
-         connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
-    ),
+const ALWAYS: [(HeaderName, &str); 3] = [
     (X_CONTENT_TYPE_OPTIONS, "nosniff"),
     (REFERRER_POLICY, "no-referrer"),
     (CACHE_CONTROL, "no-store"),
@@ -50,6 +44,7 @@ impl Routes {
             .delete(documents::delete);
         let subscription = get(subscriptions::one).delete(subscriptions::end);
         let router = Router::new()
+            .route("/api/session", post(session::open).delete(session::close))
             .route("/api/overview", get(overview::overview))
             .route("/api/organisations", get(overview::organisations))
             .route("/api/documents", get(documents::list))
@@ -107,6 +102,7 @@ impl Site for Routes {
             let peer = peer.address;
             tracing::info!(target: "audit", %caller, %method, ?path, ?reason, %peer, "refused");
         }
+        (response.headers_mut()).insert(CONTENT_SECURITY_POLICY, page::SECURITY_POLICY.clone());
         for (name, value) in ALWAYS {
             (response.headers_mut()).insert(name, HeaderValue::from_static(value));
         }

@@ -1,10 +1,9 @@
-// The JSON API of docs/api.md, and the token that opens it.
+// The JSON API of docs/api.md.
 
-const TOKEN = "xcapd-token";
 /** Longer than the server takes to give up on its store or on another node. */
 const PATIENCE = 60_000;
 
-export class ApiError extends Error {
+class ApiError extends Error {
   /** `status` is 0 if there was no answer. */
   constructor(status, message) {
     super(message.charAt(0).toUpperCase() + message.slice(1));
@@ -12,12 +11,11 @@ export class ApiError extends Error {
   }
 }
 
-/** Kept for this tab alone, and never in a cookie, which another site could make use of. */
-export const token = {
-  get: () => sessionStorage.getItem(TOKEN),
-  set: (value) => sessionStorage.setItem(TOKEN, value),
-  forget: () => sessionStorage.removeItem(TOKEN),
-};
+let token = null;
+
+export function useToken(value) {
+  token = value;
+}
 
 /** Leaves out the parameters that have no value. */
 export function query(parameters) {
@@ -25,14 +23,14 @@ export function query(parameters) {
   return given.length ? `?${new URLSearchParams(given)}` : "";
 }
 
-/** A 401 for the tab's own token also raises `signedout` on the window. */
-export async function call(method, path, parameters = {}, { body, headers, bearer } = {}) {
+/** A 401 also raises `signedout` on the window. */
+export async function call(method, path, parameters = {}, { body, headers } = {}) {
   let response;
   try {
     response = await fetch(`api/${path}${query(parameters)}`, {
       method,
       body,
-      headers: { ...headers, Authorization: `Bearer ${bearer ?? token.get()}` },
+      headers: { ...headers, Authorization: `Bearer ${token}` },
       signal: AbortSignal.timeout(PATIENCE),
     });
   } catch {
@@ -40,7 +38,7 @@ export async function call(method, path, parameters = {}, { body, headers, beare
   }
   const answer = await response.json().catch(() => null);
   if (response.ok && answer) return answer;
-  if (response.status === 401 && !bearer) dispatchEvent(new Event("signedout"));
+  if (response.status === 401) dispatchEvent(new Event("signedout"));
   throw new ApiError(response.status, answer?.error ?? `unreadable answer (${response.status})`);
 }
 

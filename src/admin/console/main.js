@@ -1,6 +1,6 @@
-// Starts the console, and shows the page that the address names.
+// Shows the page that the address names, once somebody has signed in.
 
-import { call, token } from "./api.js";
+import { useToken } from "./api.js";
 import { documentPage } from "./document.js";
 import { documentsPage } from "./documents.js";
 import { h } from "./dom.js";
@@ -10,7 +10,6 @@ import { overviewPage } from "./overview.js";
 import { empty, heading } from "./parts.js";
 import { here, to } from "./routes.js";
 import { shell } from "./shell.js";
-import { signInPage } from "./sign-in.js";
 import { subscriptionPage } from "./subscription.js";
 import { subscriptionsPage } from "./subscriptions.js";
 
@@ -23,6 +22,8 @@ const PAGES = new Map([
   ["subscriptions", [subscriptionsPage, "subscriptions"]],
   ["subscription", [subscriptionPage, "subscriptions"]],
 ]);
+
+const STYLES = ["layout", "parts", "dialogs", "figures", "editor", "history"];
 
 const root = document.getElementById("console");
 let frame = null;
@@ -41,43 +42,28 @@ function showPage() {
   frame.open(section, make(parameters, visit.signal));
 }
 
-/** The token is kept only once the server has taken it. */
-async function signIn(bearer) {
-  if (!/^[!-~]+$/.test(bearer)) throw new Error("A token has no spaces or accented letters");
-  const overview = await call("GET", "overview", {}, { bearer });
-  token.set(bearer);
-  setClock(overview.now);
-  frame = shell(overview.viewer, signOut);
+export function open({ token, viewer, now, signOut }) {
+  useToken(token);
+  setClock(now);
+  frame = shell(viewer, signOut);
   root.replaceChildren(frame.element);
   showPage();
 }
 
-/** Loading afresh drops all that was read, and any unsaved edits. */
-function signOut() {
-  token.forget();
-  askForToken();
-  location.reload();
-}
-
-function askForToken(error) {
+/** Unsaved edits stay, for whoever has to sign in again in the middle of them. */
+export function close() {
   visit.abort();
   frame = null;
-  root.replaceChildren(signInPage(signIn, error));
-  root.querySelector("input").focus();
+  root.replaceChildren();
+  document.querySelector("dialog")?.close();
 }
 
-function arrive() {
-  const linked = location.hash.match(/^#token=(.*)$/)?.[1];
-  if (linked !== undefined) history.replaceState(null, "", to(""));
-  else if (frame) return showPage();
-  const bearer = linked ?? token.get();
-  if (bearer) signIn(bearer).catch(askForToken);
-  else askForToken();
-}
+const loadStyle = (name) =>
+  new Promise((onload, onerror) => {
+    document.head.append(
+      h("link", { rel: "stylesheet", href: `console/${name}.css`, onload, onerror }),
+    );
+  });
 
-addEventListener("hashchange", arrive);
-addEventListener("signedout", () => {
-  token.forget();
-  if (frame) askForToken(new Error("The server no longer accepts your token"));
-});
-arrive();
+addEventListener("hashchange", () => frame && showPage());
+await Promise.all(STYLES.map(loadStyle));

@@ -11,8 +11,6 @@ const SECTIONS = [
   ["subscriptions", "Subscriptions"],
 ];
 
-export const brand = () => h("span.brand", h("img", { src: "console/icon.svg", alt: "" }), "xcapd");
-
 export function shell(viewer, signOut) {
   const links = SECTIONS.map(([page, text]) => h("a", { href: to(page) }, text));
   const main = h("main.stack", { tabindex: -1 });
@@ -22,7 +20,7 @@ export function shell(viewer, signOut) {
     button("Skip to the page", () => main.focus(), "skip"),
     h(
       "header.top",
-      brand(),
+      document.querySelector(".brand").cloneNode(true),
       h("nav.tabs", { "aria-label": "Sections" }, links),
       h("div.viewer", h("span.muted", viewer), button("Sign out", signOut, "quiet")),
     ),

@@ -29,6 +29,8 @@ fn document_calls(name: &str) -> Vec<(&'static str, String)> {
 
 fn all_calls() -> Vec<(&'static str, String)> {
     let others = [
+        ("POST", "session"),
+        ("DELETE", "session"),
         ("GET", "overview"),
         ("GET", "organisations"),
         ("GET", "documents"),
@@ -85,6 +87,37 @@ fn with_no_credentials_only_health_and_metrics_answer() {
 }
 
 #[test]
+fn the_consoles_files_need_a_cookie_that_opens_nothing_else_and_goes_with_its_token() {
+    let server = start();
+    let get = |path, cookie: &str| server.admin("GET", path).header("Cookie", cookie);
+    let forged = format!("xcapd-console={}", "0".repeat(64));
+    for cookie in ["", "xcapd-console=", &forged] {
+        let page = get("/", cookie).expect(401);
+        assert_eq!(page.all("Content-Type"), ["text/html; charset=utf-8"]);
+        assert!(page.text().contains("<h1>Sign in</h1>"));
+        get("/console/main.js", cookie).expect(401);
+        get("/console/missing.js", cookie).expect(401);
+    }
+
+    let signed_in = server.api(CHIEF, "POST", "session").expect(200);
+    let (cookie, attributes) = signed_in
+        .header("Set-Cookie")
+        .unwrap()
+        .split_once("; ")
+        .unwrap();
+    assert_eq!(attributes, "Path=/; HttpOnly; SameSite=Strict");
+    get("/", cookie).expect(200);
+    get("/console/main.js", &format!("other=é; {cookie}")).expect(200);
+    let pass = cookie.split_once('=').unwrap().1;
+    get("/api/overview", cookie).expect(401);
+    get("/api/overview", cookie).bearer(pass).expect(401);
+
+    fs::write(server.path("admins.toml"), "").unwrap();
+    server.reload();
+    get("/console/main.js", cookie).expect(401);
+}
+
+#[test]
 fn another_site_can_neither_call_the_api_nor_frame_the_console() {
     let server = start();
     let preflight = (server.admin("OPTIONS", "/api/rollback"))
@@ -92,7 +125,7 @@ fn another_site_can_neither_call_the_api_nor_frame_the_console() {
         .header("Access-Control-Request-Headers", "authorization");
     let preflight = preflight.expect(401);
     assert_eq!(preflight.header("Access-Control-Allow-Origin"), None);
-    let page = server.admin("GET", "/").expect(200);
+    let page = server.admin("GET", "/").expect(401);
     let policy = page.header("Content-Security-Policy").unwrap();
     assert!(policy.contains("frame-ancestors 'none'") && !policy.contains("unsafe"));
     assert_eq!(page.header("Set-Cookie"), None);

@@ -176,8 +176,10 @@ impl Browser {
     /// Exceptions, breaches of the content security policy and missing files, since the last call.
     pub fn errors(&self) -> Vec<String> {
         let log = self.command("/se/log", json!({"type": "browser"}));
+        // A file that is refused stops the console, which a test notices anyway.
         let is_a_refusal = |entry: &&Value| {
-            entry["source"] == "network" && entry["message"].as_str().unwrap().contains("/api/")
+            let message = entry["message"].as_str().unwrap();
+            entry["source"] == "network" && (message.contains("/api/") || message.contains("401"))
         };
         let entries = log.as_array().unwrap().iter();
         let errors = entries.filter(|entry| !is_a_refusal(entry));

@@ -1,5 +1,7 @@
 //! A document's page.
 
+use std::fs;
+
 use super::{
     browser::{BACKSPACE, CONTROL, ENTER, RELEASE},
     *,
@@ -161,4 +163,27 @@ fn a_document_is_made_deleted_and_brought_back() {
     browser.click("dialog button", "Roll back");
     browser.see(".summary", "Version 3");
     assert_eq!(stored(&server, ALICES_NOTES), text);
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn edits_outlive_a_token_that_is_withdrawn() {
+    let server = start();
+    let browser = editing(&server, &service_config(7));
+    browser.retype("PT7S", "PT9S");
+    let tokens = fs::read_to_string(server.path("admins.toml")).unwrap();
+    let others = tokens
+        .split("[[token]]")
+        .filter(|entry| !entry.contains(CHIEF));
+    fs::write(
+        server.path("admins.toml"),
+        others.collect::<Vec<_>>().join("[[token]]"),
+    )
+    .unwrap();
+    server.reload();
+    browser.see("[role=alert]", "no longer accepts your token");
+    browser.type_in("input", &format!("{}{ENTER}", token_of(ADMIN)));
+    browser.click("button", "Save");
+    browser.see(".summary", ADMIN);
+    assert!(stored(&server, SERVICE_CONFIG).contains("PT9S"));
 }

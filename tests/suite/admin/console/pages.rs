@@ -20,7 +20,7 @@ fn a_token_signs_in_to_its_own_organisation_and_stays_out_of_the_address() {
     let browser = Browser::start();
     browser.open(&page(&server, "organisations"));
     browser.type_in("input", &format!("wrong{ENTER}"));
-    browser.see(".notice", "does not know this token");
+    browser.see("[role=alert]", "the token is not one of admin.credentials");
     browser.type_in("input", &format!("{}{ENTER}", token_of(OTHER_CHIEF)));
     browser.see(".card", "MCO-67890");
     assert_eq!(browser.count(".card"), 1);
@@ -34,6 +34,8 @@ fn a_token_signs_in_to_its_own_organisation_and_stays_out_of_the_address() {
     browser.click("button", "Sign out");
     browser.see("h1", "Sign in");
     assert_eq!(browser.run("return sessionStorage.length", json!([])), 0);
+    let load = "return fetch('console/main.js').then((answer) => answer.status)";
+    assert_eq!(browser.run(load, json!([])), 401);
 
     browser.open(&home.replace("#/", &format!("#token={}", token_of(CHIEF))));
     browser.see(".legend", "Requests\n0");
