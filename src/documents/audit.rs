@@ -9,6 +9,9 @@ use crate::{
     },
 };
 
+/// One document can have a thousand.
+const LOGGED_WARNINGS: usize = 10;
+
 /// Leaves out the query, where some clients put their token.
 pub(super) fn path(resource: &Resource) -> String {
     match resource {
@@ -21,7 +24,7 @@ pub(super) fn written(caller: &Caller, method: &str, resource: &Resource, writte
     let path = path(resource);
     let etag = written.etag.map(tracing::field::display);
     tracing::info!(target: "audit", %caller, %method, ?path, etag, "written");
-    for warning in &written.warnings {
+    for warning in written.warnings.iter().take(LOGGED_WARNINGS) {
         tracing::warn!(%caller, ?path, ?warning, "accepted with a warning");
     }
 }

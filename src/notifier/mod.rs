@@ -60,6 +60,8 @@ pub(crate) enum Input {
     /// The catalog already holds the change.
     Changed(Arc<Changed>),
     Lost(Ticket, Loss),
+    /// A request was not sent, because the lease ran out after it was made.
+    Withheld(Ticket),
     /// ICMP says that nobody listens there.
     Unreachable(SocketAddr),
     Resolved(HostName, Resolution),
@@ -128,6 +130,7 @@ pub(crate) struct Notifier {
     custody: Custody,
     metrics: Metrics,
     commits: Commits,
+    losses: census::Losses,
     random: fastrand::Rng,
     outputs: VecDeque<Output>,
     now: Moment,
@@ -150,6 +153,7 @@ impl Notifier {
             outputs: VecDeque::new(),
             metrics: Metrics::default(),
             commits: Commits::default(),
+            losses: census::Losses::default(),
             now: Moment::default(),
             settings: setup.settings,
             keys: setup.keys,
@@ -182,6 +186,7 @@ impl Notifier {
             Input::Message(Intake::Subscribe(subscribe)) => self.on_subscribe(subscribe, catalog),
             Input::Changed(changed) => self.on_change(&changed, catalog),
             Input::Lost(ticket, loss) => self.on_loss(ticket, loss),
+            Input::Withheld(ticket) => self.on_withheld(ticket),
             Input::Unreachable(address) => self.routes.note_unreachable(address, now),
             Input::Resolved(host, resolution) => self.on_resolved(host, resolution),
             Input::Composed(report, rendered) => self.on_composed(&report, rendered),
@@ -201,6 +206,7 @@ impl Notifier {
         self.now = now;
         self.transactions.expire(now);
         self.composing.expire(now);
+        self.losses.expire(now);
         self.pacer.relieve(now);
         for _ in 0..BUDGET {
             let Some(slot) = self.timers.pop(now) else {

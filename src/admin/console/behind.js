@@ -12,6 +12,7 @@ const REASONS = new Map([
   ["not_answering", ["warn", "Not answering", "Its NOTIFY has had to be sent again."]],
   ["retrying", ["warn", "Retrying", "A NOTIFY was refused or not sent; another will follow."]],
   ["unreachable", ["bad", "Unreachable", "Its connection is lost, and it must refresh."]],
+  ["lost", ["bad", "Lost", "Its NOTIFYs failed, and it has not subscribed again."]],
   ["suppressed", ["plain", "Suppressed", "It asked for no NOTIFYs."]],
 ]);
 const CURRENT = ["good", "Up to date", "It has acknowledged all that it was due."];

@@ -85,10 +85,10 @@ impl Script {
             self.entries.iter().map(entry).collect::<String>()
         );
         let with_token = self.tokens.first().map(|token| {
-            let before = format!(
+            let before = String::from(
                 "--part\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n\
                  <mcpttinfo xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>\
-                 <mcptt-access-token type=\"Normal\"><mcpttString>"
+                 <mcptt-access-token type=\"Normal\"><mcpttString>",
             );
             let after = format!(
                 "</mcpttString></mcptt-access-token></mcptt-Params></mcpttinfo>\r\n\

@@ -69,6 +69,7 @@ pub(super) fn hindrance(hindrance: Hindrance) -> &'static str {
         Hindrance::Unreachable => "unreachable",
         Hindrance::Suppressed => "suppressed",
         Hindrance::Storing => "being stored",
+        Hindrance::Lost => "lost",
     }
 }
 

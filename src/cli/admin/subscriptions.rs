@@ -114,7 +114,7 @@ fn in_full(row: &Row) -> String {
         ("SUBSCRIBE CSeq", dialog.subscribe_cseq.to_string()),
         ("NOTIFY CSeq", dialog.notify_cseq.to_string()),
     ];
-    lines.extend(row.last_notify.map(|at| ("Last NOTIFY", print::time(at))));
+    lines.extend(row.last_notify.map(|at| ("Last told", print::time(at))));
     lines.extend(dialog.routes.iter().map(|route| ("Route", route.clone())));
     lines.extend(row.watches.iter().map(|entry| ("Watches", entry.clone())));
     lines.extend(row.told.iter().map(|told| {

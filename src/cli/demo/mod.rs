@@ -30,7 +30,7 @@ To do it by hand, run each command in a terminal of its own, with DOC set:
 
   xcapd serve
   xcapd watch --as sip:alice@example.com $DOC
-  xcapd put --as sip:chief@example.com \"$DOC/~~/*/*/common/min-length-alias\" \\
+  xcapd put --as sip:chief@example.com \"$DOC/~~/*/*[1]/common/min-length-alias\" \\
       --data '<min-length-alias>6</min-length-alias>'
 
 To try the console, with a simulated fleet: xcapd demo --keep";

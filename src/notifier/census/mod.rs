@@ -2,12 +2,14 @@
 //! answers are the admin API's JSON.
 
 mod describe;
+mod lost;
 mod scan;
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use lost::Losses;
 pub(crate) use scan::{Census, Sources};
 
 use super::SubscriptionId;
@@ -88,6 +90,8 @@ pub(crate) enum Hindrance {
     Suppressed,
     /// The store has yet to take its record.
     Storing,
+    /// Its NOTIFYs failed, its subscription was ended, and it has not subscribed again.
+    Lost,
 }
 
 /// One subscription.

@@ -88,10 +88,56 @@ impl Notifier {
             }
             _ => census.next..census.next + STEP,
         };
+        if let (Subject::One(id), true) = (&census.question.subject, slots.is_empty()) {
+            let lost = self
+                .losses
+                .0
+                .iter()
+                .map(|lost| &lost.subscription)
+                .find(|lost| lost.id == *id);
+            let may_see = |subscriber| {
+                sources
+                    .catalog
+                    .policy()
+                    .oversees(&census.question.viewer, subscriber)
+            };
+            if let Some(lost) =
+                lost.filter(|lost| lost.agreement.caller.identity.as_ref().is_some_and(may_see))
+            {
+                census.count(lost, Some(Hindrance::Lost), true);
+            }
+        }
         census.next = slots.end;
         let whole_table = slots.len() > 1;
-        slots.for_each(|slot| self.examine(Slot(slot), census, sources));
-        !whole_table || census.next as usize >= self.table.slots()
+        for slot in slots {
+            // Those who were lost are counted as if they followed the last slot.
+            match (slot as usize).checked_sub(self.table.slots()) {
+                None => self.examine(Slot(slot), census, sources),
+                Some(place) => self.examine_lost(place, census, sources.catalog),
+            }
+        }
+        !whole_table || census.next as usize >= self.table.slots() + self.losses.0.len()
+    }
+
+    fn examine_lost(&self, place: usize, census: &mut Census, catalog: &Catalog) {
+        let (Subject::Rollout { key, version }, Some(lost)) =
+            (&census.question.subject, self.losses.0.get(place))
+        else {
+            return;
+        };
+        let Some(subscriber) = &lost.subscription.agreement.caller.identity else {
+            return;
+        };
+        if *version <= lost.version
+            && self.table.held_by(subscriber) <= lost.others
+            && catalog
+                .policy()
+                .oversees(&census.question.viewer, subscriber)
+            && progress(&lost.subscription, false, key, *version, catalog)
+                .is_some_and(|progress| !progress.acknowledged)
+        {
+            census.count(&lost.subscription, Some(Hindrance::Lost), true);
+        }
     }
 
     fn examine(&mut self, slot: Slot, census: &mut Census, sources: &Sources<'_>) {

@@ -45,6 +45,10 @@ impl Notifier {
         }
         self.metrics.refused.inc();
         if status.ends_subscription() {
+            // With 481 the subscriber itself says that it has done with the dialog.
+            if status != Status::NO_SUCH_DIALOG {
+                self.note_loss(slot);
+            }
             return self
                 .drop_subscription(slot, format_args!("its NOTIFY was answered {}", status.0));
         }
@@ -160,6 +164,7 @@ impl Notifier {
         } else if subscription.keeping.inherited && subscription.ending.is_none() {
             subscription.phase = Phase::Dormant;
         } else {
+            self.note_loss(slot);
             self.drop_subscription(slot, format_args!("its Contact cannot be reached"));
         }
     }
@@ -203,7 +208,15 @@ impl Notifier {
             return;
         }
         // RFC 5875 §4.7.
+        self.note_loss(slot);
         self.drop_subscription(slot, format_args!("its NOTIFY was not answered"));
+    }
+
+    pub(in crate::notifier) fn on_withheld(&mut self, ticket: Ticket) {
+        if let Some((slot, _)) = self.flight(ticket) {
+            self.abandon_flight(slot);
+            self.consider(slot);
+        }
     }
 
     pub(super) fn abandon_flight(&mut self, slot: Slot) {
@@ -281,6 +294,7 @@ impl Notifier {
                 return self.drop_subscription(slot, format_args!("its last NOTIFY failed"));
             }
             tracing::info!(subscriber = %subscription.agreement.caller, "a subscription has ended: its NOTIFYs keep failing");
+            self.note_loss(slot);
             return self.end(slot, Ending::GivenUp);
         }
         let back_off = Duration::from_secs(1 << attempts.retries.min(6)).min(MAX_BACK_OFF);

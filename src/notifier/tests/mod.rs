@@ -7,6 +7,7 @@ mod outages;
 mod pacing;
 mod recovery;
 mod rig;
+mod rollout;
 mod simulation;
 mod timing;
 mod vault;

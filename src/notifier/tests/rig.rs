@@ -9,7 +9,9 @@ use super::{
 };
 use crate::{
     moment::Moment,
+    notifier::census::{Answer, Census, Question, Sources},
     notifier::{Batch, Input, Notifier, Output, Settings, SubscriptionId},
+    xcap::Version,
 };
 
 pub const START: Moment = Moment(1_800_000_000_000);
@@ -114,6 +116,25 @@ impl Rig {
     }
 
     /// Hands an input over, and lets nothing follow from it yet.
+    pub fn version(&self) -> Version {
+        self.replica.catalog.version()
+    }
+
+    pub fn ask(&mut self, question: Question) -> Answer {
+        let sources = Sources {
+            catalog: &self.replica.catalog,
+            fetched: &|_, _| None,
+        };
+        let mut census = Census::new(question);
+        while !self
+            .notifier
+            .as_mut()
+            .unwrap()
+            .take_census(&mut census, &sources)
+        {}
+        census.into_answer()
+    }
+
     pub fn give(&mut self, input: Input) {
         let notifier = self.notifier.as_mut().unwrap();
         notifier.handle(input, &self.replica.catalog, self.now);

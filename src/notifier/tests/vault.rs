@@ -99,7 +99,11 @@ impl Vault {
                     continue;
                 }
             };
-            if self.holder(id).is_none_or(|holder| holder == run) {
+            let released_again = matches!(
+                (&row, self.records.get(&id)),
+                (Some((Place::Released(_), _)), Some((Place::Released(_), _)))
+            );
+            if !released_again && self.holder(id).is_none_or(|holder| holder == run) {
                 self.records.remove(&id);
                 self.records.extend(row.map(|row| (id, row)));
             }

@@ -13,7 +13,7 @@ use crate::{
     diff::{Body, Component, Patch},
     documents::{Documents, KeptBody, STORED_LIMITS},
     moment::Moment,
-    notifier::{ContentType, Material, Need, Payload, Rendered, Report, Step},
+    notifier::{ContentType, Material, Need, Payload, Rendered, Report, Step, Written},
     usage::Seen,
     xcap::{
         ETag, Version,
@@ -93,7 +93,7 @@ impl Composer {
                 Some(self.refer(written.xml.into(), report).await?),
                 self.url_lifetime / 10,
             ),
-            written => (written.map(|written| written.inline()), Duration::MAX),
+            written => (written.map(Written::inline), Duration::MAX),
         };
         Ok(report.rendered(&materials, payload, reusable_for))
     }

@@ -249,7 +249,12 @@ impl Driver {
                     });
             }
             match output {
-                Output::Transmit(transmit) if transmit.ticket.is_some() && !may_send => {}
+                Output::Transmit(Transmit {
+                    ticket: Some(ticket),
+                    ..
+                }) if !may_send => {
+                    self.obey(Order::Input(Input::Withheld(ticket)), state);
+                }
                 Output::Transmit(
                     transmit @ Transmit {
                         link: Link::Datagram { .. },

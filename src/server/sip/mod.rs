@@ -111,6 +111,7 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         Reader::new(keys, root.clone(), notify.clone()),
         gate,
         witness.tracer.clone(),
+        sip.message_limit(),
     );
     let driver = Driver {
         streams: Streams::new(

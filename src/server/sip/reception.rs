@@ -12,6 +12,7 @@ use crate::{
     notifier::{Credentials, Doorman, Input, Intake, Reader},
     sip::{
         flow::Flow,
+        framing::Unframed,
         header::{Address, Name},
         request::Request,
         response::Refusal,
@@ -31,17 +32,19 @@ pub(super) struct Reception {
     reader: Arc<Reader>,
     gate: Arc<Gate>,
     tracer: Tracer,
+    size_limit: usize,
 }
 
 /// Tasks that read long datagrams, and those with a token.
 pub(super) struct Examiners(Vec<mpsc::Sender<(Vec<u8>, Flow)>>);
 
 impl Reception {
-    pub(super) fn new(reader: Reader, gate: Arc<Gate>, tracer: Tracer) -> Self {
+    pub(super) fn new(reader: Reader, gate: Arc<Gate>, tracer: Tracer, size_limit: usize) -> Self {
         Self {
             reader: Arc::new(reader),
             gate,
             tracer,
+            size_limit,
         }
     }
 
@@ -76,6 +79,12 @@ impl Reception {
         flow: Flow,
         examiners: &Examiners,
     ) -> Option<Intake> {
+        if bytes.len() > self.size_limit {
+            return Some(
+                self.reader
+                    .turn_away(bytes, &flow, Unframed::TooLarge(self.size_limit)),
+            );
+        }
         let is_light = |bytes: &[u8]| {
             bytes.len() <= LIGHT && memmem::find(bytes, b"mcptt-access-token").is_none()
         };

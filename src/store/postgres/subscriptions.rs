@@ -158,7 +158,7 @@ async fn write(tx: &mut Session<'_>, held: &[i64], step: &[Final<'_>]) -> Result
          FROM unnest($1::bigint[], $2::bigint[], $3::bytea[]) AS given (id, shard, record)
          ON CONFLICT (id) DO UPDATE SET (shard, released, record) =
            (excluded.shard, excluded.released, excluded.record)
-         WHERE stored.shard IS NULL OR stored.shard = ANY($5)",
+         WHERE stored.shard IS NULL AND excluded.shard IS NOT NULL OR stored.shard = ANY($5)",
         &[
             &array(&kept, |one| one.id.sql()),
             &array(&kept, |one| one.shard.map(ShardId::sql)),

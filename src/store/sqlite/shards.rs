@@ -199,7 +199,8 @@ fn apply(db: &Connection, node: NodeId, ops: &[Op]) -> Result<()> {
     let mut put = db.prepare_cached(
         "INSERT INTO subscriptions VALUES (?1, ?2, ?3, ?4)
          ON CONFLICT DO UPDATE SET shard = ?2, released = ?3, record = ?4
-         WHERE shard IS NULL OR shard = ?2 OR (SELECT node FROM shards WHERE id = shard) = ?5",
+         WHERE shard IS NULL AND ?2 IS NOT NULL
+            OR shard = ?2 OR (SELECT node FROM shards WHERE id = shard) = ?5",
     )?;
     let mut remove = db.prepare_cached(
         "DELETE FROM subscriptions WHERE id = ?

@@ -177,6 +177,14 @@ async fn a_released_subscription_goes_to_its_first_claimant(place: Place) {
         []
     );
 
+    // A release that is repeated must not bring back a record with a lower CSeq.
+    store.save(b, [release(1, "third")]).await.unwrap();
+    store.save(a, [release(1, "second")]).await.unwrap();
+    assert_eq!(
+        store.claim(b, of_b, id).await,
+        Ok(Claim::Taken("third".into()))
+    );
+
     for id in 2..12 {
         store.save(a, [release(id, "")]).await.unwrap();
         let id = SubscriptionId(id);

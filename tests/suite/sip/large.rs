@@ -60,3 +60,12 @@ fn a_notify_beyond_any_datagram_goes_over_tcp_or_by_reference_or_ends_the_subscr
     assert!(last.header("Warning").contains("use TCP"));
     assert_eq!(last.body(), "");
 }
+
+#[test]
+fn the_limit_on_messages_holds_for_datagrams_too() {
+    let server = eager().config("sip.max_message_size = '2 KiB'").start();
+    let long = to_notes().with("Subject", &"x".repeat(3000));
+    Peer::udp(&server)
+        .ask(&long)
+        .refused(513, "sip.max_message_size");
+}

@@ -383,7 +383,7 @@ impl World {
         }
         match self.vault.claim(node.run, node.home.id, id) {
             Claim::HeldBy(holder) => {
-                if waited < 15 || waited >= 1000 {
+                if !(15..1000).contains(&waited) {
                     self.plan(0..30, Happening::Node(holder, Task::Letter(id)));
                 }
                 let pause = waited.clamp(15, 1000);

@@ -1,0 +1,54 @@
+//! What operators are told of a version's way to its subscribers.
+
+use super::{library::*, rig::*, wire::Subscribe};
+use crate::{
+    notifier::census::{Hindrance, Question, Subject},
+    xcap::Version,
+};
+
+/// How many are due a version of the service configuration, and who is behind and why.
+fn rollout(rig: &mut Rig, version: Version) -> (u64, Vec<(String, Option<Hindrance>)>) {
+    let answer = rig.ask(Question {
+        viewer: "sip:chief@a.example".parse().unwrap(),
+        subject: Subject::Rollout {
+            key: key(SERVICE),
+            version,
+        },
+        limit: 10,
+        after: None,
+    });
+    let behind = answer
+        .subscriptions
+        .into_iter()
+        .map(|row| (row.subscriber, row.behind));
+    (answer.total, behind.collect())
+}
+
+#[test]
+fn a_radio_that_was_given_up_stays_behind_until_it_subscribes_again() {
+    let mut rig = Rig::new("");
+    rig.write(SERVICE, Some(Content::service(0, 0)));
+    rig.subscribe(&Subscribe::new(0, ALICE, &[]));
+    rig.subscribe(&Subscribe::new(1, BOB, &[]));
+    let sent = rig.write(SERVICE, Some(Content::service(1, 1)));
+    let missed = rig.version();
+    rig.reply(sent.iter().find(|notify| notify.call == 0).unwrap(), 200);
+    let bob = |why| (2, vec![(BOB.to_owned(), Some(why))]);
+    assert_eq!(rollout(&mut rig, missed), bob(Hindrance::AwaitingAnswer));
+    rig.pass(1000);
+    assert_eq!(rollout(&mut rig, missed), bob(Hindrance::NotAnswering));
+    rig.pass(40_000);
+    assert_eq!(rollout(&mut rig, missed), bob(Hindrance::Lost));
+
+    let notify = one(rig.write(SERVICE, Some(Content::service(2, 2))));
+    rig.reply(&notify, 200);
+    let later = rig.version();
+    assert_eq!(
+        rollout(&mut rig, later),
+        (1, vec![]),
+        "nobody owed it to Bob"
+    );
+
+    rig.subscribe(&Subscribe::new(2, BOB, &[]));
+    assert_eq!(rollout(&mut rig, missed), (2, vec![]));
+}
