@@ -37,7 +37,8 @@ impl Slot {
 /// The flags are bit sets, so that a change marks a million watchers without visiting them.
 #[derive(Default)]
 pub(crate) struct Table {
-    subscriptions: Slab<Subscription>,
+    /// Boxed, or doubling the table would stall the loop for as long as it takes to copy them all.
+    subscriptions: Slab<Box<Subscription>>,
     last_id: u64,
     by_id: HashMap<SubscriptionId, Slot>,
     by_topic: BTreeSet<(Topic, Slot)>,
@@ -90,11 +91,13 @@ impl Table {
     }
 
     pub(crate) fn get(&self, slot: Slot) -> Option<&Subscription> {
-        self.subscriptions.get(slot.index())
+        self.subscriptions.get(slot.index()).map(|boxed| &**boxed)
     }
 
     pub(crate) fn get_mut(&mut self, slot: Slot) -> Option<&mut Subscription> {
-        self.subscriptions.get_mut(slot.index())
+        self.subscriptions
+            .get_mut(slot.index())
+            .map(|boxed| &mut **boxed)
     }
 
     pub(crate) fn held_by(&self, identity: &Identity) -> u32 {
@@ -111,7 +114,7 @@ impl Table {
             *self.per_identity.entry(identity.clone()).or_default() += 1;
         }
         let id = subscription.id;
-        let slot = Slot(self.subscriptions.insert(subscription) as u32);
+        let slot = Slot(self.subscriptions.insert(Box::new(subscription)) as u32);
         self.by_id.insert(id, slot);
         if slot.index() >= self.due.len() {
             for flags in self.flags() {
@@ -138,7 +141,7 @@ impl Table {
     }
 
     pub(crate) fn remove(&mut self, slot: Slot) -> Subscription {
-        let subscription = self.subscriptions.remove(slot.index());
+        let subscription = *self.subscriptions.remove(slot.index());
         self.by_id.remove(&subscription.id);
         self.by_end.remove(&(subscription.ends_at, slot));
         self.touched.remove(&slot);
@@ -296,7 +299,7 @@ impl Table {
     pub(crate) fn unsettled(&self) -> impl Iterator<Item = &Subscription> {
         self.unsettled
             .ones()
-            .map(|index| &self.subscriptions[index])
+            .map(|index| &*self.subscriptions[index])
     }
 }
 
