@@ -248,11 +248,12 @@ impl Exchange<'_> {
         self.peer.holder(&self.caller)
     }
 
-    /// Leaves out the query, where some clients put their token.
+    /// Leaves out the query, where some clients put their token, and an indirect body's signature.
     fn audit(&self, refusal: &Refusal) {
         let (caller, peer, reason) = (&self.caller, self.peer.address, &refusal.reason);
         let method = format!("{:.20}", self.head.method.as_str());
-        let path = format!("{:.300}", self.head.uri.path());
+        let path = self.head.uri.path().split_inclusive("/~bodies/").next();
+        let path = format!("{:.300}", path.unwrap_or_default());
         tracing::info!(target: "audit", %caller, %method, ?path, ?reason, %peer, "refused");
     }
 }

@@ -8,7 +8,6 @@ use std::{
 };
 
 use aws_lc_rs::digest::{SHA256, digest};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::json;
 
 use super::{
@@ -19,16 +18,6 @@ use super::{
 const MANIFEST: &str = "manifest.json";
 const OBJECT: &str = "service-config.mo.xml";
 const DESCRIPTION: &str = "service-config.ddf.xml";
-
-/// Bundles travel on USB sticks, whose file systems refuse `:`, `*` and the like.
-const UNSAFE: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'/')
-    .remove(b'%')
-    .remove(b'.')
-    .remove(b'-')
-    .remove(b'_')
-    .remove(b'@')
-    .remove(b'+');
 
 /// `object` is the management object. `folder` must be empty if it exists.
 pub(crate) fn write_folder(
@@ -55,8 +44,7 @@ pub(crate) fn write_folder(
 
     let mut documents = Vec::new();
     for fetched in bundle.documents() {
-        // A document's name has no empty, `.` or `..` segment, so it stays inside the folder.
-        let file = utf8_percent_encode(fetched.name.as_str(), UNSAFE).to_string();
+        let file = fetched.name.to_file().display().to_string();
         write(&file, &fetched.content.bytes)?;
         documents.push(json!({
             "uri": fetched.name.as_str(),

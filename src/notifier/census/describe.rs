@@ -2,12 +2,14 @@
 
 use super::{DialogView, Hindrance, MAX_DOCUMENTS, Row, ToldView};
 use crate::{
+    identity::Identity,
     moment::Moment,
     notifier::state::{
         subscription::{Phase, Subscription},
         terms::DiffMode,
         told::{Certainty, Known},
     },
+    usage::{Caller, Catalog},
 };
 
 /// What stands between a subscription and its next acknowledgement.
@@ -53,14 +55,25 @@ pub(super) fn mentions(subscription: &Subscription, text: &str) -> bool {
         || might_be_address && has(&agreement.flow.remote.to_string())
 }
 
-pub(super) fn row(subscription: &Subscription, behind: Option<Hindrance>) -> Row {
+pub(super) fn row(
+    subscription: &Subscription,
+    behind: Option<Hindrance>,
+    viewer: &Identity,
+    catalog: &Catalog,
+) -> Row {
+    let (sees_all, viewer) = (
+        catalog.policy().administers_all(viewer),
+        Caller::identified(viewer.clone()),
+    );
     let agreement = &subscription.agreement;
     let dialog = agreement.dialog.parts();
     let told = subscription
         .told
         .documents()
         .iter()
-        .filter(|known| known.certainty != Certainty::Untold);
+        .filter(|known| known.certainty != Certainty::Untold)
+        // A user may be in another organisation's group, which their administrator must not learn of.
+        .filter(|known| sees_all || catalog.see(&known.seen.name, &viewer).is_some());
     let view = |known: &Known| ToldView {
         document: known.seen.name.to_string(),
         etag: (known.certainty == Certainty::Told).then(|| known.seen.etag.to_string()),

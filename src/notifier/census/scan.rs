@@ -54,7 +54,13 @@ impl Census {
         self.answer
     }
 
-    fn count(&mut self, subscription: &Subscription, behind: Option<Hindrance>, list: bool) {
+    fn count(
+        &mut self,
+        subscription: &Subscription,
+        behind: Option<Hindrance>,
+        list: bool,
+        catalog: &Catalog,
+    ) {
         let answer = &mut self.answer;
         answer.total += 1;
         answer.servers += u64::from(subscription.is_server);
@@ -66,7 +72,10 @@ impl Census {
             let place = rows.partition_point(|row| row.id < subscription.id);
             answer.more |= rows.len() >= self.question.limit;
             if place < self.question.limit {
-                rows.insert(place, describe::row(subscription, behind));
+                rows.insert(
+                    place,
+                    describe::row(subscription, behind, &self.question.viewer, catalog),
+                );
                 rows.truncate(self.question.limit);
             }
         }
@@ -104,7 +113,7 @@ impl Notifier {
             if let Some(lost) =
                 lost.filter(|lost| lost.agreement.caller.identity.as_ref().is_some_and(may_see))
             {
-                census.count(lost, Some(Hindrance::Lost), true);
+                census.count(lost, Some(Hindrance::Lost), true, sources.catalog);
             }
         }
         census.next = slots.end;
@@ -136,7 +145,7 @@ impl Notifier {
             && progress(&lost.subscription, false, key, *version, catalog)
                 .is_some_and(|progress| !progress.acknowledged)
         {
-            census.count(&lost.subscription, Some(Hindrance::Lost), true);
+            census.count(&lost.subscription, Some(Hindrance::Lost), true, catalog);
         }
     }
 
@@ -159,12 +168,12 @@ impl Notifier {
         match &census.question.subject {
             Subject::Matching { text, only_behind } => {
                 if !(settled && *only_behind) && describe::mentions(subscription, text) {
-                    census.count(subscription, behind, true);
+                    census.count(subscription, behind, true, sources.catalog);
                 }
             }
-            Subject::One(_) => census.count(subscription, behind, true),
+            Subject::One(_) => census.count(subscription, behind, true, sources.catalog),
             &Subject::End { may_return, .. } => {
-                census.count(subscription, behind, true);
+                census.count(subscription, behind, true, sources.catalog);
                 self.end(
                     slot,
                     if may_return {
@@ -189,7 +198,7 @@ impl Notifier {
                 census.answer.acknowledged += u64::from(progress.acknowledged);
                 census.answer.fetched += u64::from(fetched);
                 let behind = (!progress.acknowledged).then(|| describe::hindrance(subscription));
-                census.count(subscription, behind, behind.is_some());
+                census.count(subscription, behind, behind.is_some(), sources.catalog);
             }
         }
     }

@@ -253,3 +253,33 @@ fn with_no_file_a_link_is_printed_and_the_commands_find_the_token() {
         .env_remove("XCAPD_ADMIN_TOKEN");
     assert!(stdout_of(status.current_dir(server.path(""))).contains(ADMIN));
 }
+
+#[test]
+fn a_users_group_in_another_organisation_is_hidden_from_their_administrator() {
+    let server = start();
+    let group = format!(
+        r#"<group xmlns="urn:oma:xml:poc:list-service"><list-service uri="sip:covert@example.org">
+           <list><entry uri="{ALICE}"/></list></list-service></group>"#
+    );
+    let name = format!("org.openmobilealliance.groups/users/{OTHER_CHIEF}/covert.xml");
+    server.store(
+        OTHER_CHIEF,
+        &name,
+        "application/vnd.oma.poc.groups+xml",
+        group,
+    );
+    server.store_service_config(1);
+    let entries = [
+        SERVICE_CONFIG,
+        "org.openmobilealliance.groups/global/byGroupID/",
+    ];
+    let mut alice = Watcher::start(&server, Subscribe::list(ALICE, &entries));
+    assert_eq!(alice.first.documents().len(), 2);
+    // Its answer shows that the 200 to the first NOTIFY has been read.
+    alice.refresh(|refresh| refresh).expect(200);
+    for (viewer, documents) in [(ADMIN, 2), (CHIEF, 1)] {
+        let listed = server.ask(viewer, "subscriptions");
+        assert_eq!(listed["subscriptions"][0]["told_count"], documents);
+        assert_eq!(listed.to_string().contains("covert"), viewer == ADMIN);
+    }
+}
