@@ -49,7 +49,7 @@ impl Notifier {
         }
         if keeping.leaving && ending.is_none() {
             self.release(slot);
-        } else if keeping.outdated && ending.is_none() {
+        } else if keeping.outdated {
             self.save(slot);
         } else if !urgent && !self.table.is_due(slot) {
             self.table[slot].phase = Phase::Idle;
@@ -208,8 +208,8 @@ impl Notifier {
             saved_ahead && ending.is_none(),
         );
         let out_of_numbers = subscription.cseq >= subscription.cseq_limit;
-        if ending.is_none() && (difference.reshaped && !saved_ahead || out_of_numbers) {
-            if subscription.cseq >= CSeq::LIMIT - (1 << 20) {
+        if out_of_numbers || ending.is_none() && difference.reshaped && !saved_ahead {
+            if ending.is_none() && subscription.cseq >= CSeq::LIMIT - (1 << 20) {
                 self.end(slot, Ending::GivenUp);
                 return None;
             }

@@ -100,6 +100,7 @@ impl Notifier {
         let subscription = &mut self.table[slot];
         if subscription.ending.is_some() && matches!(promise.undo, Undo::Forget) {
             // A fetch leaves nothing to store.
+            record::reserve_numbers(subscription);
             self.keep_promise(&promise);
             return self.consider(slot);
         }
@@ -120,6 +121,8 @@ impl Notifier {
         let subscription = &mut self.table[slot];
         let (id, shard) = (subscription.id, subscription.shard);
         self.journal.ops.push(if subscription.ending.is_some() {
+            // Once the record is gone, no other node can use these numbers again.
+            record::reserve_numbers(subscription);
             Op::Remove { id }
         } else {
             let epoch = self.custody.shards.get(&shard).map_or(0, |held| held.epoch);

@@ -47,14 +47,18 @@ enum Checkpoint {
     },
 }
 
+/// They may be used once the save that this goes with has succeeded.
+pub(super) fn reserve_numbers(subscription: &mut Subscription) {
+    let limit = subscription.cseq.saturating_add(CSEQ_BLOCK);
+    subscription.cseq_limit = subscription.cseq_limit.max(limit);
+}
+
 /// Also reserves a new block of CSeq numbers, unless the subscription is being released.
 pub(super) fn encode(subscription: &mut Subscription, stamp: Option<Stamp>) -> Vec<u8> {
-    subscription.cseq_limit = match stamp {
-        Some(_) => subscription
-            .cseq_limit
-            .max(subscription.cseq.saturating_add(CSEQ_BLOCK)),
-        None => subscription.cseq,
-    };
+    match stamp {
+        Some(_) => reserve_numbers(subscription),
+        None => subscription.cseq_limit = subscription.cseq,
+    }
     to_bytes(&Record::V1 {
         place: stamp.map(|stamp| (subscription.shard, stamp)),
         cseq_limit: subscription.cseq_limit,

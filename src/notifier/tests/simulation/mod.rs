@@ -62,3 +62,13 @@ fn a_seed_always_gives_the_same_history() {
         assert!(one == other, "seed {seed}");
     }
 }
+
+/// In these a node sends a last NOTIFY for a subscription that it has just claimed, and crashes.
+#[test]
+fn a_last_notify_uses_no_number_that_another_node_may_use() {
+    for seed in [11_899, 66_438] {
+        if let Err(breach) = check(&World::run(seed, None)) {
+            panic!("seed {seed}: {breach}");
+        }
+    }
+}
