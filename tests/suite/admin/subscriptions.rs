@@ -3,7 +3,10 @@
 use serde_json::json;
 
 use super::*;
-use crate::support::{ALICE, BOB, CHIEF, admin::about, eventually};
+use crate::{
+    store::{node, postgres::Postgres},
+    support::{ALICE, BOB, CHIEF, admin::about, eventually},
+};
 
 #[test]
 fn a_rollout_says_who_is_behind_and_why_until_all_have_acknowledged() {
@@ -78,5 +81,30 @@ fn an_ended_subscriber_is_told_whether_it_may_return() {
         assert!(state.starts_with("terminated"), "{state}");
         assert_eq!(state.contains("deactivated"), may_return, "{state}");
         assert!(server.wait_for_log("subscription ended").contains(CHIEF));
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_rollout_covers_every_node_wherever_a_radio_fetches() {
+    let database = Postgres::start();
+    let [one, other] = [(); 2].map(|()| node(&database).admin().start());
+    one.store_service_config(1);
+    // A node that has served the document has read it from the log.
+    other.get(SERVICE_CONFIG).by(CHIEF).expect(200);
+    let (mut alice, mut bob) = (watch(&other, ALICE), watch(&one, BOB));
+    one.store_service_config(2);
+    alice.notify();
+    bob.unanswered_notify();
+    one.get(SERVICE_CONFIG).by(ALICE).expect(200);
+    for server in [&one, &other] {
+        let rollout = eventually("both nodes to know of the fetch", || {
+            let rollout = server.ask(CHIEF, &about("rollout", SERVICE_CONFIG));
+            let counts =
+                ["nodes", "total", "acknowledged", "fetched"].map(|name| rollout[name].clone());
+            (counts == [2, 2, 1, 1]).then_some(rollout)
+        });
+        assert_eq!(rollout["subscriptions"][0]["subscriber"], BOB);
+        assert_eq!(rollout["complete"], false);
     }
 }
