@@ -62,6 +62,10 @@ impl Pool {
 pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let done = tokio::task::spawn_blocking(work).await;
-    done.map_err(|error| StoreError::Failed(error.to_string()))?
+    match tokio::task::spawn_blocking(work).await {
+        Ok(done) => done,
+        // The runtime is shutting down, and will drop the caller too. The store has not failed.
+        Err(error) if error.is_cancelled() => std::future::pending().await,
+        Err(error) => Err(StoreError::Failed(error.to_string())),
+    }
 }
