@@ -62,7 +62,8 @@ struct Shared {
 /// The way into a connection's queue. The queue is bounded by its users: a subscription has one
 /// request under way, and answers stop the reading that causes them.
 pub(super) struct Outbox {
-    queue: mpsc::UnboundedSender<Transmit>,
+    /// Boxed, since even an idle queue keeps room for 32.
+    queue: mpsc::UnboundedSender<Box<Transmit>>,
     shared: Arc<Shared>,
 }
 
@@ -83,7 +84,7 @@ impl Outbox {
         } else if self.is_closing() {
             return false;
         }
-        self.queue.send(transmit).is_ok()
+        self.queue.send(Box::new(transmit)).is_ok()
     }
 }
 
@@ -94,7 +95,7 @@ pub(super) struct Pump<H: Handler> {
 }
 
 struct Sending {
-    queue: mpsc::UnboundedReceiver<Transmit>,
+    queue: mpsc::UnboundedReceiver<Box<Transmit>>,
     /// Requests whose transactions may still be alive.
     written: VecDeque<(Instant, Ticket)>,
 }

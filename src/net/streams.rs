@@ -144,8 +144,9 @@ impl<H: Handler> Streams<H> {
     }
 
     fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        // Unless it is boxed, the wrapper keeps room for it twice.
         self.runtime
-            .spawn(self.stop.clone().run_until_cancelled_owned(task));
+            .spawn(self.stop.clone().run_until_cancelled_owned(Box::pin(task)));
     }
 
     fn has_room(&self) -> bool {
@@ -230,10 +231,11 @@ impl<H: Handler> Streams<H> {
         if let Some(remote) = &reuse {
             self.by_remote.insert(remote.clone(), number);
         }
-        let this = self.clone();
+        // Boxed, so that the room for a handshake is given back after it.
+        let (this, set_up) = (self.clone(), Box::pin(set_up));
         self.spawn(async move {
             let outcome = async {
-                let socket = timeout(this.settings.stall_timeout, Box::pin(set_up)).await??;
+                let socket = timeout(this.settings.stall_timeout, set_up).await??;
                 pump.run(socket, peer, Connection::new(number)).await
             };
             if let Err(error) = outcome.await {
