@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
 use crate::store::{FORMAT, Result, StoreError, check_format, fresh_secret};
 
@@ -28,24 +28,29 @@ pub(super) struct Database {
     migrations: [&'static str; FORMAT as usize],
     /// FULL flushes each commit. NORMAL may lose the last ones with the power, but stays whole.
     synchronous: &'static str,
+    cache_kib: u32,
 }
 
 pub(super) const DOCUMENTS: Database = Database {
     name: "documents.db",
     migrations: [include_str!("documents.sql")],
     synchronous: "FULL",
+    cache_kib: 8192,
 };
 
 pub(super) const SUBSCRIPTIONS: Database = Database {
     name: "subscriptions.db",
     migrations: [include_str!("subscriptions.sql")],
     synchronous: "NORMAL",
+    // Records are read once, at the start, so only the tree above them is worth keeping.
+    cache_kib: 1024,
 };
 
 pub(super) const BODIES: Database = Database {
     name: "bodies.db",
     migrations: [include_str!("bodies.sql")],
     synchronous: "NORMAL",
+    cache_kib: 8192,
 };
 
 impl Database {
@@ -57,15 +62,15 @@ impl Database {
     pub(super) fn open(&self, directory: &Path) -> Result<Connection> {
         let path = self.path(directory);
         let open = || {
-            let mut db = Connection::open_with_flags(&path, flags(OpenFlags::default()))?;
+            let mut db = connect(&path, OpenFlags::default())?;
             let found = format_of(&db, &path)?;
             db.set_prepared_statement_cache_capacity(32);
             db.busy_timeout(BUSY_PATIENCE)?;
             db.execute_batch(&format!(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = {}; PRAGMA fullfsync = ON;
                  PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432;
-                 PRAGMA cache_size = -8192; PRAGMA temp_store = MEMORY;",
-                self.synchronous
+                 PRAGMA cache_size = -{}; PRAGMA temp_store = MEMORY;",
+                self.synchronous, self.cache_kib
             ))?;
             if found < FORMAT {
                 self.migrate(&mut db, found)?;
@@ -79,7 +84,7 @@ impl Database {
     pub(super) fn open_to_read(&self, directory: &Path) -> Result<Connection> {
         let path = self.path(directory);
         let open = || {
-            let db = Connection::open_with_flags(&path, flags(OpenFlags::SQLITE_OPEN_READ_ONLY))?;
+            let db = connect(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
             format_of(&db, &path)?;
             Ok(db)
         };
@@ -109,9 +114,13 @@ pub(super) fn shrink_log(db: &Connection) {
     let _ = db.busy_timeout(BUSY_PATIENCE);
 }
 
-/// A directory whose name starts with `file:` is no URI.
-fn flags(access: OpenFlags) -> OpenFlags {
-    (access | OpenFlags::SQLITE_OPEN_NO_MUTEX) - OpenFlags::SQLITE_OPEN_URI
+fn connect(path: &Path, access: OpenFlags) -> Result<Connection> {
+    // A directory whose name starts with `file:` is no URI.
+    let flags = (access | OpenFlags::SQLITE_OPEN_NO_MUTEX) - OpenFlags::SQLITE_OPEN_URI;
+    let db = Connection::open_with_flags(path, flags)?;
+    // Or a cached statement is compiled again for each value of its LIMIT or range.
+    db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
+    Ok(db)
 }
 
 fn format_of(db: &Connection, path: &Path) -> Result<u32> {

@@ -9,10 +9,10 @@ CREATE TABLE shards (
 ) STRICT;
 
 -- A stray has no shard, and the time at which it was released.
+-- One process has one shard, so an index by shard would only slow each save.
 CREATE TABLE subscriptions (
     id INTEGER PRIMARY KEY,
     shard INTEGER,
     released INTEGER,
     record BLOB NOT NULL
 ) STRICT;
-CREATE INDEX subscriptions_by_shard ON subscriptions (shard);
