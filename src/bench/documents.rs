@@ -17,9 +17,8 @@ pub(crate) enum Watch {
     Profile,
     /// One group, which all are members of
     Group,
-    /// The service configuration and three documents of its own. They are generated, because
-    /// storing a million profiles would take longer than all else. Its masters would reach
-    /// real UEs, so this is not offered for an operator's server.
+    /// The service configuration, its profile, and its UE's two configurations. The masters of
+    /// those would reach real UEs, so this is not offered for an operator's server.
     #[value(skip)]
     Four,
 }
@@ -46,12 +45,11 @@ impl Organisation {
         let (name, owner, radio) = (&self.name, &self.administrator, self.radio());
         let name = crate::xcap::uri::encode(name);
         let configuration = format!("org.3gpp.mcptt.service-config/global/{name}/xcapd-bench.xml");
+        let profile = format!("org.3gpp.mcptt.user-profile/users/{radio}/mcptt-user-profile-0.xml");
         let ue = format!("urn:uuid:{HOLE}-0000-4000-8000-000000000000");
         match watch {
             Watch::Configuration => vec![configuration],
-            Watch::Profile => vec![format!(
-                "org.3gpp.mcptt.user-profile/users/{radio}/mcptt-user-profile-0.xml"
-            )],
+            Watch::Profile => vec![profile],
             Watch::Group => vec![format!(
                 "org.openmobilealliance.groups/users/{owner}/xcapd-bench.xml"
             )],
@@ -59,7 +57,7 @@ impl Organisation {
                 configuration,
                 format!("org.3gpp.mcptt.ue-config/users/{radio}/{ue}"),
                 format!("org.3gpp.mcptt.ue-init-config/users/sip:{ue}/{ue}"),
-                format!("org.openmobilealliance.xcap-directory/users/{radio}/directory.xml"),
+                profile,
             ],
         }
     }

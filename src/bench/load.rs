@@ -95,16 +95,26 @@ impl Load {
 
     /// Stores what the radios will watch.
     pub(crate) async fn store(&mut self) -> anyhow::Result<Outcome> {
-        let Writer { plan, author, .. } = &self.writer;
-        if let (Watch::Four, Author::Xcap(client)) = (plan.watch, author) {
-            for (name, text) in plan.organisation.masters() {
+        let Writer { plan, author, name } = &self.writer;
+        let mut watch = plan.watch;
+        if let (Watch::Four, Author::Xcap(client)) = (watch, author) {
+            let configuration = (name.clone(), plan.organisation.configuration(&stamp()));
+            for (name, text) in plan
+                .organisation
+                .masters()
+                .into_iter()
+                .chain([configuration])
+            {
                 put(client, &name, text).await?;
             }
+            watch = Watch::Profile;
         }
-        let count = self.writer.documents();
+        let count = self.writer.documents(watch);
         let mut tally = Tally::start("write", count as usize);
         let written = |since| tally.complete(since, Instant::now());
-        self.writer.write_whole(count, &stamp(), written).await?;
+        self.writer
+            .write_whole(watch, count, &stamp(), written)
+            .await?;
         Ok(tally.finish())
     }
 
@@ -170,8 +180,8 @@ impl Load {
 }
 
 impl Writer {
-    fn documents(&self) -> u32 {
-        match self.plan.watch {
+    fn documents(&self, watch: Watch) -> u32 {
+        match watch {
             Watch::Profile => self.plan.radios,
             _ => 1,
         }
@@ -183,18 +193,21 @@ impl Writer {
             let element = format!("<display-name xml:lang=\"en\">{stamp}</display-name>");
             return Ok(vec![put(client, &node, element).await?]);
         }
-        let count = self.documents().min(audience);
-        self.write_whole(count, stamp, |_| {}).await
+        let count = self.documents(self.plan.watch).min(audience);
+        self.write_whole(self.plan.watch, count, stamp, |_| {})
+            .await
     }
 
     /// Gives the ETags in the radios' order. Tells `written` when each write began.
     async fn write_whole(
         &mut self,
+        watch: Watch,
         count: u32,
         stamp: &str,
         mut written: impl FnMut(Instant),
     ) -> anyhow::Result<Vec<String>> {
-        let (organisation, name) = (&self.plan.organisation, &self.name);
+        let organisation = &self.plan.organisation;
+        let name = &organisation.entries(watch)[0];
         let client = match &mut self.author {
             Author::Xcap(client) => &*client,
             Author::Publish(publisher) => {
@@ -204,7 +217,7 @@ impl Writer {
                 return Ok(vec![etag]);
             }
         };
-        let text = &match self.plan.watch {
+        let text = &match watch {
             Watch::Configuration | Watch::Four => organisation.configuration(stamp),
             Watch::Profile => organisation.profile(stamp),
             Watch::Group => organisation.group(self.plan.radios, stamp),
@@ -234,7 +247,7 @@ impl Writer {
                 .map(drop)
                 .with_context(|| format!("cannot delete {name}"))
         };
-        let deletes = stream::iter(0..self.documents()).map(delete);
+        let deletes = stream::iter(0..self.documents(self.plan.watch)).map(delete);
         deletes.buffer_unordered(WRITERS).try_collect().await
     }
 }

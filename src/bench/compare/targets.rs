@@ -192,7 +192,7 @@ impl Comparison {
         };
         let server = self.lab.xcapd(Transport::Tcp, None).await?;
         let mut stand = Stand::set_up(server, "TCP, four documents", plan, 1).await?;
-        self.report.record([&stand.subscribed]);
+        self.report.record([&stand.stored, &stand.subscribed]);
         let line = memory(Row::MemoryFour, "four documents", &mut stand).await?;
         self.report.add(line.within(Target::AtMost(2000.0)));
         Ok(())
