@@ -171,7 +171,7 @@ pub fn xcap_uri(input: &[u8]) {
     let Ok(resource) = Resource::parse(relative) else {
         return;
     };
-    let path = resource.place().path;
+    let path = resource.path();
     assert!(path.bytes().all(|byte| byte.is_ascii_graphic()));
     let mut segments = path.strip_suffix('/').unwrap_or(path).split('/');
     assert!(!segments.any(|segment| matches!(segment, "" | "." | ".." | "~~")));

@@ -1,9 +1,12 @@
 //! Who somebody is: a `sip:` or `tel:` URI in one spelling.
 
-use std::{fmt, str::FromStr, sync::Arc};
+use std::{fmt, str::FromStr};
 
+use arcstr::ArcStr;
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
+
+use crate::cut::Cut;
 
 /// Longer than any real identity; bounds what a subscription or a log line holds.
 const MAX_LENGTH: usize = 512;
@@ -11,7 +14,7 @@ const MAX_LENGTH: usize = 512;
 /// A user, server or organisation. Two spellings of one URI give equal values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String")]
-pub(crate) struct Identity(Arc<str>);
+pub(crate) struct Identity(ArcStr);
 
 /// Text that names nobody.
 #[derive(Debug, thiserror::Error)]
@@ -26,8 +29,8 @@ impl Identity {
     /// The host of a `sip:` identity, in lower case and without its port.
     pub(crate) fn host(&self) -> Option<&str> {
         let rest = self.0.strip_prefix("sip:")?;
-        let host_port = rest.rsplit_once('@').map_or(rest, |(_, host)| host);
-        Some(match host_port.rsplit_once(':') {
+        let host_port = rest.cut_last(b'@').map_or(rest, |(_, host)| host);
+        Some(match host_port.cut_last(b':') {
             Some((host, port)) if !port.ends_with(']') => host,
             _ => host_port,
         })
@@ -38,9 +41,10 @@ impl FromStr for Identity {
     type Err = InvalidIdentity;
 
     fn from_str(text: &str) -> Result<Self, InvalidIdentity> {
-        let printable = |c: char| !c.is_control() && !c.is_whitespace() && !"<>\"".contains(c);
+        let printable =
+            |c: char| !c.is_control() && !c.is_whitespace() && !matches!(c, '<' | '>' | '"');
         let is = |scheme: &str, name| scheme.eq_ignore_ascii_case(name);
-        let normal = match text.split_once(':') {
+        let normal = match text.cut(b':') {
             _ if text.len() > MAX_LENGTH || !text.chars().all(printable) => None,
             Some((scheme, rest)) if is(scheme, "sip") || is(scheme, "sips") => normal_sip(rest),
             Some((scheme, rest)) if is(scheme, "tel") => normal_tel(rest),
@@ -54,11 +58,11 @@ impl FromStr for Identity {
 
 /// RFC 3261 §19.1.4: the user part keeps its case, the host does not. Parameters name nobody.
 fn normal_sip(rest: &str) -> Option<String> {
-    let (user, host) = match rest.split_once('@') {
-        Some((user_info, host)) => (Some(user_info.split(':').next()?), host),
+    let (user, host) = match rest.cut(b'@') {
+        Some((user_info, host)) => (Some(user_info.cut_off(b':').0), host),
         None => (None, rest),
     };
-    let host = host.split([';', '?']).next()?;
+    let host = host.cut_off(b';').0.cut_off(b'?').0;
     let legal = |b: u8| b.is_ascii_alphanumeric() || b"-._:[]".contains(&b);
     if host.is_empty() || !host.bytes().all(legal) || user == Some("") {
         return None;
@@ -69,7 +73,9 @@ fn normal_sip(rest: &str) -> Option<String> {
         push_user(&mut normal, user);
         normal.push('@');
     }
-    normal.extend(host.chars().map(|c| c.to_ascii_lowercase()));
+    let host_starts = normal.len();
+    normal.push_str(host);
+    normal[host_starts..].make_ascii_lowercase();
     Some(normal)
 }
 

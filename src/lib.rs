@@ -8,6 +8,7 @@ mod bench;
 mod cli;
 pub mod client;
 mod config;
+mod cut;
 mod diff;
 mod documents;
 #[cfg(any(test, fuzzing))]

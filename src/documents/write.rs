@@ -174,7 +174,7 @@ impl Documents {
         edit: Edit,
     ) -> Result<Draft, Failure> {
         let (this, caller) = (self.clone(), request.caller.clone());
-        let uri = format!("{}{}", self.catalog().root(), request.resource.place().path);
+        let uri = format!("{}{}", self.catalog().root(), request.resource.path());
         let judge = Judge {
             policy: admitted.policy,
             grant: admitted.grant,

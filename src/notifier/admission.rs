@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     moment::Moment,
-    sip::{response::Refusal, status::Status, transaction::Match},
+    sip::{flow::NextHop, response::Refusal, status::Status, transaction::Match},
     usage::{Caller, Catalog},
 };
 
@@ -145,7 +145,7 @@ impl Notifier {
         let caller = token.or_else(|| vouched.clone().map(Caller::identified));
         let caller = caller.ok_or_else(|| challenge.unwrap_or_else(unidentified))?;
         let watch = match petition.watching {
-            Watching::List(entries) => Watch::listed(entries, &mut self.table.pool),
+            Watching::List(entries) => Watch::listed(entries, catalog, &mut self.table.pool),
             Watching::Unlisted(direct) => direct
                 .and_then(|direct| Watch::direct(direct, &caller, catalog, &mut self.table.pool))
                 .ok_or_else(|| Refusal::bad_request(
@@ -167,10 +167,10 @@ impl Notifier {
             terms: petition.terms,
             expires: self.now,
         };
-        finish(&mut agreement, expires)?;
-        self.check_room(&agreement, catalog)?;
+        let hop = finish(&mut agreement, expires)?;
+        self.check_room(&agreement.caller, &hop, catalog)?;
         let (id, secure) = (self.table.next_id(), agreement.secure);
-        let subscription = Subscription::new(id, self.custody.home(), agreement);
+        let subscription = Subscription::new(id, self.custody.home(), agreement, Some(hop));
         let slot = self.table.insert(subscription, catalog, &self.settings);
         let suppressed = self.weigh_first_condition(slot, petition.condition.as_deref(), catalog);
         let subscription = &mut self.table[slot];
@@ -213,7 +213,7 @@ impl Notifier {
         if let Watching::List(entries) = petition.watching
             && expires > 0
         {
-            agreement.watch = Watch::listed(entries, &mut self.table.pool);
+            agreement.watch = Watch::listed(entries, catalog, &mut self.table.pool);
             check_readable(&agreement.watch, &agreement.caller, catalog)?;
         }
         let target = petition.dialog.parts().target;
@@ -223,12 +223,12 @@ impl Notifier {
         }
         (agreement.remote_cseq, agreement.terms) = (petition.cseq, petition.terms);
         (agreement.flow, agreement.expires) = (incoming.flow.clone(), self.now);
-        finish(&mut agreement, expires)?;
+        let hop = finish(&mut agreement, expires)?;
         self.check_store(4 * MAX_UNSAVED)?;
 
         let subscription = &self.table[slot];
         let last_tag = self.standing_tag(slot, &agreement);
-        let moved = subscription.hop != agreement.next_hop()
+        let moved = subscription.hop != Some(hop)
             || subscription.agreement.dialog.parts().target != agreement.dialog.parts().target;
         self.interrupt(slot, moved);
         let secure = agreement.secure;
@@ -285,9 +285,14 @@ impl Notifier {
         Ok(granted - self.random.u32(..=slack))
     }
 
-    fn check_room(&mut self, agreement: &Agreement, catalog: &Catalog) -> Result<(), Refusal> {
+    fn check_room(
+        &mut self,
+        caller: &Caller,
+        hop: &NextHop,
+        catalog: &Catalog,
+    ) -> Result<(), Refusal> {
         let limit = self.settings.max_subscriptions_per_identity;
-        if let Some(identity) = &agreement.caller.identity
+        if let Some(identity) = &caller.identity
             && self.table.held_by(identity) >= limit
             && !catalog.policy().is_listed_server(identity)
         {
@@ -303,10 +308,7 @@ impl Notifier {
                 120,
             ));
         }
-        if agreement
-            .next_hop()
-            .is_some_and(|hop| self.pacer.answers_waiting(&hop) >= MAX_UNANSWERED)
-        {
+        if self.pacer.answers_waiting(hop) >= MAX_UNANSWERED {
             return Err(
                 self.unavailable("too many first NOTIFYs wait for this next hop".into(), 30)
             );
@@ -358,15 +360,12 @@ impl Notifier {
     }
 }
 
-fn finish(agreement: &mut Agreement, expires: u32) -> Result<(), Refusal> {
+fn finish(agreement: &mut Agreement, expires: u32) -> Result<NextHop, Refusal> {
     agreement.expires = agreement.expires + Duration::from_secs(expires.into());
     agreement.terms.max_rate = agreement.terms.max_rate.map(|rate| rate.within(expires));
-    match agreement.next_hop() {
-        Some(_) => Ok(()),
-        None => Err(Refusal::bad_request(
-            "the transport in Contact or Record-Route must be udp, tcp or tls",
-        )),
-    }
+    agreement.next_hop().ok_or_else(|| {
+        Refusal::bad_request("the transport in Contact or Record-Route must be udp, tcp or tls")
+    })
 }
 
 /// Whether a refresh belongs to this subscription, and comes from its subscriber.

@@ -89,10 +89,10 @@ impl<'a> DialogParts<'a> {
     }
 
     /// The URI that decides where our requests go (§8.1.2).
-    pub(crate) fn first_hop(&self) -> Option<Uri<'a>> {
+    pub(crate) fn first_hop(&self) -> Option<&'a str> {
         match self.routes().next() {
-            Some(route) => Uri::parse(Address::parse(route)?.uri),
-            None => Uri::parse(self.target),
+            Some(route) => Some(Address::parse(route)?.uri),
+            None => Some(self.target),
         }
     }
 
@@ -106,12 +106,10 @@ impl<'a> DialogParts<'a> {
         via: impl FnOnce(&mut Writer),
     ) {
         // A first route without `lr` is a strict router: it changes places with the target.
-        let strict = (!self.routes.is_empty())
-            .then(|| {
-                self.first_hop()
-                    .filter(|route| route.params.get("lr").is_none())
-            })
-            .flatten();
+        let strict = (self.first_hop())
+            .filter(|route| !self.routes.is_empty() && !route.ends_with(";lr"))
+            .and_then(Uri::parse)
+            .filter(|route| route.params.get("lr").is_none());
         let uri = strict.map_or(self.target, |route| route.without_headers);
         head.raw(method).raw(" ").text(uri).raw(" SIP/2.0\r\nVia: ");
         via(head);

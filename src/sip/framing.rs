@@ -63,23 +63,29 @@ impl Framer {
 
     fn measure(&mut self, buffer: &[u8]) -> Result<Option<usize>, Unframed> {
         let from = self.searched;
-        let ended = memchr::memchr_iter(b'\n', &buffer[from..])
-            .any(|at| matches!(buffer[from + at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]));
-        if !ended {
+        let head = memchr::memchr_iter(b'\n', &buffer[from..]).find_map(|at| {
+            let next = from + at + 1;
+            match buffer[next..] {
+                [b'\n', ..] => Some(next + 1),
+                [b'\r', b'\n', ..] => Some(next + 2),
+                _ => None,
+            }
+        });
+        let Some(head) = head else {
             self.searched = buffer.len().saturating_sub(2);
             return match buffer.len() > self.limit {
                 true => Err(Unframed::TooLarge(self.limit)),
                 false => Ok(None),
             };
-        }
+        };
         let first_field = memchr::memchr(b'\n', buffer).map_or(0, |at| at + 1);
-        let (fields, rest) = Fields::parse(&buffer[first_field..]);
+        let (fields, _) = Fields::parse(&buffer[first_field..head]);
         let body = fields
             .content_length()
             .ok()
             .flatten()
             .ok_or(Unframed::NoLength)?;
-        let length = (buffer.len() - rest.len()).saturating_add(body);
+        let length = head.saturating_add(body);
         if length > self.limit {
             return Err(Unframed::TooLarge(self.limit));
         }

@@ -3,6 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{header::Name, scan, status::Status};
+use crate::cut::Cut;
 
 /// The first line of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +42,8 @@ impl<'a> Fields<'a> {
     /// Reads up to the empty line, and gives what follows it. A bare LF ends a line too.
     pub(super) fn parse(mut rest: &'a [u8]) -> (Self, &'a [u8]) {
         let mut fields = Self::default();
+        // Checking all at once is far quicker than line by line, which is left for bad bytes.
+        let (length, text) = (rest.len(), str::from_utf8(rest).unwrap_or_default());
         loop {
             if let Some(body) = rest
                 .strip_prefix(b"\r\n")
@@ -56,15 +59,21 @@ impl<'a> Fields<'a> {
                 .map(|at| at + 1)
                 .find(|&next| !matches!(rest.get(next), Some(b' ' | b'\t')))
                 .unwrap_or(rest.len());
-            if let Err(flaw) = fields.add(&rest[..end]) {
+            let start = length - rest.len();
+            let line = text
+                .get(start..start + end)
+                .map_or_else(|| str::from_utf8(&rest[..end]), Ok);
+            if let Err(flaw) = line
+                .map_err(|_| Flaw::NotUtf8)
+                .and_then(|line| fields.add(line))
+            {
                 fields.flaw.get_or_insert(flaw);
             }
             rest = &rest[end..];
         }
     }
 
-    fn add(&mut self, line: &'a [u8]) -> Result<(), Flaw> {
-        let line = str::from_utf8(line).map_err(|_| Flaw::NotUtf8)?;
+    fn add(&mut self, line: &'a str) -> Result<(), Flaw> {
         let colon = line.bytes().position(|b| b == b':').ok_or(Flaw::NoName)?;
         let name = line[..colon].trim_ascii_end();
         match Name::parse(name) {
@@ -145,8 +154,8 @@ fn start_line(line: &[u8]) -> Option<StartLine<'_>> {
         let code = scan::number(code).filter(|code| (100..700).contains(code))?;
         return Some(StartLine::Response(Status(code)));
     }
-    let (method, rest) = str::from_utf8(line).ok()?.split_once(' ')?;
-    let (uri, version) = rest.rsplit_once(' ')?;
+    let (method, rest) = str::from_utf8(line).ok()?.cut(b' ')?;
+    let (uri, version) = rest.cut_last(b' ')?;
     let is_sip = version
         .get(..4)
         .is_some_and(|name| name.eq_ignore_ascii_case("SIP/"));
@@ -195,6 +204,16 @@ mod tests {
             parse("X sip:h SIP/2.0\r\nl: -1\r\n\r\n").flaw(),
             Some(Flaw::BadLength)
         );
+    }
+
+    #[test]
+    fn bytes_that_are_not_utf_8_are_a_flaw_only_in_the_header() {
+        let message = Message::parse(b"X sip:h SIP/2.0\r\ni: \xc3\xa9\r\n\r\n\xff").unwrap();
+        assert_eq!((message.flaw(), message.body), (None, &b"\xff"[..]));
+        assert_eq!(message.fields.get(Name::CallId), Some("é"));
+        let message = Message::parse(b"X sip:h SIP/2.0\r\nf: \xff\r\ni: 1\r\n\r\n").unwrap();
+        assert_eq!(message.flaw(), Some(Flaw::NotUtf8));
+        assert_eq!(message.fields.get(Name::CallId), Some("1"));
     }
 
     #[test]

@@ -7,6 +7,7 @@ use super::{
     status::Status,
     uri::Uri,
 };
+use crate::cut::Cut;
 
 /// A request whose mandatory fields are all there and readable.
 #[derive(Debug)]
@@ -64,7 +65,7 @@ impl<'a, 'b> Request<'a, 'b> {
 
     /// RFC 3261 §8.2.2, which comes after the check of the method.
     pub(crate) fn check_uri_and_extensions(&self) -> Result<(), Refusal> {
-        let scheme = self.uri.split(':').next().unwrap_or_default();
+        let (scheme, _) = self.uri.cut_off(b':');
         let is = |name| scheme.eq_ignore_ascii_case(name);
         if is("sip") || is("sips") {
             Uri::parse(self.uri)

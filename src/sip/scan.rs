@@ -2,6 +2,8 @@
 
 use std::{borrow::Cow, str::FromStr};
 
+use crate::cut::Cut;
+
 /// Line breaks count as white space, so folded values need no unfolding.
 pub(super) fn trim(text: &str) -> &str {
     text.trim_ascii()
@@ -102,7 +104,7 @@ impl<'a> Params<'a> {
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
-        split(self.0, b';').map(|pair| match pair.split_once('=') {
+        split(self.0, b';').map(|pair| match pair.cut(b'=') {
             Some((name, value)) => (trim(name), trim(value)),
             None => (pair, ""),
         })

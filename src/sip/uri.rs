@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use super::scan::{self, Params};
+use crate::cut::Cut;
 
 /// A host with an optional port, as in a URI or a Via.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +15,7 @@ pub(crate) struct HostPort<'a> {
 
 impl<'a> HostPort<'a> {
     pub(crate) fn parse(text: &'a str) -> Option<Self> {
-        let (host, port) = match text.rsplit_once(':') {
+        let (host, port) = match text.cut_last(b':') {
             Some((host, port)) if !text.ends_with(']') => {
                 (scan::trim(host), Some(scan::number(scan::trim(port))?))
             }
@@ -45,19 +46,27 @@ pub(crate) struct Uri<'a> {
 }
 
 impl<'a> Uri<'a> {
+    /// Whether it is a `sips:` URI, if it is one at all.
+    pub(crate) fn is_secure(text: &str) -> bool {
+        text.get(..5)
+            .is_some_and(|scheme| scheme.eq_ignore_ascii_case("sips:"))
+    }
+
     pub(crate) fn parse(text: &'a str) -> Option<Self> {
-        let (scheme, rest) = text.split_once(':')?;
+        let (scheme, rest) = text.cut(b':')?;
         let secure = scheme.eq_ignore_ascii_case("sips");
         let breaks_a_line = |b: u8| b <= b' ' || matches!(b, b'<' | b'>' | b'"' | 0x7f);
-        if !secure && !scheme.eq_ignore_ascii_case("sip") || text.bytes().any(breaks_a_line) {
+        // With no early exit, this is vectorised.
+        let is_broken = text
+            .bytes()
+            .fold(false, |found, b| found | breaks_a_line(b));
+        if !secure && !scheme.eq_ignore_ascii_case("sip") || is_broken {
             return None;
         }
         // The user part may hold `;` and `?`, so the `@` is found first.
-        let after_user = rest.split_once('@').map_or(rest, |(_, after)| after);
-        let located = after_user
-            .split_once('?')
-            .map_or(after_user, |(before, _)| before);
-        let (host_port, params) = located.split_once(';').unwrap_or((located, ""));
+        let after_user = rest.cut(b'@').map_or(rest, |(_, after)| after);
+        let (located, _) = after_user.cut_off(b'?');
+        let (host_port, params) = located.cut_off(b';');
         Some(Self {
             secure,
             address: HostPort::parse(host_port)?,

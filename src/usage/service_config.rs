@@ -13,6 +13,7 @@ use super::{
     splice::{named, without},
 };
 use crate::{
+    cut::Cut,
     rules::Rules,
     xcap::{
         ETag,
@@ -74,7 +75,7 @@ enum Spot<'a> {
 impl<'a> Spot<'a> {
     fn of(policy: &Policy, place: Place<'a>) -> Self {
         let organisations = &policy.organisations;
-        let (id, rest) = match (place.area, place.rest.split_once('/')) {
+        let (id, rest) = match (place.area, place.rest.cut(b'/')) {
             (Area::Home(xui), _) => (organisations.with_identity(&xui.decoded()), place.rest),
             (_, Some((directory, rest))) => (organisations.with_directory(directory), rest),
             _ => return Self::Shared,

@@ -21,7 +21,9 @@ use crate::{
 
 /// A hash, valid in this process and for one policy. A collision costs only a needless look.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Topic(pub(crate) u64);
+// Packed, so that it takes 12 bytes of an index with a slot, and not 16.
+#[repr(Rust, packed(4))]
+pub(crate) struct Topic(u64);
 
 pub(crate) type Topics = SmallVec<[Topic; 2]>;
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::cut::Cut;
+
 /// Offsets index the whole text.
 #[derive(Clone, Debug)]
 pub(crate) struct StartTag<'a> {
@@ -108,7 +110,7 @@ pub(crate) fn is_space(c: char) -> bool {
 
 /// The prefix, which may be empty, and the local name.
 pub(crate) fn split_qname(name: &str) -> (&str, &str) {
-    name.split_once(':').unwrap_or(("", name))
+    name.cut(b':').unwrap_or(("", name))
 }
 
 /// The prefix that an attribute of this name declares; empty for the default namespace.

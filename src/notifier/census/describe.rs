@@ -51,7 +51,7 @@ pub(super) fn mentions(subscription: &Subscription, text: &str) -> bool {
         || agreement
             .watch
             .resources()
-            .any(|resource| has(resource.place().path))
+            .any(|resource| has(resource.path()))
         || might_be_address && has(&agreement.flow.remote.to_string())
 }
 

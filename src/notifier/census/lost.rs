@@ -43,7 +43,7 @@ impl Notifier {
         let (Some(identity), None) = (&live.agreement.caller.identity, live.ending) else {
             return;
         };
-        let mut subscription = Subscription::new(live.id, live.shard, live.agreement.clone());
+        let mut subscription = Subscription::new(live.id, live.shard, live.agreement.clone(), None);
         subscription.agreement.flow.connection = None;
         subscription.told = live.told.clone();
         (subscription.is_server, subscription.cseq) = (live.is_server, live.cseq);

@@ -272,7 +272,9 @@ impl Written {
 fn content(material: Option<&Material>) -> Content {
     match material {
         Some(Material::Component(component)) => {
-            Content::Digest(foldhash::quality::FixedState::default().hash_one(component))
+            let hash = foldhash::quality::FixedState::default().hash_one(component);
+            let [digest @ .., _, _] = hash.to_le_bytes();
+            Content::Digest(digest)
         }
         _ => Content::Absent,
     }

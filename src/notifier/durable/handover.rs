@@ -56,9 +56,7 @@ impl Notifier {
             ..
         } = &mut subscription;
         let (watch, caller) = (&mut agreement.watch, &agreement.caller);
-        for entry in &mut watch.entries {
-            *entry = self.table.pool.share(entry.clone());
-        }
+        watch.share(catalog, &mut self.table.pool);
         watch.renew(caller, catalog, &mut self.table.pool);
         told.keep_only(watch);
         let inquiry = Inquiry {

@@ -149,7 +149,8 @@ impl Recovery {
             agreement,
             told,
         } = postcard::from_bytes(bytes)?;
-        let mut subscription = Subscription::new(id, self.shard, agreement.into_owned());
+        let hop = agreement.next_hop();
+        let mut subscription = Subscription::new(id, self.shard, agreement.into_owned(), hop);
         subscription.told = told.into_owned();
         subscription.keeping.inherited = true;
         let stamp = place

@@ -3,7 +3,6 @@
 use roxmltree::{Document, Node};
 
 use crate::{
-    notifier::state::watch::Entry,
     sip::{
         header::{Keyword, MediaType, Name},
         message::Fields,
@@ -12,7 +11,6 @@ use crate::{
         response::Refusal,
         status::Status,
     },
-    xcap::uri::XcapRoot,
     xml,
 };
 
@@ -21,12 +19,10 @@ const INFO: &str = "application/vnd.3gpp.mcptt-info+xml";
 pub(super) const ACCEPTED: &str =
     "application/resource-lists+xml, application/vnd.3gpp.mcptt-info+xml, multipart/mixed";
 
-const LIST_NAMESPACE: &str = "urn:ietf:params:xml:ns:resource-lists";
-
 /// The parts that matter, not yet parsed.
 #[derive(Default)]
 pub(super) struct Parts<'a> {
-    list: Option<&'a [u8]>,
+    pub(super) list: Option<&'a [u8]>,
     info: Option<&'a [u8]>,
 }
 
@@ -134,58 +130,17 @@ impl<'a> Parts<'a> {
             .filter(|token| !token.is_empty())
             .map(str::to_owned))
     }
-
-    /// RFC 5875 §4.4: whatever is not an entry of a top-level list is ignored.
-    pub(super) fn entries(
-        &self,
-        root: &XcapRoot,
-        limit: usize,
-    ) -> Result<Option<Vec<Entry>>, Refusal> {
-        let Some(list) = self.list else {
-            return Ok(None);
-        };
-        let document = parse(list).map_err(|fault| {
-            Refusal::bad_request(format!(
-                "the resource list, line {}: {}",
-                fault.line, fault.message
-            ))
-        })?;
-        let lists = document.root_element();
-        if !lists.has_tag_name((LIST_NAMESPACE, "resource-lists")) {
-            let why =
-                format!("the list's root must be <resource-lists xmlns=\"{LIST_NAMESPACE}\">");
-            return Err(Refusal::bad_request(why));
-        }
-        let ours = |node: &Node<'_, '_>| node.tag_name().namespace() == Some(LIST_NAMESPACE);
-        let entries = children(lists, "list")
-            .filter(ours)
-            .flat_map(|list| children(list, "entry"));
-        let uris: Vec<_> = entries
-            .filter(ours)
-            .filter_map(|entry| entry.attribute("uri"))
-            .collect();
-        if uris.len() > limit {
-            let why = format!("the list has more than {limit} entries (notify.max_entries)");
-            return Err(Refusal::new(Status::ENTITY_TOO_LARGE, why));
-        }
-        let read = |(index, uri)| {
-            Entry::listed(uri, root)
-                .map_err(|why| Refusal::bad_request(format!("entry {}: {why}", index + 1)))
-        };
-        uris.into_iter()
-            .enumerate()
-            .map(read)
-            .collect::<Result<_, _>>()
-            .map(Some)
-    }
 }
 
 /// Scenario files indent their bodies, which would put white space before the declaration.
-fn parse(bytes: &[u8]) -> Result<Document<'_>, xml::Fault> {
+pub(super) fn parse(bytes: &[u8]) -> Result<Document<'_>, xml::Fault> {
     xml::parse(bytes.trim_ascii(), &xml::Limits::default())
 }
 
-fn children<'a, 'i>(parent: Node<'a, 'i>, name: &str) -> impl Iterator<Item = Node<'a, 'i>> {
+pub(super) fn children<'a, 'i>(
+    parent: Node<'a, 'i>,
+    name: &str,
+) -> impl Iterator<Item = Node<'a, 'i>> {
     parent
         .children()
         .filter(move |child| child.tag_name().name() == name)

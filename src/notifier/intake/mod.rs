@@ -1,6 +1,7 @@
 //! Reads a message as far as that needs no state, so that any thread can do it.
 
 mod body;
+mod list;
 mod petition;
 
 pub(super) use petition::{Petition, Watching};
@@ -102,7 +103,7 @@ pub(crate) struct Subscribe {
 /// Turns bytes into an [`Intake`].
 pub(crate) struct Reader {
     keys: Keys,
-    root: XcapRoot,
+    lists: list::Lists,
     settings: Settings,
 }
 
@@ -110,7 +111,7 @@ impl Reader {
     pub(crate) fn new(keys: Keys, root: XcapRoot, settings: Settings) -> Self {
         Self {
             keys,
-            root,
+            lists: list::Lists::new(root, settings.max_entries),
             settings,
         }
     }

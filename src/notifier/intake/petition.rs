@@ -67,11 +67,10 @@ impl Petition {
         let dialog = dialog(request)?;
         let parts = body::Parts::find(request)?;
         let credentials = doorman.identify(request, parts.token()?.as_deref())?;
-        let uri = Uri::parse(request.uri);
-        let watching = match parts.entries(&reader.root, reader.settings.max_entries)? {
-            Some(entries) => Watching::List(entries),
+        let watching = match parts.list {
+            Some(list) => Watching::List(reader.lists.entries(list)?),
             None => Watching::Unlisted(request.uri.parse().ok().map(|identity: Identity| {
-                let auid = uri.and_then(|uri| uri.params.get("auid"));
+                let auid = Uri::parse(request.uri).and_then(|uri| uri.params.get("auid"));
                 Direct {
                     identity,
                     auid: auid.map(Box::from),
@@ -79,19 +78,17 @@ impl Petition {
             })),
         };
         let first_hop = dialog.parts().first_hop();
-        let claimed = first_hop.and_then(|hop| {
-            Some(SocketAddr::new(
-                hop.address.ip()?,
-                hop.address.port.unwrap_or(5060),
-            ))
-        });
+        let claimed = || {
+            let address = Uri::parse(first_hop?)?.address;
+            Some(SocketAddr::new(address.ip()?, address.port.unwrap_or(5060)))
+        };
         let behind_nat = reader.settings.follow_rport
             && !flow.transport.is_stream()
-            && claimed != Some(flow.remote)
             && request.via.wants_rport()
-            && fields.values(Name::Via).nth(1).is_none();
+            && fields.values(Name::Via).nth(1).is_none()
+            && claimed() != Some(flow.remote);
         Ok(Self {
-            secure: uri.into_iter().chain(first_hop).any(|uri| uri.secure),
+            secure: Uri::is_secure(request.uri) || first_hop.is_some_and(Uri::is_secure),
             dialog,
             cseq: request.cseq,
             credentials,
@@ -131,7 +128,7 @@ fn terms(
             .map_or(DiffMode::NoPatching, DiffMode::parse),
         reference: reference(request, indirection)?,
         max_rate: max_rate.transpose()?,
-        event_id: id.map(Box::from),
+        event_id: id.map(Into::into),
         silenced,
     })
 }

@@ -1,5 +1,6 @@
 //! What the notifier remembers.
 
+mod pool;
 pub(super) mod subscription;
 pub(super) mod table;
 pub(super) mod terms;

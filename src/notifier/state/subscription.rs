@@ -3,7 +3,6 @@
 use std::{sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
 
 use super::{terms::Terms, told::Told, watch::Watch};
 use crate::{
@@ -17,8 +16,9 @@ use crate::{
         dialog::Dialog,
         flow::{Flow, NextHop, Target, Transmit, Transport},
         transaction::ClientTimers,
+        uri::Uri,
     },
-    usage::{Caller, Topic},
+    usage::{Caller, Topics},
 };
 
 /// All that a SUBSCRIBE settles. A refresh replaces it whole.
@@ -49,12 +49,8 @@ impl Agreement {
         let (parts, flow) = (self.dialog.parts(), &self.flow);
         if self.is_routed() {
             // RFC 3261 §8.1.2: a `sips:` target makes every hop secure.
-            let secure = parts
-                .target
-                .get(..5)
-                .is_some_and(|s| s.eq_ignore_ascii_case("sips:"));
-            let mut route = parts.first_hop()?;
-            route.secure |= secure;
+            let mut route = Uri::parse(parts.first_hop()?)?;
+            route.secure |= Uri::is_secure(parts.target);
             NextHop::of(&route, None)
         } else if let Some(connection) = &flow.connection {
             Some(NextHop::Connection(connection.clone()))
@@ -65,7 +61,7 @@ impl Agreement {
             }))
         } else {
             // What was asked for over TLS is never told in the clear.
-            let mut contact = parts.first_hop()?;
+            let mut contact = Uri::parse(parts.target)?;
             contact.secure |= flow.transport == Transport::Tls;
             NextHop::of(
                 &contact,
@@ -215,7 +211,7 @@ pub(crate) struct Subscription {
     pub(crate) shard: ShardId,
     pub(crate) agreement: Agreement,
     pub(crate) hop: Option<NextHop>,
-    pub(crate) topics: SmallVec<[Topic; 2]>,
+    pub(crate) topics: Topics,
     pub(crate) ends_at: Moment,
     pub(crate) is_server: bool,
     pub(crate) told: Told,
@@ -236,13 +232,18 @@ pub(crate) struct Subscription {
 }
 
 impl Subscription {
-    pub(crate) fn new(id: SubscriptionId, shard: ShardId, agreement: Agreement) -> Self {
+    pub(crate) fn new(
+        id: SubscriptionId,
+        shard: ShardId,
+        agreement: Agreement,
+        hop: Option<NextHop>,
+    ) -> Self {
         Self {
             id,
             shard,
             agreement,
-            hop: None,
-            topics: SmallVec::new(),
+            hop,
+            topics: Topics::new(),
             ends_at: Moment::default(),
             is_server: false,
             told: Told::default(),

@@ -10,8 +10,8 @@ use foldhash::{HashMap, HashSet};
 use slab::Slab;
 
 use super::{
+    pool::Pool,
     subscription::{Agreement, Subscription},
-    watch::Pool,
 };
 use crate::{
     identity::Identity,
@@ -134,6 +134,7 @@ impl Table {
         catalog: &Catalog,
         settings: &Settings,
     ) -> Agreement {
+        self[slot].hop = agreement.next_hop();
         let before = std::mem::replace(&mut self[slot].agreement, agreement);
         self.unsettled.insert(slot.index());
         self.index(slot, catalog, settings);
@@ -196,7 +197,6 @@ impl Table {
         subscription.is_server =
             identity.is_some_and(|identity| catalog.policy().is_listed_server(identity));
         self.servers.set(slot.index(), subscription.is_server);
-        subscription.hop = agreement.next_hop();
         self.touched.remove(&slot);
     }
 

@@ -2,6 +2,7 @@
 
 use std::{fmt, num::NonZeroU64, time::Duration};
 
+use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
 /// The wishes in the latest SUBSCRIBE.
@@ -10,7 +11,7 @@ pub(crate) struct Terms {
     pub(crate) mode: DiffMode,
     pub(crate) reference: Reference,
     pub(crate) max_rate: Option<MaxRate>,
-    pub(crate) event_id: Option<Box<str>>,
+    pub(crate) event_id: Option<ArcStr>,
     /// `Suppress-If-Match: *`, which stays true (RFC 5839 §6.3).
     pub(crate) silenced: bool,
 }

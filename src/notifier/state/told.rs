@@ -1,7 +1,5 @@
 //! What a subscriber was last told, and how that differs from now.
 
-use std::sync::Arc;
-
 use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
@@ -33,7 +31,8 @@ pub(crate) enum Certainty {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Content {
     Absent,
-    Digest(u64),
+    /// Short enough that a [`Known`] takes 64 bytes.
+    Digest([u8; 6]),
     #[default]
     Unknown,
 }
@@ -66,7 +65,7 @@ impl Known {
 /// One thing to tell.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Update {
-    pub(crate) entry: Arc<Entry>,
+    pub(crate) entry: Entry,
     pub(crate) name: DocumentName,
     pub(crate) previous: Option<ETag>,
     /// The version that `previous` is of, if a patch can start from it.
@@ -117,7 +116,7 @@ pub(crate) struct Difference {
 
 /// In the order of [`Known::order`].
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Told(SmallVec<[Known; 1]>);
+pub(crate) struct Told(Vec<Known>);
 
 impl Told {
     pub(crate) fn documents(&self) -> &[Known] {
@@ -134,8 +133,8 @@ impl Told {
             .iter()
             .fold(0u64, |sum, e| sum.wrapping_add(e.id.0));
         let mut current = survey(inquiry).into_iter().peekable();
-        let mut fresh = SmallVec::<[Known; 1]>::new();
-        self.0.retain(|known| {
+        let mut fresh = SmallVec::<[Known; 4]>::new();
+        self.0.retain_mut(|known| {
             while let Some(new) = current.next_if(|new| new.order() < known.order()) {
                 fresh.push(new);
             }
@@ -276,7 +275,7 @@ impl Told {
     }
 }
 
-fn update(entry: &Arc<Entry>, known: &Known, now: Option<Seen>, inquiry: &Inquiry<'_>) -> Update {
+fn update(entry: &Entry, known: &Known, now: Option<Seen>, inquiry: &Inquiry<'_>) -> Update {
     let certain = known.certainty == Certainty::Told;
     // A body-less subscription's full state has `previous-etag` too (TS 24.484 A.2.3).
     let follows_on = certain && (!inquiry.restate || inquiry.watch.direct.is_some());
@@ -368,13 +367,13 @@ fn drop_repeats(found: &mut SmallVec<[Known; 4]>) {
 
 /// Finds an entry and its place in the list.
 struct Entries<'a> {
-    list: &'a [Arc<Entry>],
+    list: &'a [Entry],
     places: Option<HashMap<EntryId, usize>>,
 }
 
 impl<'a> Entries<'a> {
     fn of(watch: &'a Watch) -> Self {
-        let list = watch.entries.as_slice();
+        let list = &*watch.entries;
         let index = || {
             list.iter()
                 .enumerate()
@@ -387,7 +386,7 @@ impl<'a> Entries<'a> {
         }
     }
 
-    fn find(&self, id: EntryId) -> Option<(usize, &'a Arc<Entry>)> {
+    fn find(&self, id: EntryId) -> Option<(usize, &'a Entry)> {
         let place = match &self.places {
             Some(places) => *places.get(&id)?,
             None => self.list.iter().position(|entry| entry.id == id)?,

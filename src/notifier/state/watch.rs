@@ -1,36 +1,33 @@
 //! What a subscription watches.
 
-use std::{
-    hash::{Hash, Hasher},
-    sync::{Arc, Weak},
-};
+use std::hash::{Hash, Hasher};
 
-use foldhash::{HashMap, HashSet};
-use serde::{Deserialize, Serialize};
-use smallvec::SmallVec;
-
+use super::pool::Pool;
 use crate::{
     identity::Identity,
-    usage::{Caller, Catalog, Topic},
+    usage::{Caller, Catalog, Topics},
     xcap::{
         ETag,
         node::{NodeKind, NodeSelector},
         uri::{Resource, XcapRoot},
     },
 };
+use arcstr::ArcStr;
+use foldhash::HashSet;
+use serde::{Deserialize, Serialize};
 
 /// Tells an entry from the others of its list, wherever it stands there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct EntryId(pub(super) u64);
 
 /// One URI of a list.
-#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Entry {
     pub(crate) id: EntryId,
     /// `None` if the URI names nothing here. It then waits like any entry that is forbidden.
     pub(crate) resource: Option<Resource>,
     /// As the subscriber wrote it, if that is not the resource's own path.
-    spelling: Option<Box<str>>,
+    spelling: Option<ArcStr>,
 }
 
 impl Entry {
@@ -51,7 +48,7 @@ impl Entry {
     fn new(uri: &str, resource: Option<Resource>) -> Self {
         let spelling = resource
             .as_ref()
-            .is_some_and(|r| r.place().path != uri)
+            .is_some_and(|r| r.path() != uri)
             .then(|| uri.into());
         Self {
             id: EntryId(ETag::of_parts(&[uri.as_bytes()]).0),
@@ -60,12 +57,16 @@ impl Entry {
         }
     }
 
+    /// As the subscriber wrote it, if it names anything.
+    pub(super) fn uri(&self) -> Option<&str> {
+        let resource = self.resource.as_ref()?;
+        Some(self.spelling.as_deref().unwrap_or(resource.path()))
+    }
+
     /// RFC 5875 §4.6: the entry's own bytes. The members of a collection go by their names.
     pub(crate) fn sel(&self) -> Option<&str> {
-        match self.resource.as_ref()? {
-            Resource::Collection(_) => None,
-            resource => Some(self.spelling.as_deref().unwrap_or(resource.place().path)),
-        }
+        self.uri()
+            .filter(|_| !matches!(self.resource, Some(Resource::Collection(_))))
     }
 
     pub(crate) fn is_node(&self) -> bool {
@@ -89,26 +90,29 @@ pub(crate) struct Direct {
 /// The entries of a subscription, each once, in the subscriber's order.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Watch {
-    pub(crate) entries: SmallVec<[Arc<Entry>; 2]>,
+    pub(crate) entries: Box<[Entry]>,
     /// What the entries follow from, if there was no list.
     pub(crate) direct: Option<Box<Direct>>,
 }
 
 impl Watch {
-    pub(crate) fn listed(entries: Vec<Entry>, pool: &mut Pool) -> Self {
-        let mut met = HashSet::default();
-        let alone = entries.len() == 1;
+    pub(crate) fn listed(mut entries: Vec<Entry>, catalog: &Catalog, pool: &mut Pool) -> Self {
+        if entries.len() > 1 {
+            let mut met = HashSet::default();
+            entries.retain(|entry| met.insert(entry.id));
+        }
         let mut watch = Self {
-            entries: SmallVec::with_capacity(entries.len()),
+            entries: entries.into(),
             direct: None,
         };
-        let distinct = entries
-            .into_iter()
-            .filter(|entry| alone || met.insert(entry.id));
+        watch.share(catalog, pool);
         watch
-            .entries
-            .extend(distinct.map(|entry| pool.share(Arc::new(entry))));
-        watch
+    }
+
+    pub(crate) fn share(&mut self, catalog: &Catalog, pool: &mut Pool) {
+        for entry in &mut self.entries {
+            pool.share(entry, catalog);
+        }
     }
 
     /// `None` if the Request-URI says nothing about what to watch.
@@ -119,8 +123,8 @@ impl Watch {
         pool: &mut Pool,
     ) -> Option<Self> {
         let resources = catalog.direct(&direct.identity, direct.auid.as_deref(), caller)?;
-        let entry = |resource: Resource| Entry::new(resource.place().path, Some(resource.clone()));
-        let listed = Self::listed(resources.into_iter().map(entry).collect(), pool);
+        let entry = |resource: Resource| Entry::new(resource.path(), Some(resource.clone()));
+        let listed = Self::listed(resources.into_iter().map(entry).collect(), catalog, pool);
         Some(Self {
             direct: Some(Box::new(direct)),
             ..listed
@@ -143,8 +147,8 @@ impl Watch {
             .filter_map(|entry| entry.resource.as_ref())
     }
 
-    pub(crate) fn topics(&self, caller: &Caller, catalog: &Catalog) -> SmallVec<[Topic; 2]> {
-        let mut topics: SmallVec<_> = self
+    pub(crate) fn topics(&self, caller: &Caller, catalog: &Catalog) -> Topics {
+        let mut topics: Topics = self
             .resources()
             .flat_map(|r| catalog.topics(r, caller))
             .collect();
@@ -152,29 +156,5 @@ impl Watch {
         topics.dedup();
         topics.shrink_to_fit();
         topics
-    }
-}
-
-/// Lets a million subscriptions to one URI keep it once.
-#[derive(Default)]
-pub(crate) struct Pool {
-    entries: HashMap<EntryId, Weak<Entry>>,
-    sweep_at: usize,
-}
-
-impl Pool {
-    pub(crate) fn share(&mut self, entry: Arc<Entry>) -> Arc<Entry> {
-        if self.entries.len() >= self.sweep_at {
-            self.entries.retain(|_, known| known.strong_count() > 0);
-            self.sweep_at = (self.entries.len() * 2).max(1024);
-        }
-        let place = self.entries.entry(entry.id).or_default();
-        place
-            .upgrade()
-            .filter(|known| *known == entry)
-            .unwrap_or_else(|| {
-                *place = Arc::downgrade(&entry);
-                entry
-            })
     }
 }

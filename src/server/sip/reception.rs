@@ -2,7 +2,7 @@
 
 use std::{hash::BuildHasher, net::IpAddr, sync::Arc};
 
-use memchr::memmem;
+use memchr::memmem::Finder;
 use tokio::sync::mpsc;
 
 use crate::{
@@ -33,6 +33,7 @@ pub(super) struct Reception {
     gate: Arc<Gate>,
     tracer: Tracer,
     size_limit: usize,
+    token: Finder<'static>,
 }
 
 /// Tasks that read long datagrams, and those with a token.
@@ -45,6 +46,7 @@ impl Reception {
             gate,
             tracer,
             size_limit,
+            token: Finder::new("mcptt-access-token"),
         }
     }
 
@@ -85,9 +87,7 @@ impl Reception {
                     .turn_away(bytes, &flow, Unframed::TooLarge(self.size_limit)),
             );
         }
-        let is_light = |bytes: &[u8]| {
-            bytes.len() <= LIGHT && memmem::find(bytes, b"mcptt-access-token").is_none()
-        };
+        let is_light = |bytes: &[u8]| bytes.len() <= LIGHT && self.token.find(bytes).is_none();
         if bytes.starts_with(b"SIP/") || is_light(bytes) {
             return Some(self.read(bytes, &flow, None));
         }

@@ -1,6 +1,9 @@
 //! From, To, Contact, Route and their like (RFC 3261 §20.10).
 
-use crate::sip::scan::{self, Params};
+use crate::{
+    cut::Cut,
+    sip::scan::{self, Params},
+};
 
 /// A URI with the field's own parameters. The display name is skipped.
 #[derive(Clone, Copy, Debug)]
@@ -12,12 +15,12 @@ pub(crate) struct Address<'a> {
 impl<'a> Address<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
         let (uri, params) = match scan::find(value, b'<') {
-            Some(open) => value[open + 1..].split_once('>')?,
+            Some(open) => value[open + 1..].cut(b'>')?,
             // Without brackets, parameters belong to the field and not to the URI.
-            None => value.split_once(';').unwrap_or((value, "")),
+            None => value.cut_off(b';'),
         };
         let uri = scan::trim(uri);
-        let (scheme, rest) = uri.split_once(':')?;
+        let (scheme, rest) = uri.cut(b':')?;
         (scan::is_token(scheme) && !rest.is_empty()).then_some(Self {
             uri,
             params: Params(params),

@@ -1,6 +1,9 @@
 //! Content-Type, and the ranges in Accept (RFC 3261 §20.1, §20.15).
 
-use crate::sip::scan::{self, Params};
+use crate::{
+    cut::Cut,
+    sip::scan::{self, Params},
+};
 
 /// A media type or range, with its parameters.
 #[derive(Clone, Copy, Debug)]
@@ -13,7 +16,7 @@ pub(crate) struct MediaType<'a> {
 impl<'a> MediaType<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
         let (essence, params) = scan::split_once(value, b';');
-        let (kind, subtype) = essence.split_once('/')?;
+        let (kind, subtype) = essence.cut(b'/')?;
         Some(Self {
             kind: scan::trim(kind),
             subtype: scan::trim(subtype),
@@ -22,7 +25,7 @@ impl<'a> MediaType<'a> {
     }
 
     pub(crate) fn is(&self, essence: &str) -> bool {
-        essence.split_once('/').is_some_and(|(kind, subtype)| {
+        essence.cut(b'/').is_some_and(|(kind, subtype)| {
             self.kind.eq_ignore_ascii_case(kind) && self.subtype.eq_ignore_ascii_case(subtype)
         })
     }

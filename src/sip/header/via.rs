@@ -1,8 +1,11 @@
 //! Via (RFC 3261 §20.42).
 
-use crate::sip::{
-    scan::{self, Params},
-    uri::HostPort,
+use crate::{
+    cut::Cut,
+    sip::{
+        scan::{self, Params},
+        uri::HostPort,
+    },
 };
 
 /// One hop of a request's path.
@@ -16,8 +19,8 @@ pub(crate) struct Via<'a> {
 
 impl<'a> Via<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
-        let (sent, params) = value.split_once(';').unwrap_or((value, ""));
-        let (_, last) = sent.rsplit_once('/')?;
+        let (sent, params) = value.cut_off(b';');
+        let (_, last) = sent.cut_last(b'/')?;
         let (_transport, sent_by) =
             scan::trim(last).split_once(|c: char| c.is_ascii_whitespace())?;
         let sent_by = HostPort::parse(scan::trim(sent_by))?;

@@ -141,6 +141,11 @@ impl Catalog {
         Some(&self.documents.get(key)?.stored)
     }
 
+    /// The catalog's own copy, for others to share. Checks no rights.
+    pub(crate) fn key(&self, key: &str) -> Option<&DocumentKey> {
+        Some(self.documents.get_key_value(key)?.0)
+    }
+
     pub(super) fn facts(&self, key: &str) -> Option<&Facts> {
         self.stored(key)?.facts.as_deref()
     }

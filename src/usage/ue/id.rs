@@ -1,14 +1,13 @@
 //! The ID of a UE, in the spellings that clients use.
 
-use std::sync::Arc;
-
+use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
 const IMEI: &str = "urn:gsma:imei:";
 
 /// An IMEI or UUID URN in lower case, or any other text as it is.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct UeId(Arc<str>);
+pub(crate) struct UeId(ArcStr);
 
 fn starts_with(text: &str, prefix: &str) -> bool {
     (text.get(..prefix.len())).is_some_and(|start| start.eq_ignore_ascii_case(prefix))

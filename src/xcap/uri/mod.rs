@@ -12,6 +12,8 @@ use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
+use crate::cut::Cut;
+
 pub(crate) use name::{Auid, Collection, DocumentKey, DocumentName};
 pub(crate) use place::{Area, Place, Xui};
 pub(crate) use root::XcapRoot;
@@ -27,14 +29,14 @@ const MAX_URI: usize = 8192;
 pub(crate) enum Resource {
     Collection(Collection),
     Document(DocumentName),
-    Node(DocumentName, NodeAddress),
+    Node(DocumentName, Arc<NodeAddress>),
 }
 
 /// The part of a URI after `~~`, still percent-encoded.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct NodeAddress {
-    pub(crate) selector: Arc<str>,
-    pub(crate) query: Option<Arc<str>>,
+    pub(crate) selector: Box<str>,
+    pub(crate) query: Option<Box<str>>,
 }
 
 /// Why text is no XCAP URI.
@@ -57,7 +59,7 @@ impl Resource {
         if relative.len() > MAX_URI {
             return Err(UriError::TooLong);
         }
-        let (path, query) = match relative.split_once('?') {
+        let (path, query) = match relative.cut(b'?') {
             Some((path, query)) => (path, Some(query)),
             None => (relative, None),
         };
@@ -69,29 +71,33 @@ impl Resource {
             (false, None) => Ok(Self::Document(DocumentName::from_canonical(&path))),
             (false, Some(selector)) => Ok(Self::Node(
                 DocumentName::from_canonical(&path),
-                NodeAddress {
+                Arc::new(NodeAddress {
                     selector: selector.into(),
-                    query: query.map(Arc::from),
-                },
+                    query: query.map(Box::from),
+                }),
             )),
         }
     }
 
     /// The collection, or the document, without any node selector.
-    pub(crate) fn place(&self) -> Place<'_> {
+    pub(crate) fn path(&self) -> &str {
         match self {
-            Self::Collection(collection) => collection.place(),
-            Self::Document(name) | Self::Node(name, _) => name.place(),
+            Self::Collection(collection) => collection.as_str(),
+            Self::Document(name) | Self::Node(name, _) => name.as_str(),
         }
+    }
+
+    pub(crate) fn place(&self) -> Place<'_> {
+        Place::of(self.path())
     }
 }
 
 impl fmt::Display for Resource {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.place().path)?;
-        if let Self::Node(_, NodeAddress { selector, query }) = self {
-            write!(f, "/~~/{selector}")?;
-            if let Some(query) = query {
+        f.write_str(self.path())?;
+        if let Self::Node(_, node) = self {
+            write!(f, "/~~/{}", node.selector)?;
+            if let Some(query) = &node.query {
                 write!(f, "?{query}")?;
             }
         }
@@ -101,6 +107,9 @@ impl fmt::Display for Resource {
 
 /// RFC 4825 §8: the first `~~` segment ends the document selector, however it is spelled.
 fn split_at_separator(path: &str) -> (&str, Option<&str>) {
+    if memchr::memchr2(b'~', b'%', path.as_bytes()).is_none() {
+        return (path, None);
+    }
     let mut start = 0_usize;
     for segment in path.split('/') {
         let end = start + segment.len();

@@ -2,6 +2,7 @@
 
 use std::{borrow::Borrow, fmt, str::FromStr, sync::Arc};
 
+use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
 use super::{Place, Resource, UriError};
@@ -10,7 +11,7 @@ macro_rules! path_type {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-        pub(crate) struct $name(Arc<str>);
+        pub(crate) struct $name(ArcStr);
 
         impl $name {
             /// For text that was stored, or put together from canonical parts.

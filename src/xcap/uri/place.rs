@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::decode;
-use crate::identity::Identity;
+use crate::{cut::Cut, identity::Identity};
 
 /// A document's or a collection's path, taken apart. Every part is still percent-encoded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,12 +35,11 @@ pub(crate) struct Xui<'a>(&'a str);
 impl<'a> Place<'a> {
     /// `path` must be canonical.
     pub(crate) fn of(path: &'a str) -> Self {
-        let first = |text: &'a str| text.split_once('/').unwrap_or((text, ""));
-        let (auid, below) = first(path);
+        let (auid, below) = path.cut_off(b'/');
         let (area, rest) = match (below.strip_prefix("users/"), below.strip_prefix("global/")) {
             (Some(""), _) => (Area::Users, ""),
             (Some(below), _) => {
-                let (xui, rest) = first(below);
+                let (xui, rest) = below.cut_off(b'/');
                 (Area::Home(Xui(xui)), rest)
             }
             (_, Some(rest)) => (Area::Global, rest),

@@ -14,7 +14,7 @@ fn the_first_separator_ends_the_document_however_it_is_spelled() {
             selector: "x/~~/y%5B1%5D".into(),
             query: Some("xmlns(p=u)".into()),
         };
-        let expected = Resource::Node(document("a/global/index"), address);
+        let expected = Resource::Node(document("a/global/index"), address.into());
         assert_eq!(Resource::parse(&uri), Ok(expected));
     }
     assert_eq!(document("a/global/x~~").as_str(), "a/global/x~~");
