@@ -3,6 +3,7 @@
 use std::{
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
     sync::Arc,
+    time::Duration,
 };
 
 use anyhow::{Context, bail};
@@ -14,6 +15,7 @@ use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel},
     task::JoinSet,
+    time::timeout,
 };
 
 use crate::{
@@ -30,6 +32,8 @@ use crate::{
 
 const MAX_MESSAGE: usize = 16 << 20;
 const BATCH: usize = 256;
+/// Or the server would close a connection as idle while many documents are being stored.
+const KEEP_ALIVE: Duration = Duration::from_secs(60);
 
 /// How the radios reach the server.
 #[derive(Clone)]
@@ -235,13 +239,16 @@ async fn carry(
     };
     let write = async {
         let (mut batch, mut joined) = (Vec::new(), Vec::new());
-        while outgoing.recv_many(&mut batch, BATCH).await > 0 {
+        loop {
             joined.clear();
-            batch.drain(..).for_each(|m| joined.extend_from_slice(&m));
+            match timeout(KEEP_ALIVE, outgoing.recv_many(&mut batch, BATCH)).await {
+                Ok(0) => return Ok(()),
+                Ok(_) => batch.drain(..).for_each(|m| joined.extend_from_slice(&m)),
+                Err(_) => joined.extend_from_slice(b"\r\n\r\n"),
+            }
             writer.write_all(&joined).await?;
             writer.flush().await?;
         }
-        Ok(())
     };
     tokio::select! {
         ended = read => ended,
