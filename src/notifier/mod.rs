@@ -209,7 +209,8 @@ impl Notifier {
         self.losses.expire(now);
         self.pacer.relieve(now);
         for _ in 0..BUDGET {
-            let Some(slot) = self.timers.pop(now) else {
+            let needless = |slot| !self.table.get(slot).is_some_and(|s| s.phase.is_timed());
+            let Some(slot) = self.timers.pop(now, needless) else {
                 break;
             };
             self.on_timer(slot);

@@ -178,6 +178,13 @@ pub(crate) enum Phase {
     Dormant,
 }
 
+impl Phase {
+    /// Entering such a phase sets a timer, and no other phase needs one.
+    pub(crate) fn is_timed(&self) -> bool {
+        matches!(self, Self::Waiting(_) | Self::InFlight(_))
+    }
+}
+
 /// How the attempts to deliver the next NOTIFY have gone.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Attempts {

@@ -19,8 +19,11 @@ impl Timers {
         self.0.keys().next().copied()
     }
 
-    pub(crate) fn pop(&mut self, now: Moment) -> Option<Slot> {
-        let mut first = self.0.first_entry().filter(|first| *first.key() <= now)?;
+    /// The first, if its time has come or if it is `needless`, which saves waking for it.
+    pub(crate) fn pop(&mut self, now: Moment, needless: impl Fn(Slot) -> bool) -> Option<Slot> {
+        let mut first = self.0.first_entry().filter(|first| {
+            *first.key() <= now || first.get().last().copied().is_some_and(needless)
+        })?;
         let slot = first.get_mut().pop();
         if first.get().is_empty() {
             first.remove();
