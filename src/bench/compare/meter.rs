@@ -40,6 +40,36 @@ impl Reading {
     }
 }
 
+/// The time that all cores have run, and the time that a virtual machine's host kept them waiting.
+pub(super) struct Cores {
+    busy: u64,
+    stolen: u64,
+}
+
+impl Cores {
+    pub(super) fn read() -> anyhow::Result<Self> {
+        let text = fs::read_to_string("/proc/stat").context("cannot read /proc/stat")?;
+        let ticks = text
+            .split_whitespace()
+            .skip(1)
+            .map_while(|n| n.parse().ok());
+        match ticks.collect::<Vec<u64>>()[..] {
+            [user, nice, system, _, _, irq, soft_irq, stolen, ..] => Ok(Self {
+                busy: user + nice + system + irq + soft_irq,
+                stolen,
+            }),
+            _ => anyhow::bail!("/proc/stat does not start with the cores' times"),
+        }
+    }
+
+    /// Of the time that the cores had work.
+    pub(super) fn percent_stolen_since(&self, earlier: &Self) -> f64 {
+        let stolen = self.stolen.saturating_sub(earlier.stolen);
+        let wanted = stolen + self.busy.saturating_sub(earlier.busy);
+        100.0 * stolen as f64 / wanted.max(1) as f64
+    }
+}
+
 /// Proportional set size in bytes, which counts shared memory once.
 pub(super) fn memory(processes: &[u32]) -> anyhow::Result<u64> {
     let size = |id: u32| {

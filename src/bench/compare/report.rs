@@ -243,8 +243,8 @@ impl fmt::Display for Report {
         }
         let heads = "Workload | xcapd | Kamailio | Bare | Ratio | Target | Met";
         table(f, heads, self.lines.iter().map(Line::cells))?;
-        let heads = "Workload | Size | Phase | Server | CPU each | Generator's | Wall | p50 | p99 \
-                     | Memory | Missed | Wrong | Retransmitted";
+        let heads = "Workload | Size | Phase | Server | CPU each | Generator's | Wall | Stolen \
+                     | p50 | p99 | Memory | Missed | Wrong | Retransmitted";
         table(f, heads, self.samples.iter().map(details))?;
         for sample in &self.samples {
             if let Some(fault) = &sample.outcome.first_fault {
@@ -262,7 +262,7 @@ impl fmt::Display for Report {
     }
 }
 
-fn details(sample: &Sample) -> [String; 13] {
+fn details(sample: &Sample) -> [String; 14] {
     let outcome = &sample.outcome;
     [
         sample.workload.into(),
@@ -272,6 +272,7 @@ fn details(sample: &Sample) -> [String; 13] {
         Unit::Microseconds.show(sample.cpu_us),
         Unit::Microseconds.show(sample.generator_cpu_us),
         Unit::Seconds.show(outcome.seconds),
+        format!("{:.0}%", sample.stolen_percent),
         Unit::Seconds.show(outcome.latency_ms.p50 / 1000.0),
         Unit::Seconds.show(outcome.latency_ms.p99 / 1000.0),
         format!("{:.0} MB", sample.memory_bytes as f64 / 1e6),

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{
     lab::{Contender, Server},
-    meter::{self, Reading},
+    meter::{self, Cores, Reading},
 };
 use crate::bench::{Access, Author, Load, Outcome, Plan, Twist, publish::Publisher};
 
@@ -18,6 +18,7 @@ pub(super) struct Sample {
     /// For each operation that completed.
     pub(super) cpu_us: f64,
     pub(super) generator_cpu_us: f64,
+    pub(super) stolen_percent: f64,
     /// Of the whole server, when the phase had ended.
     pub(super) memory_bytes: u64,
     #[serde(flatten)]
@@ -32,6 +33,7 @@ impl Sample {
     ) -> anyhow::Result<Self> {
         let us = [std::process::id()];
         let before = (Reading::of(&server.processes()?)?, Reading::of(&us)?);
+        let cores = Cores::read()?;
         let outcome = phase.await;
         let generator = Reading::of(&us)?.since(&before.1);
         // If the server has died, that is the better explanation of a failed phase.
@@ -44,6 +46,7 @@ impl Sample {
             size,
             cpu_us: spent.as_secs_f64() * each,
             generator_cpu_us: generator.as_secs_f64() * each,
+            stolen_percent: Cores::read()?.percent_stolen_since(&cores),
             memory_bytes: meter::memory(&processes)?,
             outcome,
         };

@@ -32,7 +32,9 @@ impl Comparison {
         let outcome = self.get().await;
         self.report.note("get", outcome);
         let outcome = self.hundred_thousand().await;
-        let baseline = self.report.note("fan-out, dead, growth", outcome).flatten();
+        let baseline = self.report.note("fan-out, growth", outcome).flatten();
+        let outcome = self.dead().await;
+        self.report.note("dead", outcome);
         let outcome = self.million(baseline).await;
         self.report.note("growth, memory, busy, restart", outcome);
         let outcome = self.four_documents().await;
@@ -102,7 +104,7 @@ impl Comparison {
 
     /// Kamailio is left out from here on: its cost per NOTIFY grows with a resource's watchers.
     async fn hundred_thousand(&mut self) -> anyhow::Result<Option<Baseline>> {
-        if !self.options.wants(&[Row::FanOut, Row::Dead, Row::Growth]) {
+        if !self.options.wants(&[Row::FanOut, Row::Growth]) {
             return Ok(None);
         }
         let radios = self.options.scaled(100_000);
@@ -118,15 +120,32 @@ impl Comparison {
         let share = 100.0 * outcome.retransmitted as f64 / f64::from(radios);
         let again = line("retransmitted", Unit::Percent, share);
         self.report.add(again.within(Target::Under(0.1)));
-        if self.options.wants(&[Row::Dead]) {
-            let dead = stands[0].change(Twist::Dead(10)).await?;
-            self.report.record([&dead]);
-            let what = what("time for the live with 10% dead");
-            let line = Line::of(Row::Dead, what, Unit::Seconds, dead.outcome.seconds, &dead);
-            let line = line.relative_to(outcome.seconds, "none dead", Target::AtMost(1.5));
-            self.report.add(line);
-        }
         Ok(Some([stands[0].subscribed.clone(), ours.clone()]))
+    }
+
+    /// On a fresh server each time, since the dead stay dead.
+    async fn dead(&mut self) -> anyhow::Result<()> {
+        if !self.options.wants(&[Row::Dead]) {
+            return Ok(());
+        }
+        let radios = self.options.scaled(100_000);
+        let (mut well, mut dead) = (Vec::new(), Vec::new());
+        for _ in 0..self.options.repeat {
+            let (server, plan) = (self.lab.start(Xcapd).await?, self.lab.plan(radios));
+            let mut stand = Stand::set_up(server, "UDP, 10% to die", plan, 0).await?;
+            well.push(stand.change(Twist::None).await?);
+            dead.push(stand.change(Twist::Dead(10)).await?);
+        }
+        let [well, dead] = [well, dead].map(Sample::median);
+        self.report.record([&well, &dead]);
+        let what = format!(
+            "One change to {}: time for the live with 10% dead",
+            grouped(radios)
+        );
+        let line = Line::of(Row::Dead, what, Unit::Seconds, dead.outcome.seconds, &dead);
+        let line = line.relative_to(well.outcome.seconds, "none dead", Target::AtMost(1.5));
+        self.report.add(line);
+        Ok(())
     }
 
     async fn million(&mut self, baseline: Option<Baseline>) -> anyhow::Result<()> {
