@@ -106,6 +106,7 @@ impl<'a> DialogParts<'a> {
         via: impl FnOnce(&mut Writer),
     ) {
         // A first route without `lr` is a strict router: it changes places with the target.
+        // Most routes end in it, which spares parsing one for every request.
         let strict = (self.first_hop())
             .filter(|route| !self.routes.is_empty() && !route.ends_with(";lr"))
             .and_then(Uri::parse)

@@ -2,6 +2,10 @@
 
 use std::hash::{Hash, Hasher};
 
+use arcstr::ArcStr;
+use foldhash::HashSet;
+use serde::{Deserialize, Serialize};
+
 use super::pool::Pool;
 use crate::{
     identity::Identity,
@@ -12,9 +16,6 @@ use crate::{
         uri::{Resource, XcapRoot},
     },
 };
-use arcstr::ArcStr;
-use foldhash::HashSet;
-use serde::{Deserialize, Serialize};
 
 /// Tells an entry from the others of its list, wherever it stands there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
