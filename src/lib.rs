@@ -5,6 +5,7 @@
 mod access;
 mod admin;
 mod bench;
+mod blocking;
 mod cli;
 pub mod client;
 mod config;

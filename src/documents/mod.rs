@@ -162,5 +162,5 @@ async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, StoreError> {
     let failed = |error| StoreError::Failed(format!("work on a document ended early: {error}"));
-    tokio::task::spawn_blocking(work).await.map_err(failed)
+    crate::blocking::run(work).await.map_err(failed)
 }

@@ -62,10 +62,6 @@ impl Pool {
 pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    match tokio::task::spawn_blocking(work).await {
-        Ok(done) => done,
-        // The runtime is shutting down, and will drop the caller too. The store has not failed.
-        Err(error) if error.is_cancelled() => std::future::pending().await,
-        Err(error) => Err(StoreError::Failed(error.to_string())),
-    }
+    let done = crate::blocking::run(work).await;
+    done.map_err(|error| StoreError::Failed(error.to_string()))?
 }
