@@ -102,7 +102,8 @@ pub(super) async fn diff(viewer: Viewer, Params(span): Params<Span>) -> Result<J
         None => (Bytes::new(), "nothing".to_owned()),
     };
     let new = viewer.text_at(&past, to).await?;
-    let diff = tokio::task::spawn_blocking(move || {
+    let reader = viewer.caller.identity.as_ref();
+    let diff = viewer.server.documents.work_for(reader, move || {
         let (old, new) = (String::from_utf8_lossy(&old), String::from_utf8_lossy(&new));
         let lines = (TextDiff::configure().timeout(DIFF_TIME)).diff_lines(&*old, &*new);
         lines

@@ -119,11 +119,12 @@ impl Documents {
                 whole_grant(&catalog, name, caller)?,
             )
         };
+        let author = caller.identity.as_ref();
         let (this, caller, limits) = (self.clone(), caller.clone(), self.settings.limits());
         let profile = move |user: &Identity, index| this.catalog().profile(user, index, &caller);
         let key = grant.key.clone();
         let judging = move || inspect(&policy, &grant, &body, &limits, &profile);
-        let (mut problems, claim) = self.parsing(judging).await?;
+        let (mut problems, claim) = self.work_for(author, judging).await?;
         if let Some(Claim { name, if_taken }) = claim
             && let Some(Some(holder)) = self.store.holders(&[name]).await?.pop()
             && holder != key

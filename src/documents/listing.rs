@@ -7,7 +7,7 @@ use std::sync::{
 
 use quick_cache::sync::Cache;
 
-use super::{Documents, Failure, blocking};
+use super::{Documents, Failure};
 use crate::{
     usage::{Caller, Page, Stored},
     xcap::uri::{DocumentKey, decode},
@@ -68,8 +68,10 @@ impl Documents {
         query: Query,
     ) -> Result<Listing, Failure> {
         self.freshen().await;
+        let reader = caller.identity.as_ref();
         let (this, caller) = (self.clone(), caller.clone());
-        blocking(move || this.search(&caller, &query)).await?
+        self.work_for(reader, move || this.search(&caller, &query))
+            .await?
     }
 
     fn search(&self, caller: &Caller, query: &Query) -> Result<Listing, Failure> {

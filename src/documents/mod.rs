@@ -19,7 +19,7 @@ mod settings;
 mod versions;
 mod write;
 
-use std::{num::NonZero, sync::Arc};
+use std::sync::Arc;
 
 use parking_lot::{RwLock, RwLockReadGuard, RwLockUpgradableReadGuard};
 use tokio::sync::{Semaphore, broadcast};
@@ -40,6 +40,8 @@ pub(crate) use self::{
 };
 use self::{follow::Following, kept::Keeper, listing::Totals, versions::Versions, write::Turns};
 use crate::{
+    blocking::WorkerPool,
+    identity::Identity,
     store::{Store, StoreError},
     usage::{Catalog, Changed, Policy},
     xcap::uri::XcapRoot,
@@ -62,8 +64,7 @@ pub(crate) struct Documents {
     /// One import at a time, since each may hold `max_import_size` in memory.
     importing: Arc<Semaphore>,
     turns: Turns,
-    /// One for each core, since a parsed tree is several times the size of its document.
-    parsers: Arc<Semaphore>,
+    workers: WorkerPool,
     stop: CancellationToken,
 }
 
@@ -78,7 +79,6 @@ impl Documents {
         let wake = store.wake();
         let (head, stored) = load::everything(&store).await?;
         let catalog = blocking(move || Catalog::new(policy, root, head, stored)).await?;
-        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let documents = Arc::new(Self {
             catalog: RwLock::new(catalog),
             changes: broadcast::Sender::new(CHANGES_BUFFERED),
@@ -89,7 +89,7 @@ impl Documents {
             totals: Totals::default(),
             importing: Arc::new(Semaphore::new(1)),
             turns: Turns::default(),
-            parsers: Arc::new(Semaphore::new(cores)),
+            workers: WorkerPool::default(),
             stop: CancellationToken::new(),
             store,
             settings,
@@ -144,23 +144,22 @@ impl Documents {
         let _ = self.changes.send(Arc::new(changed));
     }
 
-    /// Runs work that parses a document on a request's behalf.
-    async fn parsing<T: Send + 'static>(
+    /// Runs CPU work in this caller's share of the workers. `None` is anonymous.
+    pub(crate) async fn work_for<T: Send + 'static>(
         &self,
+        caller: Option<&Identity>,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T, StoreError> {
-        let permit = self.parsers.clone().acquire_owned().await;
-        blocking(move || {
-            let _held = permit;
-            work()
-        })
-        .await
+        self.workers.run(caller, work).await.map_err(ended_early)
     }
+}
+
+fn ended_early(error: impl std::fmt::Display) -> StoreError {
+    StoreError::Failed(format!("work on a document ended early: {error}"))
 }
 
 async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, StoreError> {
-    let failed = |error| StoreError::Failed(format!("work on a document ended early: {error}"));
-    crate::blocking::run(work).await.map_err(failed)
+    crate::blocking::run(work).await.map_err(ended_early)
 }

@@ -95,7 +95,8 @@ impl Documents {
                     None => bytes,
                     Some(selector) => {
                         content_type = selector.kind().mime().into();
-                        self.parsing(move || select(&bytes, &selector)).await??
+                        let selecting = move || select(&bytes, &selector);
+                        self.work_for(caller.identity.as_ref(), selecting).await??
                     }
                 });
             }

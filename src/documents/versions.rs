@@ -183,8 +183,12 @@ impl Documents {
         };
         let mut facts = None;
         if Facts::are_needed(key) {
+            // Many may be waiting for it, so it counts as its owner's work.
+            let owner = key.place().xui().and_then(|xui| xui.identity());
             let (key, body) = (key.clone(), body.clone());
-            facts = self.parsing(move || load::facts(&key, &body)).await?;
+            facts = self
+                .work_for(owner.as_ref(), move || load::facts(&key, &body))
+                .await?;
         }
         Ok(Some(Content { etag, body, facts }))
     }

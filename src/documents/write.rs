@@ -182,7 +182,8 @@ impl Documents {
             limits: self.settings.limits(),
             profile: move |user: &Identity, index| this.catalog().profile(user, index, &caller),
         };
-        self.parsing(move || judge.draft(edit)).await?
+        let author = request.caller.identity.as_ref();
+        self.work_for(author, move || judge.draft(edit)).await?
     }
 
     /// `draft` is `None` to delete the document.

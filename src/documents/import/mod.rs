@@ -15,7 +15,7 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use self::check::{Checked, Outlook, check};
 pub(crate) use self::report::Imported;
-use super::{Documents, Failure, File, Problem, Query, audit, blocking};
+use super::{Documents, Failure, File, Problem, Query, audit};
 use crate::{
     moment::Moment,
     store::{Refusal, Write},
@@ -132,7 +132,9 @@ impl Import {
             checked.collect::<Vec<_>>()
         };
         let mut judged = Vec::new();
-        for checked in self.documents.parsing(checking).await? {
+        let author = self.caller.identity.as_ref();
+        let checked = self.documents.work_for(author, checking).await?;
+        for checked in checked {
             let name = &checked.file.name;
             self.hold(FILE_OVERHEAD + 2 * name.as_str().len())?;
             let twin = (checked.key.clone()).and_then(|key| self.files.insert(key, name.clone()));
@@ -242,7 +244,9 @@ impl Import {
     }
 
     async fn try_finish(mut self) -> Result<Imported, Failure> {
-        let (last, mut this) = blocking(move || (self.conclude(), self)).await?;
+        let (documents, author) = (self.documents.clone(), self.caller.identity.clone());
+        let concluding = move || (self.conclude(), self);
+        let (last, mut this) = documents.work_for(author.as_ref(), concluding).await?;
         this.plan(last?).await?;
         let (store, mut report) = (&this.documents.store, this.report);
         let claims = this.planned.iter().filter_map(|write| write.claim.as_ref());

@@ -1,8 +1,13 @@
 //! Work that blocks, run off the async threads.
 
+mod pool;
+
 use tokio::task::{JoinError, spawn_blocking};
 
-/// An error means that `work` panicked.
+pub(crate) use self::pool::WorkerPool;
+
+/// For the server's own work; a caller's goes to the [`WorkerPool`]. An error means
+/// that `work` panicked.
 pub(crate) async fn run<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, JoinError> {
