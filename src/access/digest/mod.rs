@@ -3,6 +3,7 @@
 mod header;
 mod nonces;
 mod parameters;
+mod request_target;
 #[cfg(test)]
 mod tests;
 mod users;
@@ -68,7 +69,7 @@ pub(crate) enum DigestError {
     Malformed,
     #[error("the Digest credentials are for another realm")]
     Realm,
-    #[error("the Digest credentials are for another URI")]
+    #[error("the Digest credentials are for another URI; a proxy may have rewritten the path")]
     Uri,
     #[error("wrong Digest user name or password")]
     Password,
@@ -157,7 +158,7 @@ impl Digest {
             return Err(DigestError::Realm);
         }
         // RFC 8760 §2.6: a SIP proxy may have changed the Request-URI, and we serve any.
-        if protocol == Protocol::Http && origin_form(&given.uri) != origin_form(uri) {
+        if protocol == Protocol::Http && !request_target::same_resource(&given.uri, uri) {
             return Err(DigestError::Uri);
         }
         // An unknown name takes the same work as a known one, so timing does not tell them apart.
@@ -174,13 +175,5 @@ impl Digest {
     fn algorithms(&self, protocol: Protocol) -> &[Algorithm] {
         let configured = self.realm.settings.algorithms.as_deref();
         configured.unwrap_or(protocol.algorithms())
-    }
-}
-
-/// The path and query: an HTTP proxy turns an absolute request target into that.
-fn origin_form(target: &str) -> &str {
-    match target.split_once("://") {
-        Some((_, rest)) if !target.starts_with('/') => rest.find('/').map_or("/", |at| &rest[at..]),
-        _ => target,
     }
 }

@@ -9,22 +9,26 @@ use crate::support::{PASSWORD, Setup, certificates::Authority, stdout_of};
 
 /// A GET of the capabilities that answers `refusal`'s first challenge, worked out here.
 fn answer(server: &Server, refusal: &Response, password: &str, count: u32) -> Request {
+    let credentials = credentials(refusal, password, count, CAPS);
+    server.get(CAPS).header("Authorization", &credentials)
+}
+
+fn credentials(refusal: &Response, password: &str, count: u32, target: &str) -> String {
     let challenge = refusal.header("WWW-Authenticate").unwrap();
     assert!(challenge.contains("algorithm=SHA-256"), "{challenge}");
     let nonce = challenge.split("nonce=\"").nth(1).unwrap();
     let nonce = nonce.split('"').next().unwrap();
     let hash = |text: String| hex::encode(digest(&SHA256, text.as_bytes()));
-    let uri = format!("/xcap-root/{CAPS}");
+    let uri = format!("/xcap-root/{target}");
     let (secret, request) = (
         hash(format!("alice:xcapd:{password}")),
         hash(format!("GET:{uri}")),
     );
     let response = hash(format!("{secret}:{nonce}:{count:08x}:c:auth:{request}"));
-    let credentials = format!(
+    format!(
         "Digest username=\"alice\", realm=\"xcapd\", nonce=\"{nonce}\", uri=\"{uri}\", \
          algorithm=SHA-256, qop=auth, nc={count:08x}, cnonce=\"c\", response=\"{response}\""
-    );
-    server.get(CAPS).header("Authorization", &credentials)
+    )
 }
 
 fn is_stale(refusal: &Response) -> bool {
@@ -72,6 +76,39 @@ fn credentials_cannot_be_moved_to_another_document() {
     let mut connection = crate::support::http::Connection::open(server.address("http"));
     connection.write(moved).unwrap();
     assert_eq!(connection.read(true).unwrap().status, 400);
+}
+
+// RFC 7616 §3.4.6.
+#[test]
+fn credentials_hold_for_every_spelling_of_their_resource_and_no_other() {
+    let server = Setup::new().digest().start();
+    let home = "com.example.notes/users/sip:alice@example.com";
+    server.store(
+        ALICE,
+        &format!("{home}/a%2Fb"),
+        NOTES_TYPE,
+        notes("<a/><a/>"),
+    );
+    let refusal = server.get(CAPS).expect(401);
+    let signed = "a%2Fb/%7E%7E/n:notes%2Fa%5b1%5D?xmlns%28n=urn:example:notes%29";
+    let signed = format!("{}/{signed}", home.replace('@', "%40"));
+    let requests = [
+        ("a%2fb/~~/n:notes/a[1]?xmlns(n=urn:example:notes)", 200),
+        ("a/b/~~/n:notes/a[1]?xmlns(n=urn:example:notes)", 400),
+        ("a%2Fb/~~/n:notes/a[2]?xmlns(n=urn:example:notes)", 400),
+        ("a%2Fb/~~/n:notes/a%255B1]?xmlns(n=urn:example:notes)", 400),
+        ("a%2Fb/~~/n:notes/a[1]%3Fxmlns(n=urn:example:notes)", 400),
+        ("a%2Fb/~~/n:notes/a[1]?xmlns(n=urn:example:other)", 400),
+    ];
+    for (count, (requested, status)) in (1..).zip(requests) {
+        let get = server.get(&format!("{home}/{requested}"));
+        let get = get.header(
+            "Authorization",
+            &credentials(&refusal, PASSWORD, count, &signed),
+        );
+        let answer = get.expect(status);
+        assert_eq!(answer.text().contains("another URI"), status == 400);
+    }
 }
 
 #[test]
