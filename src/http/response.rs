@@ -22,8 +22,8 @@ pub(super) fn content(content_type: &str, etag: Option<ETag>, body: Option<Bytes
         Some(body) => typed(StatusCode::OK, content_type, body),
         None => empty(StatusCode::NOT_MODIFIED),
     };
-    // RFC 4825 §9; and what one caller sees is not for another.
-    let uncached = HeaderValue::from_static("no-cache, private");
+    // RFC 4825 §9; what one caller sees is not for another; and compression weakens the ETag.
+    let uncached = HeaderValue::from_static("no-cache, private, no-transform");
     response.headers_mut().insert(CACHE_CONTROL, uncached);
     tagged(response, etag)
 }

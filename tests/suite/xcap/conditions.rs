@@ -39,13 +39,38 @@ fn a_write_with_any_other_etag_changes_nothing() {
         alice.put("notes/b", "<b/>"),
         alice.delete("notes/a"),
     ] {
-        for tags in [&quoted(&old), &format!("W/\"{current}\""), "garbled\"", ""] {
+        for tags in [
+            &quoted(&old),
+            &format!("W/\"{old}\""),
+            &format!("\"{current}-other\""),
+            "garbled\"",
+            "",
+        ] {
             write.clone().header("If-Match", tags).expect(412);
         }
     }
     alice.assert_holds("<a/>");
     let insert = alice.put("notes/b", "<b/>").header("If-Match", "\"x\"");
     insert.header("If-Match", &quoted(&current)).expect(201);
+}
+
+#[test]
+fn an_etag_that_a_compressing_proxy_has_altered_still_names_its_version() {
+    let alice = Notes::with("");
+    let caching = alice.whole().header("Cache-Control").unwrap().to_owned();
+    assert!(caching.contains("no-transform"), "{caching}");
+    for (n, form) in ["W/\"{}\"", "\"{}-gzip\"", "W/\"{}-br\""]
+        .iter()
+        .enumerate()
+    {
+        let tag = form.replace("{}", &alice.whole().etag());
+        alice.get("notes").header("If-None-Match", &tag).expect(304);
+        let put = alice
+            .put("notes/@n", n.to_string())
+            .header("If-Match", &tag);
+        assert!(matches!(put.send().status, 200 | 201), "{tag}");
+        put.expect(412);
+    }
 }
 
 // Rule 36.
