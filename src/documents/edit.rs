@@ -55,33 +55,46 @@ pub(super) struct Judge<P> {
 impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
     /// RFC 4825 §8.2.5: whatever the edit, the result is validated whole.
     pub(super) fn draft(&self, edit: Edit) -> Result<Draft, Failure> {
-        let Self {
-            policy,
-            grant,
-            uri,
-            limits,
-            profile,
-        } = self;
-        let (before, body, creates_node) = match edit {
-            Edit::Replace(body) => (None, body, false),
+        match edit {
+            Edit::Replace(body) => self.validate(None, &body, false),
             Edit::PutNode {
                 document,
                 selector,
                 node,
             } => {
-                let edited = node::put(&document, &selector, &node, limits)
-                    .map_err(|conflict| anchored(conflict, uri))?;
-                (Some(document), Bytes::from(edited.bytes), edited.created)
+                let edited = node::put(&document, &selector, &node, &self.limits)
+                    .map_err(|conflict| anchored(conflict, &self.uri))?;
+                let validate = |body: &[u8]| self.validate(Some(&document), body, edited.created);
+                match (validate(&edited.bytes), &edited.earliest_last) {
+                    (Err(Failure::Conflict(_)), Some(place)) => {
+                        validate(&place.apply(&edited.bytes))
+                    }
+                    (verdict, _) => verdict,
+                }
             }
             Edit::DeleteNode { document, selector } => {
                 let rest = node::delete(&document, &selector, &STORED_LIMITS)?;
-                let rest = rest.ok_or_else(Failure::no_node)?;
-                (Some(document), Bytes::from(rest), false)
+                self.validate(Some(&document), &rest.ok_or_else(Failure::no_node)?, false)
             }
-        };
-        let after = xml::parse(&body, limits).map_err(|fault| grant.explain(policy, fault))?;
+        }
+    }
+
+    fn validate(
+        &self,
+        before: Option<&[u8]>,
+        body: &[u8],
+        creates_node: bool,
+    ) -> Result<Draft, Failure> {
+        let Self {
+            policy,
+            grant,
+            limits,
+            profile,
+            ..
+        } = self;
+        let after = xml::parse(body, limits).map_err(|fault| grant.explain(policy, fault))?;
         if grant.only_group_state {
-            let before = (before.as_ref()).and_then(|old| xml::parse(old, &STORED_LIMITS).ok());
+            let before = before.and_then(|old| xml::parse(old, &STORED_LIMITS).ok());
             if !before.is_some_and(|before| grant.covers(&before, &after)) {
                 return Err(ONLY_GROUP_STATE);
             }
@@ -92,7 +105,7 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
         }
         Ok(Draft {
             // The body may be a slice of a larger buffer, which the cache must not hold on to.
-            body: Bytes::copy_from_slice(&body),
+            body: Bytes::copy_from_slice(body),
             creates_node,
             claim: grant.claim(policy, &after)?,
             warnings: findings.warnings().map(ToString::to_string).collect(),

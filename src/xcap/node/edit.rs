@@ -19,6 +19,35 @@ pub(crate) struct Edited {
     pub(crate) bytes: Vec<u8>,
     /// The node did not exist before.
     pub(crate) created: bool,
+    /// The other place that the new element may have, if there is one.
+    pub(crate) earliest_last: Option<EarliestLast>,
+}
+
+/// RFC 4825 §8.2.3 gives two places to an element inserted by `*[@a="v"]` where there are others
+/// of its name: the very end, in its first case, and after the last of them, in its second.
+#[derive(Debug)]
+pub(crate) struct EarliestLast {
+    offset: usize,
+    element: Range<usize>,
+}
+
+impl EarliestLast {
+    /// `None` if no other element would change sides.
+    fn of(element: Node) -> Option<Self> {
+        let mut earlier = element.prev_siblings().skip(1).filter(Node::is_element);
+        let namesake = earlier.find(|sibling| sibling.tag_name() == element.tag_name())?;
+        (element.prev_sibling_element() != Some(namesake)).then(|| Self {
+            offset: namesake.range().end,
+            element: element.range(),
+        })
+    }
+
+    /// The bytes of the [`Edited`], with the element moved there.
+    pub(crate) fn apply(&self, edited: &[u8]) -> Vec<u8> {
+        let mut moved = edited.to_vec();
+        moved[self.offset..self.element.end].rotate_right(self.element.len());
+        moved
+    }
 }
 
 pub(crate) fn put(
@@ -92,8 +121,10 @@ fn put_element(
     };
     let edited = splice.apply(document.input_text(), fragment);
     let start = splice.range.start + splice.before.len();
+    let may_move = created && target.name.is_none() && target.position.is_none();
     match selector.select(&xml::parse(edited.as_bytes(), limits)?) {
         Some(Selected::Element(element)) if element.range().start == start => Ok(Edited {
+            earliest_last: may_move.then(|| EarliestLast::of(element)).flatten(),
             bytes: edited.into_bytes(),
             created,
         }),
@@ -222,6 +253,7 @@ fn put_attribute(
     Ok(Edited {
         bytes: edited.into_bytes(),
         created: existing.is_none(),
+        earliest_last: None,
     })
 }
 

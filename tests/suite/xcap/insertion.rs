@@ -67,6 +67,30 @@ fn the_schema_does_not_choose_the_place() {
     put(r#"resource-lists/list/*[1][@xml:lang="en"]"#).expect(201);
 }
 
+#[test]
+fn a_wildcard_follows_the_last_of_its_name_where_the_end_would_be_invalid() {
+    let server = Server::start();
+    let list = |added: &str| {
+        let (first, extension) = (r#"<entry uri="sip:a@h"/>"#, r#"<e xmlns="urn:x"/>"#);
+        lists(&format!(
+            "<list>{first}{added} <!-- é -->{extension}\n</list>"
+        ))
+    };
+    server.store(ALICE, ALICES_LISTS, LISTS_TYPE, list(""));
+    let target = node(ALICES_LISTS, r#"resource-lists/list/*[@uri="sip:b@h"]"#);
+    let put = |body| server.put(&target, ELEMENT_TYPE, body).by(ALICE);
+    let invalid = put(r#"<entry uri="sip:b@h"><nonsense/></entry>"#).send();
+    assert_eq!(invalid.conflict(), "schema-validation-error");
+    let entry = r#"<entry uri="sip:b@h"/>"#;
+    put(entry).expect(201);
+    let get = |target| server.get(target).by(ALICE).expect(200);
+    assert_eq!(get(ALICES_LISTS).text(), list(entry));
+    assert_eq!(get(&target).text(), entry);
+    put(entry).expect(200);
+    server.delete(&target).by(ALICE).expect(200);
+    assert_eq!(get(ALICES_LISTS).text(), list(""));
+}
+
 // Rule 26.
 #[test]
 fn what_the_uri_would_not_select_afterwards_is_not_inserted() {
