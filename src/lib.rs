@@ -16,6 +16,7 @@ mod documents;
 pub mod fuzz;
 mod http;
 mod identity;
+mod log_limit;
 mod moment;
 mod net;
 mod notifier;

@@ -21,8 +21,8 @@ pub(super) async fn alive() -> &'static str {
 
 /// A node whose store is away stays ready: it serves reads, and no other node could do better.
 pub(super) async fn ready(State(admin): State<Arc<Admin>>) -> (StatusCode, String) {
-    match admin.ready() {
-        Ok(_) => (StatusCode::OK, "ready\n".to_owned()),
+    match admin.readiness() {
+        Ok(()) => (StatusCode::OK, "ready\n".to_owned()),
         Err(why) => (StatusCode::SERVICE_UNAVAILABLE, format!("{why}\n")),
     }
 }
@@ -50,7 +50,7 @@ fn present_state(admin: &Admin, server: Option<&Server>) -> Registry {
     gauge(
         "ready",
         "Whether this node is serving",
-        admin.ready().is_ok().into(),
+        admin.readiness().is_ok().into(),
     );
     gauge(
         "start_time_seconds",

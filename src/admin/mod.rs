@@ -20,7 +20,10 @@ pub(crate) mod transfer;
 use std::{
     net::SocketAddr,
     path::PathBuf,
-    sync::{Arc, OnceLock},
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
 };
 
 use arc_swap::ArcSwap;
@@ -47,6 +50,7 @@ pub(crate) struct Admin {
     credentials: ArcSwap<Credentials>,
     server: OnceLock<Arc<Server>>,
     started: Moment,
+    draining: AtomicBool,
 }
 
 /// The parts of a server that is ready.
@@ -68,6 +72,7 @@ impl Admin {
             credentials: ArcSwap::from_pointee(credentials),
             server: OnceLock::new(),
             started: Moment::now(),
+            draining: AtomicBool::new(false),
         })
     }
 
@@ -78,6 +83,19 @@ impl Admin {
 
     pub(crate) fn set_ready(&self, server: Server) {
         self.server.get_or_init(|| Arc::new(server));
+    }
+
+    /// From now on health checks say "not ready", and all else is served as before.
+    pub(crate) fn set_draining(&self) {
+        self.draining.store(true, Relaxed);
+    }
+
+    /// Whether a load balancer should send work here, or why not.
+    fn readiness(&self) -> Result<(), &'static str> {
+        match self.draining.load(Relaxed) {
+            true => Err("the server is stopping"),
+            false => self.ready().map(drop),
+        }
     }
 
     pub(crate) fn replace_credentials(&self, credentials: Credentials) {

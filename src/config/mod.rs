@@ -3,11 +3,13 @@
 pub(crate) mod example;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
     sync::Arc,
+    time::Duration,
 };
 
 use anyhow::{Context, anyhow, ensure};
@@ -39,6 +41,9 @@ const FIXED: [&str; 8] = [
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Config {
     pub(crate) data_dir: DataDir,
+    /// Time for a load balancer to notice that this node is no longer ready.
+    #[serde(with = "humantime_serde")]
+    pub(crate) shutdown_delay: Duration,
     pub(crate) sip: net::Settings,
     pub(crate) http: http::Settings,
     tls: tls::Settings,

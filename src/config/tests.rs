@@ -68,8 +68,8 @@ fn the_manual_has_every_key_and_no_other() {
         assert!(has_section(&key), "docs/configuration.md lacks {key}");
     }
     for (header, keys) in &documented {
-        // A lone key, and a table whose keys are AUIDs.
-        if ["data_dir", "[schema_errors]"].contains(header) {
+        // Lone keys, and a table whose keys are AUIDs.
+        if ["data_dir", "shutdown_delay", "[schema_errors]"].contains(header) {
             continue;
         }
         let mut real = keys_of(header);

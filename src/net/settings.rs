@@ -10,7 +10,7 @@ use std::{
 use bytesize::ByteSize;
 use serde::Deserialize;
 
-use crate::sip::flow::{PublicAddress, Transport};
+use crate::sip::{flow::Transport, public_address::PublicAddresses};
 
 /// Where SIP is served, and how peers are found.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
@@ -20,9 +20,9 @@ pub(crate) struct Settings {
     pub(crate) tcp: Vec<SocketAddr>,
     pub(crate) tls: Vec<SocketAddr>,
     /// This node as peers reach it, in Via and Contact.
-    pub(crate) advertise: Option<PublicAddress>,
+    pub(crate) advertise: Option<PublicAddresses>,
     /// The address that a cluster shares, in Contact.
-    pub(crate) contact: Option<PublicAddress>,
+    pub(crate) contact: Option<PublicAddresses>,
     /// Consulted before DNS.
     pub(crate) hosts: BTreeMap<String, HostAddress>,
     /// Asked instead of the system's name servers.
@@ -66,6 +66,10 @@ impl Settings {
             .into_iter()
             .zip([&self.udp, &self.tcp, &self.tls]);
         lists.flat_map(|(transport, list)| list.iter().map(move |&address| (transport, address)))
+    }
+
+    pub(crate) fn has_plain_and_tls(&self) -> bool {
+        !(self.tls.is_empty() || self.udp.is_empty() && self.tcp.is_empty())
     }
 
     pub(crate) fn message_limit(&self) -> usize {

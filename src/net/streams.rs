@@ -25,11 +25,12 @@ use super::{
     settings::Settings,
 };
 use crate::{
+    log_limit,
     sip::{
         flow::{Connection, Flow, Link, Loss, Target, Ticket, Transmit, Transport},
         framing::Unframed,
     },
-    tls::{PeerCertificate, Tls},
+    tls::{PeerCertificate, Problem, Role, Tls},
 };
 
 /// Something that happened on a connection.
@@ -193,7 +194,7 @@ impl<H: Handler> Streams<H> {
             return false;
         }
         let (target, name) = remote.clone();
-        let connector = TlsConnector::from(self.tls.client_config());
+        let tls = self.tls.clone();
         self.start(target, Some(remote), Some(first), async move {
             let stream = TcpStream::connect(target.address).await?;
             let local = prepare(&stream)?;
@@ -204,8 +205,13 @@ impl<H: Handler> Streams<H> {
                 Some(name) => ServerName::try_from(name.to_string()).map_err(io::Error::other)?,
                 None => target.address.ip().into(),
             };
-            let stream = connector.connect(name, stream).await.inspect_err(|error| {
-                tracing::warn!(peer = %target.address, "TLS handshake with a SIP peer failed: {error}");
+            let stream = TlsConnector::from(tls.next_hop_config()).connect(name, stream).await;
+            let stream = stream.inspect_err(|error| {
+                let peer = target.address;
+                // What TLS itself objects to is logged when the connection ends.
+                if error.kind() != io::ErrorKind::InvalidData && log_limit::allows("hang-up", peer) {
+                    tracing::warn!(%peer, "TLS handshake with a SIP peer failed: {error}; see its log");
+                }
             })?;
             let certificate = PeerCertificate::of(stream.get_ref().1);
             Ok(Socket { stream: Box::new(stream), local, certificate })
@@ -223,6 +229,11 @@ impl<H: Handler> Streams<H> {
     ) {
         let number = self.numbers.fetch_add(1, Ordering::Relaxed);
         let (outbox, mut pump) = Pump::new(self.clone());
+        let role = if first.is_some() {
+            Role::SipClient
+        } else {
+            Role::SipServer
+        };
         if let Some(first) = first {
             outbox.push(first);
         }
@@ -239,6 +250,10 @@ impl<H: Handler> Streams<H> {
                 pump.run(socket, peer, Connection::new(number)).await
             };
             if let Err(error) = outcome.await {
+                // Here, since in TLS 1.3 a server refuses our certificate after our handshake.
+                if let Some(problem) = Problem::of(&error, role) {
+                    problem.log(role, peer.address.ip());
+                }
                 tracing::debug!(peer = %peer.address, "SIP connection ended: {error}");
             }
             this.open.remove(&number);

@@ -3,6 +3,7 @@
 use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use anyhow::{Context, ensure};
+use parking_lot::Mutex;
 use prometheus_client::registry::Registry;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
@@ -33,6 +34,8 @@ pub(crate) struct Node {
     pub(crate) console_link: Option<String>,
     /// As it was at start-up.
     config: Config,
+    /// As it was last loaded.
+    shutdown_delay: Mutex<Duration>,
     tls: Tls,
     gate: Arc<Gate>,
     documents: Arc<Documents>,
@@ -51,6 +54,7 @@ impl Node {
             credentials,
             policy,
         } = config.load()?;
+        log_warnings(&config, &tls);
         let store = Store::open(&config.store, &config.data_dir).await?;
         let ports = Port::bind_all(&config.http)?;
         let root = addresses::xcap_root(&config, &ports)?;
@@ -127,6 +131,7 @@ impl Node {
             listeners,
             root,
             console_link,
+            shutdown_delay: Mutex::new(config.shutdown_delay),
             config,
             tls,
             gate,
@@ -155,6 +160,8 @@ impl Node {
         self.gate.replace(loaded.access);
         self.admin.site.replace_credentials(loaded.credentials);
         self.gate.refresh_keys(&self.tls).await;
+        *self.shutdown_delay.lock() = newer.shutdown_delay;
+        log_warnings(&newer, &self.tls);
         for key in self.config.fixed_keys_changed_by(&newer) {
             tracing::warn!("the change to `{key}` takes effect at the next restart");
         }
@@ -164,6 +171,17 @@ impl Node {
     /// Waits until a part of the server stops unasked.
     pub(super) async fn failed(&self) {
         self.stop.cancelled().await;
+    }
+
+    /// Has `/readyz` send load balancers elsewhere, and serves on for `shutdown_delay`.
+    pub(super) async fn drain(&self) {
+        let delay = *self.shutdown_delay.lock();
+        if !delay.is_zero() {
+            self.admin.site.set_draining();
+            let shown = humantime::format_duration(delay);
+            tracing::info!("no longer ready, and serving for {shown} more (shutdown_delay)");
+            tokio::time::sleep(delay).await;
+        }
     }
 
     pub(crate) async fn stop(self) -> anyhow::Result<()> {
@@ -181,5 +199,11 @@ impl Node {
         self.documents.close();
         tracing::info!("stopped");
         outcome
+    }
+}
+
+fn log_warnings(config: &Config, tls: &Tls) {
+    for warning in config.warnings(tls) {
+        tracing::warn!("{warning}");
     }
 }

@@ -14,16 +14,11 @@ pub(crate) async fn run(config: Config) -> anyhow::Result<()> {
     let mut hang_up = signal(SignalKind::hangup())?;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut told_to_stop = std::pin::pin!(async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    });
     raise_open_file_limit();
     let node = tokio::select! {
         node = Node::start(config) => node?,
-        () = &mut told_to_stop => return Ok(()),
+        _ = terminate.recv() => return Ok(()),
+        _ = interrupt.recv() => return Ok(()),
     };
     if let Some(link) = &node.console_link {
         // Not in the log, which must hold no token. A closed output is no reason to stop.
@@ -39,8 +34,16 @@ pub(crate) async fn run(config: Config) -> anyhow::Result<()> {
             }
         }
     };
+    let terminated = async {
+        terminate.recv().await;
+        tokio::select! {
+            () = node.drain() => {}
+            _ = terminate.recv() => {}
+        }
+    };
     tokio::select! {
-        () = told_to_stop => {}
+        () = terminated => {}
+        _ = interrupt.recv() => {}
         () = reloads => {}
         () = node.failed() => {}
     }

@@ -6,6 +6,7 @@ pub(crate) mod framing;
 pub(crate) mod header;
 pub(crate) mod message;
 pub(crate) mod multipart;
+pub(crate) mod public_address;
 pub(crate) mod request;
 pub(crate) mod response;
 mod scan;

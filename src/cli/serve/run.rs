@@ -61,7 +61,9 @@ impl Serve {
             None => Config::example(self.sip_port, self.http_port).with_console(self.admin_port),
         };
         if let (true, Some(path)) = (self.check, &self.config) {
-            config.load()?;
+            for warning in config.warnings(&config.load()?.tls) {
+                writeln!(std::io::stderr(), "warning: {warning}")?;
+            }
             return Ok(writeln!(std::io::stdout(), "{} is good", path.display())?);
         }
         logging::start(self.log_format)?;

@@ -4,7 +4,10 @@ use std::net::SocketAddr;
 
 use foldhash::HashMap;
 
-use crate::sip::flow::{Flow, PublicAddress, Target, Transport, listens_on};
+use crate::sip::{
+    flow::{Flow, Target, Transport, listens_on},
+    public_address::PublicAddresses,
+};
 
 /// A wildcard socket can be asked at very many addresses.
 const MAX_NAMES: usize = 1024;
@@ -13,8 +16,8 @@ const MAX_NAMES: usize = 1024;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Endpoint {
     listeners: Vec<(Transport, SocketAddr)>,
-    advertised: Option<PublicAddress>,
-    shared: Option<PublicAddress>,
+    advertised: Option<PublicAddresses>,
+    shared: Option<PublicAddresses>,
     vias: HashMap<(Transport, SocketAddr), String>,
     contacts: HashMap<(Transport, SocketAddr, bool), String>,
 }
@@ -23,9 +26,18 @@ impl Endpoint {
     /// `advertised` names this node, and `shared` its cluster.
     pub(crate) fn new(
         listeners: Vec<(Transport, SocketAddr)>,
-        advertised: Option<PublicAddress>,
-        shared: Option<PublicAddress>,
+        advertised: Option<PublicAddresses>,
+        shared: Option<PublicAddresses>,
     ) -> Self {
+        let has = |tls| {
+            listeners
+                .iter()
+                .any(|(over, _)| (*over == Transport::Tls) == tls)
+        };
+        let advertised = match has(true) && has(false) {
+            true => advertised.map(PublicAddresses::with_port_for_plain_only),
+            false => advertised,
+        };
         Self {
             listeners,
             advertised,
@@ -63,7 +75,7 @@ impl Endpoint {
             self.vias.clear();
         }
         self.vias.entry((transport, local)).or_insert_with(|| {
-            let sent_by = host_port(self.advertised.as_ref(), local);
+            let sent_by = host_port(&[&self.advertised], transport, local);
             format!("SIP/2.0/{} {sent_by};rport;branch=", transport.in_via())
         })
     }
@@ -86,7 +98,7 @@ impl Endpoint {
         self.contacts
             .entry((transport, local, secure))
             .or_insert_with(|| {
-                let address = host_port(self.shared.as_ref().or(self.advertised.as_ref()), local);
+                let address = host_port(&[&self.shared, &self.advertised], transport, local);
                 match transport {
                     Transport::Udp => format!("<sip:{address};gr>"),
                     Transport::Tls if secure => format!("<sips:{address};gr>"),
@@ -96,8 +108,13 @@ impl Endpoint {
     }
 }
 
-fn host_port(public: Option<&PublicAddress>, local: SocketAddr) -> String {
-    match public {
+/// From the first of `choices` that has this transport.
+fn host_port(
+    choices: &[&Option<PublicAddresses>],
+    transport: Transport,
+    local: SocketAddr,
+) -> String {
+    match choices.iter().find_map(|all| all.as_ref()?.get(transport)) {
         Some(public) => format!("{}:{}", public.host, public.port.unwrap_or(local.port())),
         // Built anew to leave out an IPv6 scope, which SIP has no syntax for.
         None => SocketAddr::new(local.ip(), local.port()).to_string(),

@@ -28,6 +28,10 @@ impl XcapRoot {
         self.0.path()
     }
 
+    pub(crate) fn https_host(&self) -> Option<&str> {
+        self.0.host_str().filter(|_| self.0.scheme() == "https")
+    }
+
     /// What follows the root in a relative, absolute-path or absolute URI (RFC 5875 §4.4).
     /// `None` if the URI lies under another root.
     pub(crate) fn relative<'a>(&self, uri: &'a str) -> Option<&'a str> {

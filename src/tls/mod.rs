@@ -1,5 +1,10 @@
 //! Certificates and TLS settings, for SIP and HTTP.
 
+mod names;
+mod next_hop;
+mod own;
+mod problem;
+
 use std::{
     path::{Path, PathBuf},
     sync::{Arc, OnceLock},
@@ -14,14 +19,21 @@ use hyper_util::{
     rt::TokioExecutor,
 };
 use rustls::{
-    ClientConfig, CommonState, RootCertStore, ServerConfig,
+    ClientConfig, ConfigBuilder, RootCertStore, ServerConfig, WantsVerifier,
+    client::WantsClientCert,
     crypto::{CryptoProvider, aws_lc_rs},
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    pki_types::{CertificateDer, PrivateKeyDer, UnixTime, pem::PemObject},
     server::WebPkiClientVerifier,
     sign::{CertifiedKey, SingleCertAndKey},
 };
 use serde::Deserialize;
 
+use self::next_hop::NextHopVerifier;
+pub(crate) use self::{
+    names::PeerCertificate,
+    own::Uses,
+    problem::{Problem, Role},
+};
 use crate::text_file;
 
 pub(crate) type HttpClient<B> = Client<HttpsConnector<HttpConnector>, B>;
@@ -43,11 +55,12 @@ pub(crate) struct Settings {
 pub(crate) struct Tls(Arc<ArcSwap<Material>>);
 
 struct Material {
-    ours: Option<Arc<SingleCertAndKey>>,
+    ours: Option<Arc<CertifiedKey>>,
     ca: Option<Arc<RootCertStore>>,
     server: Option<Arc<ServerConfig>>,
     /// Made on first use: most servers never connect out, and the system's roots are many.
     client: OnceLock<Arc<ClientConfig>>,
+    next_hop: OnceLock<Arc<ClientConfig>>,
 }
 
 impl Tls {
@@ -62,6 +75,7 @@ impl Tls {
         let material = Material {
             server: server.transpose()?,
             client: OnceLock::new(),
+            next_hop: OnceLock::new(),
             ours,
             ca,
         };
@@ -81,17 +95,30 @@ impl Tls {
     /// Presents our certificate, if we have one, to a server that asks.
     pub(crate) fn client_config(&self) -> Arc<ClientConfig> {
         let material = self.0.load();
-        let config = material.client.get_or_init(|| {
-            let builder = ClientConfig::builder_with_provider(provider())
-                .with_safe_default_protocol_versions()
-                .expect("the default provider supports the default versions")
-                .with_root_certificates(material.ca.clone().unwrap_or_else(system_roots));
-            Arc::new(match material.ours.clone() {
-                Some(ours) => builder.with_client_cert_resolver(ours),
-                None => builder.with_no_client_auth(),
-            })
-        });
-        config.clone()
+        let make =
+            || material.client_config(client_builder().with_root_certificates(material.roots()));
+        material.client.get_or_init(make).clone()
+    }
+
+    /// The same for a SIP next hop, whose name is checked as RFC 5922 says.
+    pub(crate) fn next_hop_config(&self) -> Arc<ClientConfig> {
+        let material = self.0.load();
+        let make = || {
+            let verifier = Arc::new(NextHopVerifier {
+                roots: material.roots(),
+                algorithms: provider().signature_verification_algorithms,
+            });
+            let builder = client_builder().dangerous();
+            material.client_config(builder.with_custom_certificate_verifier(verifier))
+        };
+        material.next_hop.get_or_init(make).clone()
+    }
+
+    /// What peers will refuse in our certificate.
+    pub(crate) fn own_faults(&self, uses: &Uses) -> Vec<String> {
+        let material = self.0.load();
+        let first = material.ours.as_ref().and_then(|ours| ours.cert.first());
+        first.map_or_else(Vec::new, |der| own::faults(der, uses, UnixTime::now()))
     }
 
     /// For `http:` and `https:` URLs.
@@ -105,25 +132,26 @@ impl Tls {
     }
 }
 
-/// The names in a certificate that the handshake verified.
-#[derive(Clone, Debug)]
-pub(crate) struct PeerCertificate(Arc<[String]>);
-
-impl PeerCertificate {
-    /// `None` if the peer showed no certificate.
-    pub(crate) fn of(connection: &CommonState) -> Option<Self> {
-        let der = connection.peer_certificates()?.first()?;
-        let certificate = webpki::EndEntityCert::try_from(der).ok()?;
-        let names = certificate
-            .valid_dns_names()
-            .chain(certificate.valid_uri_names());
-        Some(Self(names.map(str::to_owned).collect()))
+impl Material {
+    fn roots(&self) -> Arc<RootCertStore> {
+        self.ca.clone().unwrap_or_else(system_roots)
     }
 
-    /// Whether `name` is one of its DNS or URI alternative names. RFC 5922 §7.2: no wildcards.
-    pub(crate) fn is_for(&self, name: &str) -> bool {
-        self.0.iter().any(|own| own.eq_ignore_ascii_case(name))
+    fn client_config(
+        &self,
+        builder: ConfigBuilder<ClientConfig, WantsClientCert>,
+    ) -> Arc<ClientConfig> {
+        Arc::new(match self.ours.clone() {
+            Some(ours) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(ours))),
+            None => builder.with_no_client_auth(),
+        })
     }
+}
+
+fn client_builder() -> ConfigBuilder<ClientConfig, WantsVerifier> {
+    ClientConfig::builder_with_provider(provider())
+        .with_safe_default_protocol_versions()
+        .expect("the default provider supports the default versions")
 }
 
 fn provider() -> Arc<CryptoProvider> {
@@ -131,7 +159,7 @@ fn provider() -> Arc<CryptoProvider> {
 }
 
 fn server_config(
-    ours: Arc<SingleCertAndKey>,
+    ours: Arc<CertifiedKey>,
     ca: Option<Arc<RootCertStore>>,
 ) -> anyhow::Result<Arc<ServerConfig>> {
     let verifier = match ca {
@@ -143,17 +171,20 @@ fn server_config(
     let config = ServerConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()?
         .with_client_cert_verifier(verifier)
-        .with_cert_resolver(ours);
+        .with_cert_resolver(Arc::new(SingleCertAndKey::from(ours)));
     Ok(Arc::new(config))
 }
 
-fn certified_key(certificate: &Path, key: &Path) -> anyhow::Result<Arc<SingleCertAndKey>> {
+fn certified_key(certificate: &Path, key: &Path) -> anyhow::Result<Arc<CertifiedKey>> {
     let (chain, private) = (certificates(certificate)?, private_key(key)?);
     let (certificate, key) = (certificate.display(), key.display());
     match CertifiedKey::from_der(chain, private, &provider()) {
-        Ok(certified) => Ok(Arc::new(certified.into())),
+        Ok(certified) => Ok(Arc::new(certified)),
         Err(rustls::Error::InconsistentKeys(_)) => {
             bail!("{key} is not the key of the first certificate in {certificate}")
+        }
+        Err(rustls::Error::InvalidCertificate(fault)) => {
+            bail!("cannot use {certificate}: {}", Problem::in_file(&fault))
         }
         Err(error) => bail!("cannot use {certificate} with {key}: {error}"),
     }
