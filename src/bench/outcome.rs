@@ -65,7 +65,7 @@ pub(crate) struct Percentiles {
 
 impl Percentiles {
     /// By nearest rank.
-    fn of(mut micros: Vec<u32>) -> Option<Self> {
+    pub(super) fn of(mut micros: Vec<u32>) -> Option<Self> {
         micros.sort_unstable();
         let at = |percent: usize| {
             let rank = (micros.len() * percent).div_ceil(100).checked_sub(1)?;

@@ -68,7 +68,7 @@ impl Kamailio {
         command.args(["-DD", "-E", "-m", "2048", "-M", "256", "-x", "tlsf"]);
         command.arg("-f").arg(folder.join("kamailio.cfg"));
         command.arg("-Y").arg(folder).arg("-w").arg(folder);
-        let process = Process::start(&mut command, folder, "the peer is ready").await?;
+        let process = Process::start(&mut command, folder, "the peer is ready", None).await?;
         // Its first worker is ready before the last is forked, which must not count as load.
         tokio::time::sleep(Duration::from_millis(500)).await;
         Ok((process, [sip, http]))

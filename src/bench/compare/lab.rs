@@ -2,7 +2,7 @@
 
 use std::{
     fmt, fs,
-    net::SocketAddr,
+    net::{SocketAddr, TcpListener, UdpSocket},
     path::{Path, PathBuf},
     process::Command,
     sync::Arc,
@@ -18,7 +18,7 @@ use super::{Options, kamailio::Kamailio, meter, process::Process};
 use crate::{
     access::token::Issuer,
     bench::{Organisation, Plan, Watch},
-    client::{Credentials, XcapClient},
+    client::{Credentials, Subscription, XcapClient},
     notifier,
     sip::flow::Transport,
     tls::{self, Tls},
@@ -26,6 +26,8 @@ use crate::{
 
 const READY: &str = "ready xcap_root=";
 const ADMINISTRATOR: &str = "sip:chief@example.com";
+/// Beside a heavy user, a server that passes this is stopped before it harms the machine.
+const MEMORY_LIMIT: u64 = 4_000_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -57,9 +59,22 @@ pub(super) struct Server {
     /// Empty for the bare responder.
     pub(super) root: String,
     pub(super) tls: Option<Arc<ClientConfig>>,
+    variant: Variant,
     nodes: Vec<Process>,
     /// After `nodes`, so that it is removed once they have ended.
     folder: TempDir,
+}
+
+/// How one row's xcapd differs from the others'.
+#[derive(Default)]
+struct Variant {
+    /// Lines of TOML.
+    settings: String,
+    /// Inline tables, each after a comma.
+    organisations: &'static str,
+    memory_limit: Option<u64>,
+    /// Whether TCP is served on the port of UDP.
+    also_tcp: bool,
 }
 
 impl Server {
@@ -70,17 +85,33 @@ impl Server {
     }
 
     pub(super) fn author(&self) -> anyhow::Result<XcapClient> {
-        Ok(XcapClient::new(Credentials::asserting(ADMINISTRATOR))?.with_root(&self.root)?)
+        self.client(ADMINISTRATOR)
+    }
+
+    pub(super) fn client(&self, identity: &str) -> anyhow::Result<XcapClient> {
+        Ok(XcapClient::new(Credentials::asserting(identity))?.with_root(&self.root)?)
+    }
+
+    pub(super) fn subscription(&self, uris: Vec<String>) -> Subscription {
+        Subscription::new(format!("sip:{}", self.sip[0]), uris)
+    }
+
+    /// The most that its first node has had resident.
+    pub(super) fn peak_memory(&mut self) -> anyhow::Result<u64> {
+        self.nodes[0].check()?;
+        meter::peak_memory(self.nodes[0].group()).context("cannot read the server's memory")
     }
 }
 
 pub(super) struct Lab {
     pub(super) kamailio: Option<Kamailio>,
     pub(super) issuer: Arc<Issuer>,
+    program: PathBuf,
     scratch: PathBuf,
     /// Lines of TOML for every xcapd.
     settings: String,
-    pause: Duration,
+    /// `notify.min_interval`.
+    pub(super) pause: Duration,
 }
 
 impl Lab {
@@ -93,7 +124,12 @@ impl Lab {
         let settings = options.settings.join("\n");
         let parsed: Settings = toml::from_str(&settings).context("--set")?;
         let scratch = options.scratch.clone().unwrap_or_else(std::env::temp_dir);
+        let program = options
+            .server
+            .clone()
+            .map_or_else(std::env::current_exe, Ok)?;
         Ok(Self {
+            program: (program.canonicalize()).with_context(|| program.display().to_string())?,
             kamailio: with_kamailio.then(Kamailio::find).transpose()?,
             issuer: Arc::new(Issuer::from_pem(&Issuer::generate_pem()?)?),
             scratch: (scratch.canonicalize()).with_context(|| scratch.display().to_string())?,
@@ -131,7 +167,8 @@ impl Lab {
             let (process, [sip, http]) = kamailio.start(folder.path()).await?;
             (process, sip, format!("http://{http}/xcap-root/"))
         } else {
-            let process = run_self(&["bench", "responder"], folder.path()).await?;
+            let (program, arguments) = (std::env::current_exe()?, ["bench", "responder"]);
+            let process = run(&program, &arguments, folder.path(), None).await?;
             let sip = process.address("sip-udp")?;
             (process, sip, String::new())
         };
@@ -141,6 +178,7 @@ impl Lab {
             transport: Transport::Udp,
             root,
             tls: None,
+            variant: Variant::default(),
             nodes: vec![process],
             folder,
         })
@@ -152,20 +190,46 @@ impl Lab {
         transport: Transport,
         database: Option<&str>,
     ) -> anyhow::Result<Server> {
+        self.xcapd_with(transport, database, Variant::default())
+            .await
+    }
+
+    /// With UDP and TCP on one port, and a second organisation at `example.org`.
+    pub(super) async fn xcapd_for_heavy_user(&self) -> anyhow::Result<Server> {
+        let variant = Variant {
+            settings: String::new(),
+            organisations: ", { name = 'other', domain = 'example.org' }",
+            memory_limit: Some(MEMORY_LIMIT),
+            also_tcp: true,
+        };
+        self.xcapd_with(Transport::Udp, None, variant).await
+    }
+
+    async fn xcapd_with(
+        &self,
+        transport: Transport,
+        database: Option<&str>,
+        mut variant: Variant,
+    ) -> anyhow::Result<Server> {
         let folder = self.folder()?;
-        let (mut more, mut tls) = (String::new(), None);
+        let mut tls = None;
         if transport == Transport::Tls {
             tls = Some(certificate(folder.path())?);
-            more += "tls = { certificate = '../cert.pem', key = '../key.pem' }\n";
+            variant.settings += "tls = { certificate = '../cert.pem', key = '../key.pem' }\n";
         }
         if let Some(url) = database {
-            more += &format!("store.url = {}\n", toml::Value::from(url));
+            variant.settings += &format!("store.url = {}\n", toml::Value::from(url));
         }
         let (mut nodes, mut sip) = (Vec::new(), Vec::new());
         let any = SocketAddr::from(([127, 0, 0, 1], 0));
         for index in 0..=usize::from(database.is_some()) {
             let home = folder.path().join(index.to_string());
-            let node = self.node(&home, transport, [any, any], &more).await?;
+            let port = if variant.also_tcp {
+                free_port(any)?
+            } else {
+                any
+            };
+            let node = self.node(&home, transport, [port, any], &variant).await?;
             sip.push(node.address(&format!("sip-{transport}"))?);
             nodes.push(node);
         }
@@ -175,6 +239,7 @@ impl Lab {
             transport,
             root: format!("http://{}/xcap-root/", nodes[0].address("http")?),
             tls,
+            variant,
             nodes,
             folder,
         })
@@ -185,7 +250,9 @@ impl Lab {
         let addresses = [server.sip[0], server.nodes[0].address("http")?];
         server.nodes.clear();
         let (home, started) = (server.folder.path().join("0"), Instant::now());
-        let node = self.node(&home, server.transport, addresses, "").await?;
+        let node = self
+            .node(&home, server.transport, addresses, &server.variant)
+            .await?;
         server.nodes.push(node);
         Ok(started.elapsed())
     }
@@ -195,22 +262,27 @@ impl Lab {
         home: &Path,
         transport: Transport,
         [sip, http]: [SocketAddr; 2],
-        more: &str,
+        variant: &Variant,
     ) -> anyhow::Result<Process> {
+        let (mut more, organisations) = (variant.settings.clone(), variant.organisations);
+        if variant.also_tcp {
+            more += &format!("sip.tcp = ['{sip}']\n");
+        }
         let config = format!(
             "sip.{transport} = ['{sip}']\n\
              http.listen = ['{http}']\n\
              access.trusted_peers = ['127.0.0.1/32']\n\
              access.tokens.keys = 'jwks.json'\n\
              organisation = [{{ name = 'bench', domain = 'example.com', \
-                                administrators = ['{ADMINISTRATOR}'] }}]\n\
+                                administrators = ['{ADMINISTRATOR}'] }}{organisations}]\n\
              {more}{}\n",
             self.settings
         );
         fs::create_dir_all(home)?;
         fs::write(home.join("xcapd.toml"), config)?;
         fs::write(home.join("jwks.json"), self.issuer.jwks()?)?;
-        run_self(&["serve", "--config", "xcapd.toml"], home).await
+        let arguments = ["serve", "--config", "xcapd.toml"];
+        run(&self.program, &arguments, home, variant.memory_limit).await
     }
 
     fn folder(&self) -> anyhow::Result<TempDir> {
@@ -219,14 +291,26 @@ impl Lab {
     }
 }
 
-async fn run_self(arguments: &[&str], folder: &Path) -> anyhow::Result<Process> {
-    let mut command = Command::new(std::env::current_exe()?);
-    Process::start(
-        command.args(arguments).env_remove("RUST_LOG"),
-        folder,
-        READY,
-    )
-    .await
+async fn run(
+    program: &Path,
+    arguments: &[&str],
+    folder: &Path,
+    memory_limit: Option<u64>,
+) -> anyhow::Result<Process> {
+    let mut command = Command::new(program);
+    command.args(arguments).env_remove("RUST_LOG");
+    Process::start(&mut command, folder, READY, memory_limit).await
+}
+
+/// For both UDP and TCP.
+fn free_port(any: SocketAddr) -> std::io::Result<SocketAddr> {
+    loop {
+        let address = TcpListener::bind(any)?.local_addr()?;
+        match UdpSocket::bind(address) {
+            Err(error) if error.kind() == std::io::ErrorKind::AddrInUse => {}
+            bound => return bound.map(|_| address),
+        }
+    }
 }
 
 /// Makes a self-signed certificate for 127.0.0.1, and a client that trusts it.

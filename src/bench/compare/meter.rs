@@ -72,15 +72,23 @@ impl Cores {
 
 /// Proportional set size in bytes, which counts shared memory once.
 pub(super) fn memory(processes: &[u32]) -> anyhow::Result<u64> {
-    let size = |id: u32| {
-        let text = fs::read_to_string(format!("/proc/{id}/smaps_rollup")).ok()?;
-        let line = text.lines().find_map(|line| line.strip_prefix("Pss:"))?;
-        Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
-    };
+    let size = |id: u32| kilobytes(&format!("/proc/{id}/smaps_rollup"), "Pss:");
     (processes
         .iter()
         .map(|&id| size(id).with_context(|| unreadable(id))))
     .sum()
+}
+
+/// The most that a process has had resident, in bytes.
+pub(super) fn peak_memory(id: u32) -> Option<u64> {
+    kilobytes(&format!("/proc/{id}/status"), "VmHWM:")
+}
+
+/// A field that is given in kB, in bytes.
+fn kilobytes(path: &str, field: &str) -> Option<u64> {
+    let text = fs::read_to_string(path).ok()?;
+    let line = text.lines().find_map(|line| line.strip_prefix(field))?;
+    Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
 }
 
 /// The processes of a process group.

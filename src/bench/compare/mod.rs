@@ -1,6 +1,7 @@
 //! Runs the same loads against xcapd, Kamailio and a bare responder, and holds xcapd to its targets.
 
 mod extras;
+mod heavy;
 mod kamailio;
 mod lab;
 mod meter;
@@ -15,7 +16,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use self::lab::Lab;
-pub(crate) use self::report::Report;
+pub(crate) use self::{heavy::HeavyLoad, report::Report};
 
 /// A part of the report that can be asked for alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, clap::ValueEnum)]
@@ -31,6 +32,7 @@ pub(crate) enum Row {
     Dead,
     Get,
     Restart,
+    Heavy,
     Tcp,
     Tls,
     Connections,
@@ -45,6 +47,10 @@ pub(crate) enum Row {
 pub(crate) struct Options {
     /// Empty for all.
     pub(crate) rows: Vec<Row>,
+    /// Of the row `heavy`. Empty for all.
+    pub(crate) loads: Vec<HeavyLoad>,
+    /// The xcapd to measure, if not this one.
+    pub(crate) server: Option<PathBuf>,
     /// Multiplies every count.
     pub(crate) scale: f64,
     /// At least 1.
@@ -76,6 +82,7 @@ pub(crate) async fn run(options: Options) -> anyhow::Result<Report> {
         lab,
     };
     comparison.targets().await;
+    comparison.heavy_user().await;
     comparison.extras().await;
     comparison.report.sort();
     Ok(comparison.report)
@@ -87,6 +94,10 @@ impl Options {
     }
 
     fn scaled(&self, count: u32) -> u32 {
-        ((f64::from(count) * self.scale).round() as u32).max(10)
+        scaled(count, self.scale)
     }
+}
+
+fn scaled(count: u32, scale: f64) -> u32 {
+    ((f64::from(count) * scale).round() as u32).max(10)
 }

@@ -15,6 +15,8 @@ use nix::{
     unistd::Pid,
 };
 
+use super::meter;
+
 const PATIENCE: Duration = Duration::from_secs(300);
 
 pub(super) struct Process {
@@ -22,6 +24,7 @@ pub(super) struct Process {
     log: PathBuf,
     /// The log as it was when the server became ready.
     start_up: String,
+    memory_limit: Option<u64>,
 }
 
 impl Process {
@@ -30,6 +33,7 @@ impl Process {
         command: &mut Command,
         folder: &Path,
         ready: &str,
+        memory_limit: Option<u64>,
     ) -> anyhow::Result<Self> {
         let log = folder.join("log");
         let child = (command.current_dir(folder).process_group(0))
@@ -41,6 +45,7 @@ impl Process {
             child: child.with_context(|| format!("cannot run {:?}", command.get_program()))?,
             log,
             start_up: String::new(),
+            memory_limit,
         };
         let started = Instant::now();
         while !(process.start_up.contains(ready) && process.start_up.ends_with('\n')) {
@@ -54,8 +59,13 @@ impl Process {
         Ok(process)
     }
 
-    /// Fails, with the end of its log, if it has ended.
+    /// Fails, with the end of its log, if it has ended. Fails too if it has passed its memory limit.
     pub(super) fn check(&mut self) -> anyhow::Result<()> {
+        if let Some(limit) = self.memory_limit
+            && let Some(peak) = meter::peak_memory(self.group()).filter(|&peak| peak > limit)
+        {
+            bail!("the server was stopped at {} MB", peak / 1_000_000);
+        }
         let Some(status) = self.child.try_wait()? else {
             return Ok(());
         };

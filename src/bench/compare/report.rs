@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use serde::Serialize;
 
-use super::{Options, Row, lab::Contender, meter, plot, stand::Sample};
+use super::{Options, Row, heavy::HeavySample, lab::Contender, meter, plot, stand::Sample};
 
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -12,19 +12,23 @@ pub(super) enum Unit {
     Microseconds,
     Seconds,
     Bytes,
+    /// Held in bytes, and shown in MB.
+    #[serde(rename = "bytes")]
+    Megabytes,
     PerSecond,
     Percent,
     Count,
 }
 
 impl Unit {
-    fn show(self, value: f64) -> String {
+    pub(super) fn show(self, value: f64) -> String {
         let whole = grouped(value.round() as u32);
         match self {
             Self::Microseconds => format!("{value:.1} µs"),
             Self::Seconds if value < 1.0 => format!("{:.1} ms", value * 1000.0),
             Self::Seconds => format!("{value:.2} s"),
             Self::Bytes => format!("{whole} B"),
+            Self::Megabytes => format!("{:.0} MB", value / 1e6),
             Self::PerSecond => format!("{whole}/s"),
             Self::Percent => format!("{value:.3}%"),
             Self::Count => whole,
@@ -78,6 +82,10 @@ pub(super) struct Line {
 
 impl Line {
     pub(super) fn of(row: Row, what: String, unit: Unit, value: f64, source: &Sample) -> Self {
+        Self::new(row, what, unit, value, source.outcome.is_clean())
+    }
+
+    pub(super) fn new(row: Row, what: String, unit: Unit, value: f64, clean: bool) -> Self {
         Self {
             row,
             what,
@@ -89,7 +97,7 @@ impl Line {
             ratio: None,
             target: None,
             met: None,
-            clean: source.outcome.is_clean(),
+            clean,
         }
     }
 
@@ -167,6 +175,7 @@ pub(crate) struct Report {
     conditions: Vec<String>,
     lines: Vec<Line>,
     samples: Vec<Sample>,
+    heavy: Vec<HeavySample>,
     left_out: Vec<&'static str>,
     errors: Vec<String>,
     #[serde(skip)]
@@ -185,10 +194,13 @@ impl Report {
         };
         let mut conditions = vec![
             meter::machine(),
-            format!(
-                "xcapd {}, {build}, with {settings}",
-                env!("CARGO_PKG_VERSION")
-            ),
+            match &options.server {
+                Some(program) => format!("{}, with {settings}", program.display()),
+                None => format!(
+                    "xcapd {}, {build}, with {settings}",
+                    env!("CARGO_PKG_VERSION")
+                ),
+            },
             format!("Scale {}; medians of {}", options.scale, options.repeat),
         ];
         conditions.extend(kamailio.map(|version| format!("Kamailio {version}")));
@@ -196,6 +208,7 @@ impl Report {
             conditions,
             lines: Vec::new(),
             samples: Vec::new(),
+            heavy: Vec::new(),
             left_out: Vec::new(),
             errors: Vec::new(),
             rows: options.rows.clone(),
@@ -210,6 +223,10 @@ impl Report {
 
     pub(super) fn record<'a>(&mut self, samples: impl IntoIterator<Item = &'a Sample>) {
         self.samples.extend(samples.into_iter().cloned());
+    }
+
+    pub(super) fn record_heavy(&mut self, sample: HeavySample) {
+        self.heavy.push(sample);
     }
 
     pub(super) fn leave_out(&mut self, what: &'static str) {
@@ -227,7 +244,9 @@ impl Report {
 
     /// Everything ran, and nobody was missed or told anything wrong. A target may still be missed.
     pub(crate) fn is_sound(&self) -> bool {
-        self.errors.is_empty() && self.samples.iter().all(|s| s.outcome.is_clean())
+        self.errors.is_empty()
+            && self.samples.iter().all(|s| s.outcome.is_clean())
+            && self.heavy.iter().all(|s| s.fault().is_none())
     }
 
     /// Cost against subscribers, in SVG. `None` if no row measured that.
@@ -246,6 +265,16 @@ impl fmt::Display for Report {
         let heads = "Workload | Size | Phase | Server | CPU each | Generator's | Wall | Stolen \
                      | p50 | p99 | Memory | Missed | Wrong | Retransmitted";
         table(f, heads, self.samples.iter().map(details))?;
+        table(
+            f,
+            HeavySample::HEADS,
+            self.heavy.iter().map(HeavySample::cells),
+        )?;
+        for sample in &self.heavy {
+            if let Some(fault) = sample.fault() {
+                writeln!(f, "\nFault ({}): {fault}", sample.title)?;
+            }
+        }
         for sample in &self.samples {
             if let Some(fault) = &sample.outcome.first_fault {
                 writeln!(
@@ -275,7 +304,7 @@ fn details(sample: &Sample) -> [String; 14] {
         format!("{:.0}%", sample.stolen_percent),
         Unit::Seconds.show(outcome.latency_ms.p50 / 1000.0),
         Unit::Seconds.show(outcome.latency_ms.p99 / 1000.0),
-        format!("{:.0} MB", sample.memory_bytes as f64 / 1e6),
+        Unit::Megabytes.show(sample.memory_bytes as f64),
         outcome.missed.to_string(),
         outcome.wrong.to_string(),
         outcome.retransmitted.to_string(),
@@ -285,8 +314,11 @@ fn details(sample: &Sample) -> [String; 14] {
 fn table<const N: usize>(
     out: &mut impl Write,
     heads: &str,
-    mut rows: impl Iterator<Item = [String; N]>,
+    mut rows: impl ExactSizeIterator<Item = [String; N]>,
 ) -> fmt::Result {
+    if rows.len() == 0 {
+        return Ok(());
+    }
     writeln!(out, "\n| {heads} |\n|{}", "---|".repeat(N))?;
     rows.try_for_each(|cells| writeln!(out, "| {} |", cells.join(" | ")))
 }

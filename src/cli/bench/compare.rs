@@ -10,12 +10,13 @@ use std::{
 use anyhow::{Context, bail};
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::bench::compare::{self, Options, Row};
+use crate::bench::compare::{self, HeavyLoad, Options, Row};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
   xcapd bench compare --plot cost.svg > table.md
   xcapd bench compare --rows subscribe,fan-out --scale 0.1
+  xcapd bench compare --rows heavy --loads puts,groups --server /usr/bin/xcapd
   xcapd bench compare --rows fan-out --set 'notify.window = 256'";
 
 #[derive(clap::Args)]
@@ -23,6 +24,12 @@ pub(in crate::cli) struct Compare {
     /// Run only these rows
     #[arg(long, value_delimiter = ',')]
     rows: Vec<Row>,
+    /// Run only these loads of the row `heavy`
+    #[arg(long, value_delimiter = ',')]
+    loads: Vec<HeavyLoad>,
+    /// The xcapd to measure [default: this one]
+    #[arg(long, value_name = "PROGRAM")]
+    server: Option<PathBuf>,
     /// Multiply every count by this
     #[arg(long, default_value = "1", value_parser = scale)]
     scale: f64,
@@ -58,6 +65,8 @@ impl Compare {
     pub(super) async fn run(self) -> anyhow::Result<bool> {
         let comparison = compare::run(Options {
             rows: self.rows,
+            loads: self.loads,
+            server: self.server,
             scale: self.scale,
             repeat: self.repeat.get(),
             without_kamailio: self.without_kamailio,
