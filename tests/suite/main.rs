@@ -6,6 +6,7 @@ mod admin;
 mod bench;
 mod client;
 mod faults;
+mod proxies;
 mod rights;
 mod rules;
 mod server;

@@ -144,3 +144,78 @@ fn the_advertised_address_is_in_via_and_a_clusters_in_contact() {
         }
     }
 }
+
+#[test]
+fn each_transport_has_a_contact_of_its_own() {
+    let authority = crate::support::certificates::Authority::new();
+    // With the hosts of the Contacts over UDP, TCP and TLS, and the key that the start warns of.
+    for (config, hosts, warning) in [
+        (
+            "advertise = 'localhost:5999'",
+            ["localhost:5999", "localhost:5999", "localhost:{port}"],
+            Some("sip.advertise"),
+        ),
+        ("advertise = 'localhost'", ["localhost:{port}"; 3], None),
+        (
+            "advertise = { udp = 'u.example:1', tls = 'localhost:3' }",
+            ["u.example:1", "127.0.0.1:{port}", "localhost:3"],
+            None,
+        ),
+        (
+            "advertise = 'localhost'\ncontact = { tcp = 'c.example:2', tls = 'c.example:3' }",
+            ["localhost:{port}", "c.example:2", "c.example:3"],
+            None,
+        ),
+        (
+            "contact = 'c.example:2'",
+            ["c.example:2"; 3],
+            Some("sip.contact"),
+        ),
+    ] {
+        let server = Setup::new()
+            .tls(&authority)
+            .config(&format!("[sip]\n{config}"))
+            .start();
+        let tls = Peer::tls(&server, authority.client_config(None));
+        for (peer, host) in [Peer::udp(&server), Peer::tcp(&server), tls]
+            .into_iter()
+            .zip(hosts)
+        {
+            let listener = server.address(&format!("sip-{}", peer.transport.to_lowercase()));
+            let host = host.replace("{port}", &listener.port().to_string());
+            let Watcher { answer, first, .. } = Watcher::over(peer, to_notes());
+            for contact in [answer.header("Contact"), first.header("Contact")] {
+                assert!(
+                    contact.starts_with(&format!("<sip:{host};")),
+                    "{config}: {contact}"
+                );
+            }
+            let in_via = first.header("Via").contains(&format!(" {host};"));
+            assert_eq!(in_via, !host.starts_with("c.example"), "{config}");
+        }
+        let log = server.log();
+        let warned = log.lines().find(|line| line.contains("WARN"));
+        assert_eq!(warned.is_some(), warning.is_some(), "{log}");
+        assert!(
+            warned
+                .zip(warning)
+                .is_none_or(|(line, key)| line.contains(key)),
+            "{log}"
+        );
+    }
+}
+
+#[test]
+fn the_advertised_port_is_for_tls_where_nothing_else_listens() {
+    let authority = crate::support::certificates::Authority::new();
+    let config = "sip = { udp = [], tcp = [], advertise = 'localhost:443' }";
+    let server = Setup::new().tls(&authority).config(config).start();
+    let alice = Watcher::over(
+        Peer::tls(&server, authority.client_config(None)),
+        to_notes(),
+    );
+    assert_eq!(
+        alice.answer.header("Contact"),
+        "<sip:localhost:443;transport=tls;gr>"
+    );
+}
