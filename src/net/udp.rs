@@ -142,13 +142,29 @@ impl Datagrams {
             .filter(|listener| listener.has_reports)
         {
             listener.has_reports = false;
-            while let Ok(error) = socket::recvmsg(listener.fd(), &mut [], None, flags) {
-                error
-                    .address
-                    .as_ref()
-                    .and_then(socket_address)
+            let mut control = nix::cmsg_space!(
+                libc::sock_extended_err,
+                libc::sockaddr_in6,
+                libc::in6_pktinfo
+            );
+            while let Ok(error) = socket::recvmsg(listener.fd(), &mut [], Some(&mut control), flags)
+            {
+                let fatal = error
+                    .cmsgs()
                     .into_iter()
-                    .for_each(&mut report);
+                    .flatten()
+                    .any(|control| match control {
+                        ControlMessageOwned::Ipv4RecvErr(error, _)
+                        | ControlMessageOwned::Ipv6RecvErr(error, _) => {
+                            is_fatal(error.ee_origin, error.ee_type, error.ee_code)
+                        }
+                        _ => false,
+                    });
+                if let (true, Some(address)) =
+                    (fatal, error.address.as_ref().and_then(socket_address))
+                {
+                    report(address);
+                }
             }
         }
     }
@@ -250,6 +266,22 @@ impl Listener {
     }
 }
 
+/// RFC 3261 §18.4: "unreachable" and "parameter problem" are failures to send. A datagram that was
+/// too big, or ran out of hops, says nothing about its destination.
+fn is_fatal(origin: u8, icmp_type: u8, code: u8) -> bool {
+    const UNREACHABLE: u8 = 3;
+    const FRAGMENTATION_NEEDED: u8 = 4;
+    const PARAMETER_PROBLEM: u8 = 12;
+    const UNREACHABLE_V6: u8 = 1;
+    const PARAMETER_PROBLEM_V6: u8 = 4;
+    match (origin, icmp_type) {
+        (libc::SO_EE_ORIGIN_ICMP, UNREACHABLE) => code != FRAGMENTATION_NEEDED,
+        (libc::SO_EE_ORIGIN_ICMP, PARAMETER_PROBLEM) => true,
+        (libc::SO_EE_ORIGIN_ICMP6, UNREACHABLE_V6 | PARAMETER_PROBLEM_V6) => true,
+        _ => false,
+    }
+}
+
 fn socket_address(address: &SockaddrStorage) -> Option<SocketAddr> {
     let v4 = address
         .as_sockaddr_in()
@@ -268,5 +300,53 @@ fn destination(control: ControlMessageOwned) -> Option<IpAddr> {
         }
         ControlMessageOwned::Ipv6PacketInfo(info) => Some(info.ipi6_addr.s6_addr.into()),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn only_unreachable_and_parameter_problem_are_fatal() {
+        let fatal = |origin, code| -> Vec<u8> {
+            (0..=255)
+                .filter(|&kind| is_fatal(origin, kind, code))
+                .collect()
+        };
+        assert_eq!(fatal(libc::SO_EE_ORIGIN_ICMP, 3), [3, 12]);
+        assert_eq!(fatal(libc::SO_EE_ORIGIN_ICMP, 4), [12]);
+        assert_eq!(fatal(libc::SO_EE_ORIGIN_ICMP6, 4), [1, 4]);
+        assert!(fatal(libc::SO_EE_ORIGIN_LOCAL, 0).is_empty());
+    }
+
+    #[tokio::test]
+    async fn a_closed_port_is_reported_in_both_families() {
+        for any_port in ["127.0.0.1:0", "[::1]:0"] {
+            // Connected to itself, it keeps its port, and all others are told that it is closed.
+            let closed = std::net::UdpSocket::bind(any_port).unwrap();
+            let to = closed.local_addr().unwrap();
+            closed.connect(to).unwrap();
+            let mut datagrams = Datagrams::new();
+            let from = datagrams.bind(any_port.parse().unwrap()).unwrap();
+            datagrams.send(&[Transmit {
+                link: Link::Datagram { from, to },
+                head: "x".into(),
+                body: "".into(),
+                ticket: None,
+            }]);
+            let mut reported = Vec::new();
+            for _ in 0..500 {
+                datagrams.receive(|_, _| {});
+                datagrams.unreachable(|address| reported.push(address));
+                if !reported.is_empty() {
+                    break;
+                }
+                tokio::time::sleep(Duration::from_millis(10)).await;
+            }
+            assert_eq!(reported, [to]);
+        }
     }
 }

@@ -38,7 +38,9 @@ fn sigterm_closes_the_port_and_finishes_the_request_in_hand() {
     connection.write(&body).unwrap();
     assert_eq!(connection.read(true).unwrap().status, 201);
     assert!(server.stop().success());
-    assert!(!server.log().contains("WARN"), "{}", server.log());
+    // The machine's limits on buffers are not the test's to choose.
+    let is_warning = |line: &str| line.contains("WARN") && !line.contains("net.core.");
+    assert!(!server.log().lines().any(is_warning), "{}", server.log());
     assert!(TcpStream::connect(address).is_err());
     server.restart();
     assert_eq!(server.get(ALICES_NOTES).by(ALICE).send().text(), body);
@@ -127,4 +129,23 @@ fn a_low_soft_limit_on_open_files_is_raised() {
         assert_eq!(connection.send(&server.get(CAPS).by(ALICE)).status, 200);
     }
     assert!(!server.log().contains("cannot accept"));
+}
+
+#[test]
+fn a_udp_buffer_that_the_kernel_caps_is_reported() {
+    let log = Server::start().log();
+    for sysctl in ["rmem_max", "wmem_max"] {
+        let limit = std::fs::read_to_string(format!("/proc/sys/net/core/{sysctl}")).unwrap();
+        let limit: usize = limit.trim().parse().unwrap();
+        let line = format!("net.core.{sysctl} limits a UDP buffer to {limit} bytes");
+        assert_eq!(log.contains(&line), limit < 8 << 20, "{log}");
+    }
+}
+
+#[test]
+fn the_systemd_unit_never_gives_up_restarting() {
+    let unit = std::fs::read_to_string("config/xcapd.service").unwrap();
+    let (unit, service) = unit.split_once("[Service]").unwrap();
+    assert!(unit.contains("\nStartLimitIntervalSec=0\n"));
+    assert!(service.contains("\nRestart=on-failure\n"));
 }
