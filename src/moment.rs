@@ -42,6 +42,20 @@ impl Sub for Moment {
     }
 }
 
+/// The milliseconds by which steps have put the wall clock ahead of a [`Clock`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ClockOffset(pub(crate) i64);
+
+impl ClockOffset {
+    pub(crate) fn to_wall(self, steady: Moment) -> Moment {
+        Moment(steady.0.saturating_add_signed(self.0))
+    }
+
+    pub(crate) fn to_steady(self, wall: Moment) -> Moment {
+        Moment(wall.0.saturating_sub_signed(self.0))
+    }
+}
+
 /// Reads the wall clock once and counts on from there, so that a step in it moves no timer.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
@@ -59,6 +73,13 @@ impl Clock {
 
     pub(crate) fn now(&self) -> Moment {
         self.origin + self.started.elapsed()
+    }
+
+    /// `None` if the thread was held up between its looks at the two clocks.
+    pub(crate) fn offset(&self) -> Option<ClockOffset> {
+        let (before, wall, after) = (self.now(), Moment::now(), self.now());
+        (after - before < Duration::from_millis(100))
+            .then(|| ClockOffset(wall.0.wrapping_sub(after.0).cast_signed()))
     }
 
     pub(crate) fn instant(&self, moment: Moment) -> Instant {

@@ -33,8 +33,10 @@ pub(crate) use settings::Settings;
 
 use self::{
     admission::{Crowd, Grant},
-    delivery::{composing::Composing, pacer::Pacer, routes::Routes},
-    durable::{Custody, journal::Journal},
+    delivery::{
+        composing::Composing, liveness::Liveness, outage::Outages, pacer::Pacer, routes::Routes,
+    },
+    durable::{Custody, journal::Journal, wall_clock::WallClock},
     metrics::Commits,
     state::{
         table::{Slot, Table},
@@ -42,7 +44,7 @@ use self::{
     },
 };
 use crate::{
-    moment::Moment,
+    moment::{ClockOffset, Moment},
     sip::{
         flow::{Flow, HostName, Loss, Resolution, Ticket, Transmit},
         transaction::ServerTransactions,
@@ -74,6 +76,8 @@ pub(crate) enum Input {
     /// The subscriptions are this node's until then, and the store answers.
     Lease(Moment),
     StoreAway,
+    /// How the wall clock stands to the time that comes with each input.
+    ClockOffset(ClockOffset),
     Restored(Vec<Restored>),
     /// All of this shard's subscriptions have been restored.
     Holding(Shard),
@@ -125,9 +129,12 @@ pub(crate) struct Notifier {
     timers: Timers,
     pacer: Pacer,
     routes: Routes,
+    liveness: Liveness,
+    outages: Outages,
     composing: Composing,
     journal: Journal,
     custody: Custody,
+    wall_clock: WallClock,
     metrics: Metrics,
     commits: Commits,
     losses: census::Losses,
@@ -146,9 +153,12 @@ impl Notifier {
             timers: Timers::default(),
             pacer: Pacer::new(setup.settings.window),
             routes: Routes::default(),
+            liveness: Liveness::default(),
+            outages: Outages::default(),
             composing: Composing::default(),
             journal: Journal::default(),
             custody: Custody::new(&setup),
+            wall_clock: WallClock::default(),
             random: fastrand::Rng::with_seed(setup.keys.hash(&[b"seed", &setup.run.to_le_bytes()])),
             outputs: VecDeque::new(),
             metrics: Metrics::default(),
@@ -193,6 +203,7 @@ impl Notifier {
             Input::Saved { success } => self.on_saved(success, catalog),
             Input::Lease(until) => self.custody.renew(until),
             Input::StoreAway => self.custody.note_outage(now),
+            Input::ClockOffset(offset) => self.on_clock_offset(offset),
             Input::Restored(all) => all.into_iter().for_each(|one| self.restore(one, catalog)),
             Input::Holding(shard) => self.custody.hold(&shard),
 
@@ -223,6 +234,10 @@ impl Notifier {
                 self.on_expiry(slot);
             }
         }
+        self.advance_outages();
+        if self.may_save_after_step() {
+            self.save_after_step();
+        }
         self.feed_composer();
         for _ in 0..BUDGET {
             let Some(slot) = self.table.pop_marked() else {
@@ -244,7 +259,11 @@ impl Notifier {
     /// When to call `advance` if no input comes first. It may be now.
     pub(crate) fn deadline(&self) -> Option<Moment> {
         let can_send = self.pacer.has_work() && self.custody.may_send(self.now);
-        if can_send || self.table.has_marked() || self.composing.has_work() {
+        if can_send
+            || self.table.has_marked()
+            || self.composing.has_work()
+            || self.may_save_after_step()
+        {
             return Some(self.now);
         }
         let expiry = self
@@ -254,6 +273,7 @@ impl Notifier {
         [
             self.timers.deadline(),
             self.pacer.deadline(),
+            self.outages.deadline(self.now),
             self.transactions.deadline(),
             self.composing.deadline(),
             self.journal_deadline(),
@@ -280,8 +300,8 @@ impl Notifier {
                 let stored = catalog
                     .stored(key.as_str())
                     .filter(|stored| stored.version == *version);
-                self.commits
-                    .note(*version, stored.map_or(self.now, |stored| stored.at));
+                let at = stored.map(|stored| self.wall_clock.offset.to_steady(stored.at));
+                self.commits.note(*version, at.unwrap_or(self.now));
                 self.custody.reach(*version);
             }
             Changed::Everything { version } => {

@@ -104,6 +104,18 @@ pub(crate) struct Resolution {
     /// In the order to try them.
     pub(crate) targets: Vec<Target>,
     pub(crate) valid_for: Duration,
+    /// DNS failed, so a lack of targets says nothing about the name.
+    pub(crate) failed: bool,
+}
+
+impl Resolution {
+    pub(crate) fn failure() -> Self {
+        Self {
+            targets: Vec::new(),
+            valid_for: Duration::ZERO,
+            failed: true,
+        }
+    }
 }
 
 /// Where a request goes first.
@@ -112,6 +124,16 @@ pub(crate) enum NextHop {
     Connection(Connection),
     Address(Target),
     Name(HostName),
+}
+
+impl fmt::Display for NextHop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Connection(connection) => write!(f, "connection {}", connection.number()),
+            Self::Address(Target { transport, address }) => write!(f, "{transport}:{address}"),
+            Self::Name(host) => f.write_str(&host.name),
+        }
+    }
 }
 
 impl NextHop {

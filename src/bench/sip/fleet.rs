@@ -158,6 +158,13 @@ impl Fleet {
         let Some(message) = Message::parse(bytes).filter(|message| message.flaw().is_none()) else {
             return self.tally.wrong("a message is not well-formed SIP");
         };
+        if let StartLine::Request {
+            method: "OPTIONS", ..
+        } = message.start
+        {
+            // The radios' proxy is up, whichever of them are dead.
+            return outbox.push(from, |out| write_answer("200 OK", &message.fields, out));
+        }
         let call_id = message.fields.get(Name::CallId).unwrap_or_default();
         let number = read_number(call_id.as_bytes())
             .map(|number| number as usize)

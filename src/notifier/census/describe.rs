@@ -17,6 +17,7 @@ pub(super) fn hindrance(subscription: &Subscription) -> Hindrance {
     match &subscription.phase {
         _ if subscription.agreement.terms.silenced => Hindrance::Suppressed,
         Phase::Dormant => Hindrance::Unreachable,
+        Phase::HopDown => Hindrance::Retrying,
         _ if subscription.attempts.retries > 0 => Hindrance::Retrying,
         Phase::InFlight(flight) if flight.timers.was_retransmitted() => Hindrance::NotAnswering,
         Phase::InFlight(_) => Hindrance::AwaitingAnswer,

@@ -125,7 +125,15 @@ impl Notifier {
                 Some(place) => self.examine_lost(place, census, sources.catalog),
             }
         }
-        !whole_table || census.next as usize >= self.table.slots() + self.losses.0.len()
+        let done = !whole_table || census.next as usize >= self.table.slots() + self.losses.0.len();
+        if done {
+            let offset = self.wall_clock.offset;
+            for row in &mut census.answer.subscriptions {
+                row.expires = offset.to_wall(row.expires);
+                row.last_notify = row.last_notify.map(|at| offset.to_wall(at));
+            }
+        }
+        done
     }
 
     fn examine_lost(&self, place: usize, census: &mut Census, catalog: &Catalog) {

@@ -3,7 +3,9 @@
 pub(super) mod composing;
 mod draft;
 mod endpoint;
+pub(super) mod liveness;
 mod notify;
+pub(super) mod outage;
 mod outcome;
 pub(super) mod pacer;
 pub(super) mod report;

@@ -4,7 +4,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::pacer::HopId;
+use super::{
+    liveness::{FIRST_CHECK, HopChecks},
+    pacer::HopId,
+};
 use crate::{
     diff::Body,
     notifier::{
@@ -59,8 +62,10 @@ impl Notifier {
         let size = transmit.head.len() + transmit.body.len();
         let large = matches!(transmit.link, Link::Datagram { .. }) && size > MAX_UNFRAGMENTED;
         // What fits no datagram has nothing to lose by asking a hop that has refused others.
-        let mut worth_asking =
-            || self.pacer.hop(hop).no_tcp_until <= self.now || size > MAX_DATAGRAM;
+        let worth_asking = || {
+            size > MAX_DATAGRAM
+                || !target.is_some_and(|t| self.routes.fails_tcp(t.address, self.now))
+        };
         // Nothing can connect in through a NAT.
         let upgraded = large && !tcp_refused && !behind_nat && worth_asking();
         if upgraded {
@@ -81,7 +86,8 @@ impl Notifier {
             },
             self.now,
         );
-        self.timers.set(timers.deadline(), slot);
+        self.timers
+            .set(timers.deadline().min(self.now + FIRST_CHECK), slot);
         self.transmit(transmit.clone());
         self.metrics.notifies.inc();
         let position = self.pacer.depart(hop);
@@ -95,6 +101,10 @@ impl Notifier {
             position,
             target,
             upgraded,
+            checks: HopChecks::start(
+                self.now,
+                reliable && self.outages.is_down(&self.pacer.hop(hop).key),
+            ),
         };
         subscription.phase = Phase::InFlight(Box::new(flight));
     }

@@ -13,9 +13,9 @@ use crate::{
         },
     },
     sip::{
-        flow::{Link, Loss, NextHop, Ticket},
+        flow::{Link, Loss, NextHop, Target, Ticket},
         status::Status,
-        transaction::{Expiry, LIFETIME},
+        transaction::Expiry,
     },
 };
 
@@ -24,18 +24,32 @@ const MAX_BACK_OFF: Duration = Duration::from_secs(64);
 
 impl Notifier {
     pub(in crate::notifier) fn on_reply(&mut self, reply: Reply) {
-        let Some((slot, flight)) = self.flight(reply.ticket) else {
+        let (slot, status) = (Slot(reply.ticket.owner), reply.status);
+        let Some(Phase::InFlight(flight)) = self.table.get_mut(slot).map(|s| &mut s.phase) else {
             return;
         };
-        let status = reply.status;
-        if status.is_provisional() {
-            return flight.timers.proceed();
+        let is_ours = match reply.to_options {
+            true => flight.has_sent_options(reply.ticket),
+            false => flight.transmit.ticket == Some(reply.ticket),
+        };
+        if !is_ours {
+            return;
+        }
+        if status.is_provisional() && !reply.to_options {
+            flight.timers.proceed();
         }
         let echo = if flight.timers.was_retransmitted() {
             Echo::AfterRetransmission
         } else {
             Echo::Prompt
         };
+        // RFC 3261 §16.7: a proxy does not pass a 503 on, so one speaks of the hop itself.
+        if let Some(target) = flight.target.filter(|_| status != Status::UNAVAILABLE) {
+            self.on_hop_answer(slot, target);
+        }
+        if reply.to_options || status.is_provisional() {
+            return;
+        }
         let Some(flight) = self.land(slot, echo) else {
             return;
         };
@@ -60,8 +74,24 @@ impl Notifier {
         );
         self.table[slot].attempts.brief |=
             matches!(status, Status::ENTITY_TOO_LARGE | Status::MESSAGE_TOO_LARGE);
-        if status != Status::UNAVAILABLE || !self.fail_over(slot, &flight) {
+        if status == Status::UNAVAILABLE {
+            self.on_unavailable(slot, &flight, reply.retry_after);
+        } else {
             self.retry(slot, reply.retry_after);
+        }
+    }
+
+    fn on_unavailable(&mut self, slot: Slot, flight: &Flight, retry_after: Option<u32>) {
+        let subscriber = self.table[slot].agreement.caller.identity.as_ref();
+        let hop_is_down = (flight.target)
+            .is_some_and(|target| self.liveness.refuses_all(target, subscriber, self.now));
+        if self.fail_over(slot, flight) {
+            return;
+        }
+        if hop_is_down {
+            self.on_hop_failure(slot, retry_after);
+        } else {
+            self.retry(slot, retry_after);
         }
     }
 
@@ -116,9 +146,10 @@ impl Notifier {
         let Some((slot, flight)) = self.flight(ticket) else {
             return;
         };
-        if flight.upgraded && loss == Loss::NeverSent {
-            let hop = flight.position.hop;
-            self.pacer.hop(hop).no_tcp_until = self.now + LIFETIME;
+        if let (Some(target), true, Loss::NeverSent) = (flight.target, flight.upgraded, loss) {
+            let tried = flight.ready.since;
+            self.routes
+                .note_tcp_failure(target.address, tried, self.now);
         }
         let Some(flight) = self.land(slot, Echo::None) else {
             return;
@@ -145,6 +176,9 @@ impl Notifier {
         } else if !self.fail_over(slot, &flight) {
             match loss {
                 Loss::NeverSent => self.on_unreachable(slot),
+                Loss::PerhapsDelivered if self.table[slot].agreement.is_routed() => {
+                    self.on_hop_failure(slot, None);
+                }
                 Loss::PerhapsDelivered => self.retry(slot, None),
             }
         }
@@ -156,8 +190,13 @@ impl Notifier {
         subscription.phase = Phase::Idle;
         let agreement = &subscription.agreement;
         let had_connection = agreement.flow.transport.is_stream();
-        if agreement.is_routed() || !had_connection {
-            // RFC 3261 §8.1.3.1 counts it as a 503. A proxy or a name server will be back.
+        let dns_fails =
+            matches!(&subscription.hop, Some(NextHop::Name(host)) if self.routes.dns_fails(host));
+        if agreement.is_routed() || dns_fails {
+            // A proxy or a name server will be back.
+            self.on_hop_failure(slot, None);
+        } else if !had_connection {
+            // RFC 3261 §8.1.3.1 counts it as a 503.
             self.retry(slot, None);
         } else if subscription.keeping.leaving && subscription.ending.is_none() {
             self.consider(slot);
@@ -170,6 +209,7 @@ impl Notifier {
     }
 
     pub(in crate::notifier) fn on_timer(&mut self, slot: Slot) {
+        self.check_hop(slot);
         let Some(subscription) = self.table.get_mut(slot) else {
             return;
         };
@@ -204,12 +244,38 @@ impl Notifier {
         };
         self.metrics.timed_out.inc();
         self.take_back(slot, &flight, expiry == Expiry::TimedOut);
+        if flight.checks.found_hop_up() {
+            if flight.checks.sent_in_outage {
+                return self.consider(slot);
+            }
+            self.table[slot].attempts.silent = true;
+        }
         if silent && self.fail_over(slot, &flight) {
             return;
+        }
+        if flight
+            .target
+            .is_some_and(|target| self.may_be_hop_outage(slot, target))
+        {
+            return self.hold_for_hop(slot);
         }
         // RFC 5875 §4.7.
         self.note_loss(slot);
         self.drop_subscription(slot, format_args!("its NOTIFY was not answered"));
+    }
+
+    /// Whether a time-out may say nothing about the subscriber.
+    fn may_be_hop_outage(&self, slot: Slot, target: Target) -> bool {
+        let subscription = &self.table[slot];
+        let agreement = &subscription.agreement;
+        // A SUBSCRIBE can name any address, which must not be probed for hours on its word alone.
+        let has_been_there = subscription.state_tag.is_some()
+            || subscription.keeping.inherited
+            || agreement.flow.remote.ip() == target.address.ip();
+        (agreement.is_routed() || self.liveness.is_shared(target))
+            && has_been_there
+            && !subscription.attempts.silent
+            && subscription.ending.is_none()
     }
 
     pub(in crate::notifier) fn on_withheld(&mut self, ticket: Ticket) {
@@ -286,6 +352,24 @@ impl Notifier {
         possible
     }
 
+    /// One failure may be no more than a connection that was closing, so it gets a quick retry.
+    fn on_hop_failure(&mut self, slot: Slot, retry_after: Option<u32>) {
+        let subscription = &mut self.table[slot];
+        let attempts = &mut subscription.attempts;
+        if subscription.ending.is_some() || attempts.retries == 0 && self.settings.retries > 0 {
+            return self.retry(slot, retry_after);
+        }
+        attempts.not_before = self.now + Duration::from_secs(retry_after.unwrap_or(0).into());
+        self.hold_for_hop(slot);
+    }
+
+    pub(super) fn give_up(&mut self, slot: Slot) {
+        let subscriber = &self.table[slot].agreement.caller;
+        tracing::info!(%subscriber, "a subscription has ended: its NOTIFYs keep failing");
+        self.note_loss(slot);
+        self.end(slot, Ending::GivenUp);
+    }
+
     fn retry(&mut self, slot: Slot, retry_after: Option<u32>) {
         let subscription = &mut self.table[slot];
         let attempts = &mut subscription.attempts;
@@ -293,9 +377,7 @@ impl Notifier {
             if subscription.ending.is_some() {
                 return self.drop_subscription(slot, format_args!("its last NOTIFY failed"));
             }
-            tracing::info!(subscriber = %subscription.agreement.caller, "a subscription has ended: its NOTIFYs keep failing");
-            self.note_loss(slot);
-            return self.end(slot, Ending::GivenUp);
+            return self.give_up(slot);
         }
         let back_off = Duration::from_secs(1 << attempts.retries.min(6)).min(MAX_BACK_OFF);
         let mut pause = back_off.max(Duration::from_secs(retry_after.unwrap_or(0).into()));

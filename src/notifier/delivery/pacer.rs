@@ -39,7 +39,7 @@ pub(crate) struct HopId(u32);
 /// Where a NOTIFY stands among those sent to its hop.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Position {
-    pub(crate) hop: HopId,
+    hop: HopId,
     number: u64,
 }
 
@@ -53,8 +53,6 @@ pub(crate) enum Echo {
 
 pub(crate) struct Hop {
     pub(crate) key: NextHop,
-    /// It has refused a connection for a large NOTIFY, so the rest of the fan-out does not ask.
-    pub(crate) no_tcp_until: Moment,
     queues: [VecDeque<Slot>; 3],
     last_served: Class,
     sent: u64,
@@ -114,7 +112,6 @@ impl Pacer {
         let id = self.by_key.get(key).copied().unwrap_or_else(|| {
             let id = HopId(self.hops.insert(Hop {
                 key: key.clone(),
-                no_tcp_until: Moment::default(),
                 queues: Default::default(),
                 last_served: Class::Change,
                 sent: 0,

@@ -1,4 +1,4 @@
-//! What is known of named next hops, and which of their targets have failed (RFC 3263 §4.3).
+//! Where named next hops lead, and which targets have failed (RFC 3263 §4.3).
 
 use std::{net::SocketAddr, time::Duration};
 
@@ -7,7 +7,10 @@ use foldhash::HashMap;
 use crate::{
     moment::Moment,
     notifier::Notifier,
-    sip::flow::{HostName, NextHop, Resolution, Target},
+    sip::{
+        flow::{HostName, NextHop, Resolution, Target},
+        transaction::{LIFETIME, T1},
+    },
 };
 
 /// Even an answer with no time to live must last until it is used.
@@ -15,12 +18,17 @@ const LEAST_VALIDITY: Duration = Duration::from_secs(1);
 /// Longer than the gap between retransmissions.
 const ICMP_VALIDITY: Duration = Duration::from_secs(5);
 const MAX_ICMP_REPORTS: usize = 1024;
+/// How long TCP is not tried where an attempt got no answer, as behind a firewall that drops it.
+const TCP_TIMEOUT_VALIDITY: Duration = Duration::from_mins(5);
 
 #[derive(Default)]
 pub(crate) struct Routes {
-    names: HashMap<HostName, (Vec<Target>, Moment)>,
+    names: HashMap<HostName, (Resolution, Moment)>,
     sweep_at: usize,
     unreachable: HashMap<SocketAddr, Moment>,
+    /// UDP peers that a large NOTIFY could not connect to, and until when that is believed.
+    without_tcp: HashMap<SocketAddr, Moment>,
+    sweep_tcp_at: usize,
 }
 
 impl Routes {
@@ -29,17 +37,24 @@ impl Routes {
         self.names
             .get(host)
             .filter(|(_, until)| now < *until)
-            .map(|(targets, _)| targets.as_slice())
+            .map(|(found, _)| found.targets.as_slice())
     }
 
     pub(crate) fn count(&self, host: &HostName) -> usize {
-        self.names.get(host).map_or(0, |(targets, _)| targets.len())
+        self.names
+            .get(host)
+            .map_or(0, |(found, _)| found.targets.len())
+    }
+
+    /// Whether the name has no targets only because DNS did not answer.
+    pub(crate) fn dns_fails(&self, host: &HostName) -> bool {
+        (self.names.get(host)).is_some_and(|(found, _)| found.failed && found.targets.is_empty())
     }
 
     /// Puts a target last, so that no other NOTIFY has to find out for itself.
     pub(crate) fn demote(&mut self, host: &HostName, failed: Target, now: Moment) {
-        if let Some((targets, until)) = self.names.get_mut(host) {
-            targets.sort_by_key(|&target| target == failed);
+        if let Some((found, until)) = self.names.get_mut(host) {
+            found.targets.sort_by_key(|&target| target == failed);
             // A fresh look-up would put it first again before the others were tried.
             *until = (*until).max(now + ICMP_VALIDITY);
         }
@@ -50,6 +65,29 @@ impl Routes {
             self.unreachable.clear();
         }
         self.unreachable.insert(address, now + ICMP_VALIDITY);
+    }
+
+    pub(crate) fn note_tcp_failure(&mut self, address: SocketAddr, tried: Moment, now: Moment) {
+        if self.without_tcp.len() >= self.sweep_tcp_at {
+            self.without_tcp.retain(|_, until| now < *until);
+            self.sweep_tcp_at = (self.without_tcp.len() * 2).max(64);
+        }
+        // A prompt refusal costs little, so it is soon asked for again.
+        let validity = if now - tried < T1 {
+            LIFETIME
+        } else {
+            TCP_TIMEOUT_VALIDITY
+        };
+        let until = self.without_tcp.entry(address).or_default();
+        *until = (*until).max(now + validity);
+    }
+
+    pub(crate) fn forget_tcp_failure(&mut self, address: SocketAddr) {
+        self.without_tcp.remove(&address);
+    }
+
+    pub(crate) fn fails_tcp(&self, address: SocketAddr, now: Moment) -> bool {
+        (self.without_tcp.get(&address)).is_some_and(|&until| now < until)
     }
 
     pub(crate) fn is_unreachable(&self, address: SocketAddr, now: Moment) -> bool {
@@ -75,7 +113,7 @@ impl Notifier {
         };
         routes.names.insert(
             host.clone(),
-            (resolution.targets, now + validity.max(LEAST_VALIDITY)),
+            (resolution, now + validity.max(LEAST_VALIDITY)),
         );
         self.pacer.resolved(&NextHop::Name(host));
     }

@@ -55,6 +55,7 @@ impl Notifier {
             owed,
             ..
         } = &mut subscription;
+        record::convert_times(agreement, |at| self.wall_clock.offset.to_steady(at));
         let (watch, caller) = (&mut agreement.watch, &agreement.caller);
         watch.share(catalog, &mut self.table.pool);
         watch.renew(caller, catalog, &mut self.table.pool);
@@ -153,7 +154,7 @@ impl Notifier {
 
     pub(in crate::notifier) fn release(&mut self, slot: Slot) {
         let mut subscription = self.table.remove(slot);
-        let record = record::encode(&mut subscription, None);
+        let record = record::encode(&mut subscription, None, self.wall_clock.offset);
         self.journal.release(subscription.id, record);
     }
 }

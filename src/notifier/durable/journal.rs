@@ -117,7 +117,7 @@ impl Notifier {
         }
     }
 
-    fn write_record(&mut self, slot: Slot, promise: Option<Promise>) {
+    pub(super) fn write_record(&mut self, slot: Slot, promise: Option<Promise>) {
         let subscription = &mut self.table[slot];
         let (id, shard) = (subscription.id, subscription.shard);
         self.journal.ops.push(if subscription.ending.is_some() {
@@ -133,7 +133,7 @@ impl Notifier {
             Op::Put {
                 id,
                 shard,
-                record: record::encode(subscription, Some(stamp)),
+                record: record::encode(subscription, Some(stamp), self.wall_clock.offset),
             }
         });
         subscription.keeping.outdated = false;
@@ -178,6 +178,7 @@ impl Notifier {
 
     /// All that should be saved before the process ends, to follow any batch under way.
     pub(crate) fn close(mut self) -> Vec<Op> {
+        self.save_all_after_step();
         self.checkpoint();
         self.journal.ops
     }

@@ -7,6 +7,7 @@
 mod handover;
 pub(super) mod journal;
 pub(super) mod record;
+pub(super) mod wall_clock;
 
 use std::{collections::BTreeMap, time::Duration};
 

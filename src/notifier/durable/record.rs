@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Shard, ShardId, SubscriptionId};
 use crate::{
+    moment::{ClockOffset, Moment},
     notifier::state::{
         subscription::{Agreement, Subscription},
         told::Told,
@@ -54,17 +55,31 @@ pub(super) fn reserve_numbers(subscription: &mut Subscription) {
 }
 
 /// Also reserves a new block of CSeq numbers, unless the subscription is being released.
-pub(super) fn encode(subscription: &mut Subscription, stamp: Option<Stamp>) -> Vec<u8> {
+pub(super) fn encode(
+    subscription: &mut Subscription,
+    stamp: Option<Stamp>,
+    offset: ClockOffset,
+) -> Vec<u8> {
     match stamp {
         Some(_) => reserve_numbers(subscription),
         None => subscription.cseq_limit = subscription.cseq,
     }
+    let mut agreement = Cow::Borrowed(&subscription.agreement);
+    if offset != ClockOffset::default() {
+        convert_times(agreement.to_mut(), |at| offset.to_wall(at));
+    }
     to_bytes(&Record::V1 {
         place: stamp.map(|stamp| (subscription.shard, stamp)),
         cseq_limit: subscription.cseq_limit,
-        agreement: Cow::Borrowed(&subscription.agreement),
+        agreement,
         told: Cow::Borrowed(&subscription.told),
     })
+}
+
+/// A record's times are on the wall clock, and those in memory on the notifier's.
+pub(super) fn convert_times(agreement: &mut Agreement, convert: impl Fn(Moment) -> Moment) {
+    agreement.expires = convert(agreement.expires);
+    agreement.token_shown = agreement.token_shown.map(convert);
 }
 
 pub(super) fn encode_checkpoint(

@@ -75,9 +75,10 @@ impl Intake {
     }
 }
 
-/// A response to a NOTIFY.
+/// A response to a NOTIFY, or to an OPTIONS that checks its hop.
 pub(crate) struct Reply {
     pub(super) ticket: Ticket,
+    pub(super) to_options: bool,
     pub(super) status: Status,
     pub(super) retry_after: Option<u32>,
     pub(super) contact: Option<Box<str>>,
@@ -233,7 +234,8 @@ fn read_reply(message: &Message<'_>, status: Status) -> Option<Reply> {
     let fields = &message.fields;
     let ticket = Ticket::from_branch(Via::parse(fields.values(Name::Via).next()?)?.branch()?)?;
     // RFC 3261 §17.1.3 matches the method too, and §18.3 discards a broken response.
-    if CSeq::parse(fields.get(Name::CSeq)?)?.method != "NOTIFY" || message.flaw().is_some() {
+    let method = CSeq::parse(fields.get(Name::CSeq)?)?.method;
+    if !matches!(method, "NOTIFY" | "OPTIONS") || message.flaw().is_some() {
         return None;
     }
     let event = fields
@@ -243,6 +245,7 @@ fn read_reply(message: &Message<'_>, status: Status) -> Option<Reply> {
     let contact = fields.get(Name::Contact).and_then(Address::parse);
     Some(Reply {
         ticket,
+        to_options: method == "OPTIONS",
         status,
         retry_after: fields.get(Name::RetryAfter).and_then(header::seconds),
         contact: contact

@@ -10,7 +10,10 @@ use crate::{
     moment::Moment,
     notifier::{
         Rendered, Report, Settings, ShardId, SubscriptionId,
-        delivery::pacer::{Class, HopId, Position},
+        delivery::{
+            liveness::HopChecks,
+            pacer::{Class, HopId, Position},
+        },
     },
     sip::{
         dialog::Dialog,
@@ -158,6 +161,7 @@ pub(crate) struct Flight {
     pub(crate) target: Option<Target>,
     /// Sent over TCP only because of its size.
     pub(crate) upgraded: bool,
+    pub(crate) checks: HopChecks,
 }
 
 /// Where a subscription stands on the way to its next NOTIFY.
@@ -176,6 +180,8 @@ pub(crate) enum Phase {
     InFlight(Box<Flight>),
     /// Its connection went with an earlier process, and its Contact cannot be reached.
     Dormant,
+    /// For its next hop to answer again.
+    HopDown,
 }
 
 impl Phase {
@@ -191,6 +197,10 @@ pub(crate) struct Attempts {
     pub(crate) retries: u8,
     /// Targets of the next hop that have failed since the last retry.
     pub(crate) failovers: u8,
+    /// Times that its hop came back while it was held.
+    pub(crate) outages: u8,
+    /// A NOTIFY went unanswered through a target that was up.
+    pub(crate) silent: bool,
     pub(crate) tcp_refused: bool,
     /// The subscriber found a body too large.
     pub(crate) brief: bool,

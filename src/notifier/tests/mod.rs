@@ -2,6 +2,7 @@
 //!
 //! Rules and faults are named as in `tests/suite/sip`.
 
+mod hops;
 mod library;
 mod outages;
 mod pacing;
@@ -11,4 +12,5 @@ mod rollout;
 mod simulation;
 mod timing;
 mod vault;
+mod wall_clock;
 mod wire;

@@ -118,6 +118,19 @@ fn a_hop_that_refused_tcp_is_spared_for_a_while_and_then_asked_again() {
 }
 
 #[test]
+fn a_firewall_that_drops_tcp_delays_one_notify_in_five_minutes() {
+    let (mut rig, [first, second]) = large_notifies();
+    let dropped = rig.send(&first)[1].ticket.unwrap();
+    rig.pass(10_000);
+    let instead = one(rig.input(Input::Lost(dropped, Loss::NeverSent)));
+    rig.reply(&instead, 200);
+    rig.pass(299_000);
+    assert!(!instead.over_tcp && !rig.subscribe(&second).over_tcp);
+    rig.pass(1000);
+    assert!(rig.subscribe(&Subscribe { call: 2, ..second }).over_tcp);
+}
+
+#[test]
 fn a_large_collection_is_followed_through_changes_refusals_and_lost_rights() {
     let mut rig = Rig::new("min_interval = '0s'");
     let name = |n: u64| format!("{HOME}{n}");

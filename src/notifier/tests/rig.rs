@@ -8,7 +8,7 @@ use super::{
     wire::{self, Entrance, Item, Sent, Subscribe},
 };
 use crate::{
-    moment::Moment,
+    moment::{ClockOffset, Moment},
     notifier::census::{Answer, Census, Question, Sources},
     notifier::{Batch, Input, Notifier, Output, Settings, SubscriptionId},
     xcap::Version,
@@ -28,6 +28,11 @@ pub struct Rig {
     pub library: Library,
     pub vault: Vault,
     pub store: Store,
+    /// Whether the core does. They are counted, and not listed among what was sent.
+    pub answers_options: bool,
+    pub options: usize,
+    /// What the next run starts with.
+    pub clock_offset: ClockOffset,
     settings: Settings,
     entrance: Entrance,
     replica: Replica,
@@ -74,6 +79,9 @@ impl Rig {
             now: START,
             vault: Vault::default(),
             store: Store::Working,
+            answers_options: true,
+            options: 0,
+            clock_offset: ClockOffset::default(),
             entrance: Entrance::new(&settings),
             replica: library.replica(),
             run: 0,
@@ -88,7 +96,7 @@ impl Rig {
 
     /// Starts afresh from what has been saved.
     pub fn crash(&mut self) -> Vec<Sent> {
-        self.run = self.vault.join(self.now);
+        self.run = self.vault.join(Moment::default());
         let shard = self.vault.shards_to_start(self.run, self.now).remove(0);
         (self.replica, self.unsaved) = (self.library.replica(), None);
         let catalog = &self.replica.catalog;
@@ -104,6 +112,7 @@ impl Rig {
         let restored = records
             .iter()
             .map(|(id, bytes)| recovery.read(*id, bytes).unwrap());
+        self.give(Input::ClockOffset(self.clock_offset));
         self.give(Input::Lease(Moment(u64::MAX)));
         self.give(Input::Restored(restored.collect()));
         self.input(Input::Holding(shard))
@@ -207,7 +216,13 @@ impl Rig {
         let mut inputs = Vec::new();
         while let Some(output) = notifier.poll_output() {
             match output {
-                Output::Transmit(transmit) => sent.push(Sent::read(&transmit, self.now)),
+                Output::Transmit(transmit) => match wire::answer_to_options(&transmit) {
+                    Some(answer) => {
+                        self.options += 1;
+                        inputs.extend(self.answers_options.then(|| self.entrance.read(&answer)));
+                    }
+                    None => sent.push(Sent::read(&transmit, self.now)),
+                },
                 Output::Save(batch) => assert!(self.unsaved.replace(batch).is_none()),
                 Output::Compose(report) => {
                     let rendered = self.library.compose(&report);

@@ -318,6 +318,7 @@ fn a_target_that_never_answers_is_passed_over_for_all_subscribers() {
     let resolution = Resolution {
         targets,
         valid_for: Duration::from_secs(300),
+        failed: false,
     };
     assert_eq!(
         one(rig.input(Input::Resolved(host, resolution))).to,

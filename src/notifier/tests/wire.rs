@@ -89,6 +89,7 @@ pub struct Subscribe {
     pub entries: &'static [&'static str],
     /// The parameters of Event.
     pub event: &'static str,
+    /// With none, the core is the Contact.
     pub route: &'static str,
     /// Whole header lines.
     pub more: String,
@@ -125,10 +126,14 @@ impl Subscribe {
             .tag
             .as_ref()
             .map_or(String::new(), |tag| format!(";tag={tag}"));
+        let path = match *route {
+            "" => "m: <sip:ue@192.0.2.2>".into(),
+            _ => format!("m: <sip:ue>\r\nRecord-Route: <sip:{route};lr>"),
+        };
         let mut text = format!(
             "SUBSCRIBE {uri} SIP/2.0\r\nv: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bK{call}.{cseq}\r\n\
              f: <{who}>;tag=1\r\nt: <{uri}>{tag}\r\ni: {call}\r\nCSeq: {cseq} SUBSCRIBE\r\n\
-             m: <sip:ue>\r\nRecord-Route: <sip:{route};lr>\r\no: xcap-diff{event}\r\n\
+             {path}\r\no: xcap-diff{event}\r\n\
              Expires: {expires}\r\n{more}"
         );
         if self.entries.is_empty() {
@@ -141,6 +146,13 @@ impl Subscribe {
         }
         text + "</list></resource-lists>"
     }
+}
+
+/// What the core answers, if this is an OPTIONS.
+pub fn answer_to_options(transmit: &Transmit) -> Option<String> {
+    let head = str::from_utf8(transmit.head.strip_prefix(b"OPTIONS ")?).unwrap();
+    let (_, fields) = head.split_once("\r\n").unwrap();
+    Some(format!("SIP/2.0 483 Too Many Hops\r\n{fields}"))
 }
 
 /// What a NOTIFY says of a document, in ETags, or of an attribute, in values.

@@ -1,8 +1,14 @@
 //! The SIP loop: feeds the notifier, and carries out what it asks.
 
-use std::{future::pending, net::SocketAddr, sync::Arc, time::Instant};
+use std::{
+    net::SocketAddr,
+    panic::AssertUnwindSafe,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use anyhow::Context;
+use futures_util::FutureExt;
 use tokio::{
     runtime::Handle,
     sync::{
@@ -23,7 +29,7 @@ use crate::{
     moment::Clock,
     net::{self, Datagrams, Resolver, Streams},
     notifier::{Batch, Endpoint, Input, Notifier, Output, Setup},
-    sip::flow::{Link, Loss, Transmit, Transport},
+    sip::flow::{Link, Loss, Resolution, Transmit, Transport},
     usage::Changed,
 };
 
@@ -31,6 +37,8 @@ use crate::{
 /// that answers do not pile up.
 const DATAGRAM_BATCHES: usize = 16;
 const INPUTS: usize = 512;
+/// Even an idle loop must notice a step of the wall clock.
+const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
 /// What the keeper tells the loop.
 pub(super) enum Order {
@@ -97,6 +105,7 @@ impl Driver {
         let listeners = self.open(&mut state);
         if listeners.is_ok() & opened.send(listeners).is_ok() {
             self.serve(&mut state).await;
+            self.read_wall_clock(&mut state.notifier);
             let _ = state.saves.send(Batch {
                 ops: state.notifier.close(),
                 claims: Vec::new(),
@@ -107,7 +116,15 @@ impl Driver {
     fn notifier(&self, setup: Setup) -> Notifier {
         let mut notifier = Notifier::new(setup);
         notifier.count_in(self.witness.notifier.clone());
+        self.read_wall_clock(&mut notifier);
         notifier
+    }
+
+    fn read_wall_clock(&self, notifier: &mut Notifier) {
+        if let Some(offset) = self.clock.offset() {
+            let catalog = self.documents.catalog();
+            notifier.handle(Input::ClockOffset(offset), &catalog, self.clock.now());
+        }
     }
 
     fn open(&self, state: &mut Loop) -> anyhow::Result<Listeners> {
@@ -147,33 +164,27 @@ impl Driver {
                 .map(|at| self.clock.instant(at))
                 .into_iter()
                 .chain(counting)
-                .min();
-            if more || deadline.is_some_and(|at| at <= Instant::now()) {
+                .fold(Instant::now() + LONGEST_SLEEP, Instant::min);
+            if more || deadline <= Instant::now() {
                 continue;
             }
-            let alarm = async {
-                match deadline {
-                    Some(at) => tokio::time::sleep_until(at.into()).await,
-                    None => pending().await,
-                }
-            };
             let order = tokio::select! {
-                           biased;
-                           () = state.datagrams.readable() => continue,
-                           Some(input) = self.inbox.recv() => Order::Input(input),
-                           order = self.orders.recv() => match order {
-                               Some(order) => order,
-                               None => return,
-                           },
-                           changed = self.changes.recv() => match changed {
-                               Ok(changed) => Order::Input(Input::Changed(changed)),
-                               Err(RecvError::Lagged(_)) => Order::Input(self.everything_changed()),
-                               Err(RecvError::Closed) => return,
-                           },
-                           () = alarm => continue,
-            () = self.counting.ready(), if counting.is_none() => continue,
-                           () = self.stop.cancelled() => return,
-                       };
+                biased;
+                () = state.datagrams.readable() => continue,
+                Some(input) = self.inbox.recv() => Order::Input(input),
+                order = self.orders.recv() => match order {
+                    Some(order) => order,
+                    None => return,
+                },
+                changed = self.changes.recv() => match changed {
+                    Ok(changed) => Order::Input(Input::Changed(changed)),
+                    Err(RecvError::Lagged(_)) => Order::Input(self.everything_changed()),
+                    Err(RecvError::Closed) => return,
+                },
+                () = tokio::time::sleep_until(deadline.into()) => continue,
+                () = self.counting.ready(), if counting.is_none() => continue,
+                () = self.stop.cancelled() => return,
+            };
             self.obey(order, state);
         }
     }
@@ -201,6 +212,7 @@ impl Driver {
 
     /// One round. True if inputs may be left over.
     fn work(&mut self, state: &mut Loop) -> bool {
+        self.read_wall_clock(&mut state.notifier);
         let mut more = false;
         for taken in 1..=INPUTS {
             let input = match self.changes.try_recv() {
@@ -270,15 +282,15 @@ impl Driver {
                 Output::Resolve(host) => {
                     let resolver = self.resolver.clone();
                     self.spawn(async move {
-                        let resolution = resolver.resolve(&host).await;
-                        Input::Resolved(host, resolution)
+                        let resolution = unless_it_panics(resolver.resolve(&host)).await;
+                        Input::Resolved(host, resolution.unwrap_or_else(Resolution::failure))
                     });
                 }
                 Output::Compose(report) => {
                     let composer = self.composer.clone();
                     self.spawn(async move {
-                        let rendered = composer.compose(&report).await;
-                        Input::Composed(report, rendered)
+                        let rendered = unless_it_panics(composer.compose(&report)).await;
+                        Input::Composed(report, rendered.flatten())
                     });
                 }
                 // If the keeper has lost its lease, an order to begin afresh is on its way.
@@ -294,4 +306,9 @@ impl Driver {
         self.runtime
             .spawn(async move { inputs.send(work.await).await.is_ok() });
     }
+}
+
+/// The notifier waits for an outcome, and would wait for ever if a panic ended the task.
+async fn unless_it_panics<T>(work: impl Future<Output = T>) -> Option<T> {
+    AssertUnwindSafe(work).catch_unwind().await.ok()
 }

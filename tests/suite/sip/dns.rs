@@ -1,6 +1,7 @@
 //! Finding the next hop and failing over (RFC 3263), with a name server of the test's own.
 
 use std::{
+    io::Read,
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
     sync::{Arc, Mutex},
     time::Duration,
@@ -9,7 +10,7 @@ use std::{
 use hickory_proto::{
     op,
     rr::{
-        Name, RData, Record,
+        Name, RData, Record, RecordType,
         rdata::{NAPTR, SRV},
     },
 };
@@ -19,24 +20,37 @@ use super::*;
 /// Answers from its records, for as long as it is held.
 struct NameServer {
     address: SocketAddr,
-    records: Arc<Mutex<Vec<Record>>>,
+    zone: Arc<Mutex<Zone>>,
+}
+
+#[derive(Default)]
+struct Zone {
+    records: Vec<Record>,
+    ttl: u32,
+    /// Queries of these types get SERVFAIL, or no answer if it is `mute`.
+    failing: Vec<RecordType>,
+    mute: bool,
 }
 
 impl NameServer {
     /// Knows `host.test` as 127.0.0.1.
     fn start() -> Self {
+        Self::with_ttl(60)
+    }
+
+    fn with_ttl(ttl: u32) -> Self {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         socket
             .set_read_timeout(Some(Duration::from_millis(50)))
             .unwrap();
         let this = Self {
             address: socket.local_addr().unwrap(),
-            records: Arc::default(),
+            zone: Arc::default(),
         };
-        let records = Arc::downgrade(&this.records);
+        let zone = Arc::downgrade(&this.zone);
         std::thread::spawn(move || {
             let mut buffer = [0; 1500];
-            while let Some(records) = records.upgrade() {
+            while let Some(zone) = zone.upgrade() {
                 let Ok((size, asker)) = socket.recv_from(&mut buffer) else {
                     continue;
                 };
@@ -46,17 +60,37 @@ impl NameServer {
                 let query = message.queries[0].clone();
                 let asked =
                     |r: &&Record| r.name == query.name && r.record_type() == query.query_type;
-                message.add_answers(records.lock().unwrap().iter().filter(asked).cloned());
+                let zone = zone.lock().unwrap();
+                if !zone.failing.contains(&query.query_type) {
+                    message.add_answers(zone.records.iter().filter(asked).cloned());
+                } else if zone.mute {
+                    continue;
+                } else {
+                    message.metadata.response_code = op::ResponseCode::ServFail;
+                }
                 socket.send_to(&message.to_vec().unwrap(), asker).unwrap();
             }
         });
+        this.zone.lock().unwrap().ttl = ttl;
         this.add("host.test.", RData::A(Ipv4Addr::LOCALHOST.into()));
         this
     }
 
     fn add(&self, owner: &str, data: RData) {
-        let record = Record::from_rdata(name(owner), 60, data);
-        self.records.lock().unwrap().push(record);
+        let mut zone = self.zone.lock().unwrap();
+        let record = Record::from_rdata(name(owner), zone.ttl, data);
+        zone.records.push(record);
+    }
+
+    fn fail(&self, types: &[RecordType], mute: bool) {
+        let mut zone = self.zone.lock().unwrap();
+        (zone.failing, zone.mute) = (types.to_vec(), mute);
+    }
+
+    fn pointer(&self, order: u16, service: &str, replacement: &str) {
+        let [flags, service, regexp] = ["s", service, ""].map(|text| text.as_bytes().into());
+        let pointer = NAPTR::new(order, 1, flags, service, regexp, name(replacement));
+        self.add("core.test.", RData::NAPTR(pointer));
     }
 
     fn service(&self, owner: &str, priority: u16, at: SocketAddr) {
@@ -90,9 +124,7 @@ fn naptr_chooses_the_transport_and_srv_the_port() {
         (20, "SIP+D2U", "_sip._udp.core.test."),
         (10, "SIP+D2T", "_sip._tcp.elsewhere.test."),
     ] {
-        let [flags, service, regexp] = ["s", service, ""].map(|text| text.as_bytes().into());
-        let pointer = NAPTR::new(order, 1, flags, service, regexp, name(replacement));
-        dns.add("core.test.", RData::NAPTR(pointer));
+        dns.pointer(order, service, replacement);
     }
     dns.service("_sip._udp.core.test.", 1, udp.local);
     dns.service("_sip._tcp.elsewhere.test.", 1, tcp.address());
@@ -177,4 +209,57 @@ fn a_name_that_leads_nowhere_is_asked_for_again() {
     server.wait_for_log("late.test has no address");
     dns.add("late.test.", RData::A(Ipv4Addr::LOCALHOST.into()));
     assert_eq!(proxy.notify().documents(), []);
+}
+
+#[test]
+fn the_last_good_answers_are_used_while_dns_fails_or_is_silent() {
+    use RecordType::*;
+    let all = [NAPTR, SRV, A, AAAA];
+    let cases = [
+        (&all[..], false),
+        (&all, true),
+        (&[SRV], false),
+        (&[A], false),
+    ];
+    let case = |failing: &[RecordType], mute| {
+        let dns = NameServer::with_ttl(0);
+        let server = dns.setup().start();
+        let mut proxy = Peer::udp(&server);
+        dns.pointer(1, "SIP+D2U", "_sip._udp.elsewhere.test.");
+        dns.service("_sip._udp.elsewhere.test.", 1, proxy.local);
+        subscribe_through(&server, "core.test");
+        proxy.notify();
+        dns.fail(failing, mute);
+        eventually("a look-up that fails", || {
+            let etag = write(&server, &fastrand::u64(..).to_string());
+            while !proxy.notify().body().contains(etag.trim_matches('"')) {}
+            server.log().contains("last good answers").then_some(())
+        });
+    };
+    std::thread::scope(|scope| {
+        for (failing, mute) in cases {
+            scope.spawn(move || case(failing, mute));
+        }
+    });
+}
+
+#[test]
+fn a_failed_query_does_not_turn_a_tls_hop_into_a_plain_one() {
+    for failing in [RecordType::NAPTR, RecordType::SRV, RecordType::A] {
+        let dns = NameServer::start();
+        let server = dns.setup().start();
+        let (mut plain, secure) = (Peer::udp(&server), Port::listening());
+        dns.pointer(1, "SIPS+D2T", "_sips._tcp.core.test.");
+        dns.pointer(2, "SIP+D2U", "_sip._udp.core.test.");
+        dns.service("_sips._tcp.core.test.", 1, secure.address());
+        dns.service("_sip._udp.core.test.", 1, plain.local);
+        dns.fail(&[failing], false);
+        subscribe_through(&server, "core.test");
+        server.wait_for_log("DNS fails for core.test");
+        dns.fail(&[], false);
+        let mut first = [0];
+        secure.accept_tcp().read_exact(&mut first).unwrap();
+        assert_eq!(first, [22], "a TLS handshake");
+        assert_eq!(plain.receive_within(Duration::ZERO), None);
+    }
 }

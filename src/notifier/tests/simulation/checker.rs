@@ -18,6 +18,8 @@ use crate::{
 /// RFC 3261 §17.1.2.2: how long a NOTIFY is waited for, and how often it is sent meanwhile.
 const TIMER_F: Duration = Duration::from_secs(32);
 const TRANSMISSIONS: usize = 11;
+/// A time-out is no cause to end a subscription if the hop was down for more of it than this.
+const MOST_OF_TIMER_F: Duration = Duration::from_secs(22);
 /// Covers the delays of a store, a composer and a network that all work.
 const PROMPT: Duration = Duration::from_secs(2);
 
@@ -123,7 +125,8 @@ impl<'a> Replay<'a> {
     fn run(&mut self) -> Verdict {
         let history = self.history;
         let patience = history.settings.min_interval + PROMPT;
-        let undisturbed = self.call.sound && history.upsets.is_empty();
+        let undisturbed =
+            self.call.sound && history.upsets.is_empty() && history.hop_outage.is_empty();
         let prompt = (history.states.iter().filter(|_| undisturbed))
             .map(|(at, _)| (*at + patience, patience, Promise::Isolation));
         let mut audits = prompt
@@ -195,7 +198,16 @@ impl<'a> Replay<'a> {
                 notify.cseq,
                 earlier.cseq
             );
-            let in_turn = last.answered || self.was_upset();
+            let answered = last.answered;
+            // The notifier may take a hop to be down until a NOTIFY after its return has timed out,
+            // and when connections to it have failed.
+            let (outage, timed_out) = (&self.history.hop_outage, earlier.at + TIMER_F);
+            let hop_in_doubt = earlier.over_tcp && self.failures >= 2
+                || !outage.is_empty()
+                    && (outage.start..outage.end + 3 * TIMER_F).contains(&timed_out);
+            let lost_with_hop = !answered && timed_out <= self.now && hop_in_doubt;
+            self.doubted |= lost_with_hop;
+            let in_turn = answered || lost_with_hop || self.was_upset();
             require!(in_turn, Order, "CSeq {} is not answered yet", earlier.cseq);
         }
         for item in &notify.items {
@@ -296,6 +308,12 @@ impl<'a> Replay<'a> {
         Ok(())
     }
 
+    /// How long the hop was down while this NOTIFY was waited for.
+    fn hop_downtime(&self, notify: &Sent) -> Duration {
+        let outage = &self.history.hop_outage;
+        outage.end.min(notify.at + TIMER_F) - outage.start.max(notify.at)
+    }
+
     fn was_upset(&self) -> bool {
         self.history
             .upsets
@@ -317,7 +335,10 @@ impl<'a> Replay<'a> {
         let timed_out = last.is_some_and(|last| {
             let deadline = last.notify.at + TIMER_F;
             let cut_short = |&(at, upset): &_| upset == Upset::Ended(last.run) && at < deadline;
-            !last.answered && deadline <= self.now && !self.history.upsets.iter().any(cut_short)
+            !last.answered
+                && deadline <= self.now
+                && self.hop_downtime(last.notify) <= MOST_OF_TIMER_F
+                && !self.history.upsets.iter().any(cut_short)
         });
         self.left || self.until <= self.now || self.has_refused_too_often() || timed_out
     }

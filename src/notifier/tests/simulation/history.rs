@@ -1,6 +1,6 @@
 //! What could be seen of a run from outside the notifier.
 
-use std::rc::Rc;
+use std::{ops::Range, rc::Rc};
 
 use super::scenario::{CALLERS, Holdings, Wish};
 use crate::{
@@ -22,6 +22,8 @@ pub struct History {
     pub states: Vec<(Moment, [Holdings; CALLERS.len()])>,
     pub calls: Vec<Call>,
     pub upsets: Vec<(Moment, Upset)>,
+    /// While the core, which all subscribers are behind, is down. It may be empty.
+    pub hop_outage: Range<Moment>,
     /// Long enough after the last fault for all to have been told.
     pub judged_at: Moment,
     /// Subscriptions in the store or in memory, after all should have expired.
@@ -100,6 +102,10 @@ impl History {
                 self.upsets
                     .iter()
                     .map(|(at, upset)| (*at, format!("{upset:?}"))),
+            )
+            .chain(
+                [(self.hop_outage.start, "down"), (self.hop_outage.end, "up")]
+                    .map(|(at, state)| (at, format!("the hop is {state}"))),
             )
             .chain(events.iter().map(|(at, event)| (*at, describe(event))))
             .collect();

@@ -239,6 +239,13 @@ impl World {
         };
         match output {
             Output::Transmit(transmit) => {
+                if let Some(answer) = wire::answer_to_options(&transmit) {
+                    if !self.is_hop_down() || self.bug == Some(Bug::HopPresumedUp) {
+                        let heard = Happening::Node(node.run, Task::Request(answer.into()));
+                        self.plan_at(self.now + Duration::from_millis(5), heard);
+                    }
+                    return;
+                }
                 let mut earlier = node.sent.iter().rev();
                 let again = earlier.find(|sent| sent.ticket == transmit.ticket).cloned();
                 let sent = again.unwrap_or_else(|| Rc::new(Sent::read(&transmit, self.now)));
@@ -261,7 +268,14 @@ impl World {
 
     fn send(&mut self, run: Run, sent: Rc<Sent>) {
         let call = sent.call;
-        let mut delays = if sent.over_tcp {
+        if sent.over_tcp && self.is_hop_down() && self.hop_refuses {
+            // No fault of the subscriber's, so it is not among its refusals.
+            return self.plan(
+                0..5,
+                Happening::Node(run, Task::Lost(sent, Loss::NeverSent)),
+            );
+        }
+        let mut delays = if sent.over_tcp && !self.is_hop_down() {
             vec![self.random.u64(1..30)]
         } else {
             self.crossings(call)

@@ -28,6 +28,8 @@ pub enum Bug {
     WaitsForTheDead,
     /// Records stay in the store when their subscriptions end.
     RemovalsLost,
+    /// A hop that is down is taken to be up, and its subscribers for dead.
+    HopPresumedUp,
 }
 
 impl Bug {
@@ -68,6 +70,7 @@ fn the_checker_catches_each_planted_bug() {
         (Bug::MistakenIdentity, Promise::Confinement),
         (Bug::WaitsForTheDead, Promise::Isolation),
         (Bug::RemovalsLost, Promise::Isolation),
+        (Bug::HopPresumedUp, Promise::Convergence),
     ] {
         let breaks =
             |&seed: &u64| check(&World::run(seed, Some(bug))).is_err_and(|b| b.promise == promise);

@@ -283,7 +283,7 @@ impl World {
                 status
             }
         };
-        let delays = if notify.over_tcp {
+        let delays = if notify.over_tcp && !self.is_hop_down() {
             vec![self.random.u64(1..30)]
         } else {
             self.crossings(call)
@@ -325,6 +325,9 @@ impl World {
 
     /// The delay of each copy of a datagram that gets through.
     pub fn crossings(&mut self, call: usize) -> Vec<u64> {
+        if self.is_hop_down() {
+            return Vec::new();
+        }
         if !self.is_rough() || self.history.calls[call].sound {
             return vec![self.random.u64(1..30)];
         }

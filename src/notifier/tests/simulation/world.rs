@@ -28,9 +28,9 @@ use crate::{
 /// Changes and faults begin within this time.
 const ROUGH: u64 = 30_000;
 /// Outlasts the last outage, a takeover, a transaction and the back-off after it.
-const JUDGED: u64 = ROUGH + 70_000;
-/// Outlasts every subscription, and its last NOTIFY.
-const OVER: u64 = JUDGED + 400_000;
+const CALM: u64 = 70_000;
+/// From the judging. Outlasts every subscription, and its last NOTIFY.
+const OVER: u64 = 400_000;
 
 pub enum Happening {
     Change,
@@ -75,6 +75,8 @@ pub struct World {
     pub subscribers: Vec<Subscriber>,
     /// Of a hundred datagrams, how many are lost.
     pub loss: u8,
+    /// While it is down, the hop refuses connections. Otherwise they hang.
+    pub hop_refuses: bool,
     pub store_away_until: Moment,
     /// Nothing that a node sends leaves before then.
     pub blocked_until: Moment,
@@ -115,7 +117,7 @@ impl World {
         while let Some(((at, _), happening)) = world
             .agenda
             .pop_first()
-            .filter(|((at, _), _)| *at < START.0 + OVER)
+            .filter(|((at, _), _)| *at < world.history.judged_at.0 + OVER)
         {
             world.now = Moment(at);
             world.happen(happening);
@@ -137,8 +139,10 @@ impl World {
             window: NonZeroU32::new(random.u32(1..4)).unwrap(),
             ..Settings::default()
         };
+        let hop_outage = hop_outage(seed);
         Self {
             now: START,
+            hop_refuses: seed.is_multiple_of(2),
             bug,
             entrance: Entrance::new(&settings),
             history: History {
@@ -146,7 +150,8 @@ impl World {
                 states: Vec::new(),
                 calls: Vec::new(),
                 upsets: Vec::new(),
-                judged_at: Moment(START.0 + JUDGED),
+                judged_at: Moment(hop_outage.end.0.max(START.0 + ROUGH) + CALM),
+                hop_outage,
                 left_behind: 0,
             },
             truth: library.replica(),
@@ -168,6 +173,10 @@ impl World {
 
     pub fn is_rough(&self) -> bool {
         self.now.0 < START.0 + ROUGH
+    }
+
+    pub fn is_hop_down(&self) -> bool {
+        self.history.hop_outage.contains(&self.now)
     }
 
     /// Within this many milliseconds from now.
@@ -244,4 +253,14 @@ impl World {
             }
         }
     }
+}
+
+/// One run in three has one.
+fn hop_outage(seed: u64) -> Range<Moment> {
+    if seed % 3 != 2 {
+        return START..START;
+    }
+    let mut random = Rng::with_seed(!seed);
+    let from = START.0 + random.u64(2000..ROUGH);
+    Moment(from)..Moment(from + random.u64(5000..100_000))
 }
