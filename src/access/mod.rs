@@ -12,12 +12,12 @@ use serde::Deserialize;
 use tokio::sync::Notify;
 
 pub(crate) use self::{
-    digest::{Digest, Protocol},
-    peers::Network,
+    digest::{Digest, Protocol, RequestKind},
+    peers::{Network, host_of},
     token::TokenError,
 };
 use self::{
-    digest::{Nonces, Realm},
+    digest::{Failures, Nonces, Realm},
     token::Verifier,
 };
 use crate::{
@@ -68,6 +68,7 @@ pub(crate) struct Gate {
     access: ArcSwap<Access>,
     /// Outlives a reload, which must not let a request be replayed.
     nonces: Arc<Nonces>,
+    failures: Arc<Failures>,
     /// Asks for the token keys to be read again soon.
     hurry: Notify,
 }
@@ -78,6 +79,7 @@ impl Gate {
         Arc::new(Self {
             access: ArcSwap::from_pointee(access),
             nonces: Arc::new(Nonces::new(secret, Moment::now())),
+            failures: Arc::new(Failures::new()),
             hurry: Notify::new(),
         })
     }
@@ -116,7 +118,11 @@ impl Gate {
     /// `None` if no Digest users are configured.
     pub(crate) fn digest(&self) -> Option<Digest> {
         let realm = self.access.load().realm.clone()?;
-        Some(Digest::new(realm, self.nonces.clone()))
+        Some(Digest::new(
+            realm,
+            self.nonces.clone(),
+            self.failures.clone(),
+        ))
     }
 
     /// Reads the token keys again, from their file or URL. A failure keeps the old ones.

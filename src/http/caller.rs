@@ -4,13 +4,16 @@ use std::net::IpAddr;
 
 use hyper::{
     HeaderMap, StatusCode,
-    header::{AUTHORIZATION, HeaderName},
+    header::{AUTHORIZATION, HeaderName, RETRY_AFTER},
     http::request::Parts,
 };
 
-use super::{body::Holder, quota::host_of, refusal::Refusal};
+use super::{body::Holder, refusal::Refusal};
 use crate::{
-    access::{Gate, Protocol, TokenError, after_scheme, digest::DigestError, token::scope_claim},
+    access::{
+        Gate, Protocol, RequestKind, TokenError, after_scheme, digest::DigestError, host_of,
+        token::scope_claim,
+    },
     documents::Documents,
     identity::Identity,
     moment::Moment,
@@ -59,11 +62,20 @@ pub(super) fn identify(
         && let Some(digest) = gate.digest()
     {
         let (method, uri) = (request.method.as_str(), request.uri.to_string());
-        return match digest.verify(Protocol::Http, authorization, method, &uri, Moment::now()) {
+        return match digest.verify(
+            RequestKind::Http,
+            authorization,
+            method,
+            &uri,
+            Moment::now(),
+        ) {
             Ok(identity) => Ok(Caller::identified(identity)),
             // RFC 7616 §3.4.6.
             Err(error @ DigestError::Uri) => Err(Refusal::new(StatusCode::BAD_REQUEST, error)),
-            Err(error) => Err(challenge(gate, error, error.is_stale())),
+            Err(error @ DigestError::RateLimited(seconds)) => {
+                Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, error).with(RETRY_AFTER, seconds))
+            }
+            Err(error) => Err(challenge(gate, peer, error, error.is_stale())),
         };
     }
     Ok(Caller::anonymous())
@@ -84,16 +96,16 @@ pub(super) fn unidentified(headers: &HeaderMap, peer: &Peer, gate: &Gate) -> Ref
     } else {
         "the request has no access token, Digest credentials or asserted identity".to_owned()
     };
-    challenge(gate, reason, false)
+    challenge(gate, peer, reason, false)
 }
 
 /// 401 if there are Digest users, else 403 as in TS 24.482.
-fn challenge(gate: &Gate, reason: impl ToString, stale: bool) -> Refusal {
+fn challenge(gate: &Gate, peer: &Peer, reason: impl ToString, stale: bool) -> Refusal {
     let Some(digest) = gate.digest() else {
         return Refusal::new(StatusCode::FORBIDDEN, reason);
     };
     let bearer = gate.accepts_tokens().then(|| BEARER.to_owned());
-    let challenges = digest.challenges(Protocol::Http, Moment::now(), stale);
+    let challenges = digest.challenges(Protocol::Http, peer.address, Moment::now(), stale);
     let refusal = Refusal::new(StatusCode::UNAUTHORIZED, reason);
     (challenges.into_iter().chain(bearer)).fold(refusal, Refusal::with_challenge)
 }
@@ -105,7 +117,7 @@ fn bad_token(error: TokenError) -> Refusal {
     match error {
         TokenError::KeysUnavailable => Refusal::busy(error),
         TokenError::Scope => insufficient_scope(Scopes::ALL, error),
-        _ => Refusal::new(StatusCode::UNAUTHORIZED, error).with_challenge(format!(
+        _ => Refusal::new(StatusCode::UNAUTHORIZED, &error).with_challenge(format!(
             "{BEARER}, error=\"invalid_token\", error_description=\"{error}\""
         )),
     }

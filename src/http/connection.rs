@@ -16,12 +16,12 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use super::{
     Parts, Scheme, Settings, Site,
     caller::Peer,
-    quota::{Allowance, Exhausted, Quota, Share, host_of},
+    quota::{Allowance, Exhausted, Quota, Share},
     refusal::Refusal,
     stall::Impatient,
 };
 use crate::{
-    access::Gate,
+    access::{Gate, host_of},
     tls::{PeerCertificate, Tls},
 };
 

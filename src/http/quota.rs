@@ -3,7 +3,6 @@
 use std::{
     collections::{HashMap, hash_map::Entry},
     hash::Hash,
-    net::{IpAddr, Ipv6Addr},
     sync::Arc,
 };
 
@@ -82,14 +81,6 @@ impl<K: Eq + Hash + Clone> Drop for Share<K> {
                 held.remove();
             }
         }
-    }
-}
-
-/// One IPv6 host has a whole /64 to choose its address from.
-pub(super) fn host_of(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
-        v4 => v4,
     }
 }
 

@@ -1,5 +1,6 @@
 //! Digest authentication (RFC 7616), over HTTP and over SIP (RFC 8760).
 
+mod failures;
 mod header;
 mod nonces;
 mod parameters;
@@ -8,14 +9,20 @@ mod request_target;
 mod tests;
 mod users;
 
-use std::{collections::HashMap, path::PathBuf, sync::Arc, time::Duration};
+use std::{
+    collections::HashMap, net::IpAddr, num::NonZeroU32, path::PathBuf, sync::Arc, time::Duration,
+};
 
 use anyhow::ensure;
 use aws_lc_rs::constant_time::verify_slices_are_equal;
 use serde::Deserialize;
 
-pub(super) use self::nonces::Nonces;
-use self::{header::Credentials, users::User};
+pub(super) use self::{failures::Failures, nonces::Nonces};
+use self::{
+    header::Credentials,
+    nonces::{Origin, Use},
+    users::User,
+};
 pub(crate) use self::{
     header::{Algorithm, Challenge},
     users::user_entry,
@@ -33,13 +40,24 @@ pub(crate) struct Settings {
     realm: String,
     /// Those offered and accepted, the preferred first. See [`Protocol::algorithms`].
     algorithms: Option<Vec<Algorithm>>,
-    /// Bounds how long a nonce's counts are remembered.
+    /// Each takes the place of `algorithms` for its protocol.
+    sip_algorithms: Option<Vec<Algorithm>>,
+    http_algorithms: Option<Vec<Algorithm>>,
+    /// Wrong passwords for one user from one host. Zero is no limit.
+    #[serde(default = "default_max_failures")]
+    max_failures_per_minute: u32,
+    /// For how long a nonce serves for anything but a refresh.
     #[serde(default = "default_nonce_lifetime", with = "humantime_serde")]
     nonce_lifetime: Duration,
 }
 
 fn default_realm() -> String {
     DEFAULT_REALM.to_owned()
+}
+
+/// Room for a client that tries a mistyped password several times.
+fn default_max_failures() -> u32 {
+    10
 }
 
 fn default_nonce_lifetime() -> Duration {
@@ -62,6 +80,24 @@ impl Protocol {
     }
 }
 
+/// What credentials come with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RequestKind {
+    Http,
+    /// A SUBSCRIBE outside a dialog.
+    Subscribe,
+    Refresh,
+}
+
+impl RequestKind {
+    fn protocol(self) -> Protocol {
+        match self {
+            Self::Http => Protocol::Http,
+            Self::Subscribe | Self::Refresh => Protocol::Sip,
+        }
+    }
+}
+
 /// Why credentials name nobody. The text is safe in a header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum DigestError {
@@ -77,6 +113,12 @@ pub(crate) enum DigestError {
     Stale,
     #[error("these Digest credentials have been used before")]
     Replayed,
+    /// With the seconds to wait.
+    #[error(
+        "too many wrong Digest passwords for this user from this address \
+         (access.digest.max_failures_per_minute); try again in {0} s"
+    )]
+    RateLimited(u64),
 }
 
 impl DigestError {
@@ -99,10 +141,16 @@ impl Realm {
             settings.realm.chars().all(plain),
             "`realm` must be printable ASCII with no quote or backslash"
         );
-        ensure!(
-            !settings.algorithms.as_ref().is_some_and(Vec::is_empty),
-            "`algorithms` is empty"
-        );
+        for (key, list) in [
+            ("algorithms", &settings.algorithms),
+            ("sip_algorithms", &settings.sip_algorithms),
+            ("http_algorithms", &settings.http_algorithms),
+        ] {
+            ensure!(
+                !list.as_ref().is_some_and(Vec::is_empty),
+                "`{key}` is empty"
+            );
+        }
         ensure!(
             !settings.nonce_lifetime.is_zero(),
             "`nonce_lifetime` is zero"
@@ -118,16 +166,27 @@ impl Realm {
 pub(crate) struct Digest {
     realm: Arc<Realm>,
     nonces: Arc<Nonces>,
+    failures: Arc<Failures>,
 }
 
 impl Digest {
-    pub(super) fn new(realm: Arc<Realm>, nonces: Arc<Nonces>) -> Self {
-        Self { realm, nonces }
+    pub(super) fn new(realm: Arc<Realm>, nonces: Arc<Nonces>, failures: Arc<Failures>) -> Self {
+        Self {
+            realm,
+            nonces,
+            failures,
+        }
     }
 
-    /// The `WWW-Authenticate` values of a 401.
-    pub(crate) fn challenges(&self, protocol: Protocol, now: Moment, stale: bool) -> Vec<String> {
-        let nonce = self.nonces.issue(now);
+    /// The `WWW-Authenticate` values of a 401 to `peer`.
+    pub(crate) fn challenges(
+        &self,
+        protocol: Protocol,
+        peer: IpAddr,
+        now: Moment,
+        stale: bool,
+    ) -> Vec<String> {
+        let nonce = self.nonces.issue(now, peer);
         let challenge = |&algorithm| Challenge {
             realm: self.realm.settings.realm.clone(),
             nonce: nonce.clone(),
@@ -143,13 +202,13 @@ impl Digest {
     /// Whose credentials these are. Succeeds once for the same `authorization`.
     pub(crate) fn verify(
         &self,
-        protocol: Protocol,
+        kind: RequestKind,
         authorization: &str,
         method: &str,
         uri: &str,
         now: Moment,
     ) -> Result<Identity, DigestError> {
-        let settings = &self.realm.settings;
+        let (settings, protocol) = (&self.realm.settings, kind.protocol());
         let given = Credentials::parse(authorization)
             .filter(|given| self.algorithms(protocol).contains(&given.algorithm))
             .ok_or(DigestError::Malformed)?;
@@ -163,17 +222,49 @@ impl Digest {
         }
         // An unknown name takes the same work as a known one, so timing does not tell them apart.
         let user = self.realm.users.get(&given.username);
+        let (id, nonce) = (
+            self.nonces.user_id(&given.username),
+            self.nonces.open(&given.nonce),
+        );
+        let origin = nonce.map_or(Origin::Unknown, |nonce| self.nonces.origin(nonce, id));
+        let failures = NonZeroU32::new(settings.max_failures_per_minute)
+            .map(|limit| self.failures.bucket((id, origin), user.is_some(), limit));
+        // Before the password is looked at, so that the answer tells nothing of it.
+        let wait = failures.as_ref().map(|failures| failures.wait(now));
+        if let Some(wait) = wait.filter(|wait| !wait.is_zero()) {
+            return Err(match origin {
+                // Anybody can fill this bucket. A new nonce gets the user out of it.
+                Origin::Unknown => DigestError::Stale,
+                _ => DigestError::RateLimited(wait.as_secs_f64().ceil() as u64),
+            });
+        }
         let secret = user.map_or("", |user| user.secret(given.algorithm));
         let right = given.right_response(secret, method);
         let matches = verify_slices_are_equal(right.as_bytes(), given.response.as_bytes()).is_ok();
-        let user = user.filter(|_| matches).ok_or(DigestError::Password)?;
+        let Some(user) = user.filter(|_| matches) else {
+            failures.inspect(|failures| failures.add_failure(now));
+            return Err(DigestError::Password);
+        };
+        let (nonce, used) = (
+            nonce.ok_or(DigestError::Stale)?,
+            Use {
+                user: id,
+                count,
+                kind,
+            },
+        );
         self.nonces
-            .spend(&given.nonce, count, now, settings.nonce_lifetime)?;
+            .spend(nonce, used, now, settings.nonce_lifetime)?;
         Ok(user.identity.clone())
     }
 
     fn algorithms(&self, protocol: Protocol) -> &[Algorithm] {
-        let configured = self.realm.settings.algorithms.as_deref();
+        let settings = &self.realm.settings;
+        let own = match protocol {
+            Protocol::Http => &settings.http_algorithms,
+            Protocol::Sip => &settings.sip_algorithms,
+        };
+        let configured = own.as_deref().or(settings.algorithms.as_deref());
         configured.unwrap_or(protocol.algorithms())
     }
 }

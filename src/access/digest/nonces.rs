@@ -1,32 +1,66 @@
 //! Nonces that cost no memory until a user has answered one, and that work once for each count.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::BTreeMap,
+    hash::{BuildHasher, RandomState},
+    net::IpAddr,
+    time::Duration,
+};
 
 use aws_lc_rs::{constant_time::verify_slices_are_equal, hmac};
 use parking_lot::Mutex;
+use quick_cache::unsync::Cache;
 
-use super::DigestError;
-use crate::moment::Moment;
+use super::{DigestError, RequestKind};
+use crate::{access::host_of, moment::Moment};
 
-/// About 15 MB. Past it the oldest nonces go stale early, which costs their users a round trip.
+/// In each of two tables, of about 20 MB. Past it the oldest nonces go stale early, which costs their users a round trip.
 const MAX_REMEMBERED: usize = 250_000;
 
 const TAG_BYTES: usize = 16;
 
 pub(in crate::access) struct Nonces {
     key: hmac::Key,
+    names: RandomState,
     used: Mutex<Used>,
 }
 
 /// Ordered by age.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Nonce {
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Nonce {
     issued: Moment,
+    /// A keyed hash of the host that it was sent to, then 32 random bits.
     salt: u64,
+}
+
+/// A keyed hash of a user name.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) struct UserId(pub(super) u64);
+
+/// Where credentials come from, as far as their nonce proves it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Origin {
+    /// A client that has already given this user's password with this nonce.
+    Session(Nonce),
+    /// The host that the nonce was sent to. The source of a datagram could be forged.
+    Host(u32),
+    /// The nonce is not one of ours.
+    Unknown,
+}
+
+/// A request whose password is right.
+#[derive(Clone, Copy)]
+pub(super) struct Use {
+    pub(super) user: UserId,
+    pub(super) count: u32,
+    pub(super) kind: RequestKind,
 }
 
 struct Used {
     counts: BTreeMap<Nonce, Window>,
+    /// Past their lifetime, but used over SIP. belle-sip gives a dialog up at any 401, so they
+    /// still serve for refreshes. It is the counts that stop a replay, and those are kept.
+    for_refreshes: Cache<Nonce, Window>,
     capacity: usize,
     /// How nonces from before this were used is not known, so they are all stale.
     remembered_from: Moment,
@@ -38,6 +72,9 @@ struct Window {
     highest: u32,
     /// Bit `n` is the count `highest - n`.
     seen: u64,
+    /// Who used the nonce first.
+    user: UserId,
+    over_sip: bool,
 }
 
 impl Nonces {
@@ -46,7 +83,9 @@ impl Nonces {
         let own = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret), b"digest nonce");
         Self {
             key: hmac::Key::new(hmac::HMAC_SHA256, own.as_ref()),
+            names: RandomState::new(),
             used: Mutex::new(Used {
+                for_refreshes: Cache::new(MAX_REMEMBERED),
                 counts: BTreeMap::new(),
                 capacity: MAX_REMEMBERED,
                 remembered_from: started,
@@ -54,30 +93,55 @@ impl Nonces {
         }
     }
 
-    pub(super) fn issue(&self, now: Moment) -> String {
-        let signed = [now.0.to_be_bytes(), fastrand::u64(..).to_be_bytes()].concat();
+    pub(super) fn issue(&self, now: Moment, to: IpAddr) -> String {
+        let host = hmac::sign(
+            &self.key,
+            format!("sent to the host {}", host_of(to)).as_bytes(),
+        );
+        let random = fastrand::u32(..).to_be_bytes();
+        let signed = [&now.0.to_be_bytes(), &host.as_ref()[..4], &random].concat();
         let tag = hmac::sign(&self.key, &signed);
         hex::encode([&signed, &tag.as_ref()[..TAG_BYTES]].concat())
     }
 
-    /// Uses up one count of a nonce. Call it only once the password is known to be right.
+    pub(super) fn user_id(&self, name: &str) -> UserId {
+        UserId(self.names.hash_one(name))
+    }
+
+    pub(super) fn origin(&self, nonce: Nonce, user: UserId) -> Origin {
+        let used = self.used.lock();
+        match (used.counts.get(&nonce)).or_else(|| used.for_refreshes.peek(&nonce)) {
+            Some(window) if window.user == user => Origin::Session(nonce),
+            _ => Origin::Host((nonce.salt >> 32) as u32),
+        }
+    }
+
+    /// Uses up one count of a nonce.
     pub(super) fn spend(
         &self,
-        nonce: &str,
-        count: u32,
+        nonce: Nonce,
+        Use { user, count, kind }: Use,
         now: Moment,
         lifetime: Duration,
     ) -> Result<(), DigestError> {
-        let nonce = self.open(nonce).ok_or(DigestError::Stale)?;
         let mut used = self.used.lock();
         used.forget_old(now, lifetime);
         if nonce.issued < used.remembered_from || now - nonce.issued > lifetime {
-            return Err(DigestError::Stale);
+            return match used.for_refreshes.get_mut(&nonce) {
+                Some(mut window) if kind == RequestKind::Refresh => window.mark(count),
+                _ => Err(DigestError::Stale),
+            };
         }
-        used.counts.entry(nonce).or_default().mark(count)
+        let first = || Window {
+            user,
+            over_sip: kind != RequestKind::Http,
+            ..Window::default()
+        };
+        used.counts.entry(nonce).or_insert_with(first).mark(count)
     }
 
-    fn open(&self, text: &str) -> Option<Nonce> {
+    /// `None` unless a node with this store issued it.
+    pub(super) fn open(&self, text: &str) -> Option<Nonce> {
         let mut bytes = [0; 16 + TAG_BYTES];
         hex::decode_to_slice(text, &mut bytes).ok()?;
         let (signed, tag) = bytes.split_at(16);
@@ -94,7 +158,11 @@ impl Used {
         while let Some((&oldest, _)) = self.counts.first_key_value()
             && (now - oldest.issued > lifetime || self.counts.len() >= self.capacity)
         {
-            self.counts.pop_first();
+            if let Some((nonce, window)) = self.counts.pop_first()
+                && window.over_sip
+            {
+                self.for_refreshes.insert(nonce, window);
+            }
             self.remembered_from = oldest.issued + Duration::from_millis(1);
         }
     }
@@ -122,6 +190,17 @@ mod tests {
     use super::*;
 
     const HOUR: Duration = Duration::from_secs(3600);
+    const HOST: IpAddr = IpAddr::V4(std::net::Ipv4Addr::LOCALHOST);
+
+    fn spend(nonces: &Nonces, nonce: &str) -> Result<(), DigestError> {
+        let first = Use {
+            user: UserId(1),
+            count: 1,
+            kind: RequestKind::Refresh,
+        };
+        let nonce = nonces.open(nonce).ok_or(DigestError::Stale)?;
+        nonces.spend(nonce, first, Moment(20), HOUR)
+    }
 
     #[test]
     fn each_count_works_once_in_any_order() {
@@ -140,22 +219,22 @@ mod tests {
     fn a_full_table_forgets_a_nonce_without_letting_it_be_replayed() {
         let nonces = Nonces::new(&[1; 32], Moment(0));
         nonces.used.lock().capacity = 4;
-        let issued: Vec<_> = (0..20).map(|time| nonces.issue(Moment(time))).collect();
+        let issued: Vec<_> = (0..20)
+            .map(|time| nonces.issue(Moment(time), HOST))
+            .collect();
         for nonce in &issued {
-            assert_eq!(nonces.spend(nonce, 1, Moment(20), HOUR), Ok(()));
+            assert_eq!(spend(&nonces, nonce), Ok(()));
         }
         assert_eq!(nonces.used.lock().counts.len(), 4);
         for nonce in &issued {
-            assert!(nonces.spend(nonce, 1, Moment(20), HOUR).is_err());
+            assert!(spend(&nonces, nonce).is_err());
         }
     }
 
     #[test]
     fn a_nonce_works_at_another_node_but_not_after_a_restart_or_at_another_store() {
-        let nonce = Nonces::new(&[1; 32], Moment(0)).issue(Moment(10));
-        let spend = |secret, started| {
-            Nonces::new(&[secret; 32], Moment(started)).spend(&nonce, 1, Moment(20), HOUR)
-        };
+        let nonce = Nonces::new(&[1; 32], Moment(0)).issue(Moment(10), HOST);
+        let spend = |secret, started| spend(&Nonces::new(&[secret; 32], Moment(started)), &nonce);
         assert_eq!(spend(1, 5), Ok(()));
         assert_eq!(spend(1, 15), Err(DigestError::Stale));
         assert_eq!(spend(2, 5), Err(DigestError::Stale));

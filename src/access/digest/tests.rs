@@ -3,13 +3,18 @@ use proptest::prelude::*;
 use super::*;
 
 const NOW: Moment = Moment(1_000_000);
+const HOST: IpAddr = IpAddr::V4(std::net::Ipv4Addr::LOCALHOST);
 
 fn load(users: &str, settings: &str) -> anyhow::Result<Digest> {
     let file = tempfile::NamedTempFile::new()?;
     std::fs::write(&file, users)?;
     let settings = toml::from_str(&format!("users = {:?}\n{settings}", file.path()))?;
     let nonces = Nonces::new(&[7; 32], Moment(0));
-    Ok(Digest::new(Realm::load(&settings)?.into(), nonces.into()))
+    Ok(Digest::new(
+        Realm::load(&settings)?.into(),
+        nonces.into(),
+        Failures::new().into(),
+    ))
 }
 
 fn alice() -> Identity {
@@ -21,7 +26,7 @@ fn alices_entry() -> String {
 }
 
 fn challenge(digest: &Digest, index: usize) -> Challenge {
-    Challenge::parse(&digest.challenges(Protocol::Http, NOW, false)[index]).unwrap()
+    Challenge::parse(&digest.challenges(Protocol::Http, HOST, NOW, false)[index]).unwrap()
 }
 
 fn answer(challenge: &Challenge, count: u32) -> String {
@@ -29,7 +34,7 @@ fn answer(challenge: &Challenge, count: u32) -> String {
 }
 
 fn get(digest: &Digest, authorization: &str) -> Result<Identity, DigestError> {
-    digest.verify(Protocol::Http, authorization, "GET", "/doc?q", NOW)
+    digest.verify(RequestKind::Http, authorization, "GET", "/doc?q", NOW)
 }
 
 #[test]
@@ -84,7 +89,7 @@ fn an_unknown_user_cannot_answer_with_the_stand_in_secret() {
 fn a_sip_proxy_may_have_changed_the_request_uri() {
     let digest = load(&alices_entry(), "").unwrap();
     let answer = challenge(&digest, 1).answer("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", 1);
-    let outcome = digest.verify(Protocol::Sip, &answer, "SUBSCRIBE", "sip:b", NOW);
+    let outcome = digest.verify(RequestKind::Subscribe, &answer, "SUBSCRIBE", "sip:b", NOW);
     assert_eq!(outcome, Ok(alice()));
 }
 
@@ -92,18 +97,112 @@ fn a_sip_proxy_may_have_changed_the_request_uri() {
 fn an_old_nonce_is_stale() {
     let digest = load(&alices_entry(), "nonce_lifetime = '1s'").unwrap();
     let (answer, later) = (answer(&challenge(&digest, 0), 1), Moment(NOW.0 + 1001));
-    let outcome = digest.verify(Protocol::Http, &answer, "GET", "/doc?q", later);
+    let outcome = digest.verify(RequestKind::Http, &answer, "GET", "/doc?q", later);
     assert_eq!(outcome, Err(DigestError::Stale));
 }
 
 #[test]
 fn an_algorithm_that_is_not_offered_is_not_accepted() {
     let digest = load(&alices_entry(), "algorithms = ['SHA-256']").unwrap();
-    assert_eq!(digest.challenges(Protocol::Sip, NOW, false).len(), 1);
+    assert_eq!(digest.challenges(Protocol::Sip, HOST, NOW, false).len(), 1);
     let mut challenge = challenge(&digest, 0);
     challenge.algorithm = Algorithm::Md5;
     let outcome = get(&digest, &answer(&challenge, 1));
     assert_eq!(outcome, Err(DigestError::Malformed));
+}
+
+#[test]
+fn each_protocol_may_have_algorithms_of_its_own() {
+    use Algorithm::{Md5, Sha256};
+    for (settings, http, sip) in [
+        ("", &[Sha256, Md5][..], &[Md5, Sha256][..]),
+        ("sip_algorithms = ['MD5']", &[Sha256, Md5], &[Md5]),
+        (
+            "algorithms = ['SHA-256']\nhttp_algorithms = ['MD5', 'SHA-256']",
+            &[Md5, Sha256],
+            &[Sha256],
+        ),
+    ] {
+        let digest = load(&alices_entry(), settings).unwrap();
+        for (protocol, expected) in [(Protocol::Http, http), (Protocol::Sip, sip)] {
+            let challenges = digest.challenges(protocol, HOST, NOW, false);
+            let offered = challenges
+                .iter()
+                .map(|c| Challenge::parse(c).unwrap().algorithm);
+            assert_eq!(offered.collect::<Vec<_>>(), expected, "{settings}");
+        }
+    }
+    assert!(load("", "sip_algorithms = []").is_err());
+}
+
+#[test]
+fn an_old_nonce_serves_only_for_refreshes_with_new_counts_where_its_counts_are_known() {
+    use RequestKind::{Refresh, Subscribe};
+    let [digest, other_node] = [(); 2].map(|()| load(&alices_entry(), "").unwrap());
+    let (challenge, later) = (challenge(&digest, 1), NOW + Duration::from_secs(7200));
+    let send = |node: &Digest, kind, count, now| {
+        let answer = challenge.answer("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", count);
+        node.verify(kind, &answer, "SUBSCRIBE", "sip:a", now)
+    };
+    assert_eq!(send(&digest, Subscribe, 1, NOW), Ok(alice()));
+    assert_eq!(send(&digest, Refresh, 1, later), Err(DigestError::Replayed));
+    assert_eq!(send(&digest, Refresh, 2, later), Ok(alice()));
+    assert_eq!(send(&digest, Refresh, 2, later), Err(DigestError::Replayed));
+    assert_eq!(send(&digest, Subscribe, 3, later), Err(DigestError::Stale));
+    assert_eq!(
+        send(&other_node, Refresh, 2, later),
+        Err(DigestError::Stale)
+    );
+}
+
+/// A first request with a nonce that was sent to `host`.
+fn log_in(
+    digest: &Digest,
+    host: &str,
+    name: &str,
+    password: &str,
+    now: Moment,
+) -> Result<Identity, DigestError> {
+    let challenges = digest.challenges(Protocol::Http, host.parse().unwrap(), now, false);
+    let answer = Challenge::parse(&challenges[0])
+        .unwrap()
+        .answer(name, password, "GET", "/", 1);
+    digest.verify(RequestKind::Http, &answer, "GET", "/", now)
+}
+
+#[test]
+fn a_guesser_gets_ten_tries_a_minute_whether_or_not_the_name_exists() {
+    let digest = load(&alices_entry(), "").unwrap();
+    for name in ["a\"l,ice", "nobody"] {
+        // Every 100 ms for ten minutes, from ever new addresses of one host.
+        let guess = |&n: &u64| {
+            let (host, now) = (format!("2001:db8::{n:x}"), Moment(NOW.0 + 100 * n));
+            log_in(&digest, &host, name, "guess", now) == Err(DigestError::Password)
+        };
+        assert_eq!((0..=6000).filter(guess).count(), 10 + 100);
+    }
+    let right = |host, millis| log_in(&digest, host, "a\"l,ice", "sésame", Moment(NOW.0 + millis));
+    assert_eq!(
+        right("2001:db8::1", 600_000),
+        Err(DigestError::RateLimited(6))
+    );
+    assert_eq!(right("2001:db8:1::1", 600_000), Ok(alice()));
+    assert_eq!(right("2001:db8::1", 606_000), Ok(alice()));
+}
+
+#[test]
+fn a_made_up_nonce_is_no_way_round_the_limit_and_locks_nobody_out() {
+    let digest = load(&alices_entry(), "max_failures_per_minute = 1").unwrap();
+    let mut forged = challenge(&digest, 0);
+    for (nonce, error) in [("1", DigestError::Password), ("2", DigestError::Stale)] {
+        forged.nonce = nonce.into();
+        let guess = forged.answer("a\"l,ice", "guess", "GET", "/doc?q", 1);
+        assert_eq!(get(&digest, &guess), Err(error));
+    }
+    assert_eq!(
+        get(&digest, &answer(&challenge(&digest, 0), 1)),
+        Ok(alice())
+    );
 }
 
 #[test]

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-use jsonwebtoken::Algorithm;
+use jsonwebtoken::Algorithm::{self, HS256, HS384, HS512};
 use serde::{Deserialize, de::DeserializeOwned};
+use serde_json::{Map, Value};
 
 use super::{Settings, TokenError};
 use crate::{
@@ -47,28 +48,28 @@ struct Header {
 }
 
 #[derive(Deserialize)]
-struct Claims {
-    exp: Option<f64>,
-    nbf: Option<f64>,
-    iss: Option<String>,
-    aud: Option<Strings>,
-    scope: Option<Strings>,
-    mcptt_id: Option<String>,
-}
+struct Claims(Map<String, Value>);
 
-#[derive(Deserialize)]
-#[serde(untagged)]
-enum Strings {
-    One(String),
-    Many(Vec<String>),
-}
-
-impl Strings {
-    fn as_slice(&self) -> &[String] {
-        match self {
-            Self::One(one) => std::slice::from_ref(one),
-            Self::Many(many) => many,
+impl Claims {
+    fn seconds(&self, name: &'static str) -> Result<Option<f64>, TokenError> {
+        match self.0.get(name) {
+            None | Some(Value::Null) => Ok(None),
+            Some(Value::Number(seconds)) => Ok(seconds.as_f64()),
+            Some(_) => Err(TokenError::ClaimType(name, "a number of seconds")),
         }
+    }
+
+    /// Of a claim that is a string or an array of them; `None` if it is something else.
+    fn strings(&self, name: &str) -> Option<Vec<&str>> {
+        match self.0.get(name) {
+            None | Some(Value::Null) => Some(Vec::new()),
+            Some(Value::Array(many)) => many.iter().map(Value::as_str).collect(),
+            Some(one) => Some(vec![one.as_str()?]),
+        }
+    }
+
+    fn texts(&self, name: &'static str) -> Result<Vec<&str>, TokenError> {
+        (self.strings(name)).ok_or(TokenError::ClaimType(name, "a string or an array of them"))
     }
 }
 
@@ -82,17 +83,27 @@ pub(super) struct Grant {
 
 impl<'a> Jwt<'a> {
     pub(super) fn split(token: &'a str) -> Result<Self, TokenError> {
+        match token.matches('.').count() {
+            0 => {
+                return Err(TokenError::Form(
+                    "opaque; have the identity server issue JWTs",
+                ));
+            }
+            4 => return Err(TokenError::Form("encrypted (JWE); have it signed only")),
+            _ => {}
+        }
         let (signed, signature) = token.rsplit_once('.').ok_or(TokenError::Malformed)?;
         let (header, payload) = signed.split_once('.').ok_or(TokenError::Malformed)?;
         let header: Header = decode(header)?;
         // RFC 7515 §4.1.11: we understand no extension, so none may be critical.
         if header.crit.is_some() {
-            return Err(TokenError::Malformed);
+            return Err(TokenError::Form("marked with a crit header"));
         }
-        let algorithm = match header.alg.as_str() {
-            "RS256" => Algorithm::RS256,
-            "ES256" => Algorithm::ES256,
-            _ => return Err(TokenError::Algorithm),
+        let algorithm = match header.alg.parse() {
+            Ok(HS256 | HS384 | HS512) | Err(_) => {
+                return Err(TokenError::Algorithm(header.alg.as_str().into()));
+            }
+            Ok(algorithm) => algorithm,
         };
         Ok(Self {
             algorithm,
@@ -106,18 +117,32 @@ impl<'a> Jwt<'a> {
     /// Checks every claim that does not depend on the time.
     pub(super) fn grant(&self, settings: &Settings) -> Result<Grant, TokenError> {
         let claims: Claims = decode(self.payload)?;
-        let expires = claims.exp.ok_or(TokenError::NoExpiry)?;
-        if settings.issuer.is_some() && claims.iss != settings.issuer {
-            return Err(TokenError::Issuer);
+        let expires = claims.seconds("exp")?.ok_or(TokenError::NoExpiry)?;
+        if let Some(ours) = &settings.issuer {
+            let theirs = claims.texts("iss")?;
+            if theirs != [ours] {
+                return Err(TokenError::Issuer(theirs.join(", ").as_str().into()));
+            }
         }
-        if let Some(ours) = &settings.audience
-            && !claims.aud.is_some_and(|aud| aud.as_slice().contains(ours))
-        {
-            return Err(TokenError::Audience);
+        if let Some(ours) = &settings.audience {
+            let theirs = claims.texts("aud")?;
+            if !theirs.contains(&ours.as_str()) {
+                return Err(TokenError::Audience(theirs.join(", ").as_str().into()));
+            }
         }
-        let identity = claims.mcptt_id.and_then(|id| id.parse().ok());
-        let identity = identity.ok_or(TokenError::NoIdentity)?;
-        let granted = claims.scope.as_ref().map_or(&[][..], Strings::as_slice);
+        // A directory attribute that could have several values comes as an array.
+        let identity = match claims.strings(&settings.identity_claim).as_deref() {
+            Some([only]) => only.parse().ok(),
+            _ => None,
+        };
+        let identity = identity
+            .ok_or_else(|| TokenError::NoIdentity(settings.identity_claim.as_str().into()))?;
+        // RFC 9068 §2.2.3 has `scope`; Entra ID, AD FS and Okta write `scp`.
+        let granted = [
+            claims.texts("scope")?,
+            claims.strings("scp").unwrap_or_default(),
+        ]
+        .concat();
         let has = |spellings: [&str; 2]| {
             let mut words = granted.iter().flat_map(|scope| scope.split(' '));
             words.any(|word| spellings.contains(&word))
@@ -133,7 +158,7 @@ impl<'a> Jwt<'a> {
                 identity: Some(identity),
                 scopes,
             },
-            not_before: moment(claims.nbf.unwrap_or(0.0)),
+            not_before: moment(claims.seconds("nbf")?.unwrap_or(0.0)),
             expires: moment(expires),
         })
     }

@@ -1,6 +1,7 @@
 //! Access tokens: signed JWTs that name an MCPTT ID and its scopes.
 
 mod claims;
+mod error;
 mod issuer;
 mod keys;
 mod source;
@@ -20,7 +21,7 @@ use aws_lc_rs::digest::{SHA256, SHA256_OUTPUT_LEN, digest};
 use quick_cache::sync::Cache;
 use serde::Deserialize;
 
-pub(crate) use self::{claims::scope_claim, issuer::Issuer, source::KeySource};
+pub(crate) use self::{claims::scope_claim, error::TokenError, issuer::Issuer, source::KeySource};
 use self::{
     claims::{Grant, Jwt},
     keys::{KeyId, KeySet},
@@ -40,6 +41,9 @@ pub(crate) struct Settings {
     pub(crate) keys: KeySource,
     issuer: Option<String>,
     audience: Option<String>,
+    /// Some identity servers put a prefix before every claim that is not their own.
+    #[serde(default = "default_identity_claim")]
+    identity_claim: String,
     /// How long a withdrawn key may go on working.
     #[serde(default = "default_refresh", with = "humantime_serde")]
     refresh: Duration,
@@ -49,6 +53,10 @@ pub(crate) struct Settings {
     /// Verified tokens to remember, at about 200 bytes each: one for each active radio.
     #[serde(default = "default_cache")]
     cache: usize,
+}
+
+fn default_identity_claim() -> String {
+    "mcptt_id".to_owned()
 }
 
 fn default_refresh() -> Duration {
@@ -61,46 +69,6 @@ fn default_leeway() -> Duration {
 
 fn default_cache() -> usize {
     1_000_000
-}
-
-/// Why a token names nobody. The text is safe in a header and holds nothing of the token.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum TokenError {
-    #[error("this server is not set up for access tokens")]
-    NotAccepted,
-    #[error("the keys that verify access tokens have not been fetched yet")]
-    KeysUnavailable,
-    #[error("the access token is not a well-formed signed JWT")]
-    Malformed,
-    #[error("the access token is not signed with RS256 or ES256")]
-    Algorithm,
-    #[error("the access token is signed with an unknown key")]
-    UnknownKey,
-    #[error("the access token has a bad signature")]
-    Signature,
-    #[error("the access token has no exp claim")]
-    NoExpiry,
-    #[error("the access token has expired")]
-    Expired,
-    #[error("the access token is not valid yet")]
-    NotYetValid,
-    #[error("the access token is from another issuer")]
-    Issuer,
-    #[error("the access token is for another audience")]
-    Audience,
-    #[error("the access token has no sip: or tel: URI in mcptt_id")]
-    NoIdentity,
-    #[error("the access token has neither the configuration nor the group management scope")]
-    Scope,
-}
-
-impl TokenError {
-    pub(super) fn newer_keys_may_help(self) -> bool {
-        matches!(
-            self,
-            Self::KeysUnavailable | Self::UnknownKey | Self::Signature
-        )
-    }
 }
 
 /// Checks tokens against the keys in force.
@@ -121,8 +89,9 @@ impl Verifier {
         };
         anyhow::ensure!(
             !keys.is_empty() || matches!(settings.keys, KeySource::Url(_)),
-            "{} holds no RS256 or ES256 signing key",
-            settings.keys
+            "{} holds {}",
+            settings.keys,
+            keys.why_empty()
         );
         Ok(Self {
             settings: settings.clone(),
@@ -141,7 +110,7 @@ impl Verifier {
 
     pub(super) fn verify(&self, token: &str, now: Moment) -> Result<Caller, TokenError> {
         if token.len() > MAX_TOKEN_BYTES {
-            return Err(TokenError::Malformed);
+            return Err(TokenError::Form("over 16 KiB"));
         }
         let keys = self.keys.load();
         let mut hash = [0; SHA256_OUTPUT_LEN];
@@ -175,8 +144,11 @@ impl Verifier {
         let fetched = source.fetch(tls).await;
         let failed = fetched.is_err();
         match fetched {
-            Ok(keys) if keys.ids().eq(self.keys.load().ids()) => {}
+            Ok(keys) if keys.is_same_as(&self.keys.load()) => {}
             Ok(keys) => {
+                if keys.is_empty() {
+                    tracing::warn!("{source} holds {}", keys.why_empty());
+                }
                 let count = keys.ids().count();
                 self.keys.store(Arc::new(keys));
                 tracing::info!(%source, count, "token keys changed");

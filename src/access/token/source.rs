@@ -6,13 +6,16 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use bytes::Bytes;
 use http_body_util::{BodyExt, Empty, Limited};
-use hyper::Uri;
+use hyper::{
+    Request, Uri,
+    header::{ACCEPT, LOCATION, USER_AGENT},
+};
 use serde::Deserialize;
 
-use super::keys::KeySet;
+use super::{error::Excerpt, keys::KeySet};
 use crate::{text_file, tls::Tls};
 
 /// Start-up waits this long for an identity server that does not answer.
@@ -46,8 +49,21 @@ pub(super) fn read_file(path: &Path) -> anyhow::Result<KeySet> {
 }
 
 async fn download(url: Uri, tls: &Tls) -> anyhow::Result<KeySet> {
-    let response = tls.http_client::<Empty<Bytes>>().get(url).await?;
+    // Web application firewalls turn away a request that has no User-Agent.
+    let request = Request::get(url)
+        .header(USER_AGENT, concat!("xcapd/", env!("CARGO_PKG_VERSION")))
+        .header(
+            ACCEPT,
+            "application/jwk-set+json, application/json, */*;q=0.1",
+        )
+        .body(Empty::<Bytes>::new())?;
+    let response = tls.http_client().request(request).await?;
     let status = response.status();
+    // Not followed: whoever can redirect could choose the keys.
+    if let Some(to) = (response.headers().get(LOCATION)).filter(|_| status.is_redirection()) {
+        let to = Excerpt::from(to.to_str().unwrap_or_default());
+        bail!("the answer is {status}, to {to}; if the keys are there, set `keys` to that URL");
+    }
     ensure!(status.is_success(), "the answer is {status}");
     let body = Limited::new(response.into_body(), MAX_BYTES).collect();
     KeySet::parse(&body.await.map_err(|error| anyhow!(error))?.to_bytes())

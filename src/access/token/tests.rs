@@ -70,9 +70,15 @@ fn each_bad_claim_is_named() {
         (json!({"exp": null}), TokenError::NoExpiry),
         (json!({"exp": 900}), TokenError::Expired),
         (json!({"exp": -1e300}), TokenError::Expired),
-        (json!({"exp": "2000"}), TokenError::Malformed),
+        (
+            json!({"exp": "2000"}),
+            TokenError::ClaimType("exp", "a number of seconds"),
+        ),
         (json!({"nbf": 1e300}), TokenError::NotYetValid),
-        (json!({"mcptt_id": "alice"}), TokenError::NoIdentity),
+        (
+            json!({"mcptt_id": "alice"}),
+            TokenError::NoIdentity("mcptt_id".into()),
+        ),
         (json!({"scope": null}), TokenError::Scope),
         (
             json!({"scope": format!("{}x", GROUP_SCOPES[0])}),
@@ -91,12 +97,15 @@ fn issuer_and_audience_count_only_where_configured() {
     for (changes, error) in [
         (json!({"iss": "idms", "aud": "cms"}), None),
         (json!({"iss": "idms", "aud": ["kms", "cms"]}), None),
-        (json!({"iss": "idms"}), Some(TokenError::Audience)),
+        (
+            json!({"iss": "idms"}),
+            Some(TokenError::Audience("".into())),
+        ),
         (
             json!({"iss": "idms", "aud": "kms"}),
-            Some(TokenError::Audience),
+            Some(TokenError::Audience("kms".into())),
         ),
-        (json!({"aud": "cms"}), Some(TokenError::Issuer)),
+        (json!({"aud": "cms"}), Some(TokenError::Issuer("".into()))),
     ] {
         let token = token(&issuer, changes);
         assert!(lax.verify(&token, NOW).is_ok());
@@ -121,7 +130,10 @@ fn a_remembered_token_goes_with_its_key() {
     let token = token(&old, json!({}));
     assert!(verifier.verify(&token, NOW).is_ok());
     give_keys(&verifier, &issuer());
-    assert_eq!(verifier.verify(&token, NOW), Err(TokenError::UnknownKey));
+    assert!(matches!(
+        verifier.verify(&token, NOW),
+        Err(TokenError::UnknownKey(_))
+    ));
 }
 
 #[test]
@@ -131,11 +143,17 @@ fn altered_and_unsigned_tokens_are_refused() {
     let chief = token(&issuer, json!({"mcptt_id": "sip:chief@example.com"}));
     let (alice, chief): (Vec<_>, Vec<_>) = (alice.split('.').collect(), chief.split('.').collect());
     let altered = [alice[0], chief[1], alice[2]].join(".");
-    assert_eq!(verifier.verify(&altered, NOW), Err(TokenError::Signature));
+    assert!(matches!(
+        verifier.verify(&altered, NOW),
+        Err(TokenError::Signature(_))
+    ));
     for algorithm in ["none", "HS256"] {
         let header = BASE64_URL_SAFE_NO_PAD.encode(json!({ "alg": algorithm }).to_string());
         let unsigned = [&header, alice[1], ""].join(".");
-        assert_eq!(verifier.verify(&unsigned, NOW), Err(TokenError::Algorithm));
+        assert_eq!(
+            verifier.verify(&unsigned, NOW),
+            Err(TokenError::Algorithm(algorithm.into()))
+        );
     }
 }
 

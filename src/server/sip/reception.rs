@@ -6,7 +6,7 @@ use memchr::memmem::Finder;
 use tokio::sync::mpsc;
 
 use crate::{
-    access::{self, Gate, Protocol, TokenError},
+    access::{self, Gate, Protocol, RequestKind, TokenError, digest::DigestError},
     moment::Moment,
     net::{Handler, StreamEvent},
     notifier::{Credentials, Doorman, Input, Intake, Reader},
@@ -207,11 +207,21 @@ impl Visitor<'_> {
             .fields
             .lines(Name::Authorization)
             .filter(|value| access::after_scheme(value, "Digest").is_some());
+        let kind = match request.to.tag() {
+            Some(_) => RequestKind::Refresh,
+            None => RequestKind::Subscribe,
+        };
         let mut failure = None;
         // One for each realm on the way; the bound keeps a request from trying many passwords.
         for offer in offers.take(2) {
-            match digest.verify(Protocol::Sip, offer, request.method, request.uri, now) {
+            match digest.verify(kind, offer, request.method, request.uri, now) {
                 Ok(identity) => return credentials.vouched.push(identity),
+                // Not 503, for which a proxy would take this node out of service for everybody.
+                Err(error @ DigestError::RateLimited(seconds)) => {
+                    let refusal = Refusal::new(Status::FORBIDDEN, error.to_string());
+                    credentials.challenge = Some(refusal.with("Retry-After", seconds));
+                    return;
+                }
                 Err(error) => failure = Some(error),
             }
         }
@@ -221,6 +231,7 @@ impl Visitor<'_> {
         );
         let challenges = digest.challenges(
             Protocol::Sip,
+            self.address,
             now,
             failure.is_some_and(|error| error.is_stale()),
         );

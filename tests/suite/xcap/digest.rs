@@ -112,6 +112,52 @@ fn credentials_hold_for_every_spelling_of_their_resource_and_no_other() {
 }
 
 #[test]
+fn guessing_is_limited_and_stops_neither_a_session_nor_another_address() {
+    let limit = "access.digest.max_failures_per_minute = 1";
+    let server = Setup::new().digest().config(limit).start();
+    let challenge = || server.get(CAPS).expect(401);
+    let session = challenge();
+    answer(&server, &session, PASSWORD, 1).expect(200);
+    answer(&server, &challenge(), "guess", 1).expect(401);
+    server.reload();
+    for password in ["another guess", PASSWORD] {
+        let refusal = answer(&server, &challenge(), password, 1).expect(429);
+        assert!(refusal.text().contains("max_failures_per_minute"));
+        assert!(refusal.header("Retry-After").is_some());
+    }
+    answer(&server, &session, PASSWORD, 2).expect(200);
+
+    let port = crate::sip::peer::Port::reserve([127, 0, 0, 2].into());
+    let mut elsewhere =
+        crate::support::http::Connection::over(port.connect(server.address("http")));
+    let refusal = elsewhere.send(&server.get(CAPS));
+    assert_eq!(
+        elsewhere
+            .send(&answer(&server, &refusal, PASSWORD, 1))
+            .status,
+        200
+    );
+}
+
+#[test]
+#[ignore = "needs python3"]
+fn pythons_urllib_fetches_with_the_examples_algorithms() {
+    const FETCH: &str = "
+import sys, urllib.request as request
+url, password = sys.argv[1:]
+digest = request.HTTPDigestAuthHandler()
+digest.add_password('xcapd', url, 'alice', password)
+opener = request.build_opener(request.ProxyHandler({}), digest)
+print(opener.open(url, timeout=60).read().decode(), end='')
+";
+    let server = Setup::new().digest().example_algorithms().start();
+    server.store(ALICE, ALICES_NOTES, NOTES_TYPE, notes("<a/>"));
+    let url = format!("http://{}/xcap-root/{ALICES_NOTES}", server.address("http"));
+    let fetched = stdout_of(Command::new("python3").args(["-c", FETCH, &url, PASSWORD]));
+    assert_eq!(fetched, notes("<a/>"));
+}
+
+#[test]
 #[ignore = "needs curl"]
 fn curl_writes_and_reads_with_either_algorithm_over_tls() {
     for algorithm in ["SHA-256", "MD5"] {

@@ -4,6 +4,7 @@ mod asserted;
 mod conditions;
 mod digest;
 mod documents;
+mod identity_servers;
 mod insertion;
 mod limits;
 mod nodes;

@@ -28,8 +28,8 @@ fn wait_for_status(request: &Request, status: u16) {
 }
 
 #[test]
-fn a_token_of_either_algorithm_names_the_caller() {
-    for issuer in [Issuer::es256(), Issuer::rs256()] {
+fn a_token_of_each_algorithm_names_the_caller() {
+    for issuer in ["ES256", "ES384", "EdDSA", "RS256", "RS512", "PS256"].map(Issuer::signing_with) {
         let server = Setup::new().tokens(&issuer).start();
         let put = server.put(ALICES_NOTES, NOTES_TYPE, notes(""));
         put.clone().bearer(&issuer.token(ALICE)).expect(201);
@@ -128,7 +128,7 @@ fn a_damaged_file_keeps_the_keys_and_an_emptied_one_withdraws_them() {
     wait_for_status(&get, 401);
 }
 
-/// Serves a key set over HTTPS, or 500 while it has none.
+/// Serves a key set over HTTPS, or 500 while it has none. Its firewall wants a User-Agent.
 struct IdentityServer {
     url: String,
     jwks: Mutex<Option<String>>,
@@ -155,14 +155,21 @@ impl IdentityServer {
     }
 
     fn answer(&self, mut stream: impl std::io::Read + Write) -> std::io::Result<()> {
+        let mut has_user_agent = false;
         for line in BufReader::new(&mut stream).lines() {
-            if line?.is_empty() {
+            let line = line?.to_ascii_lowercase();
+            if line.is_empty() {
                 break;
             }
+            has_user_agent |= line.starts_with("user-agent: xcapd/");
         }
         self.requests.fetch_add(1, Ordering::Relaxed);
         let jwks = self.jwks.lock().unwrap().clone();
-        let (status, body) = jwks.map_or((500, String::new()), |jwks| (200, jwks));
+        let (status, body) = match jwks {
+            _ if !has_user_agent => (403, String::new()),
+            Some(jwks) => (200, jwks),
+            None => (500, String::new()),
+        };
         let length = body.len();
         write!(
             stream,

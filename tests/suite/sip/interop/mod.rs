@@ -8,6 +8,7 @@ mod proxy;
 mod recording;
 mod scenarios;
 pub mod sipp;
+mod stacks;
 mod start_up;
 mod tampering;
 mod tls;
