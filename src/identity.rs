@@ -1,6 +1,11 @@
 //! Who somebody is: a `sip:` or `tel:` URI in one spelling.
 
-use std::{fmt, str::FromStr};
+use std::{
+    cmp::Ordering,
+    fmt,
+    hash::{Hash, Hasher},
+    str::FromStr,
+};
 
 use arcstr::ArcStr;
 use percent_encoding::percent_decode_str;
@@ -11,8 +16,14 @@ use crate::cut::Cut;
 /// Longer than any real identity; bounds what a subscription or a log line holds.
 const MAX_LENGTH: usize = 512;
 
+/// RFC 3261 §19.1.6: says that the user part is a telephone number.
+const USER_PHONE: &str = ";user=phone";
+
 /// A user, server or organisation. Two spellings of one URI give equal values.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+///
+/// `user=phone` is kept, for [`Self::telephone`], and serialised. It is no part of the name: homes
+/// are stored without it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub(crate) struct Identity(ArcStr);
 
@@ -23,17 +34,71 @@ pub(crate) struct InvalidIdentity(String);
 
 impl Identity {
     pub(crate) fn as_str(&self) -> &str {
-        &self.0
+        self.0.strip_suffix(USER_PHONE).unwrap_or(&self.0)
+    }
+
+    /// The `tel:` identity of one who is known to be a telephone number.
+    pub(crate) fn telephone(&self) -> Option<Self> {
+        match self.0.starts_with("tel:") {
+            true => Some(self.clone()),
+            false => self.as_tel(),
+        }
+    }
+
+    /// The other spelling of a `sip:` identity with `user=phone`.
+    pub(crate) fn as_tel(&self) -> Option<Self> {
+        self.0.ends_with(USER_PHONE).then(|| self.number())?
+    }
+
+    /// Like [`Self::telephone`], for a stored name, which may have lost its `user=phone`.
+    pub(crate) fn number(&self) -> Option<Self> {
+        match self.0.strip_prefix("sip:") {
+            Some(rest) => number_in(rest.cut(b'@')?.0).map(|tel| Self(tel.into())),
+            None => Some(self.clone()),
+        }
+    }
+
+    /// Whether this is the one who was stored as `stored`, in that spelling or the other.
+    pub(crate) fn is(&self, stored: &Self) -> bool {
+        self == stored
+            || self.as_tel().as_ref() == Some(stored)
+            || stored.number().as_ref() == Some(self)
     }
 
     /// The host of a `sip:` identity, in lower case and without its port.
     pub(crate) fn host(&self) -> Option<&str> {
-        let rest = self.0.strip_prefix("sip:")?;
+        let rest = self.as_str().strip_prefix("sip:")?;
         let host_port = rest.cut_last(b'@').map_or(rest, |(_, host)| host);
         Some(match host_port.cut_last(b':') {
             Some((host, port)) if !port.ends_with(']') => host,
             _ => host_port,
         })
+    }
+}
+
+impl PartialEq for Identity {
+    fn eq(&self, other: &Self) -> bool {
+        self.as_str() == other.as_str()
+    }
+}
+
+impl Eq for Identity {}
+
+impl PartialOrd for Identity {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Identity {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.as_str().cmp(other.as_str())
+    }
+}
+
+impl Hash for Identity {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.as_str().hash(state);
     }
 }
 
@@ -62,7 +127,7 @@ fn normal_sip(rest: &str) -> Option<String> {
         Some((user_info, host)) => (Some(user_info.cut_off(b':').0), host),
         None => (None, rest),
     };
-    let host = host.cut_off(b';').0.cut_off(b'?').0;
+    let (host, parameters) = host.cut_off(b'?').0.cut_off(b';');
     let legal = |b: u8| b.is_ascii_alphanumeric() || b"-._:[]".contains(&b);
     if host.is_empty() || !host.bytes().all(legal) || user == Some("") {
         return None;
@@ -76,7 +141,22 @@ fn normal_sip(rest: &str) -> Option<String> {
     let host_starts = normal.len();
     normal.push_str(host);
     normal[host_starts..].make_ascii_lowercase();
+    let is_phone = |parameter: &str| parameter.eq_ignore_ascii_case(&USER_PHONE[1..]);
+    if user.is_some() && !parameters.is_empty() && parameters.split(';').any(is_phone) {
+        normal.push_str(USER_PHONE);
+    }
     Some(normal)
+}
+
+/// The `tel:` URI that a user part spells: a global number, or a local one with its context.
+fn number_in(user: &str) -> Option<String> {
+    if !user.starts_with(|c: char| c == '+' || c.is_ascii_digit()) {
+        return None;
+    }
+    normal_tel(user).filter(|tel| match tel.strip_prefix("tel:+") {
+        Some(digits) => digits.bytes().all(|b| b.is_ascii_digit()),
+        None => tel.contains(';'),
+    })
 }
 
 /// Escapes exactly the bytes that a user part cannot hold bare.
@@ -121,7 +201,7 @@ impl TryFrom<String> for Identity {
 
 impl fmt::Display for Identity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(self.as_str())
     }
 }
 
@@ -155,6 +235,30 @@ mod tests {
             assert_eq!(identity(spelling).as_str(), normal);
             assert_eq!(identity(normal).as_str(), normal);
         }
+    }
+
+    #[test]
+    fn a_sip_uri_is_a_telephone_number_only_with_user_phone() {
+        for (text, tel) in [
+            ("sip:+1-555-0101@h;lr;User=Phone", Some("tel:+15550101")),
+            (
+                "sip:%2B15550101;npdi@h;user=phone?x=y",
+                Some("tel:+15550101"),
+            ),
+            (
+                "sip:7042;phone-context=H@h;user=phone",
+                Some("tel:7042;phone-context=h"),
+            ),
+            ("sip:+15550101@h", None),
+            ("sip:+15550101;user=phone@h", None),
+            ("sip:7042@h;user=phone", None),
+            ("sip:+face@h;user=phone", None),
+        ] {
+            let stored = postcard::to_stdvec(&identity(text)).unwrap();
+            let read: Identity = postcard::from_bytes(&stored).unwrap();
+            assert_eq!(read.as_tel(), tel.map(identity), "{text}");
+        }
+        assert_eq!(identity("sip:+1@h;user=phone"), identity("sip:+1@h"));
     }
 
     #[test]

@@ -116,6 +116,8 @@ impl Documents {
                 return Err(Failure::not_found("this URI names no document"));
             }
         };
+        let elsewhere = catalog.name_in_other_home(name, caller);
+        let name = elsewhere.as_ref().unwrap_or(name);
         let grant = request.grant(&catalog, name)?;
         let usage = (catalog.policy().usage(place.auid)).ok_or(Denied::UnknownUsage)?;
         let selector = node.map(|node| selector(node, usage)).transpose()?;

@@ -40,6 +40,8 @@ struct Pattern {
     start: String,
     end: String,
     organisation: OrganisationId,
+    /// The `tel:` spelling of one with `user=phone`. It gives way to all that are written.
+    is_implied: bool,
 }
 
 #[derive(Debug, Default)]
@@ -59,6 +61,8 @@ pub(super) struct Organisations {
 pub(super) struct Standing<'a> {
     pub(super) identity: Option<&'a Identity>,
     pub(super) scopes: Scopes,
+    /// They have `user=phone`, and are also the `tel:` identity of their number.
+    pub(super) is_also_tel: bool,
     pub(super) is_administrator_of_all: bool,
     /// Whose user they are.
     pub(super) home: Option<OrganisationId>,
@@ -72,6 +76,15 @@ impl Organisations {
         administrators: Vec<Identity>,
     ) -> Result<Self, PolicyError> {
         let mut this = Self::default();
+        let named = settings.iter().flat_map(|organisation| {
+            let members = organisation.members.iter().filter_map(|m| m.parse().ok());
+            let staff = organisation
+                .administrators
+                .iter()
+                .chain(&organisation.servers);
+            members.chain(staff.cloned())
+        });
+        let named: Vec<_> = named.chain(administrators.iter().cloned()).collect();
         for administrator in administrators {
             this.posts_of(administrator).is_administrator_of_all = true;
         }
@@ -80,8 +93,37 @@ impl Organisations {
             let invalid = |cause| PolicyError::Organisation { name, cause };
             this.add(organisation).map_err(invalid)?;
         }
-        (this.patterns).sort_by_key(|pattern| Reverse(pattern.start.len() + pattern.end.len()));
+        (this.patterns).sort_by_key(|pattern| {
+            (
+                pattern.is_implied,
+                Reverse(pattern.start.len() + pattern.end.len()),
+            )
+        });
+        named
+            .iter()
+            .for_each(|identity| this.extend_to_tel(identity));
         Ok(this)
+    }
+
+    /// What is said of a `sip:` identity with `user=phone` holds for its `tel:` one too.
+    fn extend_to_tel(&mut self, identity: &Identity) {
+        let own = self.standing(identity);
+        let Some(tel) = own.as_tel() else {
+            return;
+        };
+        let (home, is_administrator_of_all) = (own.home, own.is_administrator_of_all);
+        let (administered, served) = (own.administered.to_vec(), own.served.to_vec());
+        let posts = self.posts_of(tel);
+        posts.member_of = home;
+        posts.is_administrator_of_all |= is_administrator_of_all;
+        for (ids, more) in [
+            (&mut posts.administers, administered),
+            (&mut posts.serves, served),
+        ] {
+            ids.extend(more);
+            ids.sort_unstable();
+            ids.dedup();
+        }
     }
 
     fn add(&mut self, settings: OrganisationSettings) -> Result<(), String> {
@@ -154,17 +196,23 @@ impl Organisations {
         let example = example.map_err(|_| invalid())?;
         let parts = example.as_str().split_once(FILLER);
         let (start, end) = parts.filter(|_| !end.contains('*')).ok_or_else(invalid)?;
-        let rival = |p: &Pattern| p.organisation != id && p.start == start && p.end == end;
+        let rival =
+            |p: &Pattern| !p.is_implied && p.organisation != id && p.start == start && p.end == end;
         if self.patterns.iter().any(rival) {
             return Err(format!(
                 "another organisation has the members {start}*{end}"
             ));
         }
-        self.patterns.push(Pattern {
-            start: start.to_owned(),
-            end: end.to_owned(),
-            organisation: id,
-        });
+        let tel = example.as_tel();
+        let implied = tel.as_ref().and_then(|tel| tel.as_str().split_once(FILLER));
+        for (parts, is_implied) in [(Some((start, end)), false), (implied, true)] {
+            self.patterns.extend(parts.map(|(start, end)| Pattern {
+                start: start.to_owned(),
+                end: end.to_owned(),
+                organisation: id,
+                is_implied,
+            }));
+        }
         Ok(())
     }
 
@@ -196,8 +244,33 @@ impl Organisations {
         self.by_identity.get(identity).copied()
     }
 
-    /// A user has one organisation: the one that names them, else their host's, else by pattern.
+    /// With `user=phone` they are also their number, unless that is another organisation's user.
     pub(super) fn standing<'a>(&'a self, identity: &'a Identity) -> Standing<'a> {
+        let own = Standing {
+            identity: Some(identity),
+            ..self.standing_as_spelled(identity)
+        };
+        let tel = identity.as_tel().map(|tel| self.standing_as_spelled(&tel));
+        let Some(tel) = tel.filter(|tel| !are_rivals(own.home, tel.home)) else {
+            return own;
+        };
+        let either = |own: &'a [_], tel: &'a [_]| match own.iter().all(|id| tel.contains(id)) {
+            true => tel,
+            false => own,
+        };
+        Standing {
+            identity: Some(identity),
+            scopes: Scopes::ALL,
+            is_also_tel: true,
+            is_administrator_of_all: own.is_administrator_of_all || tel.is_administrator_of_all,
+            home: own.home.or(tel.home),
+            administered: either(own.administered, tel.administered),
+            served: either(own.served, tel.served),
+        }
+    }
+
+    /// A user has one organisation: the one that names them, else their host's, else by pattern.
+    fn standing_as_spelled(&self, identity: &Identity) -> Standing<'_> {
         let posts = self.posts.get(identity);
         let by_pattern = || {
             let matches = |pattern: &&Pattern| {
@@ -207,8 +280,9 @@ impl Organisations {
             Some(self.patterns.iter().find(matches)?.organisation)
         };
         Standing {
-            identity: Some(identity),
+            identity: None,
             scopes: Scopes::ALL,
+            is_also_tel: false,
             is_administrator_of_all: posts.is_some_and(|posts| posts.is_administrator_of_all),
             home: (posts.and_then(|posts| posts.member_of))
                 .or_else(|| self.by_domain.get(identity.host()?).copied())
@@ -221,18 +295,53 @@ impl Organisations {
     /// Asks a question about the owner of a home. A UE's directory is nobody's.
     pub(super) fn ask_owner<T>(&self, xui: Xui, question: impl FnOnce(Standing) -> T) -> T {
         match xui.identity() {
-            Some(owner) => question(self.standing(&owner)),
+            Some(owner) => question(self.owner(&owner)),
             None => question(Standing::default()),
         }
     }
 
+    /// A home's name has no `user=phone`. If it is no organisation's, it goes with its number.
+    pub(super) fn owner<'a>(&'a self, owner: &'a Identity) -> Standing<'a> {
+        let own = self.standing(owner);
+        let home = (own.home).or_else(|| self.standing_as_spelled(&owner.number()?).home);
+        Standing { home, ..own }
+    }
+
+    /// Whether a home is `who`'s own, in their spelling or in another of their number.
+    pub(super) fn owns(&self, who: Standing, xui: Xui) -> bool {
+        who.is(xui)
+            || (xui.number()).is_some_and(|number| {
+                who.telephone() == Some(number)
+                    && !self.ask_owner(xui, |owner| are_rivals(who.home, owner.home))
+            })
+    }
+
     /// Whether a home is `who`'s own or one that they oversee.
     pub(super) fn keeps(&self, who: Standing, xui: Xui) -> bool {
-        who.is(xui) || (who.is_administrator() && self.ask_owner(xui, |owner| who.oversees(owner)))
+        self.owns(who, xui)
+            || (who.is_administrator() && self.ask_owner(xui, |owner| who.oversees(owner)))
     }
 }
 
+/// The configuration may give two spellings of a number to two organisations. They stay two users.
+fn are_rivals(one: Option<OrganisationId>, other: Option<OrganisationId>) -> bool {
+    one.zip(other).is_some_and(|(one, other)| one != other)
+}
+
 impl Standing<'_> {
+    /// Their other spelling, if they came with `user=phone`.
+    pub(super) fn as_tel(self) -> Option<Identity> {
+        self.identity.filter(|_| self.is_also_tel)?.as_tel()
+    }
+
+    /// Their `tel:` identity, in whichever spelling they came.
+    pub(super) fn telephone(self) -> Option<Identity> {
+        let identity = self.identity?;
+        identity
+            .telephone()
+            .filter(|tel| self.is_also_tel || tel == identity)
+    }
+
     pub(super) fn is(self, xui: Xui) -> bool {
         self.identity.is_some_and(|identity| xui.is(identity))
     }

@@ -20,8 +20,9 @@ pub(super) trait Scheme: Debug + Sync {
         Some(place.path.into())
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, _who: Standing) -> Option<Seen> {
-        catalog.whole(name, &self.stored_path(catalog.policy(), name.place())?)
+    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
+        let key = self.stored_path(catalog.policy(), name.place())?;
+        (catalog.whole(name, &key)).or_else(|| catalog.in_other_home(name, &key, who))
     }
 
     /// What a collection calls a document whose key lies under its stored path, if it lists it.

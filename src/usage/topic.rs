@@ -15,7 +15,7 @@ use crate::{
     identity::Identity,
     xcap::{
         Version,
-        uri::{Area, DocumentKey, Place, encode},
+        uri::{Area, DocumentKey, Place, Xui, encode},
     },
 };
 
@@ -58,7 +58,21 @@ pub(super) enum Subject<'a> {
 
 impl Subject<'_> {
     pub(super) fn topic(self) -> Topic {
-        Topic(FixedState::default().hash_one(self))
+        let hash = |subject: Subject| Topic(FixedState::default().hash_one(subject));
+        // The spellings of a telephone number share their topics.
+        match self {
+            Self::Path(path) => {
+                let place = Place::of(path);
+                match place.xui().and_then(Xui::number) {
+                    Some(tel) => hash(Subject::Path(&(home_path(place.auid, &tel) + place.rest))),
+                    None => hash(self),
+                }
+            }
+            Self::Member(member) => {
+                hash(Subject::Member(member.number().as_ref().unwrap_or(member)))
+            }
+            _ => hash(self),
+        }
     }
 }
 

@@ -56,7 +56,8 @@ pub(super) fn claim(key: Place, profile: &Document) -> Option<Claim> {
 pub(super) fn concerns(policy: &Policy, place: Place, who: Standing) -> bool {
     match place.xui() {
         Some(xui) => {
-            who.is(xui) || (policy.organisations).ask_owner(xui, |user| who.is_staff_of(user.home))
+            policy.organisations.owns(who, xui)
+                || (policy.organisations).ask_owner(xui, |user| who.is_staff_of(user.home))
         }
         None => who.identity.is_some(),
     }

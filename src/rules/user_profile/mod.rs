@@ -56,7 +56,7 @@ pub(super) fn constraints(root: Node, context: &dyn Context, report: &mut Report
 
 fn is_same_user(one: &str, other: &str) -> bool {
     match (one.parse::<Identity>(), other.parse::<Identity>()) {
-        (Ok(one), Ok(other)) => one == other,
+        (Ok(one), Ok(other)) => one.is(&other),
         _ => one == other,
     }
 }

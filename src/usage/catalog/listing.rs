@@ -8,7 +8,7 @@ use crate::{
         scheme::Scheme,
         topic::{home_path, organisations_of},
     },
-    xcap::uri::{Collection, DocumentKey, Place},
+    xcap::uri::{Collection, DocumentKey, DocumentName, Place, Xui},
 };
 
 impl Catalog {
@@ -39,8 +39,9 @@ impl Catalog {
     ) -> Option<Seen> {
         let place = collection.place();
         let (scheme, who) = self.policy.reader(place, caller)?;
-        if scheme.is_derived(place) {
-            return (self.list(collection, caller).pop()).filter(|seen| seen.source == *key);
+        if self.is_derived(collection) {
+            let mut members = self.list(collection, caller).into_iter();
+            return members.find(|seen| seen.source == *key);
         }
         let prefix = scheme.stored_path(&self.policy, place)?;
         let key = Some(key).filter(|key| key.as_str().starts_with(&*prefix))?;
@@ -48,10 +49,11 @@ impl Catalog {
     }
 
     /// Whether a change to one stored document can alter what the collection holds of another,
-    /// so that it must be listed again. Such a collection has at most one member.
+    /// so that it must be listed again. It has at most one member, or is a telephone number's home.
     pub(crate) fn is_derived(&self, collection: &Collection) -> bool {
         let place = collection.place();
         (self.policy.usage(place.auid)).is_some_and(|usage| usage.scheme.is_derived(place))
+            || place.xui().and_then(Xui::number).is_some()
     }
 
     /// How many documents are stored in the same directory, counting no further than `enough`.
@@ -66,7 +68,15 @@ impl Catalog {
         key: &DocumentKey,
         who: Standing,
     ) -> Option<Seen> {
-        let name = scheme.name_in(self, collection, key, who)?;
+        let mut name = scheme.name_in(self, collection, key, who)?;
+        if collection
+            .xui()
+            .is_some_and(|xui| name.place().xui() != Some(xui))
+            && name.place().xui().and_then(Xui::number).is_some()
+        {
+            name =
+                DocumentName::from_canonical(&[collection.area_path(), name.place().rest].concat());
+        }
         let readable = scheme.could_read(&self.policy, name.place(), who);
         let seen = readable.then(|| scheme.see(self, &name, who))??;
         (seen.source == *key).then_some(seen)
@@ -74,10 +84,16 @@ impl Catalog {
 
     /// The keys under `prefix` that `who` might see, found without a walk through all the others.
     fn candidates(&self, scheme: &dyn Scheme, prefix: &str, who: Standing) -> Vec<&DocumentKey> {
+        let place = Place::of(prefix);
+        let auid = place.auid;
+        if let Some(number) = place.xui().and_then(Xui::number) {
+            let mut keys = self.keys_of_number(auid, place.rest, &number, who);
+            keys.extend(self.index.under(prefix));
+            return sorted(keys);
+        }
         if who.is_administrator_of_all {
             return self.index.under(prefix).collect();
         }
-        let auid = Place::of(prefix).auid;
         let shelves = organisations_of(who, scheme.is_read_by_users()).map(Shelf::Organisation);
         let mut keys: Vec<_> = (shelves.chain([Shelf::Public]))
             .flat_map(|shelf| self.index.shelved(shelf, prefix))
@@ -86,11 +102,21 @@ impl Catalog {
             let within = |key: &&DocumentKey| key.as_str().starts_with(prefix);
             keys.extend(self.index.under(&home_path(auid, identity)).filter(within));
             if auid == group::AUID {
-                keys.extend(self.index.groups_of(identity).filter(within));
+                for member in [identity].into_iter().chain(&who.as_tel()) {
+                    keys.extend(self.index.groups_of(member).filter(within));
+                }
+            }
+            if let Some(number) = who.telephone() {
+                let own = self.keys_of_number(auid, "", &number, who);
+                keys.extend(own.into_iter().filter(within));
             }
         }
-        keys.sort();
-        keys.dedup();
-        keys
+        sorted(keys)
     }
+}
+
+fn sorted(mut keys: Vec<&DocumentKey>) -> Vec<&DocumentKey> {
+    keys.sort();
+    keys.dedup();
+    keys
 }

@@ -3,6 +3,7 @@
 mod custody;
 mod index;
 mod listing;
+mod numbers;
 mod update;
 
 use std::sync::Arc;

@@ -27,7 +27,7 @@ pub(crate) struct Group {
     bare: (ETag, Bytes),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Member {
     entry: Range<usize>,
     /// Of the view that holds only this member's entry.
@@ -89,6 +89,14 @@ impl Group {
         let kept_from_list = ruleset::not_granted_the_list(list.parent(), group.members.keys());
         for (identity, member) in &mut group.members {
             member.reads_list = !kept_from_list.contains(identity);
+        }
+        // An entry with `user=phone` also lists its number. The first in the document counts.
+        let by_number =
+            |(identity, member): (&Identity, &Member)| Some((identity.as_tel()?, member.clone()));
+        let mut numbers: Vec<_> = group.members.iter().filter_map(by_number).collect();
+        numbers.sort_unstable_by_key(|(_, member)| member.entry.start);
+        for (tel, member) in numbers {
+            group.members.entry(tel).or_insert(member);
         }
         group
     }

@@ -86,6 +86,13 @@ fn is_staff(catalog: &Catalog, key: &str, who: Standing) -> bool {
         })
 }
 
+/// The spelling of `who` that a group lists.
+fn listed_as(catalog: &Catalog, key: &str, who: Standing) -> Option<Identity> {
+    let group = catalog.facts(key)?.group()?;
+    let mut spellings = who.identity.cloned().into_iter().chain(who.as_tel());
+    spellings.find(|spelling| group.member(spelling).is_some())
+}
+
 /// `same_organisation` says that the group's organisation has not changed after `since`.
 pub(super) fn read_throughout(
     catalog: &Catalog,
@@ -99,9 +106,10 @@ pub(super) fn read_throughout(
     } else if is_staff(catalog, key.as_str(), who) {
         same_organisation
     } else {
-        let steady_after = |member| catalog.index.member_steady_after(member, key);
+        let member = listed_as(catalog, key.as_str(), who);
+        let steady_after = |member| catalog.index.member_steady_after(&member, key);
         // Staff of the organisation that it used to have saw more than a member does.
-        same_organisation && (who.identity.and_then(steady_after)).is_some_and(|v| v <= since)
+        same_organisation && member.and_then(steady_after).is_some_and(|v| v <= since)
     }
 }
 
@@ -199,14 +207,17 @@ impl Scheme for Groups {
 
     fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
         let key = key_of(catalog, name.place())?;
+        if let Some(seen) = catalog.in_other_home(name, key, who) {
+            return Some(seen);
+        }
         if is_kept_by(catalog.policy(), Place::of(key), who) || is_staff(catalog, key, who) {
             return catalog.whole(name, key);
         }
-        let identity = who.identity?;
-        let member = catalog.facts(key)?.group()?.member(identity)?;
+        let identity = listed_as(catalog, key, who)?;
+        let member = catalog.facts(key)?.group()?.member(&identity)?;
         match member.reads_list {
             true => catalog.whole(name, key),
-            false => catalog.viewed(name, key, View::Member(identity.clone()), member.etag),
+            false => catalog.viewed(name, key, View::Member(identity), member.etag),
         }
     }
 

@@ -16,6 +16,9 @@ const OMA_POLICY: &str = "urn:oma:xml:xdm:common-policy";
 /// Members by host.
 type Members<'a> = HashMap<&'a str, HashSet<&'a Identity>>;
 
+/// Members by telephone number, which a rule may spell otherwise than the list does.
+type Numbers<'a> = HashMap<Identity, Vec<&'a Identity>>;
+
 fn policy_children<'a, 'input>(
     parent: Node<'a, 'input>,
     name: &'static str,
@@ -44,8 +47,11 @@ pub(super) fn not_granted_the_list<'a>(
     let rules: Vec<_> = rulesets
         .flat_map(|set| policy_children(set, "rule"))
         .collect();
-    let mut left = Members::default();
+    let (mut left, mut numbers) = (Members::default(), Numbers::default());
     for member in members {
+        if let Some(tel) = member.telephone() {
+            numbers.entry(tel).or_default().push(member);
+        }
         left.entry(host_of(member)).or_default().insert(member);
     }
     let mut grants_others = false;
@@ -56,7 +62,7 @@ pub(super) fn not_granted_the_list<'a>(
         match (tests.next(), tests.next()) {
             (None, _) => return HashSet::default(),
             (Some(test), None) if test.has_tag_name((COMMON_POLICY, "identity")) => {
-                remove_matching(&mut left, test);
+                remove_matching(&mut left, &mut numbers, test);
             }
             (Some(test), None) if test.has_tag_name((OMA_POLICY, "other-identity")) => {
                 grants_others = true;
@@ -70,7 +76,7 @@ pub(super) fn not_granted_the_list<'a>(
         others = left.clone();
         let tests = rules.iter().flat_map(|&rule| conditions(rule));
         for test in tests.filter(|test| test.has_tag_name((COMMON_POLICY, "identity"))) {
-            remove_matching(&mut others, test);
+            remove_matching(&mut others, &mut numbers, test);
         }
     }
     let is_other = |member: &Identity| {
@@ -89,15 +95,22 @@ fn domain_of(element: Node) -> Option<String> {
 }
 
 /// Takes out those who meet an `<identity>` condition.
-fn remove_matching(members: &mut Members, identity: Node) {
+fn remove_matching(members: &mut Members, numbers: &mut Numbers, identity: Node) {
     for one in policy_children(identity, "one").filter_map(id_of) {
-        if let Some(at_host) = members.get_mut(host_of(&one)) {
-            at_host.remove(&one);
+        let same_number = one.telephone().and_then(|tel| numbers.remove(&tel));
+        for member in same_number.into_iter().flatten().chain([&one]) {
+            if let Some(at_host) = members.get_mut(host_of(member)) {
+                at_host.remove(member);
+            }
         }
     }
     for many in policy_children(identity, "many") {
         let exceptions = || policy_children(many, "except");
-        let spared_ids: HashSet<_> = exceptions().filter_map(id_of).collect();
+        let spared_ids: HashSet<_> = exceptions()
+            .filter_map(id_of)
+            .flat_map(|id| [id.as_tel(), Some(id)])
+            .flatten()
+            .collect();
         let spared_hosts: HashSet<_> = exceptions().filter_map(domain_of).collect();
         // Sets are shrunk, since walking an emptied one takes as long as when it was full.
         let hosts: Vec<_> = match domain_of(many) {
@@ -106,7 +119,10 @@ fn remove_matching(members: &mut Members, identity: Node) {
         };
         for (host, mut at_host) in hosts {
             if !spared_hosts.contains(host) {
-                at_host.retain(|member| spared_ids.contains(*member));
+                at_host.retain(|member| {
+                    spared_ids.contains(*member)
+                        || member.as_tel().is_some_and(|tel| spared_ids.contains(&tel))
+                });
                 at_host.shrink_to_fit();
             }
             if !at_host.is_empty() {

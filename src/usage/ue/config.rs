@@ -52,7 +52,7 @@ fn meaning(policy: &Policy, place: Place, who: Standing) -> Option<Meaning> {
         // The MCOP SDK keys the directory by the UE. The user is then the caller.
         None => of_ue(addressed(place)?, &home_path(AUID, who.identity?), who),
         Some(_) if place.is_collection() => None,
-        Some(owner) => match policy.organisations.standing(&owner) {
+        Some(owner) => match policy.organisations.owner(&owner) {
             owner if owner.is_administrator() && is_named_like_a_master(place) => {
                 Some(Meaning::Master)
             }
@@ -102,12 +102,15 @@ impl Scheme for UeConfig {
 
     fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
         let place = name.place();
+        let stored = |key: &str| {
+            (catalog.whole(name, key)).or_else(|| catalog.in_other_home(name, key, who))
+        };
         match meaning(catalog.policy(), place, who)? {
-            Meaning::Master => catalog.whole(name, place.path),
+            Meaning::Master => stored(place.path),
             Meaning::OfUe(ue, key, id) => {
                 let is_own_master =
                     who.is_administrator() && !ue.is_urn() && directory_of(place).is_some();
-                let own = catalog.whole(name, &key).filter(|_| !is_own_master);
+                let own = stored(&key).filter(|_| !is_own_master);
                 own.or_else(|| generate(catalog, name, ue, Among::Own(id?)))
             }
         }

@@ -98,6 +98,17 @@ impl<'a> Xui<'a> {
         identity_in(&self.decoded())
     }
 
+    /// The `tel:` identity whose home this is, in either spelling.
+    pub(crate) fn number(self) -> Option<Identity> {
+        // Most are not, and are asked often.
+        match self.0.as_bytes() {
+            [b't', b'e', b'l', b':', ..] | [b's', b'i', b'p', b':', b'+' | b'0'..=b'9', ..] => {
+                self.identity()?.number()
+            }
+            _ => None,
+        }
+    }
+
     /// Cheaper than [`Self::identity`].
     pub(crate) fn is(self, identity: &Identity) -> bool {
         self.decoded() == identity.as_str()

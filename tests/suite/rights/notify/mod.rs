@@ -2,6 +2,7 @@
 
 mod groups;
 mod matrix;
+mod numbers;
 mod ues;
 
 use crate::{
