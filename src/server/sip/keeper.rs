@@ -19,7 +19,7 @@ use super::{
 use crate::{
     documents::Documents,
     moment::{Clock, Moment},
-    notifier::{self, Batch, Input, Keys, Recovery, Setup, Shard, SubscriptionId},
+    notifier::{self, Batch, Input, Keys, Recovery, Setup, Shard, ShardId, SubscriptionId},
     store::{NodeId, Store, StoreError},
     xcap::uri::XcapRoot,
 };
@@ -58,10 +58,17 @@ struct Tenure<'a> {
 impl Keeper {
     pub(super) async fn run(self) -> anyhow::Result<()> {
         let _guard = self.stop.clone().drop_guard();
-        let mut first = true;
+        let (mut first, mut reported) = (true, None);
         while !self.stop.is_cancelled() {
             match self.hold_lease(&mut first).await {
                 Ok(()) => break,
+                Err(error) if first && self.is_unwritable(&error) => {
+                    tracing::error!(
+                        "serving only reads until the store can be written again: {error}"
+                    );
+                    (first, reported) = (false, Some(error));
+                    self.open_without_lease().await;
+                }
                 Err(error) if first => {
                     return Err(error).context("cannot restore the subscriptions");
                 }
@@ -71,7 +78,9 @@ impl Keeper {
                     );
                 }
                 Err(error) => {
-                    tracing::warn!("cannot join the cluster again: {error}");
+                    if reported.replace(error.clone()).as_ref() != Some(&error) {
+                        tracing::warn!("cannot take up the subscriptions again: {error}");
+                    }
                     sleep(TICK).await;
                 }
             }
@@ -80,13 +89,50 @@ impl Keeper {
         Ok(())
     }
 
+    /// Whether this is a disk that takes no writes. Taking a lease is the first write of a run, and
+    /// a quota or a limit on file size fails it with no more exact cause.
+    fn is_unwritable(&self, error: &StoreError) -> bool {
+        let has_joined = self.cluster.node.borrow().is_some();
+        match error {
+            StoreError::Full(_) => true,
+            StoreError::Failed(_) => !has_joined && !self.store.is_shared(),
+            _ => false,
+        }
+    }
+
+    /// A notifier with no lease answers each SUBSCRIBE with 503, and sends and saves nothing.
+    async fn open_without_lease(&self) {
+        let home = Shard {
+            id: ShardId(0),
+            epoch: 0,
+            checkpoint: None,
+        };
+        let setup = self.setup(NodeId(0), home, false);
+        let (saves, _) = mpsc::unbounded_channel();
+        let _ = self.orders.send(Order::Begin(setup, saves)).await;
+        let _ = self.orders.send(Order::Open).await;
+    }
+
+    fn setup(&self, node: NodeId, home: Shard, loads_first: bool) -> Box<Setup> {
+        Box::new(Setup {
+            settings: self.settings.clone(),
+            keys: self.keys,
+            root: self.root.clone(),
+            run: node.0,
+            home,
+            // One that serves before it has loaded must ask the store about a dialog that it lacks.
+            shared: self.store.is_shared() || !loads_first,
+            version: self.documents.catalog().version(),
+        })
+    }
+
     /// Ends well when the SIP loop has stopped.
     async fn hold_lease(&self, first: &mut bool) -> Result<(), StoreError> {
         let asked = self.clock.now();
         let node = self.store.join(LEASE).await?;
         self.cluster.node.send_replace(Some(node));
         let serving = async {
-            let mut tenure = self.begin(node, asked).await?;
+            let mut tenure = self.begin(node, asked, *first).await?;
             if *first {
                 while !tenure.loaders.is_empty() {
                     tenure.load_page().await?;
@@ -108,7 +154,12 @@ impl Keeper {
         outcome
     }
 
-    async fn begin(&self, node: NodeId, asked: Moment) -> Result<Tenure<'_>, StoreError> {
+    async fn begin(
+        &self,
+        node: NodeId,
+        asked: Moment,
+        first: bool,
+    ) -> Result<Tenure<'_>, StoreError> {
         let mut shards = self.store.adopt(node).await?;
         if shards.is_empty() {
             shards.push(self.store.create_shard(node).await?);
@@ -118,16 +169,8 @@ impl Keeper {
             ..shards[0]
         };
         let (saves, batches) = mpsc::unbounded_channel();
-        let setup = Setup {
-            settings: self.settings.clone(),
-            keys: self.keys,
-            root: self.root.clone(),
-            run: node.0,
-            home: home.clone(),
-            shared: self.store.is_shared(),
-            version: self.documents.catalog().version(),
-        };
-        let _ = self.orders.send(Order::Begin(Box::new(setup), saves)).await;
+        let setup = self.setup(node, home.clone(), first);
+        let _ = self.orders.send(Order::Begin(setup, saves)).await;
         let until = if self.store.is_shared() {
             asked + (LEASE - MARGIN)
         } else {

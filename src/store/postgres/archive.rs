@@ -2,12 +2,14 @@
 
 use std::time::{Duration, Instant};
 
+use tokio::sync::watch;
+
 use super::{
     IN_USE_LOCK,
+    connector::Connector,
     documents::{SNAPSHOT, add_claims, add_revisions, content, head, lock_head},
     schema,
     session::{Pool, Session, get, key},
-    target::Target,
 };
 use crate::{
     store::{
@@ -26,18 +28,22 @@ const PATIENCE: Duration = Duration::from_secs(3600);
 /// The session of a node that has just stopped may last a moment longer.
 const LOCK_PATIENCE: Duration = Duration::from_secs(1);
 
+async fn open(url: &DatabaseUrl, settings: &Settings) -> Result<Pool> {
+    Pool::open(&Connector::new(url, settings, watch::Sender::new(()))?, 1).await
+}
+
 pub(in crate::store) async fn export(
     url: &DatabaseUrl,
     settings: &Settings,
     mut put: impl FnMut(Item) -> Result<()>,
 ) -> Result<()> {
-    let target = Target::new(url, settings)?;
-    let pool = Pool::new(&target, 1)?;
+    let pool = open(url, settings).await?;
     let mut tx = pool.session().await?;
     tx.begin(SNAPSHOT).await?;
-    if schema::format(&mut tx, &target.place).await? == 0 {
-        return Err(no_store(&target.place));
-    }
+    let found = schema::find(&mut tx, pool.place()).await?;
+    let schema = found.ok_or_else(|| no_store(pool.place()))?.schema;
+    tx.script(&format!("SET LOCAL search_path = {schema}"))
+        .await?;
     let head = head(&mut tx).await?;
     tx.allow(PATIENCE);
     let revisions = "SELECT version, key, author, at, etag, body FROM revisions ORDER BY version";
@@ -63,13 +69,12 @@ pub(in crate::store) async fn import(
     existing: Existing,
     items: impl Iterator<Item = Result<Item>>,
 ) -> Result<()> {
-    let target = Target::new(url, settings)?;
-    let pool = Pool::new(&target, 1)?;
-    schema::migrate(&pool, &target.place).await?;
+    let pool = open(url, settings).await?;
+    schema::migrate(&pool).await?;
     let mut tx = pool.session().await?;
     (tx.begin("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5min'")).await?;
-    lock_out_nodes(&mut tx, &target.place).await?;
-    let shift = existing.shift(lock_head(&mut tx).await?, &target.place)?;
+    lock_out_nodes(&mut tx, pool.place()).await?;
+    let shift = existing.shift(lock_head(&mut tx).await?, pool.place())?;
     tx.allow(PATIENCE);
     // Not TRUNCATE, which a backup in progress would see.
     let clear =

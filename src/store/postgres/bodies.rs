@@ -21,7 +21,7 @@ impl Postgres {
                     INSERT INTO kept VALUES ($1, $2, $3)
                     ON CONFLICT (id) DO UPDATE SET until = $2 WHERE kept.until < $2";
         let (id, body, now) = (&id[..], &body[..], Moment::now().sql());
-        let mut session = self.pool.session().await?;
+        let mut session = self.pool.writer().await?;
         session.allow_for(body.len());
         session
             .rows(keep, &[&id, &until.sql(), &body, &now])

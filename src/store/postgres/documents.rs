@@ -5,11 +5,12 @@ use tokio_postgres::Row;
 
 use super::{
     Postgres,
+    connection::IS_READ_ONLY,
     session::{Session, array, get, key, optional},
 };
 use crate::{
     store::{
-        Change, Entry, Listing, Outcome, Result, Revision, Write, check_format,
+        Change, Entry, Listing, Outcome, Result, Revision, StoreError, Write, check_format,
         column::Column,
         plan::{self, Found, Holders, Mode, Plan, Stored},
         settings::Retention,
@@ -48,11 +49,8 @@ impl Postgres {
         after: Version,
         limit: i64,
     ) -> Result<(Version, Vec<Change>)> {
-        let select = "SELECT version, key, previous, etag, size, at, head FROM meta LEFT JOIN
-                        (SELECT * FROM changes WHERE version > $1 ORDER BY version LIMIT $2) log
-                      ON true ORDER BY version";
         let (mut head, mut changes) = (Version(0), Vec::new());
-        for row in self.log.rows(select, &[&after.sql(), &limit]).await? {
+        for row in self.log_rows(after, limit).await? {
             head = get(&row, 6)?;
             if let Some(version) = optional(&row, 0)? {
                 changes.push(Change {
@@ -66,6 +64,24 @@ impl Postgres {
             }
         }
         Ok((head, changes))
+    }
+
+    /// A server that has turned read-only still answers, but its log may have stopped growing.
+    async fn log_rows(&self, after: Version, limit: i64) -> Result<Vec<Row>> {
+        let select = format!(
+            "SELECT version, key, previous, etag, size, at, head, {IS_READ_ONLY} FROM meta LEFT JOIN
+               (SELECT * FROM changes WHERE version > $1 ORDER BY version LIMIT $2) log
+             ON true ORDER BY version"
+        );
+        for _ in 0..2 {
+            let mut session = self.log.session().await?;
+            let rows = session.rows(&select, &[&after.sql(), &limit]).await?;
+            if !rows.first().map_or(Ok(false), |row| row.try_get(7))? {
+                return Ok(rows);
+            }
+            session.note_read_only();
+        }
+        Err(StoreError::Unavailable("the database is read-only".into()))
     }
 
     pub(in crate::store) async fn list(&self) -> Result<Listing> {

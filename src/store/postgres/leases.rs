@@ -34,7 +34,7 @@ impl Postgres {
     pub(in crate::store) async fn join(&self, ttl: Duration) -> Result<NodeId> {
         let join = "INSERT INTO nodes (until) VALUES (now() + make_interval(secs => $1))
                     RETURNING id";
-        let mut session = self.renewals.session().await?;
+        let mut session = self.renewals.writer().await?;
         get(&session.row(join, &[&seconds(ttl)]).await?, 0)
     }
 
@@ -51,7 +51,8 @@ impl Postgres {
 
     pub(in crate::store) async fn leave(&self, node: NodeId) -> Result<()> {
         let leave = "WITH gone AS (DELETE FROM nodes WHERE id = $1) SELECT pg_notify('xcapd', '')";
-        self.pool.rows(leave, &[&node.sql()]).await.map(drop)
+        let mut session = self.pool.writer().await?;
+        session.rows(leave, &[&node.sql()]).await.map(drop)
     }
 
     pub(in crate::store) async fn nodes(&self) -> Result<Vec<NodeId>> {
@@ -122,10 +123,8 @@ impl Postgres {
         let post = "WITH posted AS (INSERT INTO mail (node, message) SELECT id, $2 FROM nodes
                       WHERE id = $1 AND (SELECT count(*) FROM mail WHERE node = $1) < $3)
                     SELECT pg_notify('xcapd', '')";
-        (self
-            .pool
-            .rows(post, &[&to.sql(), &message, &(MAILBOX as i64)]))
-        .await?;
+        let mut session = self.pool.writer().await?;
+        (session.rows(post, &[&to.sql(), &message, &(MAILBOX as i64)])).await?;
         Ok(())
     }
 

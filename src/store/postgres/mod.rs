@@ -5,6 +5,8 @@
 
 mod archive;
 mod bodies;
+mod connection;
+mod connector;
 mod documents;
 mod leases;
 mod listener;
@@ -16,9 +18,9 @@ mod target;
 use std::collections::HashMap;
 
 pub(super) use archive::{export, import};
+use connector::Connector;
 use parking_lot::Mutex;
 use session::Pool;
-use target::Target;
 use tokio::sync::{RwLock, watch};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -54,17 +56,19 @@ impl Postgres {
         settings: &Settings,
         wake: watch::Sender<()>,
     ) -> Result<Self> {
-        let target = Target::new(url, settings)?;
-        let pool = Pool::new(&target, settings.connections.get().into())?;
+        let connector = Connector::new(url, settings, wake)?;
+        let pool = Pool::open(&connector, settings.connections.get().into()).await?;
+        let (renewals, log) =
+            tokio::try_join!(Pool::open(&connector, 1), Pool::open(&connector, 1))?;
         Ok(Self {
-            secret: schema::migrate(&pool, &target.place).await?,
+            secret: schema::migrate(&pool).await?,
             retention: settings.retention(),
             pool,
-            renewals: Pool::new(&target, 1)?,
-            log: Pool::new(&target, 1)?,
+            renewals,
+            log,
             undelivered: Mutex::default(),
             claiming: RwLock::default(),
-            _listener: listener::start(target, wake).await?,
+            _listener: listener::start(connector).await?,
         })
     }
 }

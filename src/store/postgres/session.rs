@@ -1,65 +1,103 @@
 //! Pooled connections on which nothing waits for long.
 
-use std::{error::Error as _, pin::pin, time::Duration};
+use std::{pin::pin, sync::Arc, time::Duration};
 
-use deadpool_postgres::{Manager, Object, PoolError, Runtime};
+use deadpool::managed::{self, Metrics, PoolError, RecycleError, RecycleResult};
+use deadpool_postgres::Runtime;
 use futures_util::TryStreamExt;
+use tokio::runtime::Handle;
 use tokio_postgres::{Row, error::SqlState, types::ToSql};
 
-use super::target::Target;
+use super::{
+    connection::{Connection, describe},
+    connector::Connector,
+    target::Target,
+};
 use crate::{
     store::{Result, StoreError, column::Column},
     xcap::uri::DocumentKey,
 };
 
 type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
+type Object = managed::Object<Manager>;
+
+struct Manager(Arc<Connector>);
+
+impl managed::Manager for Manager {
+    type Type = Connection;
+    type Error = StoreError;
+
+    async fn create(&self) -> Result<Connection> {
+        self.0.connect().await
+    }
+
+    async fn recycle(&self, connection: &mut Connection, _: &Metrics) -> RecycleResult<StoreError> {
+        if connection.client.is_closed() || !self.0.is_primary(&connection.server) {
+            return Err(RecycleError::message("it does not lead to the primary"));
+        }
+        Ok(())
+    }
+}
 
 pub(super) struct Pool {
-    connections: deadpool_postgres::Pool,
-    timeout: Duration,
-    place: String,
+    connections: managed::Pool<Manager>,
+    connector: Arc<Connector>,
 }
 
 impl Pool {
-    pub(super) fn new(target: &Target, size: usize) -> Result<Self> {
-        let manager = Manager::new(target.config.clone(), target.tls.clone());
-        let connections = deadpool_postgres::Pool::builder(manager)
+    /// Makes the first connection, for as long as it takes each host to give its own error.
+    pub(super) async fn open(connector: &Arc<Connector>, size: usize) -> Result<Self> {
+        let connections = managed::Pool::builder(Manager(connector.clone()))
             .max_size(size)
             .runtime(Runtime::Tokio1)
-            .wait_timeout(Some(target.timeout))
-            .create_timeout(Some(target.timeout * 3));
-        Ok(Self {
+            .wait_timeout(Some(connector.target.timeout));
+        let pool = Self {
             connections: (connections.build()).map_err(|e| StoreError::Failed(e.to_string()))?,
-            timeout: target.timeout,
-            place: target.place.clone(),
-        })
+            connector: connector.clone(),
+        };
+        match pool.connections.get().await {
+            Err(PoolError::Backend(error)) => Err(error),
+            _ => Ok(pool),
+        }
+    }
+
+    pub(super) fn place(&self) -> &str {
+        &self.connector.target.place
     }
 
     pub(super) async fn session(&self) -> Result<Session<'_>> {
+        let Target { timeout, place, .. } = &self.connector.target;
         // In a task, so that a connection too slow for this caller is there for the next.
         let connections = self.connections.clone();
         let getting = tokio::spawn(async move { connections.get().await });
-        let cause = match tokio::time::timeout(self.timeout, getting).await {
-            Ok(Ok(Ok(connection))) => {
-                return Ok(Session {
-                    pool: self,
-                    connection: Some(connection),
-                    patience: self.timeout,
-                    in_flight: false,
-                    in_transaction: false,
-                });
-            }
-            Ok(Ok(Err(PoolError::Backend(error)))) => describe(&error),
-            _ => format!("no connection within {:?}", self.timeout),
-        };
-        let place = &self.place;
-        Err(StoreError::Unavailable(format!(
-            "cannot reach {place}: {cause}"
-        )))
+        match tokio::time::timeout(*timeout, getting).await {
+            Ok(Ok(Ok(connection))) => Ok(Session {
+                pool: self,
+                connection: Some(connection),
+                patience: *timeout,
+                in_flight: false,
+                in_transaction: false,
+            }),
+            Ok(Ok(Err(PoolError::Backend(error)))) => Err(error),
+            _ => Err(StoreError::Unavailable(format!(
+                "cannot reach {place}: no connection within {timeout:?}"
+            ))),
+        }
+    }
+
+    /// While one commit waits for the standby, more would only use up the connections that reads need.
+    pub(super) async fn writer(&self) -> Result<Session<'_>> {
+        if self.connector.lacks_standby() {
+            return Err(StoreError::Unavailable(format!(
+                "commits to {} are waiting for its synchronous standby",
+                self.place()
+            )));
+        }
+        self.session().await
     }
 
     pub(super) async fn begin(&self) -> Result<Session<'_>> {
-        let mut session = self.session().await?;
+        let mut session = self.writer().await?;
         session.begin("BEGIN").await?;
         Ok(session)
     }
@@ -67,19 +105,6 @@ impl Pool {
     /// One statement, which is its own transaction.
     pub(super) async fn rows(&self, sql: &str, parameters: Parameters<'_>) -> Result<Vec<Row>> {
         self.session().await?.rows(sql, parameters).await
-    }
-
-    /// After silence the idle connections are suspect too, and each would cost a time-out.
-    async fn within<T>(
-        &self,
-        patience: Duration,
-        work: impl Future<Output = Result<T, tokio_postgres::Error>>,
-    ) -> Result<T> {
-        within(patience, work).await.inspect_err(|error| {
-            if matches!(error, StoreError::Unavailable(_)) {
-                self.connections.retain(|_, _| false);
-            }
-        })
     }
 }
 
@@ -100,7 +125,11 @@ impl Session<'_> {
     }
 
     pub(super) fn allow(&mut self, extra: Duration) {
-        self.patience = self.pool.timeout + extra;
+        self.patience = self.pool.connector.target.timeout + extra;
+    }
+
+    pub(super) fn note_read_only(&self) {
+        (self.pool.connector).note_read_only(&self.connection().server);
     }
 
     pub(super) async fn begin(&mut self, sql: &str) -> Result<()> {
@@ -116,8 +145,8 @@ impl Session<'_> {
 
     pub(super) async fn script(&mut self, sql: &str) -> Result<()> {
         self.in_flight = true;
-        let work = self.connection().batch_execute(sql);
-        self.pool.within(self.patience, work).await?;
+        let work = self.connection().client.batch_execute(sql);
+        self.within(work).await?;
         self.in_flight = false;
         Ok(())
     }
@@ -130,13 +159,13 @@ impl Session<'_> {
         mut take: impl FnMut(Row) -> Result<()>,
     ) -> Result<()> {
         self.in_flight = true;
-        let connection = self.connection();
+        let connection = &self.connection().client;
         let start = async {
             let statement = connection.prepare_cached(sql).await?;
             (connection.query_raw(&statement, parameters.iter().copied())).await
         };
-        let mut rows = pin!(self.pool.within(self.patience, start).await?);
-        while let Some(row) = self.pool.within(self.patience, rows.try_next()).await? {
+        let mut rows = pin!(self.within(start).await?);
+        while let Some(row) = self.within(rows.try_next()).await? {
             take(row)?;
         }
         self.in_flight = false;
@@ -158,6 +187,25 @@ impl Session<'_> {
         row.ok_or_else(|| StoreError::Failed(format!("no row for `{sql}`")))
     }
 
+    /// After silence the idle connections are suspect too, and each would cost a time-out.
+    async fn within<T>(
+        &self,
+        work: impl Future<Output = Result<T, tokio_postgres::Error>>,
+    ) -> Result<T> {
+        let watched = async {
+            work.await.inspect_err(|error| {
+                if error.code() == Some(&SqlState::READ_ONLY_SQL_TRANSACTION) {
+                    self.note_read_only();
+                }
+            })
+        };
+        within(self.patience, watched).await.inspect_err(|error| {
+            if matches!(error, StoreError::Unavailable(_)) {
+                self.pool.connections.retain(|_, _| false);
+            }
+        })
+    }
+
     fn connection(&self) -> &Object {
         self.connection.as_ref().expect("taken only when dropped")
     }
@@ -165,9 +213,24 @@ impl Session<'_> {
 
 impl Drop for Session<'_> {
     fn drop(&mut self) {
-        if self.in_flight || self.in_transaction {
-            drop(self.connection.take().map(Object::take));
-        }
+        let is_spoilt = self.in_flight || self.in_transaction;
+        let Some(connection) = self.connection.take().filter(|_| is_spoilt) else {
+            return;
+        };
+        let Some(runtime) = Handle::try_current().ok().filter(|_| self.in_flight) else {
+            return drop(Object::take(connection));
+        };
+        // A server process that waits, as for a standby, does not notice that its client has gone.
+        // Nor may it be cancelled: it would report its commit as done. So it keeps its place in
+        // the pool until it has finished.
+        let idle = self.pool.connector.idle(&connection);
+        runtime.spawn(async move {
+            tokio::select! {
+                _ = connection.client.batch_execute("") => {}
+                () = idle => {}
+            }
+            drop(Object::take(connection));
+        });
     }
 }
 
@@ -179,15 +242,6 @@ pub(super) async fn within<T>(
     Ok(tokio::time::timeout(patience, work)
         .await
         .map_err(silent)??)
-}
-
-/// The driver's own text leaves out the cause. A server's detail is left out: it quotes rows.
-pub(super) fn describe(error: &tokio_postgres::Error) -> String {
-    match (error.as_db_error(), error.source()) {
-        (Some(reported), _) => reported.message().to_owned(),
-        (None, Some(cause)) => format!("{error}: {cause}"),
-        (None, None) => error.to_string(),
-    }
 }
 
 impl From<tokio_postgres::Error> for StoreError {

@@ -22,6 +22,15 @@ const BUSY_PATIENCE: Duration = Duration::from_secs(30);
 /// "xcap", in the header's application ID.
 const APPLICATION: u32 = 0x7863_6170;
 
+/// Where the index of a database's WAL is kept.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum WalIndex {
+    /// In the `-shm` file, which lets other processes read the database.
+    Shared,
+    /// In memory, which needs no room on the disk, and locks other processes out.
+    Private,
+}
+
 pub(super) struct Database {
     name: &'static str,
     /// The SQL that leads to each format from the one before.
@@ -60,9 +69,24 @@ impl Database {
 
     /// Opens the file for writing, creating or migrating it as needed.
     pub(super) fn open(&self, directory: &Path) -> Result<Connection> {
+        self.open_with(directory, WalIndex::Shared)
+    }
+
+    /// Opens the file even if the disk has no room for its `-shm` file.
+    pub(super) fn open_somehow(&self, directory: &Path) -> Result<(Connection, WalIndex)> {
+        match self.open(directory) {
+            Err(full @ StoreError::Full(_)) => {
+                let db = self.open_with(directory, WalIndex::Private);
+                Ok((db.map_err(|_| full)?, WalIndex::Private))
+            }
+            opened => Ok((opened?, WalIndex::Shared)),
+        }
+    }
+
+    pub(super) fn open_with(&self, directory: &Path, index: WalIndex) -> Result<Connection> {
         let path = self.path(directory);
         let open = || {
-            let mut db = connect(&path, OpenFlags::default())?;
+            let mut db = connect(&path, OpenFlags::default(), index)?;
             let found = format_of(&db, &path)?;
             db.set_prepared_statement_cache_capacity(32);
             db.busy_timeout(BUSY_PATIENCE)?;
@@ -84,7 +108,7 @@ impl Database {
     pub(super) fn open_to_read(&self, directory: &Path) -> Result<Connection> {
         let path = self.path(directory);
         let open = || {
-            let db = connect(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+            let db = connect(&path, OpenFlags::SQLITE_OPEN_READ_ONLY, WalIndex::Shared)?;
             format_of(&db, &path)?;
             Ok(db)
         };
@@ -114,10 +138,13 @@ pub(super) fn shrink_log(db: &Connection) {
     let _ = db.busy_timeout(BUSY_PATIENCE);
 }
 
-fn connect(path: &Path, access: OpenFlags) -> Result<Connection> {
+fn connect(path: &Path, access: OpenFlags, index: WalIndex) -> Result<Connection> {
     // A directory whose name starts with `file:` is no URI.
     let flags = (access | OpenFlags::SQLITE_OPEN_NO_MUTEX) - OpenFlags::SQLITE_OPEN_URI;
-    let db = Connection::open_with_flags(path, flags)?;
+    let db = match index {
+        WalIndex::Shared => Connection::open_with_flags(path, flags)?,
+        WalIndex::Private => Connection::open_with_flags_and_vfs(path, flags, "unix-excl")?,
+    };
     // Or a cached statement is compiled again for each value of its LIMIT or range.
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     Ok(db)

@@ -50,6 +50,7 @@ impl Sqlite {
             })
         };
         let node = self.subscriptions.run(count).await?;
+        self.share_documents().await?;
         let lease = Lease {
             renewed: Instant::now(),
             ttl,

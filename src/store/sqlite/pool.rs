@@ -59,6 +59,29 @@ impl Pool {
     }
 }
 
+/// Waits until the pools are idle, closes all their connections, and puts others in their places.
+pub(super) async fn reopen(
+    pools: &[&Pool],
+    open: impl FnOnce() -> Result<Vec<Connection>> + Send + 'static,
+) -> Result<()> {
+    let mut held = Vec::new();
+    for Pool { shared, turns, .. } in pools {
+        let all = shared.connections.len() as u32;
+        held.push((shared.clone(), turns.clone().acquire_many_owned(all).await));
+    }
+    blocking(move || {
+        let places = || held.iter().flat_map(|(shared, _)| &shared.connections);
+        for place in places() {
+            *place.lock() = Connection::open_in_memory()?;
+        }
+        for (place, connection) in places().zip(open()?) {
+            *place.lock() = connection;
+        }
+        Ok(())
+    })
+    .await
+}
+
 pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {

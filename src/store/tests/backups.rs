@@ -12,7 +12,7 @@ on_both_engines! {
 }
 
 impl Place {
-    async fn back_up(&self) -> PathBuf {
+    pub(super) async fn back_up(&self) -> PathBuf {
         let (data, file) = (self.directory.path(), self.directory.path().join("backup"));
         let written = backup::write(&self.settings, data, &file, Existing::Replace, drop).await;
         written.map(|_| file).unwrap()

@@ -91,10 +91,40 @@ async fn tls_checks_the_issuer_and_the_name_and_never_falls_back() {
     commit(&place.open().await, put("a", None, "")).await;
 
     let misnamed = with_root.replace("@127.0.0.1", "@db.example") + "&hostaddr=127.0.0.1";
-    place.settings.url = Some(DatabaseUrl(misnamed));
+    place.settings.url = Some(DatabaseUrl(misnamed.clone()));
     assert!(complaint(&place).await.contains("not valid for name"));
+    place.settings.url = Some(DatabaseUrl(misnamed + "&sslmode=verify-ca"));
+    place.open().await;
+    fs::write(&ca, other.pem()).unwrap();
+    assert!(complaint(&place).await.contains("UnknownIssuer"));
+    for unchecked in ["allow", "prefer", "require"] {
+        place.settings.url = Some(DatabaseUrl(format!("{url}?sslmode={unchecked}")));
+        place.open().await;
+    }
 
     let mut plain = Place::postgres();
     plain.settings.ca = Some(ca);
     assert!(complaint(&plain).await.contains("does not support TLS"));
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_client_certificate_stands_for_the_role() {
+    let (ca, key) = (authority("ours"), KeyPair::generate().unwrap());
+    let mut params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
+    params.distinguished_name.push(DnType::CommonName, "xcapd");
+    let mut place = Place::on(Postgres::start_with(&[
+        ("ca.crt", &ca.pem()),
+        ("server.crt", &params.signed_by(&key, &ca).unwrap().pem()),
+        ("server.key", &key.serialize_pem()),
+        ("postgresql.auto.conf", "ssl = on\nssl_ca_file = 'ca.crt'"),
+        ("pg_hba.conf", "hostssl all all 127.0.0.1/32 cert"),
+    ]));
+    let data = place.server().path("data").display().to_string();
+    let url = format!("{}?sslrootcert={data}/ca.crt", place.server().url());
+    place.settings.url = Some(DatabaseUrl(url.clone()));
+    assert!(complaint(&place).await.contains("client certificate"));
+    let url = format!("{url}&sslcert={data}/server.crt&sslkey={data}/server.key");
+    place.settings.url = Some(DatabaseUrl(url));
+    commit(&place.open().await, put("a", None, "")).await;
 }

@@ -28,6 +28,7 @@ mod embedded;
 mod format_1;
 mod relay;
 #[path = "../../../tests/suite/store/postgres.rs"]
+#[expect(dead_code, reason = "the suite uses the rest")]
 mod scratch;
 mod shards;
 

@@ -3,7 +3,7 @@
 use nix::sys::signal::Signal;
 
 use super::*;
-use crate::support::{CHIEF, http::Response};
+use crate::support::CHIEF;
 
 /// Sends the requests at once, and gives the answers in the order of their statuses.
 fn race(requests: [Request; 2]) -> [Response; 2] {
@@ -19,13 +19,6 @@ fn start_together(setups: [Setup; 2]) -> [Server; 2] {
     std::thread::scope(|scope| {
         let starting = setups.map(|setup| scope.spawn(|| setup.start()));
         starting.map(|server| server.join().unwrap())
-    })
-}
-
-/// Repeats a request while the node says that the store is away.
-fn until_served(request: &Request) -> Response {
-    eventually("the store", || {
-        Some(request.send()).filter(|response| response.status != 503)
     })
 }
 

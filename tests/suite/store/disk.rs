@@ -9,6 +9,10 @@ use std::{
 use nix::sys::signal::Signal;
 
 use super::*;
+use crate::{
+    sip::{subscribe::Subscribe, watcher::Watcher},
+    support::stdout_of,
+};
 
 #[test]
 fn every_acknowledged_write_survives_kill_9() {
@@ -79,30 +83,40 @@ fn serve_after(setup: Setup, mut command: Command, script: &str) -> Server {
 }
 
 /// A file that can take up the rest of a data directory, which only its server has mounted.
-pub struct SmallDisk(String);
+pub struct SmallDisk {
+    pid: String,
+}
 
 impl SmallDisk {
     pub fn serve(setup: Setup) -> (Server, Self) {
+        Self::serve_after(setup, "true")
+    }
+
+    fn serve_after(setup: Setup, script: &str) -> (Server, Self) {
         let mut unshare = Command::new("unshare");
         unshare.args(["--map-root-user", "--mount", "sh"]);
         let mount = "mkdir data && mount -t tmpfs -o size=32m tmpfs data && printf $$ > pid";
-        let server = serve_after(setup, unshare, mount);
+        let server = serve_after(setup, unshare, &format!("{mount} && {script}"));
         let pid = fs::read_to_string(server.path("pid")).unwrap();
-        (server, Self(format!("/proc/{pid}/cwd/data/ballast")))
+        (server, Self { pid })
+    }
+
+    fn ballast(&self) -> String {
+        format!("/proc/{}/cwd/data/ballast", self.pid)
     }
 
     pub fn fill(&self) {
         let mut ballast = fs::File::options()
             .create(true)
             .append(true)
-            .open(&self.0)
+            .open(self.ballast())
             .unwrap();
         let filled = io::copy(&mut io::repeat(1).take(33 << 20), &mut ballast);
         assert_eq!(filled.unwrap_err().kind(), io::ErrorKind::StorageFull);
     }
 
     pub fn clear(&self) {
-        fs::remove_file(&self.0).unwrap();
+        fs::remove_file(self.ballast()).unwrap();
     }
 }
 
@@ -140,4 +154,48 @@ fn a_full_disk_clears_by_itself() {
     disk.clear();
     let matching = put_note(&server, "a", &content).header("If-Match", &format!("\"{etag}\""));
     assert_note(&server, "a", &content, &matching.expect(200).etag());
+}
+
+#[test]
+#[ignore = "needs unshare and user namespaces, for a small tmpfs"]
+fn a_server_starts_on_a_full_disk_and_takes_up_its_subscriptions_when_there_is_room() {
+    for graceful in [true, false] {
+        let mut before = Server::start();
+        let etag = put_note(&before, "a", "before").expect(201).etag();
+        let mut alice = Watcher::start(&before, Subscribe::list(ALICE, &[&note("a")]));
+        match graceful {
+            true => assert!(before.stop().success()),
+            false => before.kill(),
+        }
+        // No `-shm` file is copied, as when another program takes the room that SQLite frees.
+        let fill = format!(
+            "cp {}/*.db* data && rm -f data/*-shm && ! cat /dev/zero > data/ballast",
+            before.path("data").display()
+        );
+        let same_port = format!("sip.udp = ['{}']", before.address("sip-udp"));
+        let (server, disk) = SmallDisk::serve_after(Setup::new().config(&same_port), &fill);
+        server.wait_for_log("disk is full");
+        assert_note(&server, "a", "before", &etag);
+        assert_eq!(put_note(&server, "a", "refused").send().status / 100, 5);
+        alice.refresh(|refresh| refresh).expect(503);
+
+        disk.clear();
+        server.wait_for_log("took over stored subscriptions");
+        let etag = put_note(&server, "a", "after").expect(200).etag();
+        while alice.notify().documents()[0].new.as_ref() != Some(&etag) {}
+        let refresh = || Some(alice.refresh(|refresh| refresh)).filter(|a| a.status() != Some(503));
+        eventually("the refresh", refresh).expect(200);
+        let mut backup = Command::new("nsenter");
+        backup.args([
+            "--user",
+            "--mount",
+            "--preserve-credentials",
+            "--target",
+            &disk.pid,
+        ]);
+        backup
+            .arg(xcapd().get_program())
+            .args(["backup", "--config"]);
+        stdout_of(backup.args([server.path("xcapd.toml"), server.path("backup")]));
+    }
 }

@@ -3,6 +3,9 @@
 mod backups;
 mod cluster;
 pub mod disk;
+mod failover;
+mod libpq;
+mod pgbouncer;
 pub mod postgres;
 
 use std::{
@@ -18,7 +21,7 @@ use crate::support::{
     ALICE, Server, Setup,
     documents::{NOTES_TYPE, notes},
     eventually,
-    http::{Connection, Request},
+    http::{Connection, Request, Response},
     xcapd,
 };
 
@@ -41,6 +44,13 @@ pub fn put_note(server: &Server, name: &str, content: &str) -> Request {
     server
         .put(&note(name), NOTES_TYPE, notes(content))
         .by(ALICE)
+}
+
+/// Repeats a request while the node says that the store is away.
+fn until_served(request: &Request) -> Response {
+    eventually("the store", || {
+        Some(request.send()).filter(|response| response.status != 503)
+    })
 }
 
 #[track_caller]

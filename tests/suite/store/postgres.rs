@@ -19,6 +19,7 @@ use nix::{
 use tempfile::TempDir;
 
 pub const PASSWORD: &str = "correct-horse";
+const PATIENCE: Duration = Duration::from_secs(120);
 
 /// Stopped and removed when dropped.
 pub struct Postgres {
@@ -30,12 +31,7 @@ pub struct Postgres {
 }
 
 impl Postgres {
-    pub fn start() -> Self {
-        Self::start_with(&[])
-    }
-
-    /// With more files in its data directory, such as `postgresql.auto.conf` and `server.key`.
-    pub fn start_with(files: &[(&str, &str)]) -> Self {
+    fn new() -> Self {
         let directory = TempDir::with_prefix("xcapd-postgres-").unwrap();
         let id = |flag| {
             output(Command::new("id").args([flag, "postgres"]))
@@ -43,13 +39,23 @@ impl Postgres {
                 .unwrap()
         };
         let is_root = directory.path().metadata().unwrap().uid() == 0;
-        let mut postgres = Self {
+        let postgres = Self {
             directory,
             account: is_root.then(|| (id("-u"), id("-g"))),
             port: 0,
             server: None,
         };
         postgres.own(postgres.directory.path(), 0o700);
+        postgres
+    }
+
+    pub fn start() -> Self {
+        Self::start_with(&[])
+    }
+
+    /// With more files in its data directory, such as `postgresql.auto.conf` and `server.key`.
+    pub fn start_with(files: &[(&str, &str)]) -> Self {
+        let mut postgres = Self::new();
         postgres.write("password", PASSWORD);
         output(postgres.command("initdb").args([
             "--pgdata=data",
@@ -64,18 +70,70 @@ impl Postgres {
         for (name, content) in files {
             postgres.write(&format!("data/{name}"), content);
         }
-        postgres.launch(|| {
-            let free = TcpListener::bind("127.0.0.1:0").unwrap();
-            free.local_addr().unwrap().port()
-        });
+        postgres.launch(free_port);
         postgres
     }
 
+    /// A copy that follows this server by streaming replication.
+    pub fn standby(&self) -> Self {
+        let mut standby = Self::new();
+        output(standby.command("pg_basebackup").args([
+            "--pgdata=data",
+            "--write-recovery-conf",
+            "--checkpoint=fast",
+            "--no-sync",
+            "--no-manifest",
+            "--dbname",
+            &self.url(),
+        ]));
+        standby.launch(free_port);
+        standby
+    }
+
+    pub fn catch_up_with(&self, primary: &Self) {
+        let end = primary.sql("SELECT pg_current_wal_flush_lsn()");
+        self.wait_until(&format!("SELECT pg_last_wal_replay_lsn() >= '{end}'"));
+    }
+
+    pub fn promote(&self) {
+        assert_eq!(self.sql("SELECT pg_promote()"), "t");
+    }
+
+    /// Changes a setting for all sessions, those that are open too.
+    pub fn configure(&self, assignment: &str) {
+        let before = self.sql("SELECT pg_conf_load_time()");
+        self.sql(&format!("ALTER SYSTEM SET {assignment}"));
+        self.sql("SELECT pg_reload_conf()");
+        self.wait_until(&format!("SELECT pg_conf_load_time() > '{before}'"));
+    }
+
+    fn wait_until(&self, condition: &str) {
+        let started = Instant::now();
+        while self.sql(condition) != "t" {
+            assert!(started.elapsed() < PATIENCE, "never true: {condition}");
+            std::thread::sleep(Duration::from_millis(50));
+        }
+    }
+
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
     pub fn url(&self) -> String {
-        format!(
-            "postgres://xcapd:{PASSWORD}@127.0.0.1:{}/postgres",
-            self.port
-        )
+        Self::url_of(&[self])
+    }
+
+    pub fn url_of(hosts: &[&Self]) -> String {
+        let hosts: Vec<_> = (hosts.iter().map(|host| format!("127.0.0.1:{}", host.port))).collect();
+        format!("postgres://xcapd:{PASSWORD}@{}/postgres", hosts.join(","))
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.path("log")).unwrap()
     }
 
     /// Runs SQL through `psql`, and gives its bare output.
@@ -126,7 +184,7 @@ impl Postgres {
 
     /// Tries again while another test holds the port.
     fn launch(&mut self, port: impl Fn() -> u16) {
-        let (log, started) = (self.directory.path().join("log"), Instant::now());
+        let (log, started) = (self.path("log"), Instant::now());
         loop {
             if self.server.is_none() {
                 self.port = port();
@@ -137,17 +195,18 @@ impl Postgres {
             }
             std::thread::sleep(Duration::from_millis(50));
             let ended = (self.server).take_if(|server| server.try_wait().unwrap().is_some());
-            let said = fs::read_to_string(&log).unwrap();
-            if said.contains("ready to accept connections") {
+            let said = self.log();
+            if said.contains("ready to accept") {
                 return;
             }
             let hopeful = ended.is_none() || said.contains("already in use");
-            let in_time = started.elapsed() < Duration::from_secs(120);
+            let in_time = started.elapsed() < PATIENCE;
             assert!(hopeful && in_time, "PostgreSQL did not start:\n{said}");
         }
     }
 
-    fn command(&self, name: &str) -> Command {
+    /// Runs in the server's folder, as its user.
+    pub fn command(&self, name: &str) -> Command {
         let mut command = Command::new(program(name));
         command.current_dir(&self.directory).stdin(Stdio::null());
         if let Some((user, group)) = self.account {
@@ -159,8 +218,8 @@ impl Postgres {
         command
     }
 
-    fn write(&self, name: &str, content: &str) {
-        let path = self.directory.path().join(name);
+    pub fn write(&self, name: &str, content: &str) {
+        let path = self.path(name);
         fs::write(&path, content).unwrap();
         self.own(&path, 0o600);
     }
@@ -177,6 +236,11 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         self.stop();
     }
+}
+
+fn free_port() -> u16 {
+    let free = TcpListener::bind("127.0.0.1:0").unwrap();
+    free.local_addr().unwrap().port()
 }
 
 /// Debian keeps the server's programs off the PATH.

@@ -62,6 +62,29 @@ async fn a_database_still_opens() {
 }
 
 #[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_database_whose_tables_are_all_published_still_opens() {
+    let mut place = Place::postgres();
+    place.server().sql(include_str!("postgres.sql"));
+    place.server().sql("CREATE PUBLICATION p FOR ALL TABLES");
+    has_everything(&place.open().await).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn tables_that_a_pooler_left_in_public_are_backed_up_and_still_open() {
+    let (mut place, copy) = (Place::postgres(), Place::sqlite());
+    let misplaced = include_str!("postgres.sql").replace("SET search_path = xcapd;", "");
+    place
+        .server()
+        .sql(&format!("SET search_path = public; {misplaced}"));
+    let file = place.back_up().await;
+    copy.restore(&file, Existing::Refuse).await.unwrap();
+    has_the_documents(&copy.open().await).await;
+    has_everything(&place.open().await).await;
+}
+
+#[tokio::test]
 async fn a_backup_still_restores() {
     let place = Place::sqlite();
     let digits: String = include_str!("backup.hex").split_whitespace().collect();
