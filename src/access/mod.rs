@@ -13,7 +13,7 @@ use tokio::sync::Notify;
 
 pub(crate) use self::{
     digest::{Digest, Protocol, RequestKind},
-    peers::{Network, host_of},
+    peers::host_of,
     token::TokenError,
 };
 use self::{
@@ -23,6 +23,7 @@ use self::{
 use crate::{
     identity::Identity,
     moment::Moment,
+    net::Network,
     tls::{PeerCertificate, Tls},
     usage::Caller,
 };
@@ -93,12 +94,16 @@ impl Gate {
         self.hurry.notify_one();
     }
 
-    /// Whether this peer may assert identities.
+    /// Whether this peer may assert identities. Give its certificate only if it does assert one.
     pub(crate) fn trusts(&self, peer: IpAddr, certificate: Option<&PeerCertificate>) -> bool {
         let access = self.access.load();
         let names = &access.trusted_certificates;
-        access.trusted_peers.iter().any(|net| net.contains(peer))
-            || certificate.is_some_and(|shown| names.iter().any(|name| shown.is_for(name)))
+        let trusted = access.trusted_peers.iter().any(|net| net.contains(peer))
+            || certificate.is_some_and(|shown| names.iter().any(|name| shown.is_for(name)));
+        if let (false, Some(shown)) = (trusted, certificate) {
+            shown.log_unlisted(peer);
+        }
+        trusted
     }
 
     pub(crate) fn accepts_tokens(&self) -> bool {

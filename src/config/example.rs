@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 
 use super::Config;
-use crate::access::Network;
+use crate::net::Network;
 
 /// Administers the whole server.
 pub(crate) const ADMINISTRATOR: &str = "sip:admin@example.com";

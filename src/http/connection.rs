@@ -1,6 +1,12 @@
 //! Accepting connections and serving each, within the limits.
 
-use std::{convert::Infallible, net::IpAddr, pin::pin, sync::Arc, time::Duration};
+use std::{
+    convert::Infallible,
+    net::{IpAddr, SocketAddr},
+    pin::pin,
+    sync::Arc,
+    time::Duration,
+};
 
 use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -22,7 +28,8 @@ use super::{
 };
 use crate::{
     access::{Gate, host_of},
-    tls::{PeerCertificate, Tls},
+    net::ProxyProtocol,
+    tls::{PeerCertificate, Problem, Role, Tls},
 };
 
 /// Holds the longest URI and the largest token that we take.
@@ -72,7 +79,7 @@ impl<S: Site> Connections<S> {
     pub(super) async fn accept(self: Arc<Self>, scheme: Scheme, listener: TcpListener) {
         while let Some(accepted) = self.stop.run_until_cancelled(listener.accept()).await {
             let (socket, address) = match accepted {
-                Ok((socket, address)) => (socket, address.ip()),
+                Ok(accepted) => accepted,
                 Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => continue,
                 Err(error) => {
                     // Out of descriptors or memory: trying again at once would only spin.
@@ -81,22 +88,48 @@ impl<S: Site> Connections<S> {
                     continue;
                 }
             };
-            match self.admit(address) {
-                Ok(place) => {
-                    let this = self.clone();
-                    self.tasks.spawn(async move {
-                        this.serve(scheme, socket, address).await;
-                        drop(place);
-                    });
-                }
-                Err(limit) => self.turn_away(scheme, socket, address, limit),
+            if self.settings.proxy_protocol.is_sent_by(address.ip()) {
+                self.await_header(scheme, socket, address);
+            } else {
+                self.start(scheme, socket, address.ip());
             }
         }
     }
 
-    fn admit(&self, address: IpAddr) -> Result<Share<IpAddr>, Exhausted> {
+    /// Until the header says whose it is, a connection counts only towards the total.
+    fn await_header(self: &Arc<Self>, scheme: Scheme, mut socket: TcpStream, balancer: SocketAddr) {
+        let place = match self.admit(balancer.ip(), true) {
+            Ok(place) => place,
+            Err(limit) => return self.turn_away(scheme, socket, balancer.ip(), limit),
+        };
+        let this = self.clone();
+        self.tasks.spawn(async move {
+            let (patience, key) = (this.settings.stall_timeout, "http.proxy_protocol");
+            let client = ProxyProtocol::client(&mut socket, balancer, patience, key);
+            let client = this.stop.run_until_cancelled(client).await;
+            drop(place);
+            if let Some(client) = client.flatten() {
+                this.start(scheme, socket, client.ip());
+            }
+        });
+    }
+
+    fn start(self: &Arc<Self>, scheme: Scheme, socket: TcpStream, address: IpAddr) {
+        match self.admit(address, self.gate.trusts(address, None)) {
+            Ok(place) => {
+                let this = self.clone();
+                self.tasks.spawn(async move {
+                    this.serve(scheme, socket, address).await;
+                    drop(place);
+                });
+            }
+            Err(limit) => self.turn_away(scheme, socket, address, limit),
+        }
+    }
+
+    fn admit(&self, address: IpAddr, trusted: bool) -> Result<Share<IpAddr>, Exhausted> {
         let most = self.settings.max_connections.get();
-        let allowance = if self.gate.trusts(address, None) {
+        let allowance = if trusted {
             Allowance {
                 in_all: most,
                 each: usize::MAX,
@@ -165,8 +198,10 @@ impl<S: Site> Connections<S> {
                     self.converse(stream, &peer, &stop).await;
                 }
                 // A load balancer's probe connects and says nothing.
-                Some(Ok(Err(error))) if error.kind() == std::io::ErrorKind::InvalidData => {
-                    tracing::info!(peer = %address, "TLS handshake failed: {error}");
+                Some(Ok(Err(error)))
+                    if let Some(problem) = Problem::of(&error, Role::HttpServer) =>
+                {
+                    problem.log(Role::HttpServer, address);
                 }
                 _ => {}
             }

@@ -5,7 +5,7 @@ use std::{net::SocketAddr, num::NonZeroUsize, time::Duration};
 use bytesize::ByteSize;
 use serde::Deserialize;
 
-use crate::xcap::uri::XcapRoot;
+use crate::{net::ProxyProtocol, xcap::uri::XcapRoot};
 
 /// Where XCAP is served, and what its peers may cost.
 #[derive(Clone, Debug, Deserialize)]
@@ -15,6 +15,8 @@ pub(crate) struct Settings {
     pub(crate) tls: Vec<SocketAddr>,
     /// As clients reach it. Absent: the first listener and `/xcap-root/`.
     pub(crate) xcap_root: Option<XcapRoot>,
+    /// The balancers whose connections start with a PROXY header.
+    pub(crate) proxy_protocol: ProxyProtocol,
     /// Each costs a file descriptor and up to 100 kB of buffers.
     pub(super) max_connections: NonZeroUsize,
     /// Keeps one stranger from taking them all. Trusted peers are exempt.
@@ -35,6 +37,7 @@ impl Default for Settings {
             listen: Vec::new(),
             tls: Vec::new(),
             xcap_root: None,
+            proxy_protocol: ProxyProtocol::default(),
             max_connections: const { NonZeroUsize::new(16_384).unwrap() },
             max_connections_per_address: const { NonZeroUsize::new(1024).unwrap() },
             body_memory: ByteSize::mib(256),

@@ -32,6 +32,8 @@ impl AdminListener {
         let port = settings.listen.map(|at| Port::bind(scheme, at));
         let port = port.transpose().context("[admin]")?;
         let admin = Admin::new(credentials);
+        // Health checks and administrators come straight to this port.
+        parts.settings.proxy_protocol = Default::default();
         parts.stop = CancellationToken::new();
         Ok(Self {
             address: port.as_ref().map(|port| port.address),

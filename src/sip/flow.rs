@@ -210,25 +210,3 @@ pub(crate) fn listens_on(bound: SocketAddr, local: SocketAddr) -> bool {
     let any_address = bound.ip().is_unspecified() && bound.is_ipv4() == local.is_ipv4();
     bound.port() == local.port() && (any_address || bound.ip() == local.ip())
 }
-
-/// A host, and a port if it is not the listener's.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "String")]
-pub(crate) struct PublicAddress {
-    pub(crate) host: String,
-    pub(crate) port: Option<u16>,
-}
-
-impl TryFrom<String> for PublicAddress {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let parsed = HostPort::parse(&text).ok_or_else(|| {
-            format!("{text:?} is not a host or host:port, such as \"cms1.example.net:5060\"")
-        })?;
-        Ok(Self {
-            host: parsed.host.to_owned(),
-            port: parsed.port,
-        })
-    }
-}

@@ -7,7 +7,29 @@ use serde::{
     de::{self, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 
-use super::flow::{PublicAddress, Transport};
+use super::{flow::Transport, uri::HostPort};
+
+/// A host, and a port if it is not the listener's.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub(crate) struct PublicAddress {
+    pub(crate) host: String,
+    pub(crate) port: Option<u16>,
+}
+
+impl TryFrom<String> for PublicAddress {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let parsed = HostPort::parse(&text).ok_or_else(|| {
+            format!("{text:?} is not a host or host:port, such as \"cms1.example.net:5060\"")
+        })?;
+        Ok(Self {
+            host: parsed.host.to_owned(),
+            port: parsed.port,
+        })
+    }
+}
 
 /// The value of `sip.advertise` or `sip.contact`: a string, or a table.
 #[derive(Clone, Debug, PartialEq, Eq)]

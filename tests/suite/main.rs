@@ -4,6 +4,7 @@
 
 mod admin;
 mod bench;
+mod certificates;
 mod client;
 mod faults;
 mod proxies;

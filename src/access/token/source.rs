@@ -16,7 +16,10 @@ use hyper::{
 use serde::Deserialize;
 
 use super::{error::Excerpt, keys::KeySet};
-use crate::{text_file, tls::Tls};
+use crate::{
+    text_file,
+    tls::{Problem, Role, Tls},
+};
 
 /// Start-up waits this long for an identity server that does not answer.
 const FETCH_TIMEOUT: Duration = Duration::from_secs(5);
@@ -57,7 +60,11 @@ async fn download(url: Uri, tls: &Tls) -> anyhow::Result<KeySet> {
             "application/jwk-set+json, application/json, */*;q=0.1",
         )
         .body(Empty::<Bytes>::new())?;
-    let response = tls.http_client().request(request).await?;
+    let response = tls.http_client().request(request).await;
+    let response = response.map_err(|error| match Problem::of(&error, Role::HttpClient) {
+        Some(problem) => anyhow!("TLS handshake failed: {problem}"),
+        None => error.into(),
+    })?;
     let status = response.status();
     // Not followed: whoever can redirect could choose the keys.
     if let Some(to) = (response.headers().get(LOCATION)).filter(|_| status.is_redirection()) {
