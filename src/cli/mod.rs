@@ -54,7 +54,7 @@ pub fn run() -> ExitCode {
         Command::Bench(command) => command.run(),
     };
     outcome.unwrap_or_else(|error| {
-        eprintln!("xcapd: {error:#}");
+        eprintln!("xcapd: {}", client::harmless(&format!("{error:#}")));
         ExitCode::FAILURE
     })
 }

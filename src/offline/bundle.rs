@@ -75,6 +75,11 @@ impl Bundle {
                 encode(id.as_str())
             )
         });
+        // An ID with many escapes can be too long for any URI.
+        let (groups, unnamed): (Vec<_>, Vec<_>) =
+            groups.partition(|name| name.parse::<DocumentName>().is_ok());
+        let left_out = |name| format!("{name:.120}... is left out: its name is too long");
+        needs.warnings.extend(unnamed.iter().map(left_out));
         let mut answers = stream::iter(of_ue.into_iter().chain(groups))
             .map(|name| get(client, name))
             .buffered(FETCHES_AT_ONCE);

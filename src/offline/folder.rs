@@ -14,6 +14,7 @@ use super::{
     bundle::{Bundle, Radio},
     oma_dm::ddf,
 };
+use crate::xcap::uri::FileLayout;
 
 const MANIFEST: &str = "manifest.json";
 const OBJECT: &str = "service-config.mo.xml";
@@ -36,15 +37,14 @@ pub(crate) fn write_folder(
     let write = |file: &str, bytes: &[u8]| {
         let path = draft.join(file);
         fs::create_dir_all(path.parent().unwrap_or(&draft))?;
-        // Two names that differ only in case must not become one file.
         let mut file = File::create_new(path)?;
         file.write_all(bytes)?;
         file.sync_data()
     };
 
-    let mut documents = Vec::new();
+    let (mut documents, mut layout) = (Vec::new(), FileLayout::default());
     for fetched in bundle.documents() {
-        let file = fetched.name.to_file().display().to_string();
+        let file = layout.add(&fetched.name).display().to_string();
         write(&file, &fetched.content.bytes)?;
         documents.push(json!({
             "uri": fetched.name.as_str(),

@@ -8,7 +8,11 @@ use std::{
 
 use serde::Serialize;
 
-use crate::{cli::client::harmless, moment::Moment, notifier::census::Hindrance};
+use crate::{
+    cli::client::{harmless, harmless_json},
+    moment::Moment,
+    notifier::census::Hindrance,
+};
 
 #[derive(clap::Args)]
 pub(super) struct Output {
@@ -25,7 +29,7 @@ impl Output {
         describe: impl FnOnce(&T) -> String,
     ) -> anyhow::Result<()> {
         let text = match self.json {
-            true => serde_json::to_string_pretty(answer)? + "\n",
+            true => harmless_json(&serde_json::to_string_pretty(answer)?) + "\n",
             false => harmless(&describe(answer)),
         };
         Ok(io::stdout().write_all(text.as_bytes())?)

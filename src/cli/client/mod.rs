@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 pub(super) use self::{
     access::{Access, DEFAULT_ROOT},
-    print::harmless,
+    print::{harmless, harmless_json},
 };
 use crate::client::Error;
 

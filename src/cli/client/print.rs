@@ -119,7 +119,7 @@ impl Printer {
         if self.json {
             (fields["time"], fields["event"], fields["uri"]) =
                 (time.into(), event.into(), uri.into());
-            return writeln!(io::stdout(), "{fields}");
+            return writeln!(io::stdout(), "{}", harmless_json(&fields.to_string()));
         }
         // Indented, so that no content can pass for a line of ours.
         let line = format!("{time} {event} {uri}{text}").replace('\n', "\n    ");
@@ -215,4 +215,16 @@ pub(super) fn trace(direction: Direction, message: &[u8]) {
 pub(in crate::cli) fn harmless(text: &str) -> String {
     let is_control = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
     text.replace("\r\n", "\n").replace(is_control, "\u{fffd}")
+}
+
+/// JSON with the control characters escaped that it may hold bare: DEL and the C1 set.
+pub(in crate::cli) fn harmless_json(json: &str) -> String {
+    let mut escaped = String::with_capacity(json.len());
+    for character in json.chars() {
+        match character {
+            '\u{7f}'..='\u{9f}' => escaped += &format!("\\u{:04x}", u32::from(character)),
+            _ => escaped.push(character),
+        }
+    }
+    escaped
 }

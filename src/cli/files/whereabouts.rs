@@ -7,6 +7,7 @@ use percent_encoding::percent_decode_str;
 use crate::{
     identity::Identity,
     rules::{self, Context, DomainOwner, ProfileLookup},
+    xcap::uri::is_shortened,
 };
 
 /// What cannot be known without a server is taken to be in order.
@@ -27,6 +28,7 @@ impl<'a> Whereabouts<'a> {
         });
         let (name, directory, tree) = (segments.next(), segments.next(), segments.next());
         let xui = directory
+            .filter(|xui| !is_shortened(xui))
             .filter(|xui| tree.as_deref() == Some("users") && xui.parse::<Identity>().is_ok());
         Self {
             // Elsewhere a file may have any name, but one that claims an index is held to it.

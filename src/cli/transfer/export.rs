@@ -5,7 +5,11 @@ use std::{collections::BTreeMap, fs, io::Write, path::PathBuf, process::ExitCode
 use anyhow::Context;
 
 use super::{count, progress, tree};
-use crate::{admin::transfer::ExportPage, cli::admin::Endpoint, xcap::uri::DocumentName};
+use crate::{
+    admin::transfer::ExportPage,
+    cli::admin::Endpoint,
+    xcap::uri::{DocumentName, FileLayout},
+};
 
 /// Write the server's documents to a folder, one plain file each
 ///
@@ -45,6 +49,10 @@ impl Export {
         let mut unvisited: BTreeMap<_, _> = (tree::scan(dir)?.into_iter())
             .filter_map(|found| Some((found.name.ok()?, found.path)))
             .collect();
+        let mut layout = FileLayout::default();
+        for path in unvisited.values() {
+            layout.reserve(path.strip_prefix(dir)?);
+        }
         let bar = progress("Exporting", page.total)?;
         let (mut exported, mut written) = (0, 0);
         loop {
@@ -55,8 +63,9 @@ impl Export {
                     .context("the server sent a bad name")?;
                 let path = unvisited
                     .remove(&name)
-                    .unwrap_or_else(|| dir.join(name.to_file()));
-                let wrote = tree::write(&path, document.content.as_bytes())
+                    .unwrap_or_else(|| dir.join(layout.add(&name)));
+                let wrote = tree::write_names(&path, &name)
+                    .and_then(|()| tree::write(&path, document.content.as_bytes()))
                     .with_context(|| format!("cannot write {}", path.display()))?;
                 written += usize::from(wrote);
                 exported += 1;

@@ -18,7 +18,10 @@ use tokio::sync::mpsc;
 use super::{count, progress, tree};
 use crate::{
     admin::transfer::{Document, UPLOAD_TIMEOUT},
-    cli::{admin::Endpoint, client::harmless},
+    cli::{
+        admin::Endpoint,
+        client::{harmless, harmless_json},
+    },
     documents::{Imported, Problem},
     xcap::uri::DocumentName,
     xml,
@@ -106,7 +109,11 @@ impl Import {
         }
         report.problems.sort_by(|a, b| a.name.cmp(&b.name));
         match self.json {
-            true => writeln!(io::stdout(), "{}", serde_json::to_string_pretty(&report)?)?,
+            true => writeln!(
+                io::stdout(),
+                "{}",
+                harmless_json(&serde_json::to_string_pretty(&report)?)
+            )?,
             false => print(&report)?,
         }
         Ok(ExitCode::from(u8::from(report.errors > 0)))

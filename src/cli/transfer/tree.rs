@@ -1,4 +1,6 @@
 //! A folder of documents, each in a file whose path is its name.
+//!
+//! A file or folder whose name had to be shortened has the whole of it in a hidden file beside it.
 
 use std::{
     fs, io,
@@ -8,7 +10,7 @@ use std::{
 
 use anyhow::Context;
 
-use crate::xcap::uri::{DocumentName, UriError};
+use crate::xcap::uri::{DocumentName, UriError, is_shortened};
 
 /// A file that stands for a document, or is where only such a file should be.
 pub(super) struct Found {
@@ -32,13 +34,42 @@ pub(super) fn scan(root: &Path) -> anyhow::Result<Vec<Found>> {
             if entry.file_type()?.is_dir() {
                 folders.push(path);
             } else if folder != root || path.is_dir() {
-                let name = DocumentName::from_file(path.strip_prefix(root)?);
+                let name = name_of(root, path.strip_prefix(root)?);
                 found.push(Found { path, name });
             }
         }
     }
     found.sort_by(|a, b| a.path.cmp(&b.path));
     Ok(found)
+}
+
+/// Where the whole name of a file or folder is, if it was shortened.
+fn name_file(path: &Path) -> Option<PathBuf> {
+    let name = path.file_name()?.to_str()?;
+    is_shortened(name).then(|| path.with_file_name(format!(".{name}.name")))
+}
+
+fn name_of(root: &Path, relative: &Path) -> Result<DocumentName, UriError> {
+    let (mut path, mut whole) = (root.to_owned(), PathBuf::new());
+    for segment in relative {
+        path.push(segment);
+        match name_file(&path).map(fs::read_to_string) {
+            None => whole.push(segment),
+            Some(Ok(name)) => whole.push(name.trim_end()),
+            Some(Err(_)) => return Err(UriError::Malformed("a shortened name with no .name file")),
+        }
+    }
+    DocumentName::from_file(&whole)
+}
+
+/// Keeps the whole of each segment of `name` that `path` shortens.
+pub(super) fn write_names(path: &Path, name: &DocumentName) -> io::Result<()> {
+    for (path, segment) in path.ancestors().zip(name.as_str().rsplit('/')) {
+        if let Some(file) = name_file(path) {
+            write(&file, format!("{segment}\n").as_bytes())?;
+        }
+    }
+    Ok(())
 }
 
 /// Replaces a file whole, and leaves one that has these bytes alone. Says whether it wrote.
@@ -60,7 +91,9 @@ pub(super) fn write(path: &Path, bytes: &[u8]) -> io::Result<bool> {
 
 /// Removes a file, and the folders below `root` that this leaves empty.
 pub(super) fn remove(root: &Path, path: &Path) -> io::Result<()> {
+    let remove_name = |path| name_file(path).map_or(Ok(()), fs::remove_file);
     fs::remove_file(path)?;
+    remove_name(path)?;
     for folder in path
         .ancestors()
         .skip(1)
@@ -69,6 +102,7 @@ pub(super) fn remove(root: &Path, path: &Path) -> io::Result<()> {
         if fs::remove_dir(folder).is_err() {
             break;
         }
+        remove_name(folder)?;
     }
     Ok(())
 }

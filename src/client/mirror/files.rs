@@ -10,7 +10,10 @@ use std::{
 use aws_lc_rs::digest::{SHA256, digest};
 use serde::{Deserialize, Serialize};
 
-use crate::{client::Error, xcap::uri::DocumentName};
+use crate::{
+    client::Error,
+    xcap::uri::{DocumentName, fit_file_name},
+};
 
 /// Holds a record of each copy, and files in the making. No AUID starts with a dot.
 const RECORDS: &str = ".xcapd";
@@ -48,7 +51,11 @@ impl Files {
 
     /// A canonical name has no empty, `.` or `..` segment, and an encoded slash stays encoded.
     pub(super) fn path(&self, name: &DocumentName) -> PathBuf {
-        self.0.join(name.as_str())
+        let mut path = self.0.clone();
+        for segment in name.as_str().split('/') {
+            path.push(&*fit_file_name(segment));
+        }
+        path
     }
 
     /// `None` if there is no copy, or somebody has changed it.
@@ -99,7 +106,7 @@ impl Files {
     ) -> Result<PathBuf, Error> {
         let mut path = self.0.clone();
         for segment in segments {
-            path.push(segment);
+            path.push(&*fit_file_name(segment));
             match fs::symlink_metadata(&path) {
                 Ok(found) if found.is_dir() => Ok(()),
                 Ok(_) => Err(io::Error::other(

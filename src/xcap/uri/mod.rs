@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::cut::Cut;
 
+pub(crate) use file::{FileLayout, fit_file_name, is_shortened};
 pub(crate) use name::{Auid, Collection, DocumentKey, DocumentName};
 pub(crate) use place::{Area, Place, Xui};
 pub(crate) use root::XcapRoot;

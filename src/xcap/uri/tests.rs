@@ -125,7 +125,7 @@ proptest! {
 #[test]
 fn a_name_becomes_a_portable_file_and_comes_back() {
     let name = document("a/users/sip:b*%2F@c/.d%3F%5C~");
-    let file = name.to_file();
+    let file = FileLayout::default().add(&name);
     assert_eq!(file.to_str(), Some("a/users/sip%3Ab%2A%2F@c/%2Ed%3F%5C%7E"));
     assert_eq!(DocumentName::from_file(&file), Ok(name));
     let typed = DocumentName::from_file("a/users/sip:b@C/why?".as_ref());

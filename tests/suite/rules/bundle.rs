@@ -100,6 +100,21 @@ fn it_holds_what_the_radio_would_fetch_with_the_same_etags() {
 }
 
 #[test]
+fn groups_with_long_ids_get_files_or_a_warning() {
+    let server = stocked(Setup::new());
+    let long = format!("sip:{}@example.com", "x".repeat(400));
+    let group = example(GROUP).swap("sip:fire-north@example.com", &long);
+    put(&server, GROUP, &group).expect(200);
+    let unnamed = format!("sip:{}@example.com", "é".repeat(240));
+    let output = bundle(&server, ALICE, &["--group", &long, "--group", &unnamed]);
+    let manifest = manifest(&server, &output);
+    assert!(text(&output.stderr).contains("its name is too long"));
+    let mut documents = manifest["documents"].as_array().unwrap().iter();
+    let found = documents.find(|d| d["uri"].as_str().unwrap().ends_with(&long));
+    assert!(read(&server, found.unwrap()["file"].as_str().unwrap()).contains(&long));
+}
+
+#[test]
 fn a_member_list_hidden_from_the_user_is_not_in_it() {
     let issuer = Issuer::es256();
     let server = stocked(

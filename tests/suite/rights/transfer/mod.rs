@@ -3,6 +3,7 @@
 mod api;
 mod export;
 mod import;
+mod names;
 
 use std::{
     collections::BTreeMap,
