@@ -1,6 +1,7 @@
 //! What one heavy user, inside every limit, costs the other users and the server's memory.
 
 mod others;
+mod stranger;
 mod user;
 
 use std::{sync::Arc, time::Duration};

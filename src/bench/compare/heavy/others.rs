@@ -88,7 +88,7 @@ impl Timings {
     }
 }
 
-pub(super) async fn next_notification(subscriber: &mut Subscriber) -> anyhow::Result<Notification> {
+async fn next_notification(subscriber: &mut Subscriber) -> anyhow::Result<Notification> {
     match subscriber.next().await? {
         Some(Event::Notified(notification)) => Ok(notification),
         Some(Event::Interrupted { cause, .. }) => Err(cause.into()),

@@ -1,7 +1,8 @@
 //! The heavy user, who takes all that the limits let in.
 
 use std::{
-    collections::{BTreeMap, HashSet},
+    collections::BTreeMap,
+    net::SocketAddr,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -11,7 +12,7 @@ use futures_util::{StreamExt, future::join_all, stream};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::{HeavyLoad, others::next_notification};
+use super::{HeavyLoad, stranger::Stranger};
 use crate::{
     bench::compare::{lab::Server, scaled},
     client::{Condition, Error, Event, Subscriber, Subscription, XcapClient},
@@ -37,6 +38,7 @@ pub(super) struct HeavyUser {
     client: XcapClient,
     /// A user of the other organisation.
     stranger: XcapClient,
+    sip: SocketAddr,
     template: Subscription,
     scale: f64,
     subscribers: Mutex<Vec<Subscriber>>,
@@ -87,6 +89,7 @@ impl HeavyUser {
         Ok(Arc::new(Self {
             client: server.client(IDENTITY)?,
             stranger: server.client(STRANGER)?,
+            sip: server.sip[0],
             template: server.subscription(Vec::new()),
             scale,
             subscribers: Mutex::default(),
@@ -180,7 +183,12 @@ impl HeavyUser {
                     self.put(&group_name(IDENTITY, number), &body).await;
                 }
             }
-            HeavyLoad::LongIds => return self.list_stranger().await,
+            HeavyLoad::LongIds => {
+                return self
+                    .list_stranger()
+                    .await
+                    .context("the stranger's subscription");
+            }
             HeavyLoad::ForeignId => {
                 for number in rounds().take(500) {
                     self.take_foreign_id(number).await?;
@@ -210,24 +218,21 @@ impl HeavyUser {
     }
 
     async fn list_stranger(&self) -> anyhow::Result<()> {
-        let mut subscription = self.template.clone();
-        subscription.uris = vec![format!("{GROUPS}/global/byGroupID/")];
-        subscription.indirection = false;
-        let mut stranger = Subscriber::start(subscription, self.stranger.clone()).await?;
+        let groups = format!("{GROUPS}/global/byGroupID/");
+        let mut stranger = Stranger::subscribe(self.sip, STRANGER, &groups).await?;
         // Each slash takes three bytes in a name.
         let (padding, entry) = ("/".repeat(480), format!("<entry uri=\"{STRANGER}\"/>"));
-        let mut stored = 0;
-        for number in 0..self.count(200) {
-            let body = group(&format!("sip:{number}{padding}@example.com"), &entry);
-            stored += usize::from(self.put(&group_name(IDENTITY, number), &body).await);
-        }
-        let mut told = HashSet::new();
-        while told.len() < stored {
-            let notification = next_notification(&mut stranger).await;
-            let changes = notification.context("the stranger's subscription")?.changes;
-            told.extend(changes.iter().map(|change| change.uri().to_owned()));
-        }
-        Ok(())
+        let count = self.count(200);
+        let storing = async {
+            for number in 0..count {
+                let body = group(&format!("sip:{number}{padding}@example.com"), &entry);
+                let name = group_name(IDENTITY, number);
+                (self.client.put(&name, body.as_bytes(), Condition::Always)).await?;
+                self.answers.lock().served += 1;
+            }
+            Ok(())
+        };
+        tokio::try_join!(storing, stranger.hear_of(count)).map(drop)
     }
 
     async fn take_foreign_id(&self, number: usize) -> anyhow::Result<()> {
@@ -262,10 +267,12 @@ impl HeavyUser {
         }
     }
 
-    /// Whether it was stored.
-    async fn put(&self, name: &str, body: &str) -> bool {
-        let putting = self.client.put(name, body.as_bytes(), Condition::Always);
-        self.note(putting.await).is_some()
+    async fn put(&self, name: &str, body: &str) {
+        self.note(
+            self.client
+                .put(name, body.as_bytes(), Condition::Always)
+                .await,
+        );
     }
 
     /// A refusal is a fault unless it names a setting. The end of a subscription has no room to.
