@@ -57,6 +57,11 @@ impl WorkerPool {
         }))
     }
 
+    /// How many jobs of one caller run at once.
+    pub(crate) fn per_caller(&self) -> usize {
+        self.0.queue.lock().per_caller
+    }
+
     /// Runs `work` after the same caller's earlier jobs have started. Nothing is queued until this
     /// is polled, and a job that has not started is skipped if this is dropped.
     pub(crate) async fn run<T: Send + 'static>(

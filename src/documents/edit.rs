@@ -8,7 +8,7 @@ use super::{Failure, STORED_LIMITS};
 use crate::{
     identity::Identity,
     rules::ProfileLookup,
-    usage::{Claim, Grant, Policy},
+    usage::{Claim, Facts, Grant, Policy, is_large},
     xcap::{
         error::{Conflict, ConflictKind},
         node::{self, NodeSelector},
@@ -37,6 +37,8 @@ pub(super) enum Edit {
 /// The next version, fit to be committed.
 pub(super) struct Draft {
     pub(super) body: Bytes,
+    /// Only of a large document.
+    pub(super) facts: Option<Arc<Facts>>,
     pub(super) creates_node: bool,
     pub(super) claim: Option<Claim>,
     pub(super) warnings: Vec<String>,
@@ -103,11 +105,15 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
         if let Some(conflict) = findings.refusal(schema_errors) {
             return Err(conflict.into());
         }
+        let claim = grant.claim(policy, &after)?;
+        // The body may be a slice of a larger buffer, which the cache must not hold on to.
+        let body = Bytes::copy_from_slice(body);
+        let has_facts = is_large(body.len()) && Facts::are_needed(&grant.key);
         Ok(Draft {
-            // The body may be a slice of a larger buffer, which the cache must not hold on to.
-            body: Bytes::copy_from_slice(body),
+            facts: has_facts.then(|| Arc::new(Facts::of(&grant.key, &after, &body))),
+            body,
             creates_node,
-            claim: grant.claim(policy, &after)?,
+            claim,
             warnings: findings.warnings().map(ToString::to_string).collect(),
         })
     }

@@ -153,7 +153,8 @@ impl Documents {
                 at: change.at,
             })
         });
-        let mut loaded = (load::stored(&self.store, written.collect()).await?).into_iter();
+        let loading = load::stored(&self.store, &self.versions, written.collect());
+        let mut loaded = loading.await?.into_iter();
         let this = self.clone();
         blocking(move || {
             for change in changes {
@@ -189,7 +190,7 @@ impl Documents {
     /// The log no longer reaches back to the catalog, or the store was restored to before it.
     async fn start_over(self: &Arc<Self>) -> Result<(), StoreError> {
         tracing::warn!("the change log does not continue from here: loading all documents again");
-        let (head, stored) = load::everything(&self.store).await?;
+        let (head, stored) = load::everything(&self.store, &self.versions).await?;
         self.versions.clear();
         let this = self.clone();
         let anew = move |old: &Catalog| {

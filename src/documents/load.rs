@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::{STORED_LIMITS, blocking};
+use super::{STORED_LIMITS, blocking, versions::Versions};
 use crate::{
     store::{Entry, Store, StoreError},
     usage::{Facts, Stored},
@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// Bounds the bodies that are in memory only to have their facts read.
-const BYTES_AT_ONCE: u64 = 32 << 20;
+const BYTES_AT_ONCE: u64 = 8 << 20;
 
 /// `None` for a document that needs none, or that no longer parses. Only those who keep its
 /// directory see such a one, so that they can mend it.
@@ -36,6 +36,7 @@ pub(super) fn step<'a>(documents: impl Iterator<Item = (&'a DocumentKey, u64)>) 
 /// `None` where the facts are needed and the store no longer has that version.
 pub(super) async fn stored(
     store: &Store,
+    versions: &Arc<Versions>,
     entries: Vec<Entry>,
 ) -> Result<Vec<(DocumentKey, Option<Stored>)>, StoreError> {
     let wanted: Vec<_> = (entries.iter())
@@ -43,9 +44,10 @@ pub(super) async fn stored(
         .map(|entry| (entry.key.clone(), entry.version))
         .collect();
     let mut bodies = store.bodies(&wanted).await?.into_iter();
+    let versions = versions.clone();
     let mut complete = move |entry: &Entry| {
         let facts = match Facts::are_needed(&entry.key) {
-            true => facts(&entry.key, &bodies.next()??.1),
+            true => versions.facts_for(entry, bodies.next()??.1),
             false => None,
         };
         Some(Stored {
@@ -68,17 +70,18 @@ pub(super) async fn stored(
 /// The current documents, and the last change that they include.
 pub(super) async fn everything(
     store: &Store,
+    versions: &Arc<Versions>,
 ) -> Result<(Version, Vec<(DocumentKey, Stored)>), StoreError> {
     let listing = store.list().await?;
     let mut all = Vec::with_capacity(listing.documents.len());
     let mut entries = listing.documents.into_iter();
     while entries.len() > 0 {
         let count = step(entries.as_slice().iter().map(|e| (&e.key, e.size)));
-        for (key, found) in stored(store, entries.by_ref().take(count).collect()).await? {
+        for (key, found) in stored(store, versions, entries.by_ref().take(count).collect()).await? {
             // A version is gone only if it was replaced meanwhile, which the change log will tell.
             let found = match found {
                 Some(found) => Some(found),
-                None => latest(store, &key).await?,
+                None => latest(store, versions, &key).await?,
             };
             all.extend(found.map(|found| (key, found)));
         }
@@ -87,7 +90,11 @@ pub(super) async fn everything(
 }
 
 /// Stands in for a version that is gone, so that the document does not seem to be missing.
-async fn latest(store: &Store, key: &DocumentKey) -> Result<Option<Stored>, StoreError> {
+async fn latest(
+    store: &Store,
+    versions: &Arc<Versions>,
+    key: &DocumentKey,
+) -> Result<Option<Stored>, StoreError> {
     let Some(last) = store.history(key).await?.pop() else {
         return Ok(None);
     };
@@ -98,6 +105,6 @@ async fn latest(store: &Store, key: &DocumentKey) -> Result<Option<Stored>, Stor
         size: last.size,
         at: last.at,
     });
-    let mut found = stored(store, Vec::from_iter(entry)).await?;
+    let mut found = stored(store, versions, Vec::from_iter(entry)).await?;
     Ok(found.pop().and_then(|(_, stored)| stored))
 }

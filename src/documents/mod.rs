@@ -14,15 +14,18 @@ mod inspect;
 mod kept;
 mod listing;
 mod load;
+mod prepared;
+mod quota;
 mod read;
 mod settings;
+mod turns;
 mod versions;
 mod write;
 
 use std::sync::Arc;
 
 use parking_lot::{RwLock, RwLockReadGuard, RwLockUpgradableReadGuard};
-use tokio::sync::{Semaphore, broadcast};
+use tokio::sync::{Semaphore, SemaphorePermit, broadcast};
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::{
@@ -38,12 +41,12 @@ pub(crate) use self::{
     settings::{STORED_LIMITS, Settings},
     write::Written,
 };
-use self::{follow::Following, kept::Keeper, listing::Totals, versions::Versions, write::Turns};
+use self::{follow::Following, kept::Keeper, listing::Totals, turns::Turns, versions::Versions};
 use crate::{
     blocking::WorkerPool,
     identity::Identity,
     store::{Store, StoreError},
-    usage::{Catalog, Changed, Policy},
+    usage::{Caller, Catalog, Changed, Policy},
     xcap::uri::XcapRoot,
 };
 
@@ -57,13 +60,16 @@ pub(crate) struct Documents {
     catalog: RwLock<Catalog>,
     changes: broadcast::Sender<Arc<Changed>>,
     following: Following,
-    versions: Versions,
+    versions: Arc<Versions>,
     keeper: Keeper,
     fetches: Fetches,
     totals: Totals,
     /// One import at a time, since each may hold `max_import_size` in memory.
     importing: Arc<Semaphore>,
+    /// Lines up this node's writes to one document, so that none does its work in vain.
     turns: Turns,
+    /// By caller. Bounds the large documents that one has in memory and in the store's queues.
+    large_turns: Turns,
     workers: WorkerPool,
     stop: CancellationToken,
 }
@@ -77,19 +83,23 @@ impl Documents {
         settings: Settings,
     ) -> Result<Arc<Self>, StoreError> {
         let wake = store.wake();
-        let (head, stored) = load::everything(&store).await?;
+        let versions = Arc::new(Versions::new(&settings));
+        let (head, stored) = load::everything(&store, &versions).await?;
         let catalog = blocking(move || Catalog::new(policy, root, head, stored)).await?;
+        let workers = WorkerPool::default();
         let documents = Arc::new(Self {
             catalog: RwLock::new(catalog),
             changes: broadcast::Sender::new(CHANGES_BUFFERED),
             following: Following::default(),
-            versions: Versions::new(&settings),
+            versions,
             keeper: Keeper::new(&store.secret(), &settings),
             fetches: Fetches::new(settings.max_fetch_notes, store.is_shared()),
             totals: Totals::default(),
             importing: Arc::new(Semaphore::new(1)),
-            turns: Turns::default(),
-            workers: WorkerPool::default(),
+            turns: Turns::new(1),
+            // One more than the workers, so that one is committed while the next is parsed.
+            large_turns: Turns::new(workers.per_caller() + 1),
+            workers,
             stop: CancellationToken::new(),
             store,
             settings,
@@ -142,6 +152,14 @@ impl Documents {
     fn announce(&self, changed: Changed) {
         // It is no error that nobody listens.
         let _ = self.changes.send(Arc::new(changed));
+    }
+
+    /// To be held while the caller has a large document loaded. Comes before any other turn.
+    async fn large_turn(&self, caller: &Caller, is_large: bool) -> Option<SemaphorePermit<'_>> {
+        match is_large {
+            true => Some(self.large_turns.wait(&caller.identity).await),
+            false => None,
+        }
     }
 
     /// Runs CPU work in this caller's share of the workers. `None` is anonymous.

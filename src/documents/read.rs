@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::{Conditions, Documents, Failure, STORED_LIMITS, audit, conditions::require_type};
 use crate::{
-    usage::{Caller, Denied, Seen, Usage, group_request},
+    usage::{Caller, Denied, Seen, Usage, group_request, is_directory, is_large},
     xcap::{
         ETag,
         node::{self, NodeSelector},
@@ -44,12 +44,13 @@ pub(super) fn selector(node: &NodeAddress, usage: &Usage) -> Result<NodeSelector
 struct Found {
     seen: Seen,
     mime: Arc<str>,
+    is_large: bool,
     selector: Option<NodeSelector>,
 }
 
 impl Documents {
     pub(crate) async fn get(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         resource: &Resource,
         conditions: &Conditions,
@@ -61,32 +62,39 @@ impl Documents {
 
     /// Answers `get-excluding-memberlist`. No other resource takes a POST (RFC 4825 §8.1).
     pub(crate) async fn post(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         resource: &Resource,
         content_type: Option<&str>,
         body: Bytes,
     ) -> Result<Fetched, Failure> {
-        let outcome = self.try_post(caller, resource, content_type, &body).await;
+        let outcome = self.try_post(caller, resource, content_type, body).await;
         let path = || audit::path(resource);
         outcome.inspect_err(|failure| audit::refused(caller, "POST", &path(), failure))
     }
 
     async fn try_get(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         resource: &Resource,
         conditions: &Conditions,
     ) -> Result<Fetched, Failure> {
         self.freshen().await;
+        // A directory lists thousands of documents, and is made anew even to learn its ETag.
+        let is_directory = is_directory(resource.place());
+        let _directory_turn = self.large_turn(caller, is_directory).await;
         for _ in 0..ATTEMPTS {
-            let found = self.find(caller, resource)?;
+            let found = match is_directory {
+                true => Box::pin(self.find_on_worker(caller, resource)).await?,
+                false => self.find(caller, resource)?,
+            };
             let etag = found.seen.etag;
             let is_whole = found.selector.is_none();
             let is_modified = !conditions.excludes(Some(etag));
             let (mut content_type, mut body) = (found.mime, None);
             // A node that is not there is a 404 whatever the conditions say, so it is looked for.
             if is_modified || found.selector.is_some() {
+                let _turn = self.large_turn(caller, found.is_large).await;
                 let Some((_, bytes)) = self.view_at(&found.seen, found.seen.version).await? else {
                     self.catch_up().await?;
                     continue;
@@ -114,11 +122,11 @@ impl Documents {
     }
 
     async fn try_post(
-        &self,
+        self: &Arc<Self>,
         caller: &Caller,
         resource: &Resource,
         content_type: Option<&str>,
-        request: &[u8],
+        request: Bytes,
     ) -> Result<Fetched, Failure> {
         if !group_request::is_taken_by(resource) {
             let catalog = self.catalog();
@@ -131,16 +139,20 @@ impl Documents {
         }
         self.freshen().await;
         for _ in 0..ATTEMPTS {
-            let Found { seen, mime, .. } = self.find(caller, resource)?;
+            let Found {
+                seen,
+                mime,
+                is_large,
+                ..
+            } = self.find(caller, resource)?;
             require_type(content_type, group_request::MIME)?;
-            let request = xml::parse(request, &REQUEST_LIMITS)
-                .map_err(|fault| Failure::BadRequest(format!("the request: {fault}")))?;
-            if !group_request::excludes_member_list(&request) {
-                let reason = "the only request supported is get-excluding-memberlist";
-                return Err(Failure::BadRequest(reason.into()));
-            }
+            let request = request.clone();
+            let reading = move || require_known_request(&request);
+            self.work_for(caller.identity.as_ref(), reading).await??;
+            let _turn = self.large_turn(caller, is_large).await;
             let content = self.content(&seen.source, seen.version).await?;
-            if let Some((etag, body)) = content.and_then(|c| c.facts?.without_member_list()) {
+            if let Some((etag, body)) = content.and_then(|c| c.facts?.without_member_list(&c.body))
+            {
                 self.fetches.note(caller, &seen);
                 return Ok(Fetched {
                     etag,
@@ -151,6 +163,16 @@ impl Documents {
             self.catch_up().await?;
         }
         Err(Failure::Busy)
+    }
+
+    async fn find_on_worker(
+        self: &Arc<Self>,
+        caller: &Caller,
+        resource: &Resource,
+    ) -> Result<Found, Failure> {
+        let (this, reader, resource) = (self.clone(), caller.clone(), resource.clone());
+        let finding = move || this.find(&reader, &resource);
+        self.work_for(caller.identity.as_ref(), finding).await?
     }
 
     /// Rights come before all else, so that no other answer tells a stranger anything.
@@ -165,12 +187,24 @@ impl Documents {
         let usage = (catalog.policy().usage(place.auid))
             .filter(|_| seen.is_some() || catalog.could_ever_read(resource, caller))
             .ok_or_else(|| catalog.refusal(place, caller))?;
+        let stored = (seen.as_ref()).and_then(|seen| catalog.stored(seen.source.as_str()));
         Ok(Found {
+            is_large: stored.is_some_and(|stored| is_large(stored.size as usize)),
             selector: node.map(|node| selector(node, usage)).transpose()?,
             seen: seen.ok_or_else(Failure::no_document)?,
             mime: usage.mime.clone(),
         })
     }
+}
+
+fn require_known_request(request: &[u8]) -> Result<(), Failure> {
+    let request = xml::parse(request, &REQUEST_LIMITS)
+        .map_err(|fault| Failure::BadRequest(format!("the request: {fault}")))?;
+    if !group_request::excludes_member_list(&request) {
+        let reason = "the only request supported is get-excluding-memberlist";
+        return Err(Failure::BadRequest(reason.into()));
+    }
+    Ok(())
 }
 
 fn select(view: &[u8], selector: &NodeSelector) -> Result<Bytes, Failure> {

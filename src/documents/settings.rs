@@ -19,6 +19,8 @@ pub(crate) struct Settings {
     max_depth: Depth,
     /// In one home of one usage, so that a user cannot fill the store. Not for administrators.
     pub(super) max_per_home: usize,
+    /// The same in bytes.
+    pub(super) max_home_size: Option<ByteSize>,
     /// For bodies that the catalog does not keep, and for past versions: a few of the largest.
     pub(super) cache_size: ByteSize,
     /// Of who fetched which version, at about 24 bytes each: four for each of a million radios,
@@ -50,6 +52,7 @@ impl Default for Settings {
             max_size: ByteSize(limits.max_bytes as u64),
             max_depth: Depth(limits.max_depth),
             max_per_home: 1000,
+            max_home_size: None,
             cache_size: ByteSize::mib(256),
             max_fetch_notes: 8_000_000,
             max_import_size: ByteSize::gib(1),

@@ -8,10 +8,10 @@ use quick_cache::{
     sync::{Cache, DefaultLifecycle},
 };
 
-use super::{Documents, Settings, load};
+use super::{Documents, Settings, load, prepared::PreparedFacts};
 use crate::{
-    store::StoreError,
-    usage::{Facts, Seen, Stored, View},
+    store::{Entry, StoreError},
+    usage::{Facts, Seen, Stored, View, is_large},
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -41,7 +41,7 @@ impl Content {
     pub(super) fn view(self, view: &View) -> Option<(ETag, Bytes)> {
         match view {
             View::Whole => Some((self.etag, self.body)),
-            _ => self.facts?.view(view),
+            _ => self.facts?.view(view, &self.body),
         }
     }
 }
@@ -51,9 +51,8 @@ pub(super) struct BySize;
 
 impl Weighter<(DocumentKey, Version), Content> for BySize {
     fn weight(&self, _: &(DocumentKey, Version), content: &Content) -> u64 {
-        // Facts take about as much room as the body does.
-        let copies = if content.facts.is_some() { 2 } else { 1 };
-        ENTRY_OVERHEAD + copies * content.body.len() as u64
+        let facts = content.facts.as_ref().map_or(0, |facts| facts.size());
+        ENTRY_OVERHEAD + (content.body.len() + facts) as u64
     }
 }
 
@@ -64,8 +63,17 @@ where
     V: Clone,
     BySize: Weighter<K, V>,
 {
+    sharded_cache(bytes, 4)
+}
+
+fn sharded_cache<K, V>(bytes: u64, shards: usize) -> Cache<K, V, BySize>
+where
+    K: Eq + std::hash::Hash,
+    V: Clone,
+    BySize: Weighter<K, V>,
+{
     let options = OptionsBuilder::new()
-        .shards(4)
+        .shards(shards)
         .weight_capacity(bytes)
         .estimated_items_capacity(usize::try_from(bytes / 4096).unwrap_or(usize::MAX))
         .build()
@@ -77,13 +85,19 @@ where
 /// A version never changes, so nothing here goes stale.
 pub(super) struct Versions {
     contents: Cache<(DocumentKey, Version), Content, BySize>,
+    /// Apart, so that a few large documents neither fill the memory nor push out all the others.
+    large: Cache<(DocumentKey, Version), Content, BySize>,
+    pub(super) prepared: PreparedFacts,
     spans: Cache<(DocumentKey, Version, Version), Option<Vec<Version>>>,
 }
 
 impl Versions {
     pub(super) fn new(settings: &Settings) -> Self {
+        let for_large = settings.cache_size.0 / 4;
         Self {
-            contents: cache(settings.cache_size.0),
+            contents: cache(settings.cache_size.0 - for_large),
+            large: sharded_cache(for_large, 1),
+            prepared: PreparedFacts::default(),
             spans: Cache::new(SPANS),
         }
     }
@@ -92,19 +106,40 @@ impl Versions {
     pub(super) fn offer(&self, key: &DocumentKey, version: Version, etag: ETag, body: Bytes) {
         if !Facts::are_needed(key) {
             let facts = None;
-            (self.contents).insert((key.clone(), version), Content { etag, body, facts });
+            self.insert(key, version, Content { etag, body, facts });
         }
+    }
+
+    /// The facts of a version that the catalog is about to get. A large group's body, which the
+    /// catalog leaves out, is cached, so that it can be served while the store is away.
+    pub(super) fn facts_for(&self, entry: &Entry, body: Bytes) -> Option<Arc<Facts>> {
+        let (key, etag) = (&entry.key, entry.etag);
+        let facts = (self.prepared.of(key, &body)).or_else(|| load::facts(key, &body));
+        if is_large(body.len()) && facts.as_ref().is_some_and(|facts| facts.body().is_none()) {
+            let facts = facts.clone();
+            self.insert(key, entry.version, Content { etag, body, facts });
+        }
+        facts
+    }
+
+    fn insert(&self, key: &DocumentKey, version: Version, content: Content) {
+        let cache = match is_large(content.body.len()) {
+            true => &self.large,
+            false => &self.contents,
+        };
+        cache.insert((key.clone(), version), content);
     }
 
     /// Takes over a body that the catalog is about to let go.
     pub(super) fn retire(&self, key: &DocumentKey, stored: &Stored) {
         if let Some(content) = Content::of(stored) {
-            self.contents.insert((key.clone(), stored.version), content);
+            self.insert(key, stored.version, content);
         }
     }
 
     pub(super) fn clear(&self) {
         self.contents.clear();
+        self.large.clear();
         self.spans.clear();
     }
 }
@@ -113,12 +148,20 @@ impl Documents {
     /// The same view of the same source at another version, with that view's ETag. `None` if
     /// history no longer holds it, or it had no such view then. Checks no rights.
     pub(crate) async fn view_at(
-        &self,
+        self: &Arc<Self>,
         seen: &Seen,
         version: Version,
     ) -> Result<Option<(ETag, Bytes)>, StoreError> {
         if seen.view.is_generated() {
-            return Ok((self.catalog().generate(seen)).filter(|(etag, _)| *etag == seen.etag));
+            let made = match &seen.view {
+                View::Directory(reader, _) => {
+                    let (this, seen) = (self.clone(), seen.clone());
+                    let listing = move || this.catalog().generate(&seen);
+                    self.work_for(Some(reader), listing).await?
+                }
+                _ => self.catalog().generate(seen),
+            };
+            return Ok(made.filter(|(etag, _)| *etag == seen.etag));
         }
         let content = self.content(&seen.source, version).await?;
         Ok(content.and_then(|content| content.view(&seen.view)))
@@ -159,18 +202,24 @@ impl Documents {
         if current.is_some() {
             return Ok(current);
         }
+        let (versions, slot) = (&self.versions, (key.clone(), version));
+        // An error is an answer that does not go into the cache of small documents.
         let loading = async {
+            if let Some(large) = versions.large.get(&slot) {
+                return Err(Ok(Some(large)));
+            }
             // Boxed, so that a read from memory does not pay for the size of this future.
-            let loaded = Box::pin(self.load_content(key, version)).await;
-            loaded.map_err(Some)?.ok_or(None)
+            match Box::pin(self.load_content(key, version)).await {
+                Ok(Some(content)) if !is_large(content.body.len()) => Ok(content),
+                Ok(Some(large)) => {
+                    versions.insert(key, version, large.clone());
+                    Err(Ok(Some(large)))
+                }
+                other => Err(other),
+            }
         };
-        let slot = (key.clone(), version);
-        let found = self
-            .versions
-            .contents
-            .get_or_insert_async(&slot, loading)
-            .await;
-        found.map(Some).or_else(|error| error.map_or(Ok(None), Err))
+        let found = versions.contents.get_or_insert_async(&slot, loading).await;
+        found.map(Some).or_else(|answer| answer)
     }
 
     async fn load_content(
@@ -181,8 +230,10 @@ impl Documents {
         let Some((etag, body)) = self.store.body(key, version).await? else {
             return Ok(None);
         };
-        let mut facts = None;
-        if Facts::are_needed(key) {
+        let mut facts = (self.catalog().stored(key.as_str()))
+            .filter(|stored| stored.version == version)
+            .and_then(|stored| stored.facts.clone());
+        if facts.is_none() && Facts::are_needed(key) {
             // Many may be waiting for it, so it counts as its owner's work.
             let owner = key.place().xui().and_then(|xui| xui.identity());
             let (key, body) = (key.clone(), body.clone());

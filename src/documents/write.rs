@@ -3,11 +3,9 @@
 //! A write is made from the version in the catalog and committed only if that is still the
 //! store's. If another node came first, the rights, the conditions and the edit are done again.
 
-use std::{hash::BuildHasher, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use foldhash::fast::RandomState;
-use tokio::sync::{Mutex, MutexGuard};
 
 use super::{
     Conditions, Documents, Failure,
@@ -19,7 +17,7 @@ use crate::{
     identity::Identity,
     moment::Moment,
     store::{Refusal, Write},
-    usage::Caller,
+    usage::{Caller, is_large},
     xcap::{
         ETag, Version,
         uri::{DocumentKey, Resource},
@@ -28,8 +26,6 @@ use crate::{
 
 /// Each lost race is another node's write that went through, so this many are a very busy document.
 const ATTEMPTS: u32 = 100;
-/// Enough that writes to different documents seldom wait for one another.
-const QUEUES: usize = 4096;
 
 #[derive(Debug)]
 pub(crate) struct Written {
@@ -39,22 +35,6 @@ pub(crate) struct Written {
     /// Of the change, or of the version that already had these bytes.
     pub(crate) version: Version,
     pub(crate) warnings: Vec<String>,
-}
-
-/// Lines up this node's writes to one document, so that none does its work in vain.
-pub(super) struct Turns(Box<[Mutex<()>]>, RandomState);
-
-impl Default for Turns {
-    fn default() -> Self {
-        let queues = (0..QUEUES).map(|_| Mutex::new(())).collect();
-        Self(queues, RandomState::default())
-    }
-}
-
-impl Turns {
-    async fn wait(&self, key: &DocumentKey) -> MutexGuard<'_, ()> {
-        self.0[self.1.hash_one(key) as usize % QUEUES].lock().await
-    }
 }
 
 impl Documents {
@@ -92,12 +72,26 @@ impl Documents {
         if self.store.is_shared() {
             self.catch_up().await?;
         }
-        let key = self.admit(request)?.grant.key;
+        let Admitted {
+            grant,
+            selector,
+            stored,
+            ..
+        } = self.admit(request)?;
         let limit = self.settings.max_bytes();
         if body.as_ref().is_some_and(|body| body.len() > limit) {
             return Err(Failure::TooLarge { limit });
         }
-        let _turn = self.turns.wait(&key).await;
+        let edited = selector
+            .and(stored)
+            .map_or(0, |stored| stored.size as usize);
+        let size = edited + body.as_ref().map_or(0, Bytes::len);
+        let _large_turn = self.large_turn(request.caller, is_large(size)).await;
+        // Writes that each fit a quota must not pass it together.
+        let _turn = match self.home_quota(&grant) {
+            Some(_) => self.turns.wait(grant.key.place().directory()).await,
+            None => self.turns.wait(&grant.key).await,
+        };
         for lost in 0..ATTEMPTS {
             if let Some(written) = self.attempt(request, body.clone(), conditions).await? {
                 return Ok(written);
@@ -173,6 +167,10 @@ impl Documents {
         admitted: Admitted,
         edit: Edit,
     ) -> Result<Draft, Failure> {
+        let grant = admitted.grant.clone();
+        if let Edit::Replace(body) = &edit {
+            self.require_bytes(&grant, body.len())?;
+        }
         let (this, caller) = (self.clone(), request.caller.clone());
         let uri = format!("{}{}", self.catalog().root(), request.resource.path());
         let judge = Judge {
@@ -183,7 +181,9 @@ impl Documents {
             profile: move |user: &Identity, index| this.catalog().profile(user, index, &caller),
         };
         let author = request.caller.identity.as_ref();
-        self.work_for(author, move || judge.draft(edit)).await?
+        let draft = self.work_for(author, move || judge.draft(edit)).await??;
+        self.require_bytes(&grant, draft.body.len())?;
+        Ok(draft)
     }
 
     /// `draft` is `None` to delete the document.
@@ -194,9 +194,10 @@ impl Documents {
         expected: Option<ETag>,
         draft: Option<Draft>,
     ) -> Result<Option<Written>, Failure> {
-        let (body, creates_node, claim, warnings) = match draft {
+        let (body, facts, creates_node, claim, warnings) = match draft {
             Some(draft) => (
                 Some(draft.body),
+                draft.facts,
                 draft.creates_node,
                 draft.claim,
                 draft.warnings,
@@ -215,6 +216,9 @@ impl Documents {
         let (caller, resource) = (request.caller.clone(), request.resource.clone());
         // A task of its own, so that a client that hangs up leaves no write without its audit line.
         let committing = tokio::spawn(async move {
+            let prepared = body.clone().zip(facts);
+            let _offer =
+                prepared.map(|(body, facts)| this.versions.prepared.offer(&key, body, facts));
             let committed = match (this.store.commit(write).await?, claim) {
                 (Ok(committed), _) => committed,
                 (Err(Refusal::Claimed(_)), Some(claim)) => return Err(claim.if_taken.into()),

@@ -1,14 +1,20 @@
 //! Bodies on their way in and out, in bounded memory and time.
 
-use std::{net::IpAddr, time::Duration};
+use std::{
+    net::IpAddr,
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use bytes::Bytes;
 use bytesize::ByteSize;
+use foldhash::HashMap;
 use http_body_util::BodyExt;
 use hyper::{
     StatusCode,
     body::{Body, Incoming},
 };
+use parking_lot::Mutex;
 use tokio::time::{Instant, timeout_at};
 
 use super::{
@@ -33,6 +39,8 @@ pub(super) enum Holder {
 
 pub(super) struct Bodies {
     memory: Quota<Holder>,
+    /// Responses in transit, by the address and length of their bytes.
+    sending: Mutex<HashMap<(usize, usize), Weak<Counted>>>,
     allowance: Allowance,
     max_size: usize,
     patience: Duration,
@@ -44,9 +52,12 @@ pub(super) struct Counted {
     _share: Share<Holder>,
 }
 
-impl AsRef<[u8]> for Counted {
+/// One of the responses that send the same bytes.
+struct Sending(Arc<Counted>);
+
+impl AsRef<[u8]> for Sending {
     fn as_ref(&self) -> &[u8] {
-        &self.bytes
+        &self.0.bytes
     }
 }
 
@@ -56,6 +67,7 @@ impl Bodies {
         let each = (in_all / 4).max(max_size);
         Self {
             memory: Quota::new(),
+            sending: Mutex::default(),
             allowance: Allowance { in_all, each },
             max_size,
             patience: settings.stall_timeout,
@@ -101,19 +113,29 @@ impl Bodies {
         })
     }
 
-    /// Counts a response until it has been sent, if it was made for this request alone.
+    /// Counts a response until it has been sent. Bytes that several share count once: a cache may
+    /// let go of them meanwhile.
     pub(super) fn hold(&self, bytes: Bytes, by: impl Fn() -> Holder) -> Result<Bytes, Refusal> {
-        if bytes.len() <= SMALL || !bytes.is_unique() {
+        if bytes.len() <= SMALL {
             return Ok(bytes);
+        }
+        let (mut sending, buffer) = (self.sending.lock(), (bytes.as_ptr().addr(), bytes.len()));
+        if let Some(counted) = sending.get(&buffer).and_then(Weak::upgrade) {
+            return Ok(Bytes::from_owner(Sending(counted)));
         }
         let mut share = self.memory.share(by());
         // A directory can outgrow any document, and must still get through when all is quiet.
         let size = bytes.len().min(self.allowance.each);
         share.grow(size, self.allowance).map_err(out_of_memory)?;
-        Ok(Bytes::from_owner(Counted {
+        let counted = Arc::new(Counted {
             bytes,
             _share: share,
-        }))
+        });
+        if sending.len() == sending.capacity() {
+            sending.retain(|_, counted| counted.strong_count() > 0);
+        }
+        sending.insert(buffer, Arc::downgrade(&counted));
+        Ok(Bytes::from_owner(Sending(counted)))
     }
 
     fn too_large(&self) -> Refusal {

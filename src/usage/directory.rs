@@ -24,6 +24,10 @@ pub(super) fn usage() -> Usage {
     }
 }
 
+pub(crate) fn is_directory(place: Place) -> bool {
+    place.auid == AUID
+}
+
 /// The home of `xui` in each usage that stores documents.
 fn homes(policy: &Policy, xui: Xui) -> impl Iterator<Item = Collection> {
     policy.usages.storing().map(move |(auid, _)| {

@@ -64,13 +64,15 @@ pub(crate) struct Grant {
     pub(crate) key: DocumentKey,
     /// Why nothing may be put here. What an earlier policy let in can still be deleted.
     pub(crate) unfit: Option<Conflict>,
-    /// Whether the limit on documents in a home applies.
+    /// Whether the limits on a home apply.
     pub(crate) is_rationed: bool,
     /// An MCPTT server's: for a group's call state and affiliations, and nothing else.
     pub(crate) only_group_state: bool,
     pub(super) domains: Domains,
     /// The ID that a group was named by, and so must keep.
     pub(super) group_id: Option<Identity>,
+    /// The ID that a group has now, which it may keep even if it could no longer take it.
+    pub(super) stored_group_id: Option<Identity>,
 }
 
 pub(super) fn invalid_xui(detail: &str) -> Conflict {
@@ -103,6 +105,7 @@ impl Grant {
             only_group_state: false,
             domains: Domains::Any,
             group_id: None,
+            stored_group_id: None,
         }
     }
 

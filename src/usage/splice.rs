@@ -22,13 +22,25 @@ pub(super) fn without<'a, 'input: 'a>(
     span: Range<usize>,
     elements: impl Iterator<Item = Node<'a, 'input>>,
 ) -> String {
-    let mut kept = String::new();
+    let parts = parts_without(text, span, elements);
+    parts.into_iter().map(|part| &text[part]).collect()
+}
+
+/// Where the parts of [`without`] lie in the text.
+pub(super) fn parts_without<'a, 'input: 'a>(
+    text: &str,
+    span: Range<usize>,
+    elements: impl Iterator<Item = Node<'a, 'input>>,
+) -> Vec<Range<usize>> {
+    let mut kept = Vec::new();
     let mut from = span.start;
     for cut in elements.map(|element| element.range()) {
         if cut.start >= from && cut.end <= span.end {
-            kept += text[from..cut.start].trim_end_matches(is_space);
+            kept.push(from..from + text[from..cut.start].trim_end_matches(is_space).len());
             from = cut.end;
         }
     }
-    kept + &text[from..span.end]
+    kept.push(from..span.end);
+    kept.retain(|part| !part.is_empty());
+    kept
 }

@@ -243,7 +243,10 @@ impl Library {
             let stored = write.stored.as_ref()?;
             let new = match &to.view {
                 View::Whole => stored.etag,
-                view => stored.facts.as_ref()?.view(view)?.0,
+                view => {
+                    let facts = stored.facts.as_ref()?;
+                    facts.view(view, facts.body()?)?.0
+                }
             };
             if new != previous {
                 steps.push(Step {

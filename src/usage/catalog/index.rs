@@ -1,16 +1,14 @@
 //! The ways to find stored documents other than by key.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    ops::Bound,
-};
+use std::{collections::BTreeSet, ops::Bound};
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
+use super::memberships::Memberships;
 use crate::{
     identity::Identity,
-    usage::{Facts, Policy, group, organisation::OrganisationId, ue::Masters},
+    usage::{Facts, Policy, group, organisation::OrganisationId, topic::Subject, ue::Masters},
     xcap::{
         Version,
         uri::{Area, DocumentKey, Place, encode},
@@ -23,8 +21,7 @@ pub(in crate::usage) struct Index {
     shelves: HashMap<Shelf, BTreeSet<DocumentKey>>,
     /// By percent-encoded group ID.
     groups: HashMap<String, DocumentKey>,
-    /// With the version after which the member's rights have stayed the same.
-    memberships: BTreeMap<(Identity, DocumentKey), Version>,
+    pub(super) memberships: Memberships,
     pub(in crate::usage) masters: Masters,
 }
 
@@ -106,26 +103,13 @@ impl Index {
         }
     }
 
-    /// `None` ends the membership.
-    pub(super) fn set_membership(
-        &mut self,
-        member: &Identity,
-        group: &DocumentKey,
-        steady_after: Option<Version>,
-    ) {
-        let membership = (member.clone(), group.clone());
-        match steady_after {
-            Some(version) => self.memberships.insert(membership, version),
-            None => self.memberships.remove(&membership),
-        };
-    }
-
     pub(in crate::usage) fn member_steady_after(
         &self,
         member: &Identity,
         group: &DocumentKey,
     ) -> Option<Version> {
-        (self.memberships.get(&(member.clone(), group.clone()))).copied()
+        self.memberships
+            .steady_after(Subject::Member(member).topic(), group)
     }
 
     pub(in crate::usage) fn group(&self, encoded_id: &str) -> Option<&DocumentKey> {
@@ -133,9 +117,7 @@ impl Index {
     }
 
     pub(super) fn groups_of(&self, member: &Identity) -> impl Iterator<Item = &DocumentKey> {
-        let first = (member.clone(), DocumentKey::from_canonical(""));
-        (self.memberships.range(first..))
-            .map_while(move |((who, group), _)| (who == member).then_some(group))
+        self.memberships.groups_of(Subject::Member(member).topic())
     }
 
     pub(super) fn under<'a>(&'a self, prefix: &str) -> impl Iterator<Item = &'a DocumentKey> {

@@ -61,6 +61,13 @@ impl Catalog {
         self.index.under(document.directory()).take(enough).count()
     }
 
+    /// The sizes of the documents that are stored in the same directory, added up.
+    pub(crate) fn bytes_beside(&self, document: Place) -> u64 {
+        let keys = self.index.under(document.directory());
+        keys.filter_map(|key| Some(self.stored(key.as_str())?.size))
+            .sum()
+    }
+
     fn member(
         &self,
         scheme: &dyn Scheme,

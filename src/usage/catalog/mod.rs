@@ -3,6 +3,7 @@
 mod custody;
 mod index;
 mod listing;
+mod memberships;
 mod numbers;
 mod update;
 

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::{
     Catalog, Entry, Stored,
     index::{Index, Shelf, shelves},
+    memberships::MembershipUpdate,
 };
 use crate::{
-    identity::Identity,
     usage::{
         Changed, Facts, Policy, Topic,
-        group::Group,
+        group::Members,
         topic::{self, Subject},
         ue,
     },
@@ -28,8 +28,8 @@ pub(crate) struct Update {
     /// Held here so that a large document is freed after the lock is.
     before: Option<Entry>,
     after: Option<Entry>,
-    /// Members whose rights change: the version after which they have the new ones, if any.
-    memberships: Vec<(Identity, Option<Version>)>,
+    /// Only for a group.
+    memberships: Option<MembershipUpdate>,
     topics: Vec<Topic>,
 }
 
@@ -48,12 +48,10 @@ impl Catalog {
         let entry = |(key, stored): (DocumentKey, Stored)| {
             let facts = stored.facts.as_deref();
             index.insert(&policy, &key, facts);
-            for member in facts
-                .and_then(Facts::group)
-                .into_iter()
-                .flat_map(Group::members)
-            {
-                index.set_membership(member, &key, Some(stored.version));
+            if let Some(group) = facts.and_then(Facts::group) {
+                let members = [None, Some(&group.members)];
+                let update = index.memberships.plan(&key, members, None, stored.version);
+                index.memberships.apply(&key, &update);
             }
             let entry = Entry {
                 same_readers_after: stored.version,
@@ -107,18 +105,19 @@ impl Catalog {
         for entry in [&before, &after].into_iter().filter(|e| e.is_some()) {
             self.add_topics(key, facts(entry), &mut topics);
         }
-        let mut memberships = Vec::new();
-        let [old, new] = [&before, &after].map(|entry| facts(entry)?.group());
-        for change in Group::compare(old, new) {
-            if change.alters_view {
-                topics.push(Subject::Member(change.member).topic());
+        let members = [&before, &after].map(|entry| Some(&facts(entry)?.group()?.members));
+        let memberships = members.iter().any(Option::is_some).then(|| {
+            let (nobody, mut changed) = (Members::default(), Vec::new());
+            let [old, new] = members.map(|members| members.map_or(&nobody, |members| members));
+            for change in Members::compare(old, new) {
+                topics.extend(change.alters_view.then_some(change.topic));
+                changed.extend((change.alters_rights && change.stays).then_some(change.topic));
             }
-            if change.alters_rights || adjoining.is_none() {
-                let steady_after = change.stays.then_some(turning_point);
-                memberships.push((change.member.clone(), steady_after));
-            }
-        }
-        topics.sort_unstable();
+            let changed = adjoining.map(|_| changed);
+            (self.index.memberships).plan(key, members, changed, turning_point)
+        });
+        // Stable, which is quick for the run of members that is in order already.
+        topics.sort();
         topics.dedup();
         Update {
             version,
@@ -154,8 +153,8 @@ impl Catalog {
             self.index.insert(&self.policy, key, facts(&update.after));
             self.documents.insert(key.clone(), entry.clone());
         }
-        for (member, steady_after) in &update.memberships {
-            self.index.set_membership(member, key, *steady_after);
+        if let Some(memberships) = &update.memberships {
+            self.index.memberships.apply(key, memberships);
         }
         self.version = update.version;
     }

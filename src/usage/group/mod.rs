@@ -1,6 +1,7 @@
 //! Groups (TS 24.481): stored in their owner's home, and found by ID in the global tree.
 
 mod content;
+mod members;
 pub(crate) mod request;
 mod ruleset;
 mod state;
@@ -10,10 +11,10 @@ use std::borrow::Cow;
 use roxmltree::Document;
 use smallvec::smallvec;
 
-pub(super) use self::{content::Group, state::differs_only_in_state};
+pub(super) use self::{content::Group, members::Members, state::differs_only_in_state};
 use super::{
     Catalog, Claim, Denied, Facts, Grant, Policy, Scopes, Seen, Topics, Usage, View,
-    grant::require_user,
+    grant::{Domains, require_user},
     organisation::{OrganisationId, Standing},
     scheme::Scheme,
     topic::{self, Subject},
@@ -125,6 +126,9 @@ pub(super) fn claim(
         return Err(Conflict::new(ConflictKind::CannotInsert, phrase)
             .with_detail("change a group's ID through its name in the owner's directory"));
     }
+    if let Some(id) = id.as_ref().filter(|_| id != grant.stored_group_id) {
+        require_own_id(policy, &grant.domains, id)?;
+    }
     Ok(id.map(|id| {
         let exists = Exists {
             field: "group/list-service/@uri".into(),
@@ -136,6 +140,21 @@ pub(super) fn claim(
             if_taken: Conflict::new(kind, "another group has this ID"),
         }
     }))
+}
+
+/// An ID is an organisation's if a user of that name would be. One that is nobody's is free to all.
+fn require_own_id(policy: &Policy, own: &Domains, id: &Identity) -> Result<(), Conflict> {
+    let organisations = &policy.organisations;
+    let holder =
+        (organisations.standing(id).home).or_else(|| organisations.with_domain(id.host()?));
+    match (holder, own) {
+        (Some(holder), Domains::Of(own)) if !own.contains(&holder) => {
+            let phrase = "the group's ID is another organisation's";
+            Err(Conflict::new(ConflictKind::ConstraintFailure, phrase)
+                .with_detail("choose an ID in the domain of the owner's organisation"))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Free because it is random: the next free number would tell which others are taken.
@@ -168,7 +187,11 @@ impl Scheme for Groups {
         let group = key.and_then(|key| catalog.facts(key)?.group());
         let grant = |key| Grant {
             group_id: id_segment(place).and_then(|_| group?.id.clone()),
-            ..Grant::to(key)
+            stored_group_id: group.and_then(|group| group.id.clone()),
+            ..Grant::to(key).within(match who.is_administrator() {
+                true => Domains::Any,
+                false => Domains::Of(who.home.iter().chain(who.served).copied().collect()),
+            })
         };
         let serves = |key| {
             let id = group.and_then(|group| organisation(policy, Place::of(key), group));

@@ -118,7 +118,8 @@ impl World {
             View::Whole => self.bodies[&seen.source].clone(),
             view => {
                 let stored = self.catalog.facts(seen.source.as_str());
-                let made = (self.catalog.generate(seen)).or_else(|| stored?.view(view));
+                let made = (self.catalog.generate(seen))
+                    .or_else(|| stored?.view(view, &self.bodies[&seen.source]));
                 let (etag, bytes) = made.unwrap();
                 assert_eq!(etag, seen.etag);
                 bytes

@@ -63,6 +63,20 @@ fn without_kamailio_its_target_is_not_called_met_and_the_plot_lacks_it() {
 }
 
 #[test]
+fn each_load_of_a_heavy_user_gives_the_others_latency_and_the_peak_memory() {
+    let scratch = TempDir::new().unwrap();
+    let mut command = compare(&scratch, "heavy");
+    command.args(["--server", env!("CARGO_BIN_EXE_xcapd")]);
+    let lines = lines(&scratch, &mut command);
+    // Eight loads, and the first again after a restart.
+    assert_eq!(lines.len(), 2 * 9);
+    for (line, limit) in lines.iter().zip([0.1, 300e6].into_iter().cycle()) {
+        let figure = line["xcapd"].as_f64().unwrap();
+        assert!(figure > 0.0 && line["met"] == (figure < limit), "{line}");
+    }
+}
+
+#[test]
 #[ignore = "needs kamailio"]
 fn kamailio_carries_the_same_loads_with_no_fault() {
     let (scratch, wanted) = (TempDir::new().unwrap(), "subscribe,small-fan-out,get");

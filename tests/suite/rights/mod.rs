@@ -4,6 +4,7 @@ mod cast;
 mod content;
 mod custody;
 mod groups;
+mod heavy_user;
 mod matrix;
 mod names;
 mod notify;

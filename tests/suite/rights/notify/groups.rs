@@ -55,6 +55,29 @@ fn a_new_member_hears_of_the_group_and_a_removed_one_that_it_is_gone() {
 }
 
 #[test]
+fn a_member_keeps_a_group_that_grows_to_thousands_and_shrinks_again() {
+    let server = setup().start();
+    let crowd: Vec<_> = (0..5000).map(|n| format!("sip:{n}@example.com")).collect();
+    let large: Vec<_> = crowd.iter().map(String::as_str).chain([BOB]).collect();
+    let small = &[BOB][..];
+    for (members, count) in [
+        (small, 1),
+        (&large, 1),
+        (small, 1),
+        (&large, 1),
+        (&large[..5000], 0),
+    ] {
+        store_team(&server, members, "Team");
+        let watcher = watch(&server, Subscribe::list(BOB, &[&by_id("")]));
+        assert_eq!(watcher.first.documents().len(), count);
+    }
+    let mut watcher = watch(&server, Subscribe::list(BOB, &[&by_id("")]));
+    add_member(&server, BOB);
+    let told = Document::new(&by_id(TEAM), None, Some(&etag_for(&server, BOB)));
+    assert_eq!(watcher.notify().documents(), [told]);
+}
+
+#[test]
 fn a_group_whose_id_changes_leaves_one_name_and_appears_under_another() {
     let server = setup().start();
     store_team(&server, &[ALICE], "Team");

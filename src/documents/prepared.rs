@@ -1,0 +1,35 @@
+//! The facts of large documents that this node is committing. Every change passes through the one
+//! task that follows the change log, so a second parse there would delay all the others.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use foldhash::HashMap;
+use parking_lot::Mutex;
+
+use crate::{usage::Facts, xcap::uri::DocumentKey};
+
+#[derive(Default)]
+pub(super) struct PreparedFacts(Mutex<HashMap<DocumentKey, (Bytes, Arc<Facts>)>>);
+
+/// Withdraws the facts when it is dropped.
+pub(super) struct Offer<'a>(&'a PreparedFacts, DocumentKey);
+
+impl PreparedFacts {
+    pub(super) fn offer(&self, key: &DocumentKey, body: Bytes, facts: Arc<Facts>) -> Offer<'_> {
+        self.0.lock().insert(key.clone(), (body, facts));
+        Offer(self, key.clone())
+    }
+
+    /// Facts depend on the key and the bytes alone.
+    pub(super) fn of(&self, key: &DocumentKey, body: &Bytes) -> Option<Arc<Facts>> {
+        let (offered, facts) = self.0.lock().get(key)?.clone();
+        (offered == *body).then_some(facts)
+    }
+}
+
+impl Drop for Offer<'_> {
+    fn drop(&mut self) {
+        self.0.0.lock().remove(&self.1);
+    }
+}

@@ -1,0 +1,35 @@
+//! The quota on the bytes in a user's home.
+
+use bytesize::ByteSize;
+
+use super::Documents;
+use crate::{
+    usage::Grant,
+    xcap::error::{Conflict, ConflictKind},
+};
+
+impl Documents {
+    /// A group's owner cannot keep an MCPTT server from writing its call state.
+    pub(super) fn home_quota(&self, grant: &Grant) -> Option<ByteSize> {
+        (self.settings.max_home_size).filter(|_| grant.is_rationed && !grant.only_group_state)
+    }
+
+    /// A document that does not grow is always taken, so that a home over its quota can shrink.
+    pub(super) fn require_bytes(&self, grant: &Grant, size: usize) -> Result<(), Conflict> {
+        let Some(limit) = self.home_quota(grant) else {
+            return Ok(());
+        };
+        let catalog = self.catalog();
+        let before = catalog.stored(grant.key.as_str()).map_or(0, |s| s.size);
+        let growth = (size as u64).saturating_sub(before);
+        let total = catalog.bytes_beside(grant.key.place()) + growth;
+        if growth == 0 || total <= limit.0 {
+            return Ok(());
+        }
+        let detail = format!(
+            "it would hold {total} bytes, and may hold {} (documents.max_home_size)",
+            limit.0
+        );
+        Err(Conflict::new(ConflictKind::ConstraintFailure, "the home is full").with_detail(detail))
+    }
+}

@@ -1,0 +1,119 @@
+//! Which groups somebody may be a member of, and since when they have had their rights in each.
+//!
+//! Members go by their topics. Where two share one, a group is looked at needlessly or a step is
+//! left untold: rights themselves are always decided by name.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use foldhash::HashMap;
+
+use crate::{
+    usage::{Topic, group::Members},
+    xcap::{Version, uri::DocumentKey},
+};
+
+/// A larger group is searched, not indexed: that would double its memory, and hold the catalog's
+/// lock for tens of milliseconds. Memory allows few such groups.
+const MAX_INDEXED: usize = 4096;
+
+#[derive(Debug, Default)]
+pub(super) struct Memberships {
+    indexed: BTreeSet<(Topic, DocumentKey)>,
+    large: HashMap<DocumentKey, Arc<Members>>,
+    steady: HashMap<DocumentKey, SteadyAfter>,
+}
+
+/// The version after which each member's rights have stayed the same.
+#[derive(Clone, Debug)]
+struct SteadyAfter {
+    most: Version,
+    /// In the order of their topics.
+    later: Arc<[(Topic, Version)]>,
+}
+
+/// What a change to one group does to [`Memberships`].
+#[derive(Debug)]
+pub(super) struct MembershipUpdate {
+    leaving: Vec<Topic>,
+    joining: Vec<Topic>,
+    large: Option<Arc<Members>>,
+    /// `None` once the group is gone.
+    steady: Option<SteadyAfter>,
+}
+
+fn is_large(members: &Members) -> bool {
+    members.topics().len() > MAX_INDEXED
+}
+
+impl Memberships {
+    /// `changed` holds the members whose rights change at `version`. It is `None` if nothing is
+    /// known of anybody's earlier rights.
+    pub(super) fn plan(
+        &self,
+        group: &DocumentKey,
+        [old, new]: [Option<&Arc<Members>>; 2],
+        changed: Option<Vec<Topic>>,
+        version: Version,
+    ) -> MembershipUpdate {
+        let indexed = [old, new].map(|members| members.filter(|members| !is_large(members)));
+        let only_in = |this: usize| {
+            let topics = indexed[this].into_iter().flat_map(|m| m.topics());
+            let is_in_other = |topic| indexed[1 - this].is_some_and(|m| m.has_topic(topic));
+            topics.filter(|&topic| !is_in_other(topic)).collect()
+        };
+        let steady = new.map(|new| match self.steady.get(group).zip(changed) {
+            Some((steady, changed)) if changed.len() < new.topics().len() => {
+                let kept = (steady.later.iter().copied()).filter(|(t, _)| new.has_topic(*t));
+                let changed = changed.into_iter().map(|topic| (topic, version));
+                let mut later: Vec<_> = changed.chain(kept).collect();
+                // Stable, so that the new version is the one that stays.
+                later.sort_by_key(|(topic, _)| *topic);
+                later.dedup_by_key(|(topic, _)| *topic);
+                SteadyAfter {
+                    most: steady.most,
+                    later: later.into(),
+                }
+            }
+            _ => SteadyAfter {
+                most: version,
+                later: Arc::default(),
+            },
+        });
+        MembershipUpdate {
+            leaving: only_in(0),
+            joining: only_in(1),
+            large: new.filter(|members| is_large(members)).cloned(),
+            steady,
+        }
+    }
+
+    pub(super) fn apply(&mut self, group: &DocumentKey, update: &MembershipUpdate) {
+        for &topic in &update.leaving {
+            self.indexed.remove(&(topic, group.clone()));
+        }
+        (self.indexed).extend(update.joining.iter().map(|&topic| (topic, group.clone())));
+        match update.large.clone() {
+            Some(members) => self.large.insert(group.clone(), members),
+            None => self.large.remove(group),
+        };
+        match update.steady.clone() {
+            Some(steady) => self.steady.insert(group.clone(), steady),
+            None => self.steady.remove(group),
+        };
+    }
+
+    /// For one who is a member now.
+    pub(super) fn steady_after(&self, member: Topic, group: &DocumentKey) -> Option<Version> {
+        let SteadyAfter { most, later } = self.steady.get(group)?;
+        let found = later.binary_search_by_key(&member, |(topic, _)| *topic);
+        Some(found.map_or(*most, |at| later[at].1))
+    }
+
+    pub(super) fn groups_of(&self, member: Topic) -> impl Iterator<Item = &DocumentKey> {
+        let first = (member, DocumentKey::from_canonical(""));
+        let indexed = (self.indexed.range(first..))
+            .map_while(move |(topic, group)| (*topic == member).then_some(group));
+        let large = (self.large.iter()).filter(move |(_, members)| members.has_topic(member));
+        indexed.chain(large.map(|(group, _)| group))
+    }
+}
