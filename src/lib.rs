@@ -12,6 +12,7 @@ mod config;
 mod cut;
 mod diff;
 mod documents;
+mod essential;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod http;

@@ -44,6 +44,7 @@ pub(crate) use self::{
 use self::{follow::Following, kept::Keeper, listing::Totals, turns::Turns, versions::Versions};
 use crate::{
     blocking::WorkerPool,
+    essential,
     identity::Identity,
     store::{Store, StoreError},
     usage::{Caller, Catalog, Changed, Policy},
@@ -105,12 +106,17 @@ impl Documents {
             settings,
         });
         let follower = documents.clone().follow(wake);
-        tokio::spawn(documents.stop.clone().run_until_cancelled_owned(follower));
+        essential::spawn(&documents.stop, follower);
         Ok(documents)
     }
 
     pub(crate) fn close(&self) {
         self.stop.cancel();
+    }
+
+    /// Cancelled once the change log is no longer followed.
+    pub(crate) fn closed(&self) -> &CancellationToken {
+        &self.stop
     }
 
     /// Never hold it across an `.await`, and never take it twice.

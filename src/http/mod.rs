@@ -63,11 +63,20 @@ pub(crate) struct Running(TaskTracker);
 
 /// Opens the ports and serves `site` on them.
 pub(crate) fn start(site: impl Site, parts: Parts, ports: Vec<Port>) -> anyhow::Result<Running> {
+    let stop = parts.stop.clone();
     let connections = Arc::new(Connections::new(site, parts));
     let tasks = connections.tasks.clone();
     for port in ports {
         let (scheme, listener) = port.open()?;
-        tasks.spawn(connections.clone().accept(scheme, listener));
+        let (accepting, guard) = (
+            connections.clone().accept(scheme, listener),
+            stop.clone().drop_guard(),
+        );
+        tasks.spawn(async move {
+            // A server that has lost a port must not go on looking healthy.
+            let _guard = guard;
+            accepting.await;
+        });
     }
     tasks.close();
     Ok(Running(tasks))

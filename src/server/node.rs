@@ -14,6 +14,7 @@ use crate::{
     admin,
     config::{Config, Loaded},
     documents::Documents,
+    essential,
     http::{self, Port, Xcap},
     store::Store,
     tls::Tls,
@@ -108,10 +109,10 @@ impl Node {
                 return Err(error);
             }
         };
-        tokio::spawn(stop.clone().run_until_cancelled_owned({
+        essential::spawn(&stop, {
             let (gate, tls) = (gate.clone(), tls.clone());
             async move { gate.keep_keys_fresh(&tls).await }
-        }));
+        });
 
         let mut registry = Registry::with_prefix("xcapd");
         counts.register(&mut registry);
@@ -170,7 +171,10 @@ impl Node {
 
     /// Waits until a part of the server stops unasked.
     pub(super) async fn failed(&self) {
-        self.stop.cancelled().await;
+        self.documents
+            .closed()
+            .run_until_cancelled(self.stop.cancelled())
+            .await;
     }
 
     /// Has `/readyz` send load balancers elsewhere, and serves on for `shutdown_delay`.
@@ -186,6 +190,7 @@ impl Node {
 
     pub(crate) async fn stop(self) -> anyhow::Result<()> {
         tracing::info!("stopping");
+        let failed = self.stop.is_cancelled() || self.documents.closed().is_cancelled();
         self.stop.cancel();
         let (http, sip) = tokio::join!(
             timeout(GRACE, self.http.stopped()),
@@ -198,12 +203,39 @@ impl Node {
         let _ = timeout(Duration::from_secs(1), self.admin.close()).await;
         self.documents.close();
         tracing::info!("stopped");
-        outcome
+        outcome?;
+        // A supervisor restarts only what exits with an error.
+        ensure!(
+            !failed,
+            "a part of the server stopped unasked; see the log above"
+        );
+        Ok(())
     }
 }
 
 fn log_warnings(config: &Config, tls: &Tls) {
     for warning in config.warnings(tls) {
         tracing::warn!("{warning}");
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(flavor = "multi_thread")]
+    async fn a_panic_in_an_essential_task_stops_the_node_with_an_error() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("xcapd.toml");
+        let text = "data_dir = 'data'
+            sip = { udp = ['127.0.0.1:0'], tcp = [] }
+            http.listen = ['127.0.0.1:0']
+            access.trusted_peers = ['127.0.0.1/32']";
+        std::fs::write(&path, text).unwrap();
+        let node = Node::start(Config::read(&path).unwrap()).await.unwrap();
+        essential::spawn(&node.stop, async { panic!("planted") });
+        node.failed().await;
+        let error = node.stop().await.unwrap_err();
+        assert!(error.to_string().contains("stopped unasked"), "{error}");
     }
 }

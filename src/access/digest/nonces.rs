@@ -94,6 +94,8 @@ impl Nonces {
     }
 
     pub(super) fn issue(&self, now: Moment, to: IpAddr) -> String {
+        // After the clock is stepped back, every nonce would otherwise be stale from the start.
+        let now = now.max(self.used.lock().remembered_from);
         let host = hmac::sign(
             &self.key,
             format!("sent to the host {}", host_of(to)).as_bytes(),
@@ -229,6 +231,14 @@ mod tests {
         for nonce in &issued {
             assert!(spend(&nonces, nonce).is_err());
         }
+    }
+
+    #[test]
+    fn new_nonces_work_once_after_the_clock_is_stepped_back() {
+        let nonces = Nonces::new(&[1; 32], Moment(7_200_000));
+        let nonce = nonces.issue(Moment(10), HOST);
+        assert_eq!(spend(&nonces, &nonce), Ok(()));
+        assert_eq!(spend(&nonces, &nonce), Err(DigestError::Replayed));
     }
 
     #[test]

@@ -29,6 +29,7 @@ use crate::{
     access::Gate,
     admin::fleet::Fleet,
     documents::Documents,
+    essential,
     moment::Clock,
     net::{self, Resolver, Streams},
     notifier::{self, Keys, Reader},
@@ -94,14 +95,10 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
     let (enquiries, for_cluster) = mpsc::channel(cluster::QUESTIONS);
     let (local_enquiries, for_loop) = mpsc::channel(2 * cluster::QUESTIONS);
     let cluster = Cluster::new(store.clone(), documents.clone(), local_enquiries);
-    tokio::spawn(
-        stop.clone()
-            .run_until_cancelled_owned(cluster.clone().serve(for_cluster)),
-    );
-    tokio::spawn(
-        stop.clone()
-            .run_until_cancelled_owned(cluster.clone().spread_fetches()),
-    );
+    essential::spawn(&stop, cluster.clone().serve(for_cluster));
+    if store.is_shared() {
+        essential::spawn(&stop, cluster.clone().spread_fetches());
+    }
     let fleet = Fleet {
         enquiries,
         tracer: witness.tracer.clone(),

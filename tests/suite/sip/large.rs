@@ -69,3 +69,15 @@ fn the_limit_on_messages_holds_for_datagrams_too() {
         .ask(&long)
         .refused(513, "sip.max_message_size");
 }
+
+#[test]
+fn a_large_notify_is_not_sent_to_the_servers_own_tcp_port() {
+    let (server, socket) = eventually("a port that is free for UDP too", || {
+        let server = Server::start();
+        let socket = std::net::UdpSocket::bind(server.address("sip-tcp")).ok()?;
+        Some((server, socket))
+    });
+    let peer = Peer::datagrams(socket, server.address("sip-udp"));
+    let first = Watcher::over(peer, fill(&server, 6)).first;
+    assert_eq!(first.documents().len(), 6);
+}

@@ -17,6 +17,7 @@ mod large;
 mod lifecycle;
 mod lists;
 pub mod message;
+mod outages;
 mod patches;
 pub mod peer;
 mod reference;
@@ -26,6 +27,7 @@ mod streams;
 pub mod subscribe;
 mod syntax;
 mod tls;
+mod wall_clock;
 pub mod watcher;
 
 use self::{
