@@ -193,7 +193,7 @@ pub fn selector(input: &[u8]) {
     let get = |bytes: &[u8]| node::get(&xml::parse(bytes, &LIMITS).unwrap(), &selector);
     let existed = node::get(&tree, &selector).is_some();
     if selector.kind() == NodeKind::Element
-        && let Some(component) = Component::of(&tree, &selector)
+        && let Some(component) = selector.select(&tree).as_ref().and_then(Component::of)
     {
         let presence = Presence::Content(&component);
         let body = Body::write(ROOT, &[Item::Element { sel: "s", presence }]);

@@ -33,38 +33,65 @@ pub(crate) enum Presence<'a> {
     Removed,
 }
 
-/// An `xcap-diff` document being written.
-pub(crate) struct Body(Vec<u8>);
+/// An `xcap-diff` document.
+pub(crate) struct Body;
 
 impl Body {
     pub(crate) const MIME: &str = "application/xcap-diff+xml";
 
     /// `<document>` is always unprefixed and double-quoted, since real clients search the text.
-    pub(crate) fn write(xcap_root: &str, items: &[Item<'_>]) -> Vec<u8> {
-        let size: usize = items.iter().map(Item::size_hint).sum();
-        let mut body = Self(Vec::with_capacity(200 + xcap_root.len() + size));
-        body.put(&[
+    pub(crate) fn write<'a, 'b: 'a>(
+        xcap_root: &str,
+        items: impl IntoIterator<Item = &'a Item<'b>, IntoIter: Clone>,
+    ) -> Vec<u8> {
+        let items = items.into_iter();
+        let size: usize = items.clone().map(Item::size).sum();
+        let mut xml = Vec::with_capacity(Self::frame_size(xcap_root) + size);
+        let mut writer = Writer(|text: &[u8]| xml.extend_from_slice(text));
+        writer.body(xcap_root, items.clone().any(Item::may_use_prefix), items);
+        xml
+    }
+
+    /// The most bytes that a body has besides its items.
+    pub(crate) fn frame_size(xcap_root: &str) -> usize {
+        let mut size = 0;
+        Writer(|text: &[u8]| size += text.len()).body(xcap_root, true, [].iter());
+        size
+    }
+}
+
+struct Writer<F>(F);
+
+impl<F: FnMut(&[u8])> Writer<F> {
+    fn body<'a, 'b: 'a>(
+        &mut self,
+        xcap_root: &str,
+        prefixed: bool,
+        items: impl Iterator<Item = &'a Item<'b>>,
+    ) {
+        self.put(&[
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<xcap-diff xmlns=\"",
             NAMESPACE,
         ]);
-        if items.iter().any(Item::may_use_prefix) {
-            body.put(&["\" xmlns:", PREFIX, "=\"", NAMESPACE]);
+        if prefixed {
+            self.put(&["\" xmlns:", PREFIX, "=\"", NAMESPACE]);
         }
-        body.put(&["\" xcap-root=\"", &escape_attribute(xcap_root), "\">\n"]);
-        for item in items {
-            match *item {
-                Item::Document {
-                    sel,
-                    previous,
-                    new,
-                    patch,
-                } => body.document(sel, previous, new, patch),
-                Item::Element { sel, presence } => body.component("element", sel, presence),
-                Item::Attribute { sel, presence } => body.component("attribute", sel, presence),
-            }
+        self.put(&["\" xcap-root=\"", &escape_attribute(xcap_root), "\">\n"]);
+        items.for_each(|item| self.item(item));
+        self.put(&["</xcap-diff>\n"]);
+    }
+
+    fn item(&mut self, item: &Item<'_>) {
+        match *item {
+            Item::Document {
+                sel,
+                previous,
+                new,
+                patch,
+            } => self.document(sel, previous, new, patch),
+            Item::Element { sel, presence } => self.component("element", sel, presence),
+            Item::Attribute { sel, presence } => self.component("attribute", sel, presence),
         }
-        body.put(&["</xcap-diff>\n"]);
-        body.0
     }
 
     fn document(
@@ -106,14 +133,14 @@ impl Body {
     fn etag(&mut self, opening: &str, etag: Option<ETag>) {
         if let Some(ETag(number)) = etag {
             self.put(&[opening]);
-            let digit = |place: u32| b"0123456789abcdef"[(number >> (4 * place)) as usize & 15];
-            self.0.extend((0..16).rev().map(digit));
+            let digit = |at: usize| b"0123456789abcdef"[(number >> (60 - 4 * at)) as usize & 15];
+            self.0(&std::array::from_fn::<_, 16, _>(digit));
         }
     }
 
     fn put(&mut self, parts: &[&str]) {
         for part in parts {
-            self.0.extend_from_slice(part.as_bytes());
+            self.0(part.as_bytes());
         }
     }
 }
@@ -127,13 +154,10 @@ impl Item<'_> {
         }
     }
 
-    fn size_hint(&self) -> usize {
-        100 + match self {
-            Self::Document { sel, patch, .. } => sel.len() + patch.map_or(0, Patch::len),
-            Self::Element { sel, presence } | Self::Attribute { sel, presence } => match presence {
-                Presence::Content(component) => sel.len() + component.len(),
-                Presence::LeftOut | Presence::Removed => sel.len(),
-            },
-        }
+    /// The bytes that it takes in a body.
+    pub(crate) fn size(&self) -> usize {
+        let mut size = 0;
+        Writer(|text: &[u8]| size += text.len()).item(self);
+        size
     }
 }

@@ -1,12 +1,7 @@
 //! A subscribed element or attribute, ready for a NOTIFY.
 
-use roxmltree::Document;
-
 use super::wrapper::Wrapper;
-use crate::{
-    xcap::node::{NodeSelector, Selected},
-    xml,
-};
+use crate::{xcap::node::Selected, xml};
 
 /// Equal components make equal reports.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -17,9 +12,9 @@ pub(crate) struct Component {
 }
 
 impl Component {
-    /// `None` if the selector selects no element or attribute.
-    pub(crate) fn of(document: &Document, selector: &NodeSelector) -> Option<Self> {
-        match selector.select(document)? {
+    /// `None` if it is neither an element nor an attribute.
+    pub(crate) fn of(selected: &Selected) -> Option<Self> {
+        match *selected {
             Selected::Element(element) => {
                 // RFC 5874 §3: what the element inherits is declared around it, not on it.
                 let content = xml::source(element);

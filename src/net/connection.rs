@@ -29,6 +29,8 @@ use crate::{
     tls::PeerCertificate,
 };
 
+/// A list of this size takes some hundred microseconds to read.
+const LONG_MESSAGE: usize = 16 << 10;
 /// Messages are gathered into writes, and a busy peer is read, in pieces of this size.
 const CHUNK: usize = 64 << 10;
 /// What a quiet connection keeps for reading.
@@ -240,7 +242,15 @@ async fn read<H: Handler>(
                         flow,
                         certificate,
                     };
-                    deliver(streams.handler.event(event)).await?;
+                    let turn = match bytes.len() > LONG_MESSAGE {
+                        true => Some(streams.long_message.lock().await),
+                        false => None,
+                    };
+                    let event = streams.handler.event(event);
+                    if let Some(_turn) = turn {
+                        tokio::task::yield_now().await;
+                    }
+                    deliver(event).await?;
                 }
                 Err(why) => {
                     shared.unanswered.fetch_add(1, Relaxed);

@@ -68,6 +68,8 @@ pub(crate) struct Streams<H: Handler> {
     pub(super) settings: Settings,
     pub(super) handler: H,
     pub(super) events: mpsc::Sender<H::Event>,
+    /// Long messages are read one at a time, which leaves the other threads to everybody else.
+    pub(super) long_message: tokio::sync::Mutex<()>,
     tls: Tls,
     stop: CancellationToken,
     runtime: tokio::runtime::Handle,
@@ -93,6 +95,7 @@ impl<H: Handler> Streams<H> {
             tls,
             stop,
             runtime: tokio::runtime::Handle::current(),
+            long_message: tokio::sync::Mutex::default(),
             numbers: AtomicU64::new(0),
             open: DashMap::new(),
             by_remote: DashMap::new(),

@@ -3,13 +3,15 @@
 use std::time::Duration;
 
 use super::{
-    Notifier, SubscriptionId,
+    BUDGET, Notifier, SubscriptionId,
     durable::journal::{Promise, Undo},
+    fairness::CallerKey,
     intake::{self, Credentials, Incoming, PACKAGE, Petition, Subscribe, Watching},
     state::{
         subscription::{Agreement, Attempts, Ending, Owed, Subscription},
         table::Slot,
         watch::Watch,
+        weight::Weight,
     },
 };
 use crate::{
@@ -26,6 +28,8 @@ const MAX_UNANSWERED: usize = 16_384;
 const MAX_UNSAVED: usize = 16_384;
 /// Bounds the memory of server transactions at about 200 MB.
 const MAX_TRANSACTIONS: usize = 4_000_000;
+/// What a NOTIFY with an empty report has besides its dialog's text.
+const LEAST_NOTIFY: usize = 600;
 
 /// A 2xx, in as few bytes as will let it be written again.
 #[derive(Clone, Copy, Debug)]
@@ -69,9 +73,63 @@ impl Notifier {
                 return self.refuse(&subscribe.incoming, &refusal);
             }
         }
+        let (caller, queue) = (self.payer(&subscribe), &self.waiting_requests);
+        // A caller's requests stay in order.
+        let queued = queue.weight_of(&caller);
+        if queued.is_none() && !queue.has_had_turn(&caller) && !queue.is_round_full() {
+            return self.take_request(subscribe, catalog);
+        }
+        let weight = list_weight(&subscribe);
+        let limit = self.settings.max_bytes_per_identity;
+        let why = if queue.len() >= MAX_UNSAVED {
+            "the server is overloaded".into()
+        } else if queued.is_some_and(|queued| queued + weight > Weight::of_bytes(limit.0)) {
+            format!("this identity has {limit} of lists waiting (notify.max_bytes_per_identity)")
+        } else {
+            self.transactions.begin(subscribe.incoming.key);
+            return self.waiting_requests.push(&caller, subscribe, weight);
+        };
+        let refusal = self.unavailable(why, 30);
+        self.refuse(&subscribe.incoming, &refusal);
+    }
+
+    pub(super) fn take_waiting_requests(&mut self, catalog: &Catalog) {
+        let mut passed = 0;
+        for _ in 0..BUDGET {
+            let queue = &mut self.waiting_requests;
+            if queue.is_round_full() || passed >= queue.callers() {
+                break;
+            }
+            passed += 1;
+            if let Some(subscribe) = queue.pop(|_| false) {
+                passed = 0;
+                self.transactions.forget(subscribe.incoming.key);
+                self.take_request(subscribe, catalog);
+            }
+        }
+    }
+
+    fn take_request(&mut self, subscribe: Box<Subscribe>, catalog: &Catalog) {
         if let Some(subscribe) = self.claim_if_foreign(subscribe) {
             self.admit(*subscribe, catalog);
         }
+    }
+
+    /// Whose turn a request takes.
+    fn payer(&self, subscribe: &Subscribe) -> CallerKey {
+        let proved = || {
+            subscribe
+                .verdict
+                .as_ref()
+                .ok()?
+                .credentials
+                .identity()
+                .cloned()
+        };
+        proved().or_else(|| {
+            let slot = self.table.find(subscribe.id?)?;
+            self.table[slot].agreement.caller.identity.clone()
+        })
     }
 
     /// RFC 6665 §4.6: a CANCEL is answered and changes nothing.
@@ -91,6 +149,7 @@ impl Notifier {
     }
 
     pub(super) fn admit(&mut self, subscribe: Subscribe, catalog: &Catalog) {
+        let (who, list) = (self.payer(&subscribe), list_weight(&subscribe));
         let Subscribe {
             incoming,
             id,
@@ -100,21 +159,29 @@ impl Notifier {
             Ok(petition) => petition,
             Err(refusal) => return self.refuse(&incoming, &refusal),
         };
-        let who = petition.credentials.identity().cloned();
         let outcome = match id {
             None => self.create(petition, &incoming, catalog),
             Some(id) => self.refresh(id, petition, &incoming, catalog),
         };
         match outcome {
-            Ok((slot, grant, undo)) => self.promise(
-                slot,
-                Promise {
-                    incoming,
-                    grant,
-                    undo,
-                },
-            ),
+            Ok((slot, grant, undo)) => {
+                self.table.reweigh(slot);
+                let weight = self.table[slot].weight;
+                self.waiting_requests.charge(&who, weight.max(list));
+                self.promise(
+                    slot,
+                    Promise {
+                        incoming,
+                        grant,
+                        undo,
+                    },
+                );
+                if self.table.get(slot).is_some_and(|s| s.keeping.saves > 0) {
+                    self.waiting_requests.hold_until_saved(&who, weight);
+                }
+            }
             Err(refusal) => {
+                self.waiting_requests.charge(&who, list);
                 intake::audit(&refusal, &incoming.flow, who.as_ref());
                 self.transmit(
                     incoming
@@ -144,6 +211,8 @@ impl Notifier {
         let token_shown = token.is_some().then_some(self.now);
         let caller = token.or_else(|| vouched.clone().map(Caller::identified));
         let caller = caller.ok_or_else(|| challenge.unwrap_or_else(unidentified))?;
+        let entries = petition.watching.entries();
+        self.check_weight(&caller, Weight::of_entries(entries), catalog)?;
         let watch = match petition.watching {
             Watching::List(entries) => Watch::listed(entries, catalog, &mut self.table.pool),
             Watching::Unlisted(direct) => direct
@@ -168,6 +237,7 @@ impl Notifier {
             expires: self.now,
         };
         let hop = finish(&mut agreement, expires)?;
+        self.check_head(&agreement)?;
         self.check_room(&agreement.caller, &hop, catalog)?;
         let (id, secure) = (self.table.next_id(), agreement.secure);
         let subscription = Subscription::new(id, self.custody.home(), agreement, Some(hop));
@@ -213,6 +283,10 @@ impl Notifier {
         if let Watching::List(entries) = petition.watching
             && expires > 0
         {
+            let more = Weight::of_entries(&entries) - Weight::of_entries(&agreement.watch.entries);
+            if more > Weight::default() {
+                self.check_weight(&agreement.caller, more, catalog)?;
+            }
             agreement.watch = Watch::listed(entries, catalog, &mut self.table.pool);
             check_readable(&agreement.watch, &agreement.caller, catalog)?;
         }
@@ -224,6 +298,7 @@ impl Notifier {
         (agreement.remote_cseq, agreement.terms) = (petition.cseq, petition.terms);
         (agreement.flow, agreement.expires) = (incoming.flow.clone(), self.now);
         let hop = finish(&mut agreement, expires)?;
+        self.check_head(&agreement)?;
         self.check_store(4 * MAX_UNSAVED)?;
 
         let subscription = &self.table[slot];
@@ -293,7 +368,7 @@ impl Notifier {
     ) -> Result<(), Refusal> {
         let limit = self.settings.max_subscriptions_per_identity;
         if let Some(identity) = &caller.identity
-            && self.table.held_by(identity) >= limit
+            && self.table.held_by(identity).count >= limit
             && !catalog.policy().is_listed_server(identity)
         {
             let why = format!(
@@ -314,6 +389,37 @@ impl Notifier {
             );
         }
         self.check_store(MAX_UNSAVED)
+    }
+
+    fn check_weight(
+        &self,
+        caller: &Caller,
+        more: Weight,
+        catalog: &Catalog,
+    ) -> Result<(), Refusal> {
+        let (limit, policy) = (self.settings.max_bytes_per_identity, catalog.policy());
+        if let Some(identity) = &caller.identity
+            && self.table.held_by(identity).weight + more > Weight::of_bytes(limit.0)
+            && !policy.is_listed_server(identity)
+            && !policy.is_administrator(identity)
+        {
+            let why = format!(
+                "this identity's subscriptions would take over {limit} (notify.max_bytes_per_identity)"
+            );
+            return Err(Refusal::new(Status::FORBIDDEN, why));
+        }
+        Ok(())
+    }
+
+    fn check_head(&self, agreement: &Agreement) -> Result<(), Refusal> {
+        let limit = self.settings.message_room();
+        if limit < usize::MAX && agreement.dialog.parts().len() + LEAST_NOTIFY > limit {
+            let why = format!(
+                "this dialog's header fields leave no room in a NOTIFY of {limit} bytes (notify.max_size)"
+            );
+            return Err(Refusal::new(Status::MESSAGE_TOO_LARGE, why));
+        }
+        Ok(())
     }
 
     fn check_store(&mut self, room: usize) -> Result<(), Refusal> {
@@ -360,6 +466,11 @@ impl Notifier {
     }
 }
 
+fn list_weight(subscribe: &Subscribe) -> Weight {
+    let petition = subscribe.verdict.as_ref();
+    Weight::of_entries(petition.map_or(&[], |petition| petition.watching.entries()))
+}
+
 fn finish(agreement: &mut Agreement, expires: u32) -> Result<NextHop, Refusal> {
     agreement.expires = agreement.expires + Duration::from_secs(expires.into());
     agreement.terms.max_rate = agreement.terms.max_rate.map(|rate| rate.within(expires));
@@ -380,6 +491,11 @@ fn check_continuity(agreement: &Agreement, petition: &Petition) -> Result<(), Re
         challenge,
     } = &petition.credentials;
     let forbidden = |why| Err(Refusal::new(Status::FORBIDDEN, why));
+    // With no identity of its own, a refresh has only the dialog's secret tag to show.
+    let owner = agreement.caller.identity.as_ref();
+    let unproved = agreement.vouched.is_none()
+        && token.is_none()
+        && !owner.is_some_and(|owner| vouched.contains(owner));
     if agreement.vouched.is_some() && vouched.is_empty() {
         Err(challenge.clone().unwrap_or_else(unidentified))
     } else if agreement
@@ -389,8 +505,14 @@ fn check_continuity(agreement: &Agreement, petition: &Petition) -> Result<(), Re
         || token
             .as_ref()
             .is_some_and(|caller| caller.identity != agreement.caller.identity)
+        || unproved && !vouched.is_empty()
     {
         forbidden("a refresh must come from the identity that subscribed")
+    } else if unproved
+        && petition.expires != Some(0)
+        && !agreement.watch.covers(petition.watching.entries())
+    {
+        forbidden("this subscription was made with an access token, so a new list needs one too")
     } else if petition.cseq < agreement.remote_cseq {
         // An equal one is a retransmission that a restart has made us forget.
         Err(Refusal::new(

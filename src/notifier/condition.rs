@@ -34,7 +34,7 @@ impl Notifier {
         let old = &subscription.agreement;
         let tag = match &subscription.phase {
             Phase::InFlight(flight) if !self.table.is_due(slot) => {
-                Some(flight.ready.draft.state_tag)
+                Some(flight.ready.draft.state_tag).filter(|_| flight.ready.is_last())
             }
             _ => subscription
                 .state_tag

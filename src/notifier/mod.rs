@@ -8,6 +8,7 @@ pub(crate) mod census;
 mod condition;
 mod delivery;
 mod durable;
+mod fairness;
 mod intake;
 mod keys;
 mod metrics;
@@ -20,7 +21,8 @@ use std::{collections::VecDeque, net::SocketAddr, sync::Arc};
 
 pub(crate) use delivery::{
     Endpoint,
-    report::{ContentType, Material, Need, Payload, Rendered, Report, Step, Written},
+    parts::{Part, Written},
+    report::{ContentType, Material, Need, Payload, Rendered, Report, Step},
 };
 pub(crate) use durable::{
     Batch, Op, Shard, ShardId, SubscriptionId,
@@ -30,6 +32,7 @@ pub(crate) use intake::{Credentials, Doorman, Intake, Reader};
 pub(crate) use keys::Keys;
 pub(crate) use metrics::Metrics;
 pub(crate) use settings::Settings;
+pub(crate) use state::told::Content;
 
 use self::{
     admission::{Crowd, Grant},
@@ -37,6 +40,8 @@ use self::{
         composing::Composing, liveness::Liveness, outage::Outages, pacer::Pacer, routes::Routes,
     },
     durable::{Custody, journal::Journal, wall_clock::WallClock},
+    fairness::FairQueue,
+    intake::Subscribe,
     metrics::Commits,
     state::{
         table::{Slot, Table},
@@ -44,6 +49,7 @@ use self::{
     },
 };
 use crate::{
+    identity::Identity,
     moment::{ClockOffset, Moment},
     sip::{
         flow::{Flow, HostName, Loss, Resolution, Ticket, Transmit},
@@ -96,8 +102,8 @@ pub(crate) enum Input {
 pub(crate) enum Output {
     Transmit(Transmit),
     Resolve(HostName),
-    /// Make a body that needs document content or the store.
-    Compose(Arc<Report>),
+    /// Make a body that needs document content or the store, in this caller's share of the workers.
+    Compose(Arc<Report>, Option<Identity>),
     /// Only one is outstanding at a time.
     Save(Batch),
 }
@@ -132,6 +138,9 @@ pub(crate) struct Notifier {
     liveness: Liveness,
     outages: Outages,
     composing: Composing,
+    waiting_requests: FairQueue<Box<Subscribe>>,
+    /// Subscriptions that are due, and wait for their caller's turn.
+    deferred: FairQueue<Slot>,
     journal: Journal,
     custody: Custody,
     wall_clock: WallClock,
@@ -156,6 +165,8 @@ impl Notifier {
             liveness: Liveness::default(),
             outages: Outages::default(),
             composing: Composing::default(),
+            waiting_requests: FairQueue::default(),
+            deferred: FairQueue::default(),
             journal: Journal::default(),
             custody: Custody::new(&setup),
             wall_clock: WallClock::default(),
@@ -238,7 +249,10 @@ impl Notifier {
         if self.may_save_after_step() {
             self.save_after_step();
         }
-        self.feed_composer();
+        self.waiting_requests.begin_round();
+        self.take_waiting_requests(catalog);
+        self.deferred.begin_round();
+        self.resume_deferred();
         for _ in 0..BUDGET {
             let Some(slot) = self.table.pop_marked() else {
                 break;
@@ -261,7 +275,8 @@ impl Notifier {
         let can_send = self.pacer.has_work() && self.custody.may_send(self.now);
         if can_send
             || self.table.has_marked()
-            || self.composing.has_work()
+            || self.waiting_requests.has_work(|_| false)
+            || self.can_resume_deferred()
             || self.may_save_after_step()
         {
             return Some(self.now);

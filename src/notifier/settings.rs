@@ -2,7 +2,11 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
+use bytesize::ByteSize;
 use serde::Deserialize;
+
+/// Less would not hold the header fields and one ETag.
+const LEAST_SIZE: ByteSize = ByteSize::b(1000);
 
 /// When a body goes by reference, to a subscriber that accepts `message/external-body`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -42,6 +46,12 @@ pub(crate) struct Settings {
     pub(crate) max_entries: usize,
     /// Bounds what one caller can make the server hold. Listed servers are exempt.
     pub(crate) max_subscriptions_per_identity: u32,
+    /// The same in bytes. Administrators are exempt too.
+    pub(crate) max_bytes_per_identity: ByteSize,
+    /// Bounds a body, in a NOTIFY or behind its URL.
+    pub(crate) max_body_size: ByteSize,
+    /// Bounds a whole NOTIFY, for clients that read nothing larger.
+    pub(crate) max_size: Option<ByteSize>,
     /// Bounds the memory of a node.
     pub(crate) max_subscriptions: u32,
 }
@@ -60,6 +70,9 @@ impl Default for Settings {
             window: const { NonZeroU32::new(64).unwrap() },
             max_entries: 2000,
             max_subscriptions_per_identity: 256,
+            max_bytes_per_identity: ByteSize::mib(64),
+            max_body_size: ByteSize::mib(16),
+            max_size: None,
             max_subscriptions: 2_000_000,
         }
     }
@@ -74,8 +87,20 @@ impl Settings {
             Err("notify.min_expires must not be greater than notify.max_expires")
         } else if self.indirection_lifetime < Duration::from_secs(1) {
             Err("notify.indirection_lifetime must be at least 1s")
+        } else if self.max_body_size < LEAST_SIZE {
+            Err("notify.max_body_size must be at least 1000 bytes")
+        } else if self.max_size.is_some_and(|size| size < LEAST_SIZE) {
+            Err("notify.max_size must be at least 1000 bytes")
         } else {
             Ok(())
         }
+    }
+
+    pub(super) fn body_room(&self) -> usize {
+        usize::try_from(self.max_body_size.0).unwrap_or(usize::MAX)
+    }
+
+    pub(super) fn message_room(&self) -> usize {
+        (self.max_size.and_then(|size| size.0.try_into().ok())).unwrap_or(usize::MAX)
     }
 }

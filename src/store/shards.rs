@@ -4,6 +4,9 @@ use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use super::{Claim, NodeId, Op, Result, Shard, ShardId, Store, Subscription, SubscriptionId};
 
+/// A record can take a megabyte, so their number alone would not bound a page.
+const PAGE_BYTES: i64 = 2 << 20;
+
 /// Strays taken in one call, which keeps its transaction short.
 pub(super) const STRAYS_AT_ONCE: i64 = 1000;
 
@@ -66,7 +69,7 @@ impl Store {
         on_engine!(self, "cluster", engine => engine.drop_shard(node, shard).await)
     }
 
-    /// A page of a shard, in the order of the IDs.
+    /// A page of a shard, in the order of the IDs. It ends with the record that fills `PAGE_BYTES`.
     pub(crate) async fn subscriptions(
         &self,
         shard: ShardId,
@@ -77,7 +80,7 @@ impl Store {
             return Ok(Vec::new());
         };
         let (from, limit) = (SubscriptionId(from), limit.try_into().unwrap_or(i64::MAX));
-        on_engine!(self, "read", engine => engine.subscriptions(shard, from, limit).await)
+        on_engine!(self, "read", engine => engine.subscriptions(shard, from, limit, PAGE_BYTES).await)
     }
 
     /// Applies `ops` in order, all or none, so that they survive the end of this process.

@@ -6,7 +6,7 @@ const SOURCE: &str = "<r xmlns='urn:r' xmlns:d='urn:d' xmlns:unused='urn:u'>\
 
 fn component(selector: &str) -> Component {
     let selector = NodeSelector::parse(selector, Some("xmlns(p=urn:d)"), "urn:r").unwrap();
-    Component::of(&parse(SOURCE), &selector).unwrap()
+    Component::of(&selector.select(&parse(SOURCE)).unwrap()).unwrap()
 }
 
 /// A body with every form of item.

@@ -54,7 +54,7 @@ impl Notifier {
         self.losses.0.push_back(Lost {
             subscription,
             version: self.custody.version(),
-            others: self.table.held_by(identity) - 1,
+            others: self.table.held_by(identity).count - 1,
             until: self.now + REMEMBERED_FOR,
         });
     }

@@ -146,7 +146,7 @@ impl Notifier {
             return;
         };
         if *version <= lost.version
-            && self.table.held_by(subscriber) <= lost.others
+            && self.table.held_by(subscriber).count <= lost.others
             && catalog
                 .policy()
                 .oversees(&census.question.viewer, subscriber)
@@ -243,7 +243,7 @@ fn progress(
                 || now.as_ref().is_some_and(|now| now.etag == known.seen.etag))
     });
     let under_way = matches!(&subscription.phase, Phase::InFlight(flight)
-    if flight.ready.draft.report.updates.iter().any(|update| match &update.now {
+    if flight.ready.updates().iter().any(|update| match &update.now {
         Some(seen) => seen.source == *key && seen.version >= version,
         None => held.is_some_and(|known| known.seen.name == update.name),
     }));

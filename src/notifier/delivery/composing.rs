@@ -1,16 +1,22 @@
 //! Gets each distinct body made once, and keeps subscribers waiting for it out of the way.
 
-use std::{collections::VecDeque, sync::Arc, time::Duration};
+use std::{
+    collections::VecDeque,
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use foldhash::HashMap;
 
 use crate::{
     moment::Moment,
     notifier::{
-        Notifier, Output, Rendered, Report,
+        Notifier, Output, Rendered, Report, Settings,
+        fairness::CallerKey,
         state::{
             subscription::{Draft, Phase, Ready},
             table::Slot,
+            told::Update,
         },
     },
 };
@@ -20,54 +26,116 @@ const MAX_JOBS: usize = 64;
 /// Finished bodies are kept for the rest of a fan-out, within these bounds.
 const KEEP_FOR: Duration = Duration::from_secs(5);
 const MAX_KEPT: usize = 1024;
-const MAX_KEPT_BYTES: usize = 32 << 20;
+const MAX_KEPT_BYTES: usize = 16 << 20;
 const RETRY: Duration = Duration::from_secs(1);
+/// Bodies up to this size count against nobody: the limit on subscriptions bounds their sum.
+const SMALL_BODY: usize = 16 << 10;
+
+struct Job {
+    /// `None` for a listed server, which has no account.
+    payer: Option<CallerKey>,
+    waiting: Vec<Slot>,
+}
+
+/// The bodies that have been made for one caller.
+#[derive(Default)]
+struct Account {
+    has_job: bool,
+    /// A body stays in memory until each NOTIFY that carries it has been answered.
+    in_memory: Vec<Weak<Rendered>>,
+    /// The sizes of those behind a URL, and until when.
+    in_store: Vec<(usize, Moment)>,
+}
+
+impl Account {
+    /// True if anything is left.
+    fn expire(&mut self, now: Moment) -> bool {
+        self.in_memory.retain(|body| body.strong_count() > 0);
+        self.in_store.retain(|&(_, until)| now < until);
+        self.has_job || !self.in_memory.is_empty() || !self.in_store.is_empty()
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Composing {
     /// The last that was made on the spot: in a fan-out, the next is the same.
     last: Option<(Arc<Report>, Arc<Rendered>)>,
-    jobs: HashMap<Arc<Report>, Vec<Slot>>,
-    /// Waiting for a job to finish, so that theirs can start.
-    starved: VecDeque<Slot>,
+    jobs: HashMap<Arc<Report>, Job>,
+    accounts: HashMap<CallerKey, Account>,
+    accounts_expire: Moment,
     kept: HashMap<Arc<Report>, (Arc<Rendered>, Moment)>,
-    by_age: VecDeque<(Moment, Arc<Report>)>,
+    by_age: VecDeque<(Moment, Arc<Report>, usize)>,
     kept_bytes: usize,
 }
 
 impl Composing {
-    pub(crate) fn has_work(&self) -> bool {
-        !self.starved.is_empty() && self.jobs.len() < MAX_JOBS
-    }
-
     pub(crate) fn deadline(&self) -> Option<Moment> {
-        self.by_age.front().map(|&(until, _)| until)
+        self.by_age.front().map(|&(until, ..)| until)
     }
 
     pub(crate) fn expire(&mut self, now: Moment) {
         loop {
             let crowded = self.by_age.len() > MAX_KEPT || self.kept_bytes > MAX_KEPT_BYTES;
-            let Some((_, report)) = self
+            let Some((_, report, size)) = self
                 .by_age
-                .pop_front_if(|(until, _)| crowded || *until <= now)
+                .pop_front_if(|(until, ..)| crowded || *until <= now)
             else {
                 break;
             };
-            self.kept_bytes -= self
-                .kept
-                .remove(&report)
-                .map_or(0, |(rendered, _)| rendered.size());
+            self.kept.remove(&report);
+            self.kept_bytes -= size;
+        }
+        if self.accounts_expire <= now {
+            self.accounts.retain(|_, account| account.expire(now));
+            self.accounts_expire = now + KEEP_FOR;
+        }
+    }
+
+    /// A caller has one body made at a time, and none while too many await their answers.
+    pub(super) fn is_busy(&self, caller: &CallerKey, settings: &Settings) -> bool {
+        self.accounts.get(caller).is_some_and(|account| {
+            let held = account.in_memory.iter().filter_map(Weak::upgrade);
+            account.has_job || held.map(|body| body.size()).sum::<usize>() > settings.body_room()
+        })
+    }
+
+    /// The room for content behind a URL, which shrinks once the caller has filled its share.
+    pub(super) fn referred_room(&self, caller: &CallerKey, settings: &Settings) -> usize {
+        let stored = self.accounts.get(caller).map_or(0, |account| {
+            account.in_store.iter().map(|&(size, _)| size as u64).sum()
+        });
+        match stored < settings.max_bytes_per_identity.0 {
+            true => settings.body_room(),
+            false => SMALL_BODY,
         }
     }
 
     fn keep(&mut self, report: &Arc<Report>, rendered: &Arc<Rendered>, now: Moment) {
         let usable_until = now + rendered.reusable_for.min(KEEP_FOR);
-        self.kept_bytes += rendered.size();
-        let replaced = self
-            .kept
+        let size = rendered.size() + report.updates.len() * size_of::<Update>();
+        self.kept_bytes += size;
+        self.kept
             .insert(report.clone(), (rendered.clone(), usable_until));
-        self.kept_bytes -= replaced.map_or(0, |(rendered, _)| rendered.size());
-        self.by_age.push_back((now + KEEP_FOR, report.clone()));
+        self.by_age
+            .push_back((now + KEEP_FOR, report.clone(), size));
+    }
+
+    fn close_job(&mut self, payer: &CallerKey, body: Option<&Arc<Rendered>>, until: Moment) {
+        let Some(account) = self.accounts.get_mut(payer) else {
+            return;
+        };
+        account.has_job = false;
+        if let Some(body) = body {
+            if body.size() > SMALL_BODY {
+                account.in_memory.push(Arc::downgrade(body));
+            }
+            if body.referred_size() > SMALL_BODY {
+                account.in_store.push((body.referred_size(), until));
+            }
+        }
+        if account.in_memory.is_empty() && account.in_store.is_empty() {
+            self.accounts.remove(payer);
+        }
     }
 }
 
@@ -98,18 +166,22 @@ impl Notifier {
     }
 
     pub(super) fn await_body(&mut self, slot: Slot, draft: Draft) {
-        let jobs = &mut self.composing.jobs;
-        if let Some(waiting) = jobs.get_mut(&draft.report) {
-            waiting.push(slot);
-        } else if jobs.len() < MAX_JOBS {
-            jobs.insert(draft.report.clone(), vec![slot]);
+        let (composing, subscription) = (&mut self.composing, &self.table[slot]);
+        let caller = &subscription.agreement.caller.identity;
+        if let Some(job) = composing.jobs.get_mut(&draft.report) {
+            job.waiting.push(slot);
+        } else if composing.jobs.len() < MAX_JOBS && !composing.is_busy(caller, &self.settings) {
+            let payer = (!subscription.is_server).then(|| caller.clone());
+            if let Some(payer) = &payer {
+                composing.accounts.entry(payer.clone()).or_default().has_job = true;
+            }
+            let waiting = vec![slot];
+            (composing.jobs).insert(draft.report.clone(), Job { payer, waiting });
             self.outputs
-                .push_back(Output::Compose(draft.report.clone()));
+                .push_back(Output::Compose(draft.report.clone(), caller.clone()));
         } else {
             self.withdraw(slot, &draft);
-            self.composing.starved.push_back(slot);
-            self.table[slot].phase = Phase::Composing(None);
-            return;
+            return self.defer(slot);
         }
         self.table[slot].phase = Phase::Composing(Some(Box::new(draft)));
     }
@@ -119,12 +191,16 @@ impl Notifier {
         report: &Arc<Report>,
         rendered: Option<Rendered>,
     ) {
-        let Some(waiting) = self.composing.jobs.remove(report) else {
+        let Some(Job { payer, waiting }) = self.composing.jobs.remove(report) else {
             return;
         };
         let rendered = rendered.map(Arc::new);
         if let Some(rendered) = &rendered {
             self.composing.keep(report, rendered, self.now);
+        }
+        if let Some(payer) = &payer {
+            let until = self.now + self.settings.indirection_lifetime;
+            self.composing.close_job(payer, rendered.as_ref(), until);
         }
         // Each goes to the front of its queue, so the last must go first.
         for slot in waiting.into_iter().rev() {
@@ -137,11 +213,7 @@ impl Notifier {
             };
             match &rendered {
                 Some(rendered) => {
-                    let ready = Ready {
-                        draft: *draft,
-                        rendered: rendered.clone(),
-                        since: self.now,
-                    };
+                    let ready = Ready::new(*draft, rendered.clone(), self.now);
                     self.enqueue(slot, Some(Box::new(ready)), true);
                 }
                 None => {
@@ -152,15 +224,25 @@ impl Notifier {
         }
     }
 
-    pub(in crate::notifier) fn feed_composer(&mut self) {
-        for _ in self.composing.jobs.len()..MAX_JOBS {
-            let Some(slot) = self.composing.starved.pop_front() else {
-                break;
-            };
-            if self
-                .table
-                .get_mut(slot)
-                .is_some_and(|s| matches!(s.phase, Phase::Composing(None)))
+    /// Sets a subscription aside until it is its caller's turn, and the composer has room.
+    pub(super) fn defer(&mut self, slot: Slot) {
+        let subscription = &mut self.table[slot];
+        subscription.phase = Phase::Composing(None);
+        let caller = &subscription.agreement.caller.identity;
+        self.deferred.push(caller, slot, subscription.weight);
+    }
+
+    pub(in crate::notifier) fn can_resume_deferred(&self) -> bool {
+        self.composing.jobs.len() < MAX_JOBS
+            && (self.deferred).has_work(|caller| self.composing.is_busy(caller, &self.settings))
+    }
+
+    pub(in crate::notifier) fn resume_deferred(&mut self) {
+        let room = MAX_JOBS - self.composing.jobs.len();
+        for _ in 0..self.deferred.callers().min(room) {
+            let is_busy = |caller: &_| self.composing.is_busy(caller, &self.settings);
+            if let Some(slot) = self.deferred.pop(is_busy)
+                && (self.table.get(slot)).is_some_and(|s| matches!(s.phase, Phase::Composing(None)))
             {
                 self.enqueue(slot, None, true);
             }

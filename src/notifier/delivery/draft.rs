@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use foldhash::HashSet;
 
-use super::pacer::HopId;
+use super::{pacer::HopId, parts::Room};
 use crate::{
     moment::Moment,
     notifier::{
@@ -16,7 +16,11 @@ use crate::{
             told::{Difference, Inquiry, Newcomers},
         },
     },
-    sip::{flow::NextHop, header::CSeq, transaction::LIFETIME},
+    sip::{
+        flow::{NextHop, Transport},
+        header::CSeq,
+        transaction::LIFETIME,
+    },
     usage::Catalog,
     xcap::uri::DocumentKey,
 };
@@ -50,7 +54,13 @@ impl Notifier {
         if keeping.leaving && ending.is_none() {
             self.release(slot);
         } else if keeping.outdated {
+            self.table.reweigh(slot);
             self.save(slot);
+            let subscription = &self.table[slot];
+            if subscription.keeping.saves > 0 {
+                let caller = &subscription.agreement.caller.identity;
+                self.deferred.hold_until_saved(caller, subscription.weight);
+            }
         } else if !urgent && !self.table.is_due(slot) {
             self.table[slot].phase = Phase::Idle;
             if self.table.settle(slot) {
@@ -139,6 +149,9 @@ impl Notifier {
 
     pub(in crate::notifier) fn send_queued(&mut self, catalog: &Catalog) {
         for _ in 0..BUDGET {
+            if self.deferred.is_round_full() {
+                break;
+            }
             let Some(hop) = self.pacer.next_turn(self.now) else {
                 break;
             };
@@ -164,12 +177,26 @@ impl Notifier {
         };
         subscription.phase = Phase::Idle;
         if let Some(ready) = ready {
-            if self.now - ready.since < FRESH {
+            if self.now - ready.current_at < FRESH {
                 return self.send(slot, hop, *ready);
             }
             self.withdraw(slot, &ready.draft);
         }
-        let Subscription { owed, ending, .. } = self.table[slot];
+        let subscription = &self.table[slot];
+        let Subscription {
+            owed,
+            ending,
+            weight,
+            ..
+        } = *subscription;
+        if weight.is_large() {
+            let caller = &subscription.agreement.caller.identity;
+            if self.deferred.has_had_turn(caller) || self.composing.is_busy(caller, &self.settings)
+            {
+                return self.defer(slot);
+            }
+            self.deferred.charge(caller, weight);
+        }
         let Some((report, state_tag)) = self.draft(slot, catalog) else {
             return self.consider(slot);
         };
@@ -181,15 +208,7 @@ impl Notifier {
             ending,
         };
         match rendered {
-            Some(rendered) => self.send(
-                slot,
-                hop,
-                Ready {
-                    draft,
-                    rendered,
-                    since: self.now,
-                },
-            ),
+            Some(rendered) => self.send(slot, hop, Ready::new(draft, rendered, self.now)),
             None => self.await_body(slot, draft),
         }
     }
@@ -198,6 +217,7 @@ impl Notifier {
     fn draft(&mut self, slot: Slot, catalog: &Catalog) -> Option<(Report, u64)> {
         self.table.freshen(slot, catalog, &self.settings);
         let touched = self.table.touched.remove(&slot);
+        let room = self.room(&self.table[slot]);
         let subscription = &mut self.table[slot];
         let (owed, ending) = (subscription.owed, subscription.ending);
         let saved_ahead = std::mem::take(&mut subscription.keeping.saved_ahead);
@@ -222,7 +242,7 @@ impl Notifier {
         }
         subscription.owed = Owed::Changes;
         subscription.keeping.outdated |= difference.forgot;
-        let report = report(subscription, &mut difference, owed, catalog);
+        let report = report(subscription, &mut difference, owed, room, catalog);
         if subscription.told.documents().len() >= WIDE && !difference.postponed {
             self.table.touched.insert(slot, HashSet::default());
         }
@@ -232,6 +252,58 @@ impl Notifier {
             return None;
         }
         Some((report, difference.state_tag))
+    }
+
+    fn room(&self, subscription: &Subscription) -> Room {
+        let Subscription { attempts, hop, .. } = subscription;
+        let on_stream = match hop {
+            Some(NextHop::Connection(_)) => true,
+            Some(NextHop::Address(target)) => target.transport.is_stream(),
+            Some(NextHop::Name(host)) => host.transport.is_some_and(Transport::is_stream),
+            None => false,
+        };
+        let total = self.settings.body_room();
+        let found = attempts.body_room.map_or(total, |room| room.get() as usize);
+        let caller = &subscription.agreement.caller.identity;
+        Room {
+            inline_content: match (attempts.brief, on_stream) {
+                (true, _) => 0,
+                (_, true) => STREAM_ROOM.min(total),
+                (_, false) => DATAGRAM_ROOM.min(total),
+            },
+            referred_content: self.composing.referred_room(caller, &self.settings),
+            inline_body: found.min(self.settings.message_room()),
+            total,
+        }
+    }
+
+    /// Goes on with a report of which the subscriber has just been told a part.
+    pub(super) fn tell_rest(&mut self, slot: Slot, mut ready: Ready) {
+        let is_current = !self.table.is_due(slot);
+        let subscription = &mut self.table[slot];
+        // The parts of a report are not `min_interval` apart.
+        subscription.last_change_notify = Moment::default();
+        if std::mem::take(&mut ready.draft.owed) != Owed::Changes {
+            subscription.told.owe(ready.rest());
+        }
+        let terms = &subscription.agreement.terms;
+        let undisturbed = subscription.owed == Owed::Changes
+            && subscription.ending == ready.draft.ending
+            && subscription.keeping.saves == 0
+            && !subscription.keeping.leaving
+            && subscription.cseq < subscription.cseq_limit
+            && !terms.silenced
+            && terms.max_rate.is_none();
+        ready.part += 1;
+        if undisturbed && ready.part < ready.rendered.parts.len() {
+            if is_current {
+                ready.current_at = self.now;
+            }
+            self.enqueue(slot, Some(Box::new(ready)), false);
+        } else {
+            self.withdraw(slot, &ready.draft);
+            self.consider(slot);
+        }
     }
 }
 
@@ -267,13 +339,11 @@ fn report(
     subscription: &Subscription,
     difference: &mut Difference,
     owed: Owed,
+    room: Room,
     catalog: &Catalog,
 ) -> Report {
     let Subscription {
-        agreement,
-        attempts,
-        ending,
-        ..
+        agreement, ending, ..
     } = subscription;
     let terms = &agreement.terms;
     let mut updates = std::mem::take(&mut difference.updates);
@@ -300,14 +370,6 @@ fn report(
             DiffMode::Aggregate => false,
         });
     }
-    let on_stream = match &subscription.hop {
-        Some(NextHop::Connection(_)) => true,
-        Some(NextHop::Address(target)) => target.transport.is_stream(),
-        Some(NextHop::Name(host)) => host
-            .transport
-            .is_some_and(|transport| transport.is_stream()),
-        None => false,
-    };
     let full_state = !mute && matches!(owed, Owed::Answer | Owed::Restatement);
     Report {
         mode: terms.mode,
@@ -316,13 +378,7 @@ fn report(
         } else {
             terms.reference
         },
-        room: if attempts.brief {
-            0
-        } else if on_stream {
-            STREAM_ROOM
-        } else {
-            DATAGRAM_ROOM
-        },
+        room,
         full_state,
         updates,
     }

@@ -8,6 +8,7 @@ mod notify;
 pub(super) mod outage;
 mod outcome;
 pub(super) mod pacer;
+pub(super) mod parts;
 pub(super) mod report;
 pub(super) mod routes;
 

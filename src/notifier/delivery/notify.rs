@@ -1,6 +1,6 @@
 //! Writes a NOTIFY and puts it on its way.
 
-use std::time::Duration;
+use std::{num::NonZeroU32, time::Duration};
 
 use bytes::Bytes;
 
@@ -34,10 +34,13 @@ const SERVICE: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
 impl Notifier {
     pub(super) fn send(&mut self, slot: Slot, hop: HopId, mut ready: Ready) {
         let is_change = ready.draft.owed == Owed::Changes && ready.draft.ending.is_none();
-        if is_change && ready.rendered.payload.is_none() {
+        if is_change && ready.payload().is_none() {
             // The document changed, and the elements that are watched did not.
             self.confirm(slot, &ready);
-            return self.consider(slot);
+            return match ready.is_last() {
+                true => self.consider(slot),
+                false => self.tell_rest(slot, ready),
+            };
         }
         let subscription = &self.table[slot];
         let tcp_refused = subscription.attempts.tcp_refused;
@@ -75,7 +78,11 @@ impl Notifier {
             });
             transmit = self.write(slot, hop, over_tcp, &ready);
         } else if large && size > MAX_DATAGRAM {
-            return self.end(slot, Ending::TooLarge);
+            return self.shrink(slot, &ready, &transmit, MAX_DATAGRAM, Ending::TooLarge);
+        }
+        let most = self.settings.message_room();
+        if transmit.head.len() + transmit.body.len() > most && !transmit.body.is_empty() {
+            return self.shrink(slot, &ready, &transmit, most, Ending::OverMaxSize);
         }
         let reliable = !matches!(transmit.link, Link::Datagram { .. });
         let timers = ClientTimers::start(
@@ -107,6 +114,22 @@ impl Notifier {
             ),
         };
         subscription.phase = Phase::InFlight(Box::new(flight));
+    }
+
+    /// Has a report written again, in parts that leave room for the header fields.
+    fn shrink(&mut self, slot: Slot, ready: &Ready, whole: &Transmit, most: usize, why: Ending) {
+        // Rounded, so that subscribers with similar header fields still share their bodies.
+        let room = most.saturating_sub(whole.head.len()) & !31;
+        let can_be_divided = whole.body.len() <= ready.draft.report.room.inline_body
+            && (ready.payload()).is_some_and(|p| matches!(p.content_type, ContentType::Diff));
+        match u32::try_from(room).ok().and_then(NonZeroU32::new) {
+            Some(room) if can_be_divided => {
+                self.withdraw(slot, &ready.draft);
+                self.table[slot].attempts.body_room = Some(room);
+                self.consider(slot);
+            }
+            _ => self.end(slot, why),
+        }
     }
 
     /// `target` is `None` for the subscriber's own connection.
@@ -160,7 +183,7 @@ impl Notifier {
         if let Some(id) = &agreement.terms.event_id {
             head.raw(";id=").text(id);
         }
-        match ready.draft.ending.map(Ending::explain) {
+        match ready.ending().map(Ending::explain) {
             Some((parameters, why)) => {
                 head.raw("\r\nSubscription-State: terminated;")
                     .raw(parameters)
@@ -177,22 +200,17 @@ impl Notifier {
                 head.end_line();
             }
         }
-        head.raw("SIP-ETag: ")
-            .hex(&ready.draft.state_tag.to_be_bytes());
+        head.raw("SIP-ETag: ").hex(&ready.state_tag().to_be_bytes());
         head.raw("\r\nP-Asserted-Service: ").raw(SERVICE).end_line();
-        let body = ready
-            .rendered
-            .payload
-            .as_ref()
-            .map_or_else(Bytes::new, |payload| {
-                match &payload.content_type {
-                    ContentType::Diff => head.field("Content-Type", Body::MIME),
-                    ContentType::External(value) => {
-                        head.field("Content-Type", &value(&agreement.caller))
-                    }
-                };
-                payload.bytes.clone()
-            });
+        let body = ready.payload().map_or_else(Bytes::new, |payload| {
+            match &payload.content_type {
+                ContentType::Diff => head.field("Content-Type", Body::MIME),
+                ContentType::External { value, .. } => {
+                    head.field("Content-Type", &value(&agreement.caller))
+                }
+            };
+            payload.bytes.clone()
+        });
         Transmit {
             link,
             head: head.finish(body.len()),

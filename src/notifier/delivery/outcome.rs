@@ -1,6 +1,6 @@
 //! What follows from the answer to a NOTIFY, or from the lack of one.
 
-use std::time::Duration;
+use std::{num::NonZeroU32, time::Duration};
 
 use super::pacer::Echo;
 use crate::{
@@ -55,7 +55,7 @@ impl Notifier {
         };
         if status.is_success() {
             self.metrics.acknowledged.inc();
-            return self.on_delivered(slot, &flight.ready, reply);
+            return self.on_delivered(slot, flight.ready, reply);
         }
         self.metrics.refused.inc();
         if status.ends_subscription() {
@@ -72,8 +72,14 @@ impl Notifier {
             &flight,
             matches!(status, Status::TIMEOUT | Status::SERVER_TIMEOUT),
         );
-        self.table[slot].attempts.brief |=
-            matches!(status, Status::ENTITY_TOO_LARGE | Status::MESSAGE_TOO_LARGE);
+        if matches!(status, Status::ENTITY_TOO_LARGE | Status::MESSAGE_TOO_LARGE) {
+            // First the content is left out. If that is not enough, the ETags go in smaller parts.
+            let attempts = &mut self.table[slot].attempts;
+            if std::mem::replace(&mut attempts.brief, true) {
+                let quarter = u32::try_from(flight.transmit.body.len() / 4).ok();
+                attempts.body_room = quarter.and_then(NonZeroU32::new);
+            }
+        }
         if status == Status::UNAVAILABLE {
             self.on_unavailable(slot, &flight, reply.retry_after);
         } else {
@@ -95,21 +101,23 @@ impl Notifier {
         }
     }
 
-    fn on_delivered(&mut self, slot: Slot, ready: &Ready, reply: Reply) {
-        if ready.draft.ending.is_some() {
+    fn on_delivered(&mut self, slot: Slot, ready: Ready, reply: Reply) {
+        if ready.ending().is_some() {
             return self.drop_subscription(slot, format_args!("it has had its last NOTIFY"));
         }
-        self.confirm(slot, ready);
+        self.confirm(slot, &ready);
         let subscription = &mut self.table[slot];
-        subscription.attempts = Attempts::default();
-        subscription.state_tag = Some(ready.draft.state_tag);
+        let learnt = std::mem::take(&mut subscription.attempts);
+        if !ready.is_last() {
+            let attempts = &mut subscription.attempts;
+            (attempts.brief, attempts.body_room) = (learnt.brief, learnt.body_room);
+        }
+        subscription.state_tag = Some(ready.state_tag());
         subscription.last_notify = ready.since;
-        if ready.draft.owed == Owed::Changes {
+        if ready.draft.owed == Owed::Changes && !ready.draft.report.full_state {
             subscription.last_change_notify = ready.since;
             let versions = ready
-                .draft
-                .report
-                .updates
+                .updates()
                 .iter()
                 .filter_map(|update| Some(update.now.as_ref()?.version));
             versions
@@ -131,15 +139,17 @@ impl Notifier {
             subscription.keeping.outdated |=
                 std::mem::replace(&mut agreement.terms.max_rate, rate) != rate;
         }
-        self.consider(slot);
+        match ready.is_last() {
+            true => self.consider(slot),
+            false => self.tell_rest(slot, ready),
+        }
     }
 
     pub(super) fn confirm(&mut self, slot: Slot, ready: &Ready) {
         let subscription = &mut self.table[slot];
-        subscription.policy_changed = false;
-        subscription.keeping.outdated |= subscription
-            .told
-            .confirm(&ready.draft.report.updates, &ready.rendered.contents);
+        subscription.policy_changed &= !ready.is_last();
+        subscription.keeping.outdated |=
+            subscription.told.confirm(ready.updates(), ready.contents());
     }
 
     pub(in crate::notifier) fn on_loss(&mut self, ticket: Ticket, loss: Loss) {
@@ -327,9 +337,7 @@ impl Notifier {
     fn take_back(&mut self, slot: Slot, flight: &Flight, may_have_arrived: bool) {
         self.withdraw(slot, &flight.ready.draft);
         if may_have_arrived {
-            self.table[slot]
-                .told
-                .doubt(&flight.ready.draft.report.updates);
+            self.table[slot].told.doubt(flight.ready.updates());
         }
     }
 

@@ -1,13 +1,13 @@
 //! What a NOTIFY says, and its body. Equal reports share one body.
 
-use std::{cell::LazyCell, fmt, hash::BuildHasher, sync::Arc, time::Duration};
+use std::{fmt, sync::Arc, time::Duration};
 
 use bytes::Bytes;
-use foldhash::HashSet;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
+use super::parts::{Part, Parts, Room, Written};
 use crate::{
-    diff::{Body, Component, Item, Patch, Presence},
+    diff::{Component, Item, Patch, Presence},
     notifier::state::{
         terms::{DiffMode, Reference},
         told::{Content, Update},
@@ -15,7 +15,7 @@ use crate::{
     usage::{Caller, Seen, View},
     xcap::{
         ETag, Version,
-        node::{NodeKind, NodeSelector},
+        node::NodeKind,
         uri::{DocumentName, NodeAddress, Resource, XcapRoot},
     },
 };
@@ -23,14 +23,13 @@ use crate::{
 /// A longer report is written off the SIP loop.
 const MAX_QUICK: usize = 64;
 
-/// The updates for one NOTIFY, and how they are to be put.
+/// The updates that a subscriber is due, and how they are to be put.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Report {
     pub(in crate::notifier) updates: SmallVec<[Update; 1]>,
     pub(in crate::notifier) mode: DiffMode,
     pub(in crate::notifier) reference: Reference,
-    /// The bytes that the transport has for a body.
-    pub(in crate::notifier) room: usize,
+    pub(crate) room: Room,
     /// Has a body even if there is nothing to list.
     pub(in crate::notifier) full_state: bool,
 }
@@ -47,7 +46,8 @@ pub(crate) enum Need<'a> {
     },
     Component {
         of: &'a Seen,
-        node: &'a NodeAddress,
+        node: &'a Arc<NodeAddress>,
+        held: Content,
     },
 }
 
@@ -66,21 +66,23 @@ pub(crate) enum Material {
     #[default]
     Nothing,
     Steps(Arc<[Step]>),
-    Component(Arc<Component>),
+    /// The component itself may be left out if it is held already, or is an element.
+    Component(Content, Option<Arc<Component>>),
 }
 
-/// An `xcap-diff` document.
-pub(crate) struct Written {
-    pub(crate) xml: Vec<u8>,
-    pub(crate) by_reference: bool,
-}
+/// What one update comes to in a body.
+pub(super) type Items<'a> = SmallVec<[Item<'a>; 1]>;
 
 /// The Content-Type of a body.
 #[derive(Clone)]
 pub(crate) enum ContentType {
     Diff,
-    /// Gives the value for one subscriber, since its URL may work for that one alone.
-    External(Arc<dyn Fn(&Caller) -> String + Send + Sync>),
+    External {
+        /// Gives the value for one subscriber, since its URL may work for that one alone.
+        value: Arc<dyn Fn(&Caller) -> String + Send + Sync>,
+        /// Of what the URL serves.
+        size: usize,
+    },
 }
 
 /// A body, ready to send.
@@ -90,13 +92,13 @@ pub(crate) struct Payload {
     pub(crate) bytes: Bytes,
 }
 
-/// A report's body, and what a subscriber holds once it has read it.
-#[derive(Default)]
+/// A report's bodies, and what a subscriber holds once it has read them.
 pub(crate) struct Rendered {
-    /// `None` if there is nothing to say.
-    pub(crate) payload: Option<Payload>,
+    /// At least one.
+    pub(in crate::notifier) parts: Parts<Payload>,
     /// For how long others with the same report may be sent this.
-    pub(crate) reusable_for: Duration,
+    pub(in crate::notifier) reusable_for: Duration,
+    /// One for each update, or none if there are no elements and attributes.
     pub(in crate::notifier) contents: Vec<Content>,
 }
 
@@ -107,10 +109,30 @@ impl fmt::Debug for Rendered {
 }
 
 impl Rendered {
-    pub(in crate::notifier) fn size(&self) -> usize {
-        self.payload
-            .as_ref()
-            .map_or(0, |payload| payload.bytes.len())
+    fn payloads(&self) -> impl Iterator<Item = &Payload> {
+        self.parts.iter().filter_map(|part| part.body.as_ref())
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.payloads().map(|payload| payload.bytes.len()).sum()
+    }
+
+    /// The bytes that it keeps in the store.
+    pub(super) fn referred_size(&self) -> usize {
+        let size = |payload: &Payload| match payload.content_type {
+            ContentType::Diff => 0,
+            ContentType::External { size, .. } => size,
+        };
+        self.payloads().map(size).sum()
+    }
+}
+
+impl Material {
+    fn content(&self) -> Content {
+        match self {
+            Self::Component(content, _) => *content,
+            _ => Content::Absent,
+        }
     }
 }
 
@@ -120,7 +142,11 @@ impl Report {
         self.updates
             .iter()
             .map(|update| match (&update.entry.resource, &update.now) {
-                (Some(Resource::Node(_, node)), Some(of)) => Need::Component { of, node },
+                (Some(Resource::Node(_, node)), Some(of)) => Need::Component {
+                    of,
+                    node,
+                    held: update.held,
+                },
                 (_, Some(to)) if self.mode != DiffMode::NoPatching => {
                     match update.base.zip(update.previous) {
                         Some(from) => Need::Patches {
@@ -135,156 +161,111 @@ impl Report {
             })
     }
 
-    /// The documents that the body tells of, each with its view unless it is gone.
-    pub(crate) fn mentions(&self) -> Vec<(DocumentName, Option<View>)> {
+    /// The most patches and elements that a body could hold, in bytes.
+    pub(crate) fn content_room(&self) -> usize {
+        match self.reference {
+            Reference::Never => self.room.inline_content,
+            _ => self.room.referred_content,
+        }
+    }
+
+    /// The documents that the first updates tell of, each with its view unless it is gone.
+    pub(crate) fn mentions(&self, end: usize) -> Vec<(DocumentName, Option<View>)> {
         let mention = |update: &Update| {
             (
                 update.name.clone(),
                 update.now.as_ref().map(|now| now.view.clone()),
             )
         };
-        self.updates.iter().map(mention).collect()
+        let mut mentions: Vec<_> = self.updates[..end].iter().map(mention).collect();
+        mentions.dedup();
+        mentions
     }
 
-    /// The body, if it can be made here and now.
-    pub(in crate::notifier) fn render_quickly(&self, root: &XcapRoot) -> Option<Rendered> {
+    /// The bodies, if they can be made here and now.
+    pub(super) fn render_quickly(&self, root: &XcapRoot) -> Option<Rendered> {
         let quick = self.updates.len() <= MAX_QUICK
             && self.reference != Reference::Always
             && self.needs().all(|need| matches!(need, Need::Nothing));
-        match quick.then(|| self.write(root, &[]))? {
-            Some(Written {
-                by_reference: true, ..
-            }) => None,
-            written => Some(self.rendered(&[], written.map(Written::inline), Duration::MAX)),
+        let materials: SmallVec<[_; 4]> =
+            quick.then(|| smallvec![Material::Nothing; self.updates.len()])?;
+        match self.write(root, &materials) {
+            Written::Inline(parts) => Some(self.inline(&materials, parts)),
+            Written::ByReference { .. } => None,
         }
     }
 
-    /// `materials` answer `needs`; any that are missing count as nothing.
-    pub(crate) fn write(&self, root: &XcapRoot, materials: &[Material]) -> Option<Written> {
-        let items = self.items(materials, false);
-        if items.is_empty() && !self.full_state {
-            return None;
-        }
-        let xml = Body::write(root.as_str(), &items);
-        let fits = xml.len() <= self.room;
-        Some(match self.reference {
-            Reference::Never if fits => Written {
-                xml,
-                by_reference: false,
-            },
-            Reference::Never => Written {
-                xml: Body::write(root.as_str(), &self.items(materials, true)),
-                by_reference: false,
-            },
-            Reference::IfNeeded => Written {
-                by_reference: !fits || items.iter().any(has_content),
-                xml,
-            },
-            Reference::Always => Written {
-                xml,
-                by_reference: true,
-            },
-        })
+    pub(crate) fn inline(&self, materials: &[Material], parts: Parts<Vec<u8>>) -> Rendered {
+        let part = |Part { body, end }: Part<Vec<u8>>| Part {
+            body: body.map(|xml| Payload {
+                content_type: ContentType::Diff,
+                bytes: xml.into(),
+            }),
+            end,
+        };
+        let parts = parts.into_iter().map(part).collect();
+        self.rendered(materials, parts, Duration::MAX)
     }
 
     pub(crate) fn rendered(
         &self,
         materials: &[Material],
-        payload: Option<Payload>,
+        parts: Parts<Payload>,
         reusable_for: Duration,
     ) -> Rendered {
         let nodes = self.updates.iter().any(|update| update.entry.is_node());
-        let contents = (0..self.updates.len())
-            .take_while(|_| nodes)
-            .map(|at| content(materials.get(at)));
+        let materials = materials.iter().take_while(|_| nodes);
         Rendered {
-            payload,
+            parts,
             reusable_for,
-            contents: contents.collect(),
+            contents: materials.map(Material::content).collect(),
         }
     }
 
-    /// `brief` leaves out patches and elements (RFC 5875 §4.7).
-    fn items<'a>(&'a self, materials: &'a [Material], brief: bool) -> Vec<Item<'a>> {
-        let mut items = Vec::with_capacity(self.updates.len());
-        // A new list can move a document from one entry to another, which is no removal.
-        let present: LazyCell<HashSet<_>, _> = LazyCell::new(|| {
-            let updates = self.updates.iter().filter(|update| update.now.is_some());
-            updates.map(Update::sel).collect()
-        });
-        for (index, update) in self.updates.iter().enumerate() {
+    /// `brief` leaves out patches and elements.
+    pub(super) fn items<'a>(&'a self, materials: &'a [Material], brief: bool) -> Vec<Items<'a>> {
+        let mut present = None;
+        let items = |(update, material): (&'a Update, &'a Material)| {
             let sel = update.sel();
-            if update.now.is_none() && present.contains(sel) {
-                continue;
+            if update.now.is_some() {
+                present = Some(sel);
+            } else if present == Some(sel) {
+                // It has moved from one entry to another, which is no removal.
+                return Items::new();
             }
-            match (&update.entry.resource, materials.get(index)) {
-                (Some(Resource::Node(..)), material) if content(material) == update.held => {}
-                (Some(Resource::Node(_, node)), material) => {
-                    let selector = NodeSelector::parse(&node.selector, node.query.as_deref(), "");
-                    let attribute =
-                        selector.is_ok_and(|selector| selector.kind() == NodeKind::Attribute);
+            let document = |previous, new, patch| Item::Document {
+                sel,
+                previous,
+                new,
+                patch,
+            };
+            match (&update.entry.resource, material) {
+                (Some(Resource::Node(..)), _) if material.content() == update.held => Items::new(),
+                (Some(Resource::Node(_, node)), _) => {
+                    let attribute = NodeKind::of(&node.selector) == NodeKind::Attribute;
                     let presence = match material {
-                        Some(Material::Component(_)) if brief && !attribute => Presence::LeftOut,
-                        Some(Material::Component(component)) => Presence::Content(component),
+                        Material::Component(_, Some(component)) if attribute || !brief => {
+                            Presence::Content(component)
+                        }
+                        Material::Component(..) => Presence::LeftOut,
                         _ => Presence::Removed,
                     };
-                    items.push(if attribute {
-                        Item::Attribute { sel, presence }
-                    } else {
-                        Item::Element { sel, presence }
-                    });
+                    smallvec![match attribute {
+                        true => Item::Attribute { sel, presence },
+                        false => Item::Element { sel, presence },
+                    }]
                 }
-                (_, Some(Material::Steps(steps))) if !brief => {
-                    items.extend(steps.iter().map(|step| {
-                        let (previous, new) = (Some(step.previous), Some(step.new));
-                        Item::Document {
-                            sel,
-                            previous,
-                            new,
-                            patch: step.patch.as_deref(),
-                        }
-                    }))
-                }
+                (_, Material::Steps(steps)) if !brief => (steps.iter())
+                    .map(|step| {
+                        document(Some(step.previous), Some(step.new), step.patch.as_deref())
+                    })
+                    .collect(),
                 _ => {
                     let new = update.now.as_ref().map(|now| now.etag);
-                    items.push(Item::Document {
-                        sel,
-                        previous: update.previous,
-                        new,
-                        patch: None,
-                    });
+                    smallvec![document(update.previous, new, None)]
                 }
             }
-        }
-        items
-    }
-}
-
-impl Written {
-    pub(crate) fn inline(self) -> Payload {
-        Payload {
-            content_type: ContentType::Diff,
-            bytes: self.xml.into(),
-        }
-    }
-}
-
-fn content(material: Option<&Material>) -> Content {
-    match material {
-        Some(Material::Component(component)) => {
-            let hash = foldhash::quality::FixedState::default().hash_one(component);
-            let [digest @ .., _, _] = hash.to_le_bytes();
-            Content::Digest(digest)
-        }
-        _ => Content::Absent,
-    }
-}
-
-fn has_content(item: &Item<'_>) -> bool {
-    match item {
-        Item::Document { patch, .. } => patch.is_some_and(|patch| !patch.is_empty()),
-        Item::Element { presence, .. } | Item::Attribute { presence, .. } => {
-            matches!(presence, Presence::Content(_))
-        }
+        };
+        self.updates.iter().zip(materials).map(items).collect()
     }
 }

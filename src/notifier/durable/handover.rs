@@ -72,6 +72,7 @@ impl Notifier {
             && settled_at.is_some_and(|version| told.recognise(&inquiry, version));
         if !settled {
             *owed = Owed::Restatement;
+            told.share_names(catalog);
         }
         let slot = self.table.insert(subscription, catalog, &self.settings);
         if settled {

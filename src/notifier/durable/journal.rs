@@ -173,6 +173,8 @@ impl Notifier {
                 claims: mem::take(&mut journal.claims),
             };
             self.outputs.push_back(Output::Save(batch));
+            self.waiting_requests.on_batch_sent();
+            self.deferred.on_batch_sent();
         }
     }
 
@@ -207,6 +209,8 @@ impl Notifier {
     }
 
     pub(in crate::notifier) fn on_saved(&mut self, success: bool, catalog: &Catalog) {
+        self.waiting_requests.on_batch_done(success);
+        self.deferred.on_batch_done(success);
         let mut sequels = self.journal.sent.take().unwrap_or_default();
         if success {
             for sequel in sequels {

@@ -36,6 +36,15 @@ pub(in crate::notifier) enum Watching {
     Unlisted(Option<Direct>),
 }
 
+impl Watching {
+    pub(in crate::notifier) fn entries(&self) -> &[Entry] {
+        match self {
+            Self::List(entries) => entries,
+            Self::Unlisted(_) => &[],
+        }
+    }
+}
+
 /// A SUBSCRIBE that is in order as far as can be told without state.
 #[derive(Debug)]
 pub(in crate::notifier) struct Petition {

@@ -7,3 +7,4 @@ pub(super) mod terms;
 pub(super) mod timers;
 pub(super) mod told;
 pub(super) mod watch;
+pub(super) mod weight;

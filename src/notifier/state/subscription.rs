@@ -1,15 +1,20 @@
 //! One subscription.
 
-use std::{sync::Arc, time::Duration};
+use std::{num::NonZeroU32, ops::Range, sync::Arc, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{terms::Terms, told::Told, watch::Watch};
+use super::{
+    terms::Terms,
+    told::{Content, Told, Update},
+    watch::Watch,
+    weight::Weight,
+};
 use crate::{
     identity::Identity,
     moment::Moment,
     notifier::{
-        Rendered, Report, Settings, ShardId, SubscriptionId,
+        Payload, Rendered, Report, Settings, ShardId, SubscriptionId,
         delivery::{
             liveness::HopChecks,
             pacer::{Class, HopId, Position},
@@ -91,6 +96,7 @@ pub(crate) enum Ending {
     /// Too many NOTIFYs were refused.
     GivenUp,
     TooLarge,
+    OverMaxSize,
     /// By an operator, who lets the subscriber come back or tells it not to.
     Deactivated,
     Rejected,
@@ -111,6 +117,10 @@ impl Ending {
             ),
             Self::Deactivated => ("reason=deactivated", Some("ended by an administrator")),
             Self::Rejected => ("reason=rejected", Some("ended by an administrator")),
+            Self::OverMaxSize => (
+                "reason=rejected",
+                Some("one item does not fit a NOTIFY (notify.max_size)"),
+            ),
             Self::TooLarge => (
                 "reason=rejected",
                 Some("the NOTIFY does not fit UDP: use TCP, or accept message/external-body"),
@@ -146,8 +156,62 @@ pub(crate) struct Draft {
 pub(crate) struct Ready {
     pub(crate) draft: Draft,
     pub(crate) rendered: Arc<Rendered>,
-    /// When the body was made; in flight, when it was sent.
+    /// Which of the bodies it has.
+    pub(crate) part: usize,
+    /// When the draft was last known to be current.
+    pub(crate) current_at: Moment,
+    /// In flight, when it was sent.
     pub(crate) since: Moment,
+}
+
+impl Ready {
+    pub(crate) fn new(draft: Draft, rendered: Arc<Rendered>, now: Moment) -> Self {
+        Self {
+            draft,
+            rendered,
+            part: 0,
+            current_at: now,
+            since: now,
+        }
+    }
+
+    fn range(&self) -> Range<usize> {
+        let parts = &self.rendered.parts;
+        self.part
+            .checked_sub(1)
+            .map_or(0, |before| parts[before].end)..parts[self.part].end
+    }
+
+    pub(crate) fn payload(&self) -> Option<&Payload> {
+        self.rendered.parts[self.part].body.as_ref()
+    }
+
+    /// Those that this NOTIFY tells.
+    pub(crate) fn updates(&self) -> &[Update] {
+        &self.draft.report.updates[self.range()]
+    }
+
+    pub(crate) fn contents(&self) -> &[Content] {
+        self.rendered.contents.get(self.range()).unwrap_or_default()
+    }
+
+    /// Those that are left for later NOTIFYs.
+    pub(crate) fn rest(&self) -> &[Update] {
+        &self.draft.report.updates[self.range().end..]
+    }
+
+    pub(crate) fn is_last(&self) -> bool {
+        self.rest().is_empty()
+    }
+
+    pub(crate) fn ending(&self) -> Option<Ending> {
+        self.draft.ending.filter(|_| self.is_last())
+    }
+
+    /// Only the last part may have the tag of the whole state (RFC 5839 §6.1).
+    pub(crate) fn state_tag(&self) -> u64 {
+        self.draft.state_tag ^ (self.rest().len() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
 }
 
 /// A NOTIFY that awaits its answer.
@@ -204,6 +268,8 @@ pub(crate) struct Attempts {
     pub(crate) tcp_refused: bool,
     /// The subscriber found a body too large.
     pub(crate) brief: bool,
+    /// What a body may take, once one has been too large.
+    pub(crate) body_room: Option<NonZeroU32>,
     pub(crate) not_before: Moment,
 }
 
@@ -232,6 +298,7 @@ pub(crate) struct Subscription {
     pub(crate) ends_at: Moment,
     pub(crate) is_server: bool,
     pub(crate) told: Told,
+    pub(crate) weight: Weight,
     /// The policy has changed since it was last up to date, so its rights may have had a gap.
     pub(crate) policy_changed: bool,
     /// The SIP-ETag that it last confirmed.
@@ -264,6 +331,7 @@ impl Subscription {
             ends_at: Moment::default(),
             is_server: false,
             told: Told::default(),
+            weight: Weight::default(),
             policy_changed: false,
             state_tag: None,
             cseq: 0,
@@ -276,6 +344,10 @@ impl Subscription {
             attempts: Attempts::default(),
             keeping: Keeping::default(),
         }
+    }
+
+    pub(crate) fn weigh(&self) -> Weight {
+        Weight::of_entries(&self.agreement.watch.entries) + Weight::of_documents(&self.told)
     }
 
     /// Whether its next NOTIFY is exempt from the limits on rate.

@@ -12,6 +12,7 @@ use slab::Slab;
 use super::{
     pool::Pool,
     subscription::{Agreement, Subscription},
+    weight::Weight,
 };
 use crate::{
     identity::Identity,
@@ -34,6 +35,13 @@ impl Slot {
     }
 }
 
+/// All the subscriptions of one identity.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Totals {
+    pub(crate) count: u32,
+    pub(crate) weight: Weight,
+}
+
 /// The flags are bit sets, so that a change marks a million watchers without visiting them.
 #[derive(Default)]
 pub(crate) struct Table {
@@ -43,7 +51,7 @@ pub(crate) struct Table {
     by_id: HashMap<SubscriptionId, Slot>,
     by_topic: BTreeSet<(Topic, Slot)>,
     by_end: BTreeSet<(Moment, Slot)>,
-    per_identity: HashMap<Identity, u32>,
+    per_identity: HashMap<Identity, Totals>,
     pub(crate) pool: Pool,
     /// Something that it watches may have changed since its last draft.
     due: FixedBitSet,
@@ -100,18 +108,34 @@ impl Table {
             .map(|boxed| &mut **boxed)
     }
 
-    pub(crate) fn held_by(&self, identity: &Identity) -> u32 {
-        self.per_identity.get(identity).copied().unwrap_or(0)
+    pub(crate) fn held_by(&self, identity: &Identity) -> Totals {
+        self.per_identity.get(identity).copied().unwrap_or_default()
+    }
+
+    /// Call it when the entries or the documents under them have changed.
+    pub(crate) fn reweigh(&mut self, slot: Slot) {
+        let subscription = &mut self.subscriptions[slot.index()];
+        let now = subscription.weigh();
+        let before = std::mem::replace(&mut subscription.weight, now);
+        let identity = subscription.agreement.caller.identity.as_ref();
+        if now != before
+            && let Some(totals) = identity.and_then(|identity| self.per_identity.get_mut(identity))
+        {
+            totals.weight = totals.weight - before + now;
+        }
     }
 
     pub(crate) fn insert(
         &mut self,
-        subscription: Subscription,
+        mut subscription: Subscription,
         catalog: &Catalog,
         settings: &Settings,
     ) -> Slot {
+        subscription.weight = subscription.weigh();
         if let Some(identity) = &subscription.agreement.caller.identity {
-            *self.per_identity.entry(identity.clone()).or_default() += 1;
+            let totals = self.per_identity.entry(identity.clone()).or_default();
+            totals.count += 1;
+            totals.weight += subscription.weight;
         }
         let id = subscription.id;
         let slot = Slot(self.subscriptions.insert(Box::new(subscription)) as u32);
@@ -153,12 +177,14 @@ impl Table {
             flags.remove(slot.index());
         }
         let identity = subscription.agreement.caller.identity.clone();
-        if let Some(Entry::Occupied(mut count)) =
+        if let Some(Entry::Occupied(mut entry)) =
             identity.map(|identity| self.per_identity.entry(identity))
         {
-            *count.get_mut() -= 1;
-            if *count.get() == 0 {
-                count.remove();
+            let totals = entry.get_mut();
+            totals.count -= 1;
+            totals.weight -= subscription.weight;
+            if totals.count == 0 {
+                entry.remove();
             }
         }
         subscription

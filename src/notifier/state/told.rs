@@ -1,11 +1,17 @@
 //! What a subscriber was last told, and how that differs from now.
 
+use std::{
+    hash::{BuildHasher, RandomState},
+    sync::LazyLock,
+};
+
 use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use super::watch::{Entry, EntryId, Watch};
 use crate::{
+    diff::Component,
     usage::{Caller, Catalog, Seen, View},
     xcap::{
         ETag, Version,
@@ -35,6 +41,15 @@ pub(crate) enum Content {
     Digest([u8; 6]),
     #[default]
     Unknown,
+}
+
+impl Content {
+    /// Keyed afresh in each process, so that nobody can write two components with one digest.
+    pub(crate) fn of(component: &Component) -> Self {
+        static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+        let [digest @ .., _, _] = KEY.hash_one(component).to_le_bytes();
+        Self::Digest(digest)
+    }
 }
 
 /// One document under one entry.
@@ -190,6 +205,7 @@ impl Told {
         difference
             .updates
             .sort_by_key(|update| entries.find(update.entry.id).map(|(place, _)| place));
+        pair_moves(&mut difference.updates);
         Difference {
             state_tag,
             ..difference
@@ -234,6 +250,29 @@ impl Told {
         for update in updates {
             if let Some(known) = self.find(update) {
                 known.certainty = Certainty::Unsure;
+            }
+        }
+    }
+
+    /// These must be told, even if they are just as the subscriber last heard of them.
+    pub(crate) fn owe(&mut self, updates: &[Update]) {
+        for update in updates {
+            if let Some(known) = self.find(update)
+                && known.certainty == Certainty::Told
+            {
+                known.certainty = Certainty::Unsure;
+            }
+        }
+    }
+
+    /// Keeps each name once, where a stored record has spelt it out for every entry.
+    pub(crate) fn share_names(&mut self, catalog: &Catalog) {
+        for Known { seen, .. } in &mut self.0 {
+            if let Some(key) = catalog.key(seen.source.as_str()) {
+                if seen.name.as_str() == key.as_str() {
+                    seen.name = key.to_name();
+                }
+                seen.source = key.clone();
             }
         }
     }
@@ -296,6 +335,26 @@ fn update(entry: &Entry, known: &Known, now: Option<Seen>, inquiry: &Inquiry<'_>
     }
 }
 
+/// Where a document has moved from one entry to another, puts its removal from the old right after
+/// its update under the new. No NOTIFY may tell the one without the other.
+fn pair_moves(updates: &mut SmallVec<[Update; 1]>) {
+    if updates.len() < 2 || updates.iter().all(|update| update.now.is_some()) {
+        return;
+    }
+    let places = updates.iter().enumerate();
+    let present = places.clone().filter(|(_, update)| update.now.is_some());
+    let present: HashMap<_, _> = present.map(|(at, update)| (update.sel(), at)).collect();
+    let order = |(at, update): (usize, &Update)| {
+        let twin = present.get(update.sel()).filter(|_| update.now.is_none());
+        twin.map_or((at, false), |&twin| (twin, true))
+    };
+    let order: Vec<_> = places.map(order).collect();
+    drop(present);
+    let mut ordered: Vec<_> = order.into_iter().zip(updates.drain(..)).collect();
+    ordered.sort_by_key(|(order, _)| *order);
+    updates.extend(ordered.into_iter().map(|(_, update)| update));
+}
+
 fn is_passed_over(entry: &Entry, source: &DocumentKey, inquiry: &Inquiry<'_>) -> bool {
     matches!((&entry.resource, inquiry.touched), (Some(Resource::Collection(collection)), Some(touched))
         if !touched.contains(source) && !inquiry.catalog.is_derived(collection))
@@ -318,16 +377,25 @@ fn survey(inquiry: &Inquiry<'_>) -> SmallVec<[Known; 4]> {
     };
     let (mut found, mut nodes) = (SmallVec::<[Known; 4]>::new(), Vec::new());
     let mut collections = SmallVec::<[_; 4]>::new();
+    // Many entries can spell one name, and each name is looked up once.
+    let is_short = watch.entries.len() <= FEW;
+    let (mut documents, mut listed) = (HashMap::default(), HashSet::default());
+    let mut see = |name| match is_short {
+        true => catalog.see(name, caller),
+        false => Option::clone(
+            documents
+                .entry(name)
+                .or_insert_with(|| catalog.see(name, caller)),
+        ),
+    };
     for entry in &watch.entries {
         match &entry.resource {
-            Some(Resource::Document(name)) => {
-                found.extend(catalog.see(name, caller).map(|s| untold(entry, s)))
+            Some(Resource::Document(name)) => found.extend(see(name).map(|s| untold(entry, s))),
+            Some(Resource::Node(name, _)) => nodes.extend(see(name).map(|s| untold(entry, s))),
+            Some(Resource::Collection(collection)) if is_short || listed.insert(collection) => {
+                collections.push((entry, collection));
             }
-            Some(Resource::Node(name, _)) => {
-                nodes.extend(catalog.see(name, caller).map(|s| untold(entry, s)))
-            }
-            Some(Resource::Collection(collection)) => collections.push((entry, collection)),
-            None => {}
+            _ => {}
         }
     }
     // Whatever is always looked at in full comes first, so that it keeps the documents it shares.

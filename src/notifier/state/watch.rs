@@ -142,6 +142,13 @@ impl Watch {
         }
     }
 
+    /// Whether these entries name nothing that is not watched already.
+    pub(crate) fn covers(&self, entries: &[Entry]) -> bool {
+        let watched: HashSet<_> = self.resources().collect();
+        let mut resources = entries.iter().filter_map(|entry| entry.resource.as_ref());
+        resources.all(|resource| watched.contains(resource))
+    }
+
     pub(crate) fn resources(&self) -> impl Iterator<Item = &Resource> {
         self.entries
             .iter()

@@ -3,7 +3,6 @@
 use std::{
     collections::BTreeMap,
     sync::{Arc, LazyLock},
-    time::Duration,
 };
 
 use bytes::Bytes;
@@ -11,7 +10,7 @@ use bytes::Bytes;
 use crate::{
     diff::Component,
     moment::Moment,
-    notifier::{Material, Need, Recovery, Rendered, Report, Shard, Step, Written},
+    notifier::{self, Material, Need, Recovery, Rendered, Report, Shard, Step, Written},
     usage::{self, Catalog, Changed, Facts, OrganisationSettings, Policy, Seen, Stored, View},
     xcap::{
         ETag, Version,
@@ -211,7 +210,7 @@ impl Library {
             let selector = NodeSelector::parse("*/@v", None, "").unwrap();
             ["<r v='0'/>", "<r v='1'/>", "<r v='2'/>"].map(|text| {
                 let document = roxmltree::Document::parse(text).unwrap();
-                Arc::new(Component::of(&document, &selector).unwrap())
+                Arc::new(Component::of(&selector.select(&document).unwrap()).unwrap())
             })
         });
         let material = |need| match need {
@@ -220,14 +219,19 @@ impl Library {
                 self.steps(from, to, stepwise).map(Material::Steps)
             }
             Need::Component { of, .. } => (self.attribute_at(of.version))
-                .map(|value| Material::Component(VALUES[usize::from(value)].clone())),
+                .map(|value| &VALUES[usize::from(value)])
+                .map(|value| {
+                    Material::Component(notifier::Content::of(value), Some(value.clone()))
+                }),
         };
         let materials: Vec<_> = report
             .needs()
             .map(|need| material(need).unwrap_or_default())
             .collect();
-        let payload = report.write(&root(), &materials).map(Written::inline);
-        report.rendered(&materials, payload, Duration::MAX)
+        match report.write(&root(), &materials) {
+            Written::Inline(parts) => report.inline(&materials, parts),
+            Written::ByReference { .. } => unreachable!("no subscriber accepts a URL"),
+        }
     }
 
     fn steps(

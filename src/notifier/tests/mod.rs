@@ -2,6 +2,7 @@
 //!
 //! Rules and faults are named as in `tests/suite/sip`.
 
+mod fairness;
 mod hops;
 mod library;
 mod outages;

@@ -158,6 +158,11 @@ impl Rig {
         self.input(self.entrance.read(&request.text()))
     }
 
+    /// Lets nothing follow from it yet.
+    pub fn receive(&mut self, request: &Subscribe) {
+        self.give(self.entrance.read(&request.text()));
+    }
+
     pub fn reply(&mut self, notify: &Sent, status: u16) -> Vec<Sent> {
         self.reply_with(notify, status, "")
     }
@@ -224,7 +229,7 @@ impl Rig {
                     None => sent.push(Sent::read(&transmit, self.now)),
                 },
                 Output::Save(batch) => assert!(self.unsaved.replace(batch).is_none()),
-                Output::Compose(report) => {
+                Output::Compose(report, _) => {
                     let rendered = self.library.compose(&report);
                     inputs.push(Input::Composed(report, Some(rendered)));
                 }

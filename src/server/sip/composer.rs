@@ -7,24 +7,24 @@ use aws_lc_rs::digest::{SHA1_FOR_LEGACY_USE_ONLY, digest};
 use bytes::Bytes;
 use foldhash::HashMap;
 use quick_cache::{Weighter, sync::Cache};
-use tokio::task::spawn_blocking;
+use smallvec::smallvec;
 
+use super::components::{self, Allowance, Wanted};
 use crate::{
-    diff::{Body, Component, Patch},
+    diff::{Body, Patch},
     documents::{Documents, KeptBody, STORED_LIMITS},
+    identity::Identity,
     moment::Moment,
-    notifier::{ContentType, Material, Need, Payload, Rendered, Report, Step, Written},
-    usage::Seen,
+    notifier::{ContentType, Material, Need, Part, Payload, Rendered, Report, Step, Written},
+    usage::{Caller, Seen},
     xcap::{
         ETag, Version,
-        node::NodeSelector,
-        uri::{DocumentKey, NodeAddress, XcapRoot},
+        uri::{DocumentKey, XcapRoot},
     },
-    xml,
 };
 
 /// For patches that several reports need.
-const CACHE_BYTES: u64 = 64 << 20;
+const CACHE_BYTES: u64 = 16 << 20;
 
 type PatchKey = (DocumentKey, ETag, ETag);
 
@@ -55,47 +55,74 @@ impl Composer {
     }
 
     /// `None` if it should be tried again later.
-    pub(super) async fn compose(&self, report: &Arc<Report>) -> Option<Rendered> {
-        let rendered = self.try_compose(report).await;
+    pub(super) async fn compose(
+        &self,
+        report: &Arc<Report>,
+        caller: Option<&Identity>,
+    ) -> Option<Rendered> {
+        let rendered = self.try_compose(report, caller).await;
         rendered
             .inspect_err(|error| tracing::warn!("cannot make a NOTIFY body yet: {error:#}"))
             .ok()
     }
 
-    async fn try_compose(&self, report: &Arc<Report>) -> anyhow::Result<Rendered> {
-        let mut materials = Vec::new();
-        let mut nodes = HashMap::<_, Vec<_>>::default();
+    async fn try_compose(
+        &self,
+        report: &Arc<Report>,
+        caller: Option<&Identity>,
+    ) -> anyhow::Result<Rendered> {
+        let materials = self.gather(report, caller).await?;
+        Ok(match report.write(&self.root, &materials) {
+            Written::Inline(parts) => report.inline(&materials, parts),
+            Written::ByReference { xml, end } => {
+                let body = Some(self.refer(xml.into(), report, end).await?);
+                // Whoever is sent it last still has most of the time to fetch it.
+                let reusable_for = self.url_lifetime / 10;
+                report.rendered(&materials, smallvec![Part { body, end }], reusable_for)
+            }
+        })
+    }
+
+    /// What the report needs, up to the first attribute for which there is no room left.
+    async fn gather(
+        &self,
+        report: &Report,
+        caller: Option<&Identity>,
+    ) -> anyhow::Result<Vec<Material>> {
+        let mut nodes = HashMap::<_, Vec<Wanted>>::default();
         for need in report.needs() {
-            materials.push(match need {
-                Need::Nothing => Material::Nothing,
-                // ETags alone will do if history is gone or out of reach.
-                Need::Patches { from, to, stepwise } => self
-                    .steps(from, to, stepwise)
-                    .await
-                    .map_or(Material::Nothing, |steps| Material::Steps(steps.into())),
-                Need::Component { of, node } => {
-                    nodes
-                        .entry(of)
-                        .or_default()
-                        .push((materials.len(), node.clone()));
-                    Material::Nothing
-                }
-            });
-        }
-        for (document, wanted) in nodes {
-            for (place, component) in self.components(document, wanted).await? {
-                materials[place] = Material::Component(Arc::new(component));
+            if let Need::Component { of, node, held } = need {
+                nodes.entry(of).or_default().push((node.clone(), held));
             }
         }
-        let (payload, reusable_for) = match report.write(&self.root, &materials) {
-            // Whoever is sent it last still has most of the time to fetch it.
-            Some(written) if written.by_reference => (
-                Some(self.refer(written.xml.into(), report).await?),
-                self.url_lifetime / 10,
-            ),
-            written => (written.map(Written::inline), Duration::MAX),
+        let mut allowance = Allowance {
+            content: report.content_room(),
+            repeats: report.room.inline_content,
+            attributes: report.room.total,
         };
-        Ok(report.rendered(&materials, payload, reusable_for))
+        let (mut materials, mut found) = (Vec::new(), HashMap::default());
+        for need in report.needs() {
+            let material = match need {
+                Need::Nothing => None,
+                // ETags alone will do if history is gone or out of reach.
+                Need::Patches { from, to, stepwise } => {
+                    let steps = self.steps(from, to, stepwise, &mut allowance.content);
+                    steps.await.map(|steps| Material::Steps(steps.into()))
+                }
+                Need::Component { of, .. } => {
+                    if let Some(wanted) = nodes.remove(of) {
+                        if allowance.attributes == 0 {
+                            break;
+                        }
+                        let all = self.components(of, wanted, &mut allowance, caller).await?;
+                        found.insert(of, all.into_iter());
+                    }
+                    found.get_mut(of).and_then(Iterator::next)
+                }
+            };
+            materials.push(material.unwrap_or_default());
+        }
+        Ok(materials)
     }
 
     async fn steps(
@@ -103,6 +130,7 @@ impl Composer {
         (from, told): (Version, ETag),
         to: &Seen,
         stepwise: bool,
+        room: &mut usize,
     ) -> Option<Vec<Step>> {
         let versions = match stepwise {
             true => self
@@ -114,17 +142,20 @@ impl Composer {
         };
         let view = async |version| self.documents.view_at(to, version).await.ok().flatten();
         let mut before = view(from).await.filter(|(etag, _)| *etag == told)?;
-        let mut steps = Vec::new();
+        let owner = to.source.place().xui().and_then(|xui| xui.identity());
+        let (mut steps, mut left) = (Vec::new(), *room);
         for version in versions {
             let after = view(version).await?;
             // A view stays as it is through changes to the parts that it leaves out.
             if after.0 != before.0 {
                 let (old, new) = (before.1, after.1.clone());
-                let make = spawn_blocking_lazily(move || {
+                // All who watch the document share the patch, so it is its owner's work.
+                let make = self.documents.work_for(owner.as_ref(), move || {
                     Patch::between(&old, &new, &STORED_LIMITS).map(Arc::new)
                 });
                 let key = (to.source.clone(), before.0, after.0);
                 let patch = self.patches.get_or_insert_async(&key, make).await.ok()?;
+                components::take(&mut left, patch.as_deref().map_or(0, Patch::len))?;
                 steps.push(Step {
                     previous: before.0,
                     new: after.0,
@@ -133,15 +164,17 @@ impl Composer {
             }
             before = after;
         }
+        *room = left;
         (before.0 == to.etag).then_some(steps)
     }
 
-    /// Those that exist, each with the place that was given for it.
     async fn components(
         &self,
         of: &Seen,
-        wanted: Vec<(usize, NodeAddress)>,
-    ) -> anyhow::Result<Vec<(usize, Component)>> {
+        wanted: Vec<Wanted>,
+        allowance: &mut Allowance,
+        caller: Option<&Identity>,
+    ) -> anyhow::Result<Vec<Material>> {
         let view = self.documents.view_at(of, of.version).await?;
         let (_, bytes) = view.with_context(|| format!("{} has changed meanwhile", of.name))?;
         let auid = of.name.place().auid;
@@ -152,20 +185,20 @@ impl Composer {
             .default_namespace(auid)
             .unwrap_or_default()
             .to_owned();
-        spawn_blocking(move || {
-            let document = xml::parse(&bytes, &STORED_LIMITS)?;
-            let select = |(place, node): (usize, NodeAddress)| {
-                let selector =
-                    NodeSelector::parse(&node.selector, node.query.as_deref(), &namespace).ok()?;
-                Some((place, Component::of(&document, &selector)?))
-            };
-            Ok(wanted.into_iter().filter_map(select).collect())
-        })
-        .await?
+        let mut left = *allowance;
+        let find = move || {
+            (
+                components::find(&bytes, &namespace, &wanted, &mut left),
+                left,
+            )
+        };
+        let materials;
+        (materials, *allowance) = self.documents.work_for(caller, find).await?;
+        materials
     }
 
     /// RFC 4483 §5.
-    async fn refer(&self, xml: Bytes, report: &Report) -> anyhow::Result<Payload> {
+    async fn refer(&self, xml: Bytes, report: &Report, end: usize) -> anyhow::Result<Payload> {
         let (size, hash) = (
             xml.len(),
             hex::encode_upper(digest(&SHA1_FOR_LEGACY_USE_ONLY, &xml)),
@@ -176,7 +209,7 @@ impl Composer {
             .keep_body(
                 KeptBody {
                     xml,
-                    mentions: report.mentions(),
+                    mentions: report.mentions(end),
                 },
                 until,
             )
@@ -190,23 +223,16 @@ impl Composer {
             self.root.clone(),
             httpdate::fmt_http_date(until.system_time()),
         );
-        let content_type = ContentType::External(Arc::new(move |caller| {
+        let value = Arc::new(move |caller: &Caller| {
             let token = token.for_caller(caller);
             format!(
                 "message/external-body;access-type=\"URL\";URL=\"{root}~bodies/{token}\";\
                  expiration=\"{expiration}\";size={size};hash={hash}"
             )
-        }));
+        });
         Ok(Payload {
-            content_type,
+            content_type: ContentType::External { value, size },
             bytes: inner.into(),
         })
     }
-}
-
-/// Starts only when awaited, which a hit in the cache never does.
-async fn spawn_blocking_lazily<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, tokio::task::JoinError> {
-    spawn_blocking(work).await
 }

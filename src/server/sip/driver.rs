@@ -286,10 +286,11 @@ impl Driver {
                         Input::Resolved(host, resolution.unwrap_or_else(Resolution::failure))
                     });
                 }
-                Output::Compose(report) => {
+                Output::Compose(report, caller) => {
                     let composer = self.composer.clone();
                     self.spawn(async move {
-                        let rendered = unless_it_panics(composer.compose(&report)).await;
+                        let rendered =
+                            unless_it_panics(composer.compose(&report, caller.as_ref())).await;
                         Input::Composed(report, rendered.flatten())
                     });
                 }

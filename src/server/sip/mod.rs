@@ -2,6 +2,7 @@
 
 mod claims;
 mod cluster;
+mod components;
 mod composer;
 mod counting;
 mod driver;

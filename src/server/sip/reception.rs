@@ -24,6 +24,9 @@ use crate::{
 
 /// Reading a datagram up to this size takes less than handing it to another thread.
 const LIGHT: usize = 4096;
+/// Longer than a token and a radio's list. Such datagrams wait apart, and fewer of them.
+const LONG: usize = 16 << 10;
+const LONG_QUEUE: usize = 128;
 /// Datagrams that may wait for one examiner: a fifth of a second of signature checks.
 const QUEUE: usize = 2048;
 
@@ -37,7 +40,10 @@ pub(super) struct Reception {
 }
 
 /// Tasks that read long datagrams, and those with a token.
-pub(super) struct Examiners(Vec<mpsc::Sender<(Vec<u8>, Flow)>>);
+pub(super) struct Examiners {
+    usual: Vec<mpsc::Sender<(Vec<u8>, Flow)>>,
+    long: mpsc::Sender<(Vec<u8>, Flow)>,
+}
 
 impl Reception {
     pub(super) fn new(reader: Reader, gate: Arc<Gate>, tracer: Tracer, size_limit: usize) -> Self {
@@ -51,8 +57,8 @@ impl Reception {
     }
 
     pub(super) fn examiners(&self, inputs: &mpsc::Sender<Input>) -> Examiners {
-        let examiner = |_| {
-            let (sender, mut queue) = mpsc::channel::<(Vec<u8>, Flow)>(QUEUE);
+        let examiner = |room| {
+            let (sender, mut queue) = mpsc::channel::<(Vec<u8>, Flow)>(room);
             let (this, inputs) = (self.clone(), inputs.clone());
             tokio::spawn(async move {
                 while let Some((bytes, flow)) = queue.recv().await {
@@ -63,15 +69,18 @@ impl Reception {
                     {
                         break;
                     }
+                    if bytes.len() > LONG {
+                        tokio::task::yield_now().await;
+                    }
                 }
             });
             sender
         };
-        Examiners(
-            (0..std::thread::available_parallelism().map_or(1, usize::from))
-                .map(examiner)
-                .collect(),
-        )
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Examiners {
+            usual: (0..cores).map(|_| examiner(QUEUE)).collect(),
+            long: examiner(LONG_QUEUE),
+        }
     }
 
     /// `None` if an examiner has taken it, and will deliver it as an input.
@@ -92,9 +101,12 @@ impl Reception {
             return Some(self.read(bytes, &flow, None));
         }
         // A retransmission goes the same way as its original, and so cannot overtake it.
-        let choice =
-            foldhash::fast::FixedState::default().hash_one(bytes) as usize % examiners.0.len();
-        match examiners.0[choice].try_reserve() {
+        let hash = foldhash::fast::FixedState::default().hash_one(bytes) as usize;
+        let examiner = match bytes.len() > LONG {
+            true => &examiners.long,
+            false => &examiners.usual[hash % examiners.usual.len()],
+        };
+        match examiner.try_reserve() {
             Ok(place) => {
                 place.send((bytes.to_vec(), flow));
                 None

@@ -32,11 +32,17 @@ impl Postgres {
         shard: ShardId,
         from: SubscriptionId,
         limit: i64,
+        bytes: i64,
     ) -> Result<Vec<Subscription>> {
         // As a row comparison, it walks the shard's index even when the statistics are stale.
-        let select = "SELECT id, record FROM subscriptions
-                      WHERE (shard, id) >= ($1, $2) AND shard <= $1 ORDER BY shard, id LIMIT $3";
-        let rows = (self.pool.rows(select, &[&shard.sql(), &from.sql(), &limit])).await?;
+        let select = "SELECT id, record FROM (
+                          SELECT id, record, sum(octet_length(record))
+                              OVER (ORDER BY shard, id ROWS UNBOUNDED PRECEDING) AS so_far
+                          FROM subscriptions
+                          WHERE (shard, id) >= ($1, $2) AND shard <= $1 ORDER BY shard, id LIMIT $3
+                      ) AS page WHERE so_far - octet_length(record) < $4 ORDER BY id";
+        let (shard, from) = (shard.sql(), from.sql());
+        let rows = (self.pool.rows(select, &[&shard, &from, &limit, &bytes])).await?;
         rows.iter().map(subscription).collect()
     }
 

@@ -91,14 +91,23 @@ impl Sqlite {
         shard: ShardId,
         from: SubscriptionId,
         limit: i64,
+        bytes: i64,
     ) -> Result<Vec<Subscription>> {
         let read = move |db: &mut Connection| {
             let mut select = db.prepare_cached(
                 "SELECT id, record FROM subscriptions WHERE shard = ? AND id >= ?
                  ORDER BY id LIMIT ?",
             )?;
-            let page = select.query_map([shard.sql(), from.sql(), limit], subscription)?;
-            Ok(page.collect::<Result<_, _>>()?)
+            let (mut page, mut size) = (Vec::new(), 0);
+            for row in select.query_map([shard.sql(), from.sql(), limit], subscription)? {
+                let (id, record) = row?;
+                size += record.len() as i64;
+                page.push((id, record));
+                if size >= bytes {
+                    break;
+                }
+            }
+            Ok(page)
         };
         self.subscriptions.run(read).await
     }

@@ -98,7 +98,11 @@ impl Catalog {
             keys.extend(self.index.under(prefix));
             return sorted(keys);
         }
-        if who.is_administrator_of_all {
+        let is_own = place
+            .xui()
+            .zip(who.identity)
+            .is_some_and(|(xui, own)| xui.is(own));
+        if is_own || who.is_administrator_of_all {
             return self.index.under(prefix).collect();
         }
         let shelves = organisations_of(who, scheme.is_read_by_users()).map(Shelf::Organisation);

@@ -2,11 +2,13 @@
 
 mod bindings;
 mod edit;
+mod index;
 mod select;
 mod selector;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use edit::{delete, put};
+pub(crate) use index::IndexedDocument;
 pub(crate) use select::{Selected, get};
 pub(crate) use selector::{NodeKind, NodeSelector, SelectorError};

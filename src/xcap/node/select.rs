@@ -1,5 +1,7 @@
 //! Finding what a selector selects, and the body of its GET (RFC 4825 §8.3).
 
+use std::ops::Range;
+
 use roxmltree::{Attribute, Document, Node};
 
 use super::selector::{Name, NodeSelector, Step, Terminal};
@@ -16,6 +18,25 @@ pub(super) enum Match<'a, 'input> {
     None,
     One(Node<'a, 'input>),
     Several,
+}
+
+impl Selected<'_, '_> {
+    /// Where it stands in the document's text, which tells it from every other node.
+    pub(crate) fn range(&self) -> Range<usize> {
+        match self {
+            Self::Element(element) | Self::Namespaces(element) => element.range(),
+            Self::Attribute(attribute) => attribute.range(),
+        }
+    }
+}
+
+impl<'a, 'input> Match<'a, 'input> {
+    pub(super) fn one(self) -> Option<Node<'a, 'input>> {
+        match self {
+            Self::One(element) => Some(element),
+            Self::None | Self::Several => None,
+        }
+    }
 }
 
 /// The body of a GET. `None` if the selector matches nothing, or several elements at any step.
@@ -41,7 +62,14 @@ impl NodeSelector {
         &self,
         document: &'a Document<'input>,
     ) -> Option<Selected<'a, 'input>> {
-        let element = walk(document, &self.steps).ok()?;
+        self.select_in(walk(document, &self.steps).ok()?)
+    }
+
+    /// Given the element that the steps lead to.
+    pub(super) fn select_in<'a, 'input>(
+        &self,
+        element: Node<'a, 'input>,
+    ) -> Option<Selected<'a, 'input>> {
         match &self.terminal {
             Terminal::Element => Some(Selected::Element(element)),
             Terminal::Attribute(name) => name.attribute_of(element).map(Selected::Attribute),
@@ -57,10 +85,7 @@ pub(super) fn walk<'a, 'input>(
 ) -> Result<Node<'a, 'input>, usize> {
     let mut steps = steps.iter().enumerate();
     steps.try_fold(document.root(), |parent, (taken, step)| {
-        match step.apply(parent) {
-            Match::One(element) => Ok(element),
-            Match::None | Match::Several => Err(taken),
-        }
+        step.apply(parent).one().ok_or(taken)
     })
 }
 
@@ -70,12 +95,12 @@ impl Step {
         &self,
         parent: Node<'a, 'input>,
     ) -> impl DoubleEndedIterator<Item = Node<'a, 'input>> {
-        parent.children().filter(|child| {
-            child.is_element()
-                && self.name.as_ref().is_none_or(|name| {
-                    child.tag_name().name() == name.local
-                        && xml::namespace_of(*child) == name.namespace
-                })
+        (parent.children()).filter(|&child| child.is_element() && self.has_name(child))
+    }
+
+    pub(super) fn has_name(&self, element: Node) -> bool {
+        self.name.as_ref().is_none_or(|name| {
+            element.tag_name().name() == name.local && xml::namespace_of(element) == name.namespace
         })
     }
 
@@ -85,7 +110,15 @@ impl Step {
             Some(position) => (position - 1, 1),
             None => (0, usize::MAX),
         };
-        let mut matches = self.named(parent).skip(skip).take(take).filter(|element| {
+        self.among(self.named(parent).skip(skip).take(take))
+    }
+
+    /// Applies the attribute test to elements that have the right name and position.
+    pub(super) fn among<'a, 'input: 'a>(
+        &self,
+        elements: impl Iterator<Item = Node<'a, 'input>>,
+    ) -> Match<'a, 'input> {
+        let mut matches = elements.filter(|element| {
             self.test.as_ref().is_none_or(|(name, value)| {
                 name.attribute_of(*element)
                     .is_some_and(|found| found.value() == value)

@@ -15,7 +15,17 @@ fn selector(uri: &str) -> Result<NodeSelector, SelectorError> {
 
 fn read(document: &str, uri: &str) -> Option<String> {
     let document = xml::parse(document.as_bytes(), &Limits::default()).unwrap();
-    get(&document, &selector(uri).unwrap())
+    let selector = selector(uri).unwrap();
+    // Often enough that each parent on the way comes to be indexed.
+    let mut indexed = IndexedDocument::new(&document);
+    let range = |selected: Option<Selected>| selected.map(|selected| selected.range());
+    for _ in 0..12 {
+        assert_eq!(
+            range(indexed.select(&selector)),
+            range(selector.select(&document))
+        );
+    }
+    get(&document, &selector)
 }
 
 /// The new document, or the name of the conflict.

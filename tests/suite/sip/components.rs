@@ -4,7 +4,7 @@ use super::*;
 
 /// Each `<element>` or `<attribute>`, as its name and then its text or `gone`.
 #[track_caller]
-fn components(notify: &Message) -> Vec<String> {
+pub fn components(notify: &Message) -> Vec<String> {
     let diff = roxmltree::Document::parse(notify.body()).unwrap();
     let describe = |node: roxmltree::Node| {
         assert!(node.attributes().all(|a| !a.name().contains("etag")));
@@ -24,7 +24,7 @@ fn components(notify: &Message) -> Vec<String> {
         .collect()
 }
 
-fn node(selector: &str) -> String {
+pub fn node(selector: &str) -> String {
     format!("{ALICES_NOTES}/~~/{selector}")
 }
 

@@ -14,12 +14,20 @@ fn untrusted(server: &Server) -> Peer {
 
 /// As an MCPTT client subscribes: a token and a list.
 fn with_token(token: &str, entry: &str) -> Subscribe {
+    token_and_list(
+        Subscribe::list("sip:ims-user@ims.example", &[]),
+        token,
+        entry,
+    )
+}
+
+fn token_and_list(request: Subscribe, token: &str, entry: &str) -> Subscribe {
     let info = format!(
         "<mcpttinfo xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>\
          <mcptt-access-token type=\"Normal\"><mcpttString>{token}</mcpttString></mcptt-access-token>\
          </mcptt-Params></mcpttinfo>"
     );
-    Subscribe::list("sip:ims-user@ims.example", &[]).parts(&[
+    request.parts(&[
         ("application/vnd.3gpp.mcptt-info+xml", &info),
         (LIST_TYPE, &resource_list(&[entry])),
     ])
@@ -128,6 +136,34 @@ fn the_token_names_the_subscriber_and_is_not_needed_again() {
         alice.refresh(|r| r).expect(200);
         assert_eq!(sels(&alice.notify()), [ALICES_NOTES]);
     }
+}
+
+#[test]
+fn a_dialog_made_with_a_token_alone_takes_a_new_list_only_from_its_subscriber() {
+    let issuer = Issuer::es256();
+    let server = Setup::new().tokens(&issuer).start();
+    write(&server, "");
+    server.store_service_config(1);
+    let request = with_token(&issuer.token(ALICE), SERVICE_CONFIG).without(ASSERTED);
+    let mut alice = Watcher::start(&server, request);
+    let list = |request: Subscribe, entry| request.body(LIST_TYPE, &resource_list(&[entry]));
+    let signed =
+        |request: Subscribe, who| token_and_list(request, &issuer.token(who), ALICES_NOTES);
+
+    (alice.refresh(|r| list(r, ALICES_NOTES))).refused(403, "a new list needs one too");
+    for somebody_else in [
+        alice.refresh(|r| r.with(ASSERTED, OTHER_USER)),
+        alice.refresh(|r| list(r, ALICES_NOTES).with(ASSERTED, OTHER_USER)),
+        alice.refresh(|r| signed(r, OTHER_USER)),
+    ] {
+        somebody_else.refused(403, "identity that subscribed");
+    }
+    alice.refresh(|r| list(r, SERVICE_CONFIG)).expect(200);
+    assert_eq!(sels(&alice.notify()), [SERVICE_CONFIG]);
+    alice.refresh(|r| signed(r, ALICE)).expect(200);
+    assert_eq!(sels(&alice.notify()), [ALICES_NOTES]);
+    (alice.refresh(|r| list(r, SERVICE_CONFIG).with(ASSERTED, ALICE))).expect(200);
+    assert_eq!(sels(&alice.notify()), [SERVICE_CONFIG]);
 }
 
 #[test]

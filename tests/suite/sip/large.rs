@@ -37,7 +37,7 @@ fn a_large_notify_goes_over_udp_if_tcp_is_refused() {
 }
 
 #[test]
-fn a_notify_beyond_any_datagram_goes_over_tcp_or_by_reference_or_ends_the_subscription() {
+fn a_notify_beyond_any_datagram_goes_over_tcp_or_by_reference_or_in_parts() {
     let server = Server::start();
     let request = fill(&server, 300);
     let anew = |id| request.clone().with("Call-ID", id);
@@ -55,7 +55,17 @@ fn a_notify_beyond_any_datagram_goes_over_tcp_or_by_reference_or_ends_the_subscr
         .expect(200);
     assert_eq!(documents(fetched.text()).len(), 300);
 
-    let last = Watcher::start(&server, anew("neither")).first;
+    let mut neither = Watcher::start(&server, anew("neither"));
+    let parts = [neither.first.clone(), neither.notify()];
+    assert_eq!(parts.iter().flat_map(sels).count(), 300);
+}
+
+#[test]
+fn an_attribute_beyond_any_datagram_ends_the_subscription() {
+    let server = Server::start();
+    write(&server, &format!("<a k='{}'/>", "x".repeat(70_000)));
+    let entry = format!("{ALICES_NOTES}/~~/*/a/@k");
+    let last = Watcher::start(&server, Subscribe::list(ALICE, &[&entry])).first;
     assert!(last.header("Subscription-State").starts_with("terminated;"));
     assert!(last.header("Warning").contains("use TCP"));
     assert_eq!(last.body(), "");

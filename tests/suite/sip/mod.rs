@@ -4,6 +4,7 @@
 //! "OpenSIPS 117" is a fault that another server shipped. Timers are tested beside the notifier.
 
 mod addresses;
+mod budgets;
 mod components;
 mod conditional;
 mod crowd;

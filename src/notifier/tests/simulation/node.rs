@@ -252,7 +252,7 @@ impl World {
                 node.sent.extend(transmit.ticket.map(|_| sent.clone()));
                 self.send(node.run, sent);
             }
-            Output::Compose(report) => {
+            Output::Compose(report, _) => {
                 self.plan(0..slow, Happening::Node(node.run, Task::Compose(report)))
             }
             Output::Save(batch) => {

@@ -137,6 +137,8 @@ impl World {
             min_interval: Duration::from_secs(random.choice([0, 1, 5]).unwrap()),
             min_expires: Duration::from_secs(10),
             window: NonZeroU32::new(random.u32(1..4)).unwrap(),
+            // Room for one document in a NOTIFY, so that most reports are told in parts.
+            max_size: seed.is_multiple_of(3).then_some(bytesize::ByteSize(1050)),
             ..Settings::default()
         };
         let hop_outage = hop_outage(seed);

@@ -1,0 +1,140 @@
+//! Fits a report into the room that there is: first by leaving content out (RFC 5875 §4.7), then
+//! by telling it in several NOTIFYs.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::report::{Items, Material, Report};
+use crate::{
+    diff::{Body, Item, Presence},
+    notifier::state::terms::Reference,
+    xcap::uri::XcapRoot,
+};
+
+/// The bytes that a report may take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Room {
+    /// Patches and elements are left out beyond this, in NOTIFYs and behind a URL.
+    pub(crate) inline_content: usize,
+    pub(crate) referred_content: usize,
+    /// The body of one NOTIFY.
+    pub(crate) inline_body: usize,
+    /// All that is written at one time. The rest is written once that has been told.
+    pub(crate) total: usize,
+}
+
+/// The body of one NOTIFY, which tells the updates from the part before it up to `end`.
+#[derive(Clone)]
+pub(crate) struct Part<T> {
+    /// `None` if these updates leave nothing to say.
+    pub(crate) body: Option<T>,
+    pub(crate) end: usize,
+}
+
+pub(crate) type Parts<T> = SmallVec<[Part<T>; 1]>;
+
+/// `xcap-diff` documents for the first updates of a report, which is nearly always all of them.
+pub(crate) enum Written {
+    Inline(Parts<Vec<u8>>),
+    ByReference { xml: Vec<u8>, end: usize },
+}
+
+impl Report {
+    /// `materials` answer the first of `needs`, and at least one.
+    pub(crate) fn write(&self, root: &XcapRoot, materials: &[Material]) -> Written {
+        let end = materials.len();
+        let full = self.items(materials, false);
+        if full.iter().all(Items::is_empty) && !self.full_state {
+            return Written::Inline(smallvec![Part { body: None, end }]);
+        }
+        let frame = Body::frame_size(root.as_str());
+        let needed = frame + full.iter().map(size).sum::<usize>();
+        let fits = needed <= self.room.inline_content.min(self.room.inline_body);
+        let by_reference = match self.reference {
+            Reference::Never => false,
+            Reference::IfNeeded => !fits || full.iter().flatten().any(has_content),
+            Reference::Always => true,
+        };
+        let (content, body) = match by_reference {
+            true => (self.room.referred_content, self.room.total),
+            false => (self.room.inline_content, self.room.inline_body),
+        };
+        let body = body.saturating_sub(frame);
+        let items = match fits && !by_reference {
+            true => full,
+            false => choose(
+                full,
+                self.items(materials, true),
+                content.saturating_sub(frame),
+                body,
+            ),
+        };
+        let mut ends = split(&items, body);
+        let write =
+            |from: usize, end: usize| Body::write(root.as_str(), items[from..end].iter().flatten());
+        if by_reference {
+            let end = ends.next().unwrap_or(end);
+            let xml = write(0, end);
+            return Written::ByReference { xml, end };
+        }
+        let (mut parts, mut from, mut written) = (Parts::new(), 0, 0);
+        while let Some(end) = ends.next().filter(|_| written < self.room.total) {
+            let xml = write(std::mem::replace(&mut from, end), end);
+            written += xml.len();
+            let body = Some(xml);
+            parts.push(Part { body, end });
+        }
+        Written::Inline(parts)
+    }
+}
+
+fn size(items: &Items<'_>) -> usize {
+    items.iter().map(Item::size).sum()
+}
+
+/// Keeps the content of each update in turn while there is `room`, and if it fits one `body`.
+fn choose<'a>(
+    full: Vec<Items<'a>>,
+    brief: Vec<Items<'a>>,
+    room: usize,
+    body: usize,
+) -> Vec<Items<'a>> {
+    let mut spare = room.saturating_sub(brief.iter().map(size).sum());
+    let pick = |(full, brief): (Items<'a>, Items<'a>)| {
+        let whole = size(&full);
+        let left = spare.checked_sub(whole.saturating_sub(size(&brief)));
+        match left.filter(|_| whole <= body) {
+            Some(left) => {
+                spare = left;
+                full
+            }
+            None => brief,
+        }
+    };
+    full.into_iter().zip(brief).map(pick).collect()
+}
+
+/// Where each part ends. An update that fits no `body` has a part to itself, and one that says
+/// nothing stays with the one before it.
+fn split(items: &[Items<'_>], body: usize) -> impl Iterator<Item = usize> {
+    let mut next = Some(0);
+    std::iter::from_fn(move || {
+        let (from, mut used) = (next?, 0);
+        let fits = |size: &usize| {
+            let is_first = used == 0;
+            used += size;
+            is_first || *size == 0 || used <= body
+        };
+        let end = from + items[from..].iter().map(size).take_while(fits).count();
+        next = Some(end).filter(|&end| end < items.len());
+        Some(end)
+    })
+}
+
+fn has_content(item: &Item<'_>) -> bool {
+    match item {
+        Item::Document { patch, .. } => patch.is_some_and(|patch| !patch.is_empty()),
+        Item::Element { presence, .. } | Item::Attribute { presence, .. } => {
+            matches!(presence, Presence::Content(_))
+        }
+    }
+}
