@@ -126,46 +126,47 @@ pub(super) fn claim(
         return Err(Conflict::new(ConflictKind::CannotInsert, phrase)
             .with_detail("change a group's ID through its name in the owner's directory"));
     }
-    if let Some(id) = id.as_ref().filter(|_| id != grant.stored_group_id) {
-        require_own_id(policy, &grant.domains, id)?;
-    }
-    Ok(id.map(|id| {
+    let Some(id) = id else {
+        return Ok(None);
+    };
+    let is_foreign = is_foreign(policy, &grant.domains, &id);
+    let refusal = |phrase| {
         let exists = Exists {
             field: "group/list-service/@uri".into(),
-            alt_values: vec![alternative(policy, grant.key.place(), &id)],
+            alt_values: vec![alternative(policy, grant.key.place(), &id, is_foreign)],
         };
-        let kind = ConflictKind::UniquenessFailure(vec![exists]);
-        Claim {
-            name: format!("group {id}"),
-            if_taken: Conflict::new(kind, "another group has this ID"),
-        }
+        Conflict::new(ConflictKind::UniquenessFailure(vec![exists]), phrase)
+    };
+    // The same whether or not it is taken, and with an ID that the client can go on with.
+    if is_foreign && grant.stored_group_id.as_ref() != Some(&id) {
+        return Err(refusal("the group's ID is another organisation's"));
+    }
+    Ok(Some(Claim {
+        name: format!("group {id}"),
+        if_taken: refusal("another group has this ID"),
     }))
 }
 
 /// An ID is an organisation's if a user of that name would be. One that is nobody's is free to all.
-fn require_own_id(policy: &Policy, own: &Domains, id: &Identity) -> Result<(), Conflict> {
+fn is_foreign(policy: &Policy, own: &Domains, id: &Identity) -> bool {
+    let Domains::Of(own) = own else {
+        return false;
+    };
     let organisations = &policy.organisations;
-    let holder =
-        (organisations.standing(id).home).or_else(|| organisations.with_domain(id.host()?));
-    match (holder, own) {
-        (Some(holder), Domains::Of(own)) if !own.contains(&holder) => {
-            let phrase = "the group's ID is another organisation's";
-            Err(Conflict::new(ConflictKind::ConstraintFailure, phrase)
-                .with_detail("choose an ID in the domain of the owner's organisation"))
-        }
-        _ => Ok(()),
-    }
+    let by_domain = || organisations.with_domain(id.host()?);
+    (organisations.standing(id).home.or_else(by_domain)).is_some_and(|org| !own.contains(&org))
 }
 
 /// Free because it is random: the next free number would tell which others are taken.
-fn alternative(policy: &Policy, key: Place, taken: &Identity) -> String {
+fn alternative(policy: &Policy, key: Place, taken: &Identity, is_foreign: bool) -> String {
     let suffix = fastrand::u64(..) >> 16;
-    if let Some((user, host)) = taken.as_str().split_once('@') {
+    if let Some((user, host)) = taken.as_str().split_once('@').filter(|_| !is_foreign) {
         return format!("{user}-{suffix:012x}@{host}");
     }
     let organisations = &policy.organisations;
     let own = (key.xui()).and_then(|xui| organisations.ask_owner(xui, |o| o.keeps_for().next()));
-    let host = (taken.host()).or(own.map(|id| organisations.get(id).domain.as_str()));
+    let own = own.map(|id| organisations.get(id).domain.as_str());
+    let host = taken.host().filter(|_| !is_foreign).or(own);
     format!(
         "sip:group-{suffix:012x}@{}",
         host.unwrap_or("groups.invalid")

@@ -163,7 +163,8 @@ fn a_taken_id_is_refused_with_a_free_one_and_no_word_of_its_owner() {
         .get(&by_id("sip:new@example.com"))
         .by(ALICE)
         .expect(200);
-    put(TEAM).expect(200);
+    let freed = at_home(GROUPS, ALICE, "mine.xml");
+    server.store(ALICE, &freed, GROUP_TYPE, group(TEAM, &[], BOB, "Mine"));
 }
 
 #[test]
