@@ -10,6 +10,7 @@ use std::{
 use bytesize::ByteSize;
 use serde::Deserialize;
 
+use super::ProxyProtocol;
 use crate::sip::{flow::Transport, public_address::PublicAddresses};
 
 /// Where SIP is served, and how peers are found.
@@ -23,6 +24,8 @@ pub(crate) struct Settings {
     pub(crate) advertise: Option<PublicAddresses>,
     /// The address that a cluster shares, in Contact.
     pub(crate) contact: Option<PublicAddresses>,
+    /// The balancers whose connections start with a PROXY header.
+    pub(crate) proxy_protocol: ProxyProtocol,
     /// Consulted before DNS.
     pub(crate) hosts: BTreeMap<String, HostAddress>,
     /// Asked instead of the system's name servers.
@@ -49,6 +52,7 @@ impl Default for Settings {
             tls: Vec::new(),
             advertise: None,
             contact: None,
+            proxy_protocol: ProxyProtocol::default(),
             hosts: BTreeMap::new(),
             name_servers: Vec::new(),
             max_message_size: ByteSize::kib(256),

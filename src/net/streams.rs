@@ -5,7 +5,7 @@ use std::{
     net::{IpAddr, SocketAddr},
     sync::{
         Arc,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicU64, AtomicUsize, Ordering},
     },
     time::Duration,
 };
@@ -21,6 +21,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 use tokio_util::sync::CancellationToken;
 
 use super::{
+    ProxyProtocol,
     connection::{Outbox, Pump, Socket},
     settings::Settings,
 };
@@ -74,6 +75,8 @@ pub(crate) struct Streams<H: Handler> {
     stop: CancellationToken,
     runtime: tokio::runtime::Handle,
     numbers: AtomicU64,
+    /// Connections from balancers whose PROXY header has not come yet.
+    awaiting_header: AtomicUsize,
     open: DashMap<u64, Outbox>,
     by_remote: DashMap<Remote, u64>,
     per_address: DashMap<IpAddr, usize>,
@@ -97,6 +100,7 @@ impl<H: Handler> Streams<H> {
             runtime: tokio::runtime::Handle::current(),
             long_message: tokio::sync::Mutex::default(),
             numbers: AtomicU64::new(0),
+            awaiting_header: AtomicUsize::new(0),
             open: DashMap::new(),
             by_remote: DashMap::new(),
             per_address: DashMap::new(),
@@ -108,7 +112,7 @@ impl<H: Handler> Streams<H> {
         self.spawn(async move {
             loop {
                 match listener.accept().await {
-                    Ok((stream, peer)) => this.admit(stream, peer, transport),
+                    Ok((stream, peer)) => this.accepted(stream, peer, transport),
                     Err(error) => {
                         tracing::warn!("cannot accept a SIP connection: {error}");
                         // Usually a lack of descriptors, which retrying at once does not mend.
@@ -154,17 +158,36 @@ impl<H: Handler> Streams<H> {
     }
 
     fn has_room(&self) -> bool {
-        self.open.len() < self.settings.max_connections
+        self.open.len() + self.awaiting_header.load(Ordering::Relaxed)
+            < self.settings.max_connections
+    }
+
+    fn accepted(self: &Arc<Self>, mut stream: TcpStream, peer: SocketAddr, transport: Transport) {
+        if !self.settings.proxy_protocol.is_sent_by(peer.ip()) {
+            return self.admit(stream, peer, transport);
+        }
+        if !self.has_room() {
+            return log_refusal(peer, "sip.max_connections");
+        }
+        self.awaiting_header.fetch_add(1, Ordering::Relaxed);
+        let this = self.clone();
+        self.spawn(async move {
+            let (patience, key) = (this.settings.stall_timeout, "sip.proxy_protocol");
+            let client = ProxyProtocol::client(&mut stream, peer, patience, key).await;
+            this.awaiting_header.fetch_sub(1, Ordering::Relaxed);
+            if let Some(client) = client {
+                this.admit(stream, client, transport);
+            }
+        });
     }
 
     fn admit(self: &Arc<Self>, stream: TcpStream, peer: SocketAddr, transport: Transport) {
         let held = self.per_address.get(&peer.ip()).map_or(0, |count| *count);
         if !self.has_room() {
-            return tracing::warn!(%peer, "SIP connection refused: sip.max_connections is reached");
+            return log_refusal(peer, "sip.max_connections");
         }
         if held >= self.settings.max_connections_per_address && !self.handler.trusts(peer.ip()) {
-            let limit = "sip.max_connections_per_address";
-            return tracing::warn!(%peer, "SIP connection refused: {limit} is reached");
+            return log_refusal(peer, "sip.max_connections_per_address");
         }
         let target = Target {
             transport,
@@ -271,6 +294,12 @@ impl<H: Handler> Streams<H> {
             }
             pump.report_losses().await;
         });
+    }
+}
+
+fn log_refusal(peer: SocketAddr, limit: &'static str) {
+    if log_limit::allows(limit, peer.ip()) {
+        tracing::warn!(%peer, "SIP connection refused: {limit} is reached");
     }
 }
 

@@ -157,6 +157,44 @@ fn a_compressing_haproxy_leaves_the_etag_alone() {
 
 #[test]
 #[ignore = "needs haproxy"]
+fn haproxy_passes_on_each_clients_address_in_both_versions_with_and_without_tls() {
+    let authority = Authority::new();
+    let config = "sip.proxy_protocol = ['127.0.0.1']\nhttp.proxy_protocol = ['127.0.0.1']\n\
+                  access.trusted_peers = ['127.0.0.1', '127.0.0.2']";
+    let server = Setup::new().tls(&authority).config(config).start();
+    for option in ["send-proxy", "send-proxy-v2"] {
+        let sections = ["http", "https", "sip-tcp", "sip-tls"].iter().enumerate();
+        let sections = sections.map(|(at, kind)| {
+            let address = server.address(kind);
+            format!("listen {kind}\n bind {{{at}}}\n server a {address} {option} check\n")
+        });
+        let haproxy = Proxy::<4>::haproxy(&sections.collect::<String>());
+        for (host, status) in [(2, 200), (3, 403)] {
+            let tcp = |port| Port::reserve([127, 0, 0, host].into()).connect(haproxy.address(port));
+            let tls = |mut tcp| {
+                let name = "localhost".try_into().unwrap();
+                let mut tls = ClientConnection::new(authority.client_config(None), name).unwrap();
+                tls.complete_io(&mut tcp).unwrap();
+                StreamOwned::new(tls, tcp)
+            };
+            for mut http in [Connection::over(tcp(0)), Connection::over(tls(tcp(1)))] {
+                assert_eq!(http.send(&server.get(CAPS).by(ALICE)).status, status);
+            }
+            let plain = Peer::stream(tcp(2), "TCP", |tcp| tcp);
+            for mut peer in [plain, Peer::stream(tcp(3), "TLS", tls)] {
+                peer.ask(&to_notes()).expect(status);
+                if status == 200 {
+                    peer.notify();
+                }
+            }
+        }
+    }
+    // Neither the health checks nor the probes for a listening port are worth a line.
+    assert!(!server.log().contains("WARN"), "{}", server.log());
+}
+
+#[test]
+#[ignore = "needs haproxy"]
 fn haproxy_leaves_a_node_during_its_shutdown_delay_and_no_request_fails() {
     let nodes = [(); 2].map(|()| Setup::new().admin().config("shutdown_delay = '1h'").start());
     let etags =

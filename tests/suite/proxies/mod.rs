@@ -1,6 +1,7 @@
 //! Behind reverse proxies and load balancers.
 
 mod interop;
+mod proxy_protocol;
 mod shutdown;
 
 use crate::{

@@ -54,6 +54,12 @@ fn a_mistake_in_the_file_is_named_with_its_line() {
             "[access]\nadministrators = ['root']",
             ":2: \"root\" is not a sip: or tel: URI",
         ),
+        ("[sip]\nadvertise = 'a b'", ":2: \"a b\" is not a host"),
+        ("[sip.advertise]\ntsl = 'a'", ":2: unknown key `tsl`"),
+        (
+            "[sip]\nproxy_protocol = ['10/8']",
+            ":2: \"10/8\" is not an IP address",
+        ),
         // Rule 2.
         ("[http]\nxcap_root = 'http://h/?q'", "no query"),
         (
