@@ -100,9 +100,13 @@ fn explain_unknown_name(message: &str) -> Option<String> {
     })
 }
 
-/// Names a character that a word processor puts in, and that looks right on the screen.
+/// Names what comes along when text is pasted, and looks right on the screen.
 fn lookalike(text: &str, line: usize) -> Option<&'static str> {
-    text.lines().nth(line - 1)?.chars().find_map(|c| match c {
+    let line = text.lines().nth(line - 1)?;
+    if line.starts_with("```") {
+        return Some("the line is a Markdown code fence; remove it");
+    }
+    line.chars().find_map(|c| match c {
         '\u{2018}' | '\u{2019}' | '\u{201c}' | '\u{201d}' => {
             Some("the line has curly quotes; use straight ones")
         }
@@ -161,5 +165,14 @@ mod tests {
     #[test]
     fn curly_quotes_are_named() {
         assert!(complaint("listen = “x”").1.contains("curly quotes"));
+    }
+
+    #[test]
+    fn a_pasted_code_fence_is_named() {
+        assert!(
+            complaint("```toml\nlisten = 'x'\n```")
+                .1
+                .contains("code fence")
+        );
     }
 }

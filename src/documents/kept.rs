@@ -54,6 +54,9 @@ impl BodyToken {
     pub(crate) fn for_caller(&self, caller: &Caller) -> Cow<'_, str> {
         match self.personal.as_ref().zip(caller.identity.as_ref()) {
             Some((signer, identity)) => {
+                // SIP and HTTP may know a telephone number in different spellings.
+                let tel = identity.as_tel();
+                let identity = tel.as_ref().unwrap_or(identity);
                 let tag = URL_SAFE_NO_PAD.encode(signer.for_reader(&self.shared, identity));
                 format!("{}.{tag}", self.shared).into()
             }
@@ -170,7 +173,10 @@ impl Documents {
         };
         let body = self.keeper.recent.get_or_insert_async(&id, loading).await?;
         self.freshen().await;
-        let is_theirs = !self.is_personal(&body) || signer.is_for(shared, signature, reader);
+        let is_for = |reader: &Identity| signer.is_for(shared, signature, reader);
+        let is_theirs = !self.is_personal(&body)
+            || is_for(reader)
+            || reader.number().as_ref().is_some_and(is_for);
         let catalog = self.catalog();
         let may_learn =
             |(name, view): &(_, Option<_>)| catalog.may_learn(name, view.as_ref(), caller);

@@ -109,7 +109,8 @@ impl Tracer {
         let mut traces = self.0.1.lock();
         traces.retain_mut(|trace| {
             if !trace.calls.iter().any(|known| known == call) {
-                if subscriber != Some(&trace.identity) && !named.contains(&trace.identity) {
+                let mut involved = named.iter().chain(subscriber);
+                if !involved.any(|who| who.is(&trace.identity)) {
                     return !trace.sender.is_closed();
                 }
                 trace.calls.truncate(MAX_CALLS - 1);

@@ -1,6 +1,6 @@
 //! A telephone number is one user, as a `tel:` URI and as a `sip:` one with `user=phone`.
 
-use super::watch;
+use super::{BY_REFERENCE, url_of, watch};
 use crate::{
     rights::{cast::*, content::*},
     sip::{message::Document, subscribe::Subscribe},
@@ -146,6 +146,19 @@ fn a_group_and_its_rules_may_list_a_member_in_either_spelling() {
             };
             assert_eq!(told.new, Document::new("", None, Some(&seen.etag())).new);
         }
+    }
+}
+
+#[test]
+fn a_body_sent_by_reference_is_fetched_in_the_other_spelling() {
+    let server = setup().config("notify.indirection = 'always'").start();
+    let text = group("sip:team@example.com", &[PHONE, BOB], BOB, "Team");
+    server.store(CHIEF, &at_home(GROUPS, CHIEF, "team.xml"), GROUP_TYPE, text);
+    for (subscriber, reader) in [(AT_CORE, PHONE), (PHONE, AT_CORE)] {
+        let request = Subscribe::list(subscriber, &[&by_id("")]).and("Accept", BY_REFERENCE);
+        let url = url_of(&watch(&server, request).first);
+        assert_eq!(status(&server, reader, &url), 200);
+        assert_eq!(status(&server, BOB, &url), 403);
     }
 }
 
