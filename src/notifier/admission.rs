@@ -491,17 +491,16 @@ fn check_continuity(agreement: &Agreement, petition: &Petition) -> Result<(), Re
         challenge,
     } = &petition.credentials;
     let forbidden = |why| Err(Refusal::new(Status::FORBIDDEN, why));
+    let is_vouched = |earlier| vouched.iter().any(|now| now.is(earlier));
     // With no identity of its own, a refresh has only the dialog's secret tag to show.
     let owner = agreement.caller.identity.as_ref();
-    let unproved = agreement.vouched.is_none()
-        && token.is_none()
-        && !owner.is_some_and(|owner| vouched.contains(owner));
+    let unproved = agreement.vouched.is_none() && token.is_none() && !owner.is_some_and(is_vouched);
     if agreement.vouched.is_some() && vouched.is_empty() {
         Err(challenge.clone().unwrap_or_else(unidentified))
     } else if agreement
         .vouched
         .as_ref()
-        .is_some_and(|first| !vouched.contains(first))
+        .is_some_and(|first| !is_vouched(first))
         || token
             .as_ref()
             .is_some_and(|caller| caller.identity != agreement.caller.identity)

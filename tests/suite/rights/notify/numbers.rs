@@ -150,6 +150,20 @@ fn a_group_and_its_rules_may_list_a_member_in_either_spelling() {
 }
 
 #[test]
+fn a_refresh_may_come_in_the_other_spelling_but_not_from_another_number() {
+    let server = setup().start();
+    for (first, then) in [(AT_CORE, PHONE), (PHONE, AT_CORE)] {
+        let mut watcher = watch(&server, Subscribe::list(first, &[SERVICE_CONFIG]));
+        for (who, status) in [(&*then.replace("0001", "0002"), 403), (then, 200)] {
+            let asserted = format!("<{who}>");
+            watcher
+                .refresh(|r| r.with("P-Asserted-Identity", &asserted))
+                .expect(status);
+        }
+    }
+}
+
+#[test]
 fn a_body_sent_by_reference_is_fetched_in_the_other_spelling() {
     let server = setup().config("notify.indirection = 'always'").start();
     let text = group("sip:team@example.com", &[PHONE, BOB], BOB, "Team");
