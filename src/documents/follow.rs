@@ -17,7 +17,7 @@ use tokio::{
 
 use super::{Documents, blocking, load};
 use crate::{
-    store::{Change, Entry, StoreError},
+    store::{Change, Entry, LogPosition, LogTail, StoreError},
     usage::{Catalog, Stored},
     xcap::Version,
 };
@@ -85,11 +85,15 @@ impl Documents {
         }
     }
 
-    pub(super) async fn follow(self: Arc<Self>, mut wake: watch::Receiver<()>) {
+    pub(super) async fn follow(
+        self: Arc<Self>,
+        mut position: LogPosition,
+        mut wake: watch::Receiver<()>,
+    ) {
         loop {
             wake.mark_unchanged();
             let round = self.following.begun.fetch_add(1, Ordering::SeqCst) + 1;
-            let trouble = self.read_log().await.err();
+            let trouble = self.read_log(&mut position).await.err();
             self.note(trouble);
             (self.following.progress).send_modify(|progress| progress.ended = round);
             tokio::select! {
@@ -113,19 +117,36 @@ impl Documents {
         }
     }
 
-    async fn read_log(self: &Arc<Self>) -> Result<(), StoreError> {
+    async fn read_log(self: &Arc<Self>, position: &mut LogPosition) -> Result<(), StoreError> {
         loop {
-            let version = self.catalog().version();
-            let asking = self.store.changes_after(version, CHANGES_AT_ONCE);
-            let Some(changes) = self.patiently(asking).await? else {
-                self.start_over().await?;
-                continue;
+            let asking = self.store.follow(position, CHANGES_AT_ONCE);
+            let changes = match self.patiently(asking).await? {
+                LogTail::Changes(changes) => changes,
+                LogTail::Trimmed => {
+                    tracing::warn!(
+                        "the change log does not continue from here: loading all documents again"
+                    );
+                    *position = self.start_over().await?;
+                    continue;
+                }
+                LogTail::RolledBack => {
+                    self.store.note_rollback();
+                    tracing::error!(
+                        version = position.version.0,
+                        "the change log went back, so the database has lost writes that it had \
+                         acknowledged: loading all documents again"
+                    );
+                    *position = self.start_over().await?;
+                    continue;
+                }
             };
             let is_last = changes.len() < CHANGES_AT_ONCE;
             let mut changes = changes.into_iter();
             while changes.len() > 0 {
                 let count = load::step(changes.as_slice().iter().map(|c| (&c.key, c.size)));
+                let last = changes.as_slice()[count - 1].clone();
                 self.take_in(changes.by_ref().take(count).collect()).await?;
+                *position = last.into();
             }
             if is_last {
                 return Ok(());
@@ -187,10 +208,9 @@ impl Documents {
         self.announce(update.into());
     }
 
-    /// The log no longer reaches back to the catalog, or the store was restored to before it.
-    async fn start_over(self: &Arc<Self>) -> Result<(), StoreError> {
-        tracing::warn!("the change log does not continue from here: loading all documents again");
-        let (head, stored) = load::everything(&self.store, &self.versions).await?;
+    async fn start_over(self: &Arc<Self>) -> Result<LogPosition, StoreError> {
+        let (position, stored) = load::everything(&self.store, &self.versions).await?;
+        let head = position.version;
         self.versions.clear();
         let this = self.clone();
         let anew = move |old: &Catalog| {
@@ -198,6 +218,6 @@ impl Documents {
         };
         blocking(move || this.replace_catalog(anew)).await?;
         (self.following.progress).send_modify(|progress| progress.version = head);
-        Ok(())
+        Ok(position)
     }
 }

@@ -6,9 +6,9 @@ use bytes::Bytes;
 
 use super::{STORED_LIMITS, blocking, versions::Versions};
 use crate::{
-    store::{Entry, Store, StoreError},
+    store::{Entry, LogPosition, Store, StoreError},
     usage::{Facts, Stored},
-    xcap::{Version, uri::DocumentKey},
+    xcap::uri::DocumentKey,
 };
 
 /// Bounds the bodies that are in memory only to have their facts read.
@@ -71,8 +71,9 @@ pub(super) async fn stored(
 pub(super) async fn everything(
     store: &Store,
     versions: &Arc<Versions>,
-) -> Result<(Version, Vec<(DocumentKey, Stored)>), StoreError> {
+) -> Result<(LogPosition, Vec<(DocumentKey, Stored)>), StoreError> {
     let listing = store.list().await?;
+    let position = store.position(listing.head).await?;
     let mut all = Vec::with_capacity(listing.documents.len());
     let mut entries = listing.documents.into_iter();
     while entries.len() > 0 {
@@ -86,7 +87,7 @@ pub(super) async fn everything(
             all.extend(found.map(|found| (key, found)));
         }
     }
-    Ok((listing.head, all))
+    Ok((position, all))
 }
 
 /// Stands in for a version that is gone, so that the document does not seem to be missing.

@@ -85,7 +85,8 @@ impl Documents {
     ) -> Result<Arc<Self>, StoreError> {
         let wake = store.wake();
         let versions = Arc::new(Versions::new(&settings));
-        let (head, stored) = load::everything(&store, &versions).await?;
+        let (position, stored) = load::everything(&store, &versions).await?;
+        let head = position.version;
         let catalog = blocking(move || Catalog::new(policy, root, head, stored)).await?;
         let workers = WorkerPool::default();
         let documents = Arc::new(Self {
@@ -105,7 +106,7 @@ impl Documents {
             store,
             settings,
         });
-        let follower = documents.clone().follow(wake);
+        let follower = documents.clone().follow(position, wake);
         essential::spawn(&documents.stop, follower);
         Ok(documents)
     }

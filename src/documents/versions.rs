@@ -164,7 +164,9 @@ impl Documents {
             return Ok(made.filter(|(etag, _)| *etag == seen.etag));
         }
         let content = self.content(&seen.source, version).await?;
-        Ok(content.and_then(|content| content.view(&seen.view)))
+        let view = content.and_then(|content| content.view(&seen.view));
+        // After a rollback of the store, the number may be that of another write.
+        Ok(view.filter(|(etag, _)| version != seen.version || *etag == seen.etag))
     }
 
     /// The versions of a document that follow `after`, up to and including `upto`. `None` if

@@ -82,6 +82,8 @@ pub(crate) enum Input {
     /// The subscriptions are this node's until then, and the store answers.
     Lease(Moment),
     StoreAway,
+    /// The store may have lost its last commits. The catalog holds what it has now.
+    RolledBack,
     /// How the wall clock stands to the time that comes with each input.
     ClockOffset(ClockOffset),
     Restored(Vec<Restored>),
@@ -213,6 +215,7 @@ impl Notifier {
             Input::Composed(report, rendered) => self.on_composed(&report, rendered),
             Input::Saved { success } => self.on_saved(success, catalog),
             Input::Lease(until) => self.custody.renew(until),
+            Input::RolledBack => self.on_rollback(catalog),
             Input::StoreAway => self.custody.note_outage(now),
             Input::ClockOffset(offset) => self.on_clock_offset(offset),
             Input::Restored(all) => all.into_iter().for_each(|one| self.restore(one, catalog)),
@@ -246,8 +249,8 @@ impl Notifier {
             }
         }
         self.advance_outages();
-        if self.may_save_after_step() {
-            self.save_after_step();
+        if self.may_resave() {
+            self.resave();
         }
         self.waiting_requests.begin_round();
         self.take_waiting_requests(catalog);
@@ -277,7 +280,7 @@ impl Notifier {
             || self.table.has_marked()
             || self.waiting_requests.has_work(|_| false)
             || self.can_resume_deferred()
-            || self.may_save_after_step()
+            || self.may_resave()
         {
             return Some(self.now);
         }
@@ -321,7 +324,8 @@ impl Notifier {
             }
             Changed::Everything { version } => {
                 self.table.mark_all();
-                self.custody.reach(*version);
+                self.commits = Commits::default();
+                self.custody.restart_at(*version);
             }
         }
     }

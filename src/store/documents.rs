@@ -4,7 +4,8 @@ use bytes::Bytes;
 use tokio::sync::oneshot;
 
 use super::{
-    Change, Committed, Listing, Outcome, Refusal, Result, Revision, Store, StoreError, Write,
+    Change, Committed, Listing, LogPosition, LogTail, Outcome, Refusal, Result, Revision, Store,
+    StoreError, Write,
     plan::{Mode, STEP_ROWS},
 };
 use crate::{
@@ -93,6 +94,42 @@ impl Store {
             None => head == after,
         };
         Ok(unbroken.then_some(changes))
+    }
+
+    /// Like [`Self::changes_after`], but it also checks that the log is still the one that was read.
+    pub(crate) async fn follow(&self, from: &LogPosition, limit: usize) -> Result<LogTail> {
+        let (head, last, changes) = self.changes_from(from.version, limit).await?;
+        let next = changes.first().map_or(head.0, |first| first.version.0 - 1);
+        Ok(
+            if head < from.version || last.is_some() && last != from.last {
+                LogTail::RolledBack
+            } else if next == from.version.0 {
+                LogTail::Changes(changes)
+            } else {
+                LogTail::Trimmed
+            },
+        )
+    }
+
+    pub(crate) async fn position(&self, version: Version) -> Result<LogPosition> {
+        let (_, last, _) = self.changes_from(version, 0).await?;
+        Ok(LogPosition { version, last })
+    }
+
+    /// The head, the change of `version`, and those after it.
+    async fn changes_from(
+        &self,
+        version: Version,
+        limit: usize,
+    ) -> Result<(Version, Option<Change>, Vec<Change>)> {
+        let after = Version(version.0.saturating_sub(1));
+        let limit = i64::try_from(limit).unwrap_or(i64::MAX).saturating_add(1);
+        let (head, mut changes) =
+            on_engine!(self, "read", engine => engine.changes(after, limit).await)?;
+        let has_it = changes
+            .first()
+            .is_some_and(|first| first.version == version);
+        Ok((head, has_it.then(|| changes.remove(0)), changes))
     }
 
     /// Every current document, in no particular order.

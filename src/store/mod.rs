@@ -25,6 +25,7 @@ mod model;
 mod plan;
 mod postgres;
 mod queue;
+mod rollback;
 mod settings;
 mod shards;
 mod sqlite;
@@ -37,6 +38,7 @@ use error::Result;
 pub(crate) use error::StoreError;
 pub(crate) use model::*;
 use nix::sys::signal::Signal;
+pub(crate) use rollback::Rollback;
 pub(crate) use settings::Settings;
 use tokio::{
     signal::unix::{SignalKind, signal},

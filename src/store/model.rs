@@ -55,6 +55,33 @@ pub(crate) struct Change {
     pub(crate) at: Moment,
 }
 
+/// How far a reader has followed the change log.
+#[derive(Clone, Debug)]
+pub(crate) struct LogPosition {
+    pub(crate) version: Version,
+    /// The change of that version, if the log had it. After a rollback the number is used again.
+    pub(crate) last: Option<Change>,
+}
+
+impl From<Change> for LogPosition {
+    fn from(change: Change) -> Self {
+        Self {
+            version: change.version,
+            last: Some(change),
+        }
+    }
+}
+
+/// What the change log holds after a [`LogPosition`].
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum LogTail {
+    Changes(Vec<Change>),
+    /// The log no longer reaches back that far.
+    Trimmed,
+    /// The store has lost changes that the reader has read.
+    RolledBack,
+}
+
 /// Every current document, as of `head`.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Listing {
@@ -101,7 +128,9 @@ impl Op {
 
     pub(super) fn shard(&self) -> Option<ShardId> {
         match self {
-            Self::Put { shard, .. } | Self::Checkpoint { shard, .. } => Some(*shard),
+            Self::Put { shard, .. }
+            | Self::Reclaim { shard, .. }
+            | Self::Checkpoint { shard, .. } => Some(*shard),
             Self::Remove { .. } | Self::Release { .. } => None,
         }
     }

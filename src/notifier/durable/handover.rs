@@ -13,10 +13,11 @@ use crate::{
         state::{
             subscription::{Owed, Phase, Subscription},
             table::Slot,
-            told::{Inquiry, Newcomers},
+            told::{Inquiry, Newcomers, Told},
         },
     },
     usage::Catalog,
+    xcap::Version,
 };
 
 /// Refreshes that may wait for their subscriptions to arrive, in all and for one.
@@ -31,6 +32,7 @@ impl Notifier {
             mut subscription,
             epoch,
             settled_at,
+            acknowledged,
         } = restored;
         if self.journal.is_releasing(subscription.id) {
             // The release will yet put it up for claiming, and it must not have two holders.
@@ -70,7 +72,9 @@ impl Notifier {
         };
         let settled = !keeping.outdated
             && settled_at.is_some_and(|version| told.recognise(&inquiry, version));
-        if !settled {
+        // RFC 5839 §6.3: the refresh that brought it here may get 204, and then no NOTIFY may follow.
+        let is_current = settled || acknowledged && recognise_etags(told, &inquiry);
+        if !is_current {
             *owed = Owed::Restatement;
             told.share_names(catalog);
         }
@@ -158,4 +162,16 @@ impl Notifier {
         let record = record::encode(&mut subscription, None, self.wall_clock.offset);
         self.journal.release(subscription.id, record);
     }
+}
+
+/// True if the ETags on record are the current ones, which the subscriber is then known to hold.
+fn recognise_etags(told: &mut Told, inquiry: &Inquiry<'_>) -> bool {
+    let mut current = told.clone();
+    let same = current.recognise(inquiry, Version(u64::MAX))
+        && (told.documents().iter().zip(current.documents()))
+            .all(|(a, b)| a.seen.etag == b.seen.etag);
+    if same {
+        *told = current;
+    }
+    same
 }

@@ -130,10 +130,10 @@ impl Notifier {
                 epoch,
                 checkpoint: self.custody.checkpoint,
             };
-            Op::Put {
-                id,
-                shard,
-                record: record::encode(subscription, Some(stamp), self.wall_clock.offset),
+            let record = record::encode(subscription, Some(stamp), self.wall_clock.offset);
+            match self.custody.rolled_back {
+                true => Op::Reclaim { id, shard, record },
+                false => Op::Put { id, shard, record },
             }
         });
         subscription.keeping.outdated = false;
@@ -180,7 +180,7 @@ impl Notifier {
 
     /// All that should be saved before the process ends, to follow any batch under way.
     pub(crate) fn close(mut self) -> Vec<Op> {
-        self.save_all_after_step();
+        self.finish_resave();
         self.checkpoint();
         self.journal.ops
     }

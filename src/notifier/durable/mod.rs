@@ -7,6 +7,7 @@
 mod handover;
 pub(super) mod journal;
 pub(super) mod record;
+mod resave;
 pub(super) mod wall_clock;
 
 use std::{collections::BTreeMap, time::Duration};
@@ -43,6 +44,12 @@ pub(crate) struct Shard {
 #[derive(Clone, Debug)]
 pub(crate) enum Op {
     Put {
+        id: SubscriptionId,
+        shard: ShardId,
+        record: Vec<u8>,
+    },
+    /// A `Put` that takes effect even if the store has the subscription down as another node's.
+    Reclaim {
         id: SubscriptionId,
         shard: ShardId,
         record: Vec<u8>,
@@ -88,6 +95,10 @@ pub(super) struct Custody {
     checkpoint: u64,
     checkpoint_after: Moment,
     progressed: bool,
+    /// The records of the slots below this are to be saved again.
+    resave_below: u32,
+    /// The store may have lost the claims by which subscriptions came here.
+    rolled_back: bool,
     /// Refreshes for subscriptions that another node may hold.
     claiming: HashMap<SubscriptionId, Vec<Subscribe>>,
 }
@@ -111,6 +122,8 @@ impl Custody {
             checkpoint: 0,
             checkpoint_after: Moment::default(),
             progressed: false,
+            resave_below: 0,
+            rolled_back: false,
             claiming: HashMap::default(),
         }
     }
@@ -145,6 +158,11 @@ impl Custody {
     pub(super) fn reach(&mut self, version: Version) {
         self.version = self.version.max(version);
         self.progressed = true;
+    }
+
+    /// All subscriptions have been marked, and the change log may have gone back to get here.
+    pub(super) fn restart_at(&mut self, version: Version) {
+        (self.version, self.progressed) = (version, true);
     }
 
     pub(super) fn note_progress(&mut self) {

@@ -9,8 +9,8 @@ use super::{Shard, ShardId, SubscriptionId};
 use crate::{
     moment::{ClockOffset, Moment},
     notifier::state::{
-        subscription::{Agreement, Subscription},
-        told::Told,
+        subscription::{Agreement, Owed, Subscription},
+        told::{Certainty, Told},
     },
     xcap::{ETag, Version, uri::DocumentKey},
 };
@@ -37,6 +37,10 @@ enum Record<'a> {
         told: Cow<'a, Told>,
     },
 }
+
+/// Follows a released record whose subscriber holds just what it lists. The first release, which
+/// may share a store with this one, reads no further than the record.
+const ACKNOWLEDGED: u8 = 1;
 
 #[derive(Serialize, Deserialize)]
 enum Checkpoint {
@@ -68,12 +72,20 @@ pub(super) fn encode(
     if offset != ClockOffset::default() {
         convert_times(agreement.to_mut(), |at| offset.to_wall(at));
     }
-    to_bytes(&Record::V1 {
+    let mut bytes = to_bytes(&Record::V1 {
         place: stamp.map(|stamp| (subscription.shard, stamp)),
         cseq_limit: subscription.cseq_limit,
         agreement,
         told: Cow::Borrowed(&subscription.told),
-    })
+    });
+    let mut documents = subscription.told.documents().iter();
+    if stamp.is_none()
+        && subscription.owed == Owed::Changes
+        && documents.all(|known| known.certainty == Certainty::Told)
+    {
+        bytes.push(ACKNOWLEDGED);
+    }
+    bytes
 }
 
 /// A record's times are on the wall clock, and those in memory on the notifier's.
@@ -109,6 +121,8 @@ pub(crate) struct Restored {
     pub(super) epoch: u32,
     /// The version as of which its subscriber is known to have held everything.
     pub(super) settled_at: Option<Version>,
+    /// Its subscriber holds just the ETags that the record lists.
+    pub(super) acknowledged: bool,
 }
 
 /// Reads the records of one shard. Any thread can do that.
@@ -158,12 +172,13 @@ impl Recovery {
         id: SubscriptionId,
         bytes: &[u8],
     ) -> Result<Restored, postcard::Error> {
+        let (record, rest) = postcard::take_from_bytes(bytes)?;
         let Record::V1 {
             place,
             cseq_limit,
             agreement,
             told,
-        } = postcard::from_bytes(bytes)?;
+        } = record;
         let hop = agreement.next_hop();
         let mut subscription = Subscription::new(id, self.shard, agreement.into_owned(), hop);
         subscription.told = told.into_owned();
@@ -201,6 +216,7 @@ impl Recovery {
             subscription,
             epoch: self.epoch,
             settled_at,
+            acknowledged: rest == [ACKNOWLEDGED],
         })
     }
 }

@@ -121,9 +121,10 @@ enum Logged {
     Policy(Arc<Policy>),
 }
 
-/// The store's documents. Version `n` has the ETag `n`.
+/// The store's documents. Version `n` has the ETag `n`, unless writes have been lost.
 pub struct Library {
     writes: Vec<Write>,
+    lost: Vec<Write>,
     log: Vec<Logged>,
     current: BTreeMap<DocumentKey, Stored>,
     policy: Arc<Policy>,
@@ -133,12 +134,14 @@ pub struct Library {
 pub struct Replica {
     pub catalog: Catalog,
     read: usize,
+    lost: usize,
 }
 
 impl Library {
     pub fn new() -> Self {
         Self {
             writes: Vec::new(),
+            lost: Vec::new(),
             log: Vec::new(),
             current: BTreeMap::new(),
             policy: policy(true),
@@ -150,7 +153,7 @@ impl Library {
         let version = Version(self.writes.len() as u64 + 1);
         let attribute = content.as_ref().and_then(|content| content.attribute);
         let stored = content.map(|content| Stored {
-            etag: ETag(version.0),
+            etag: ETag(version.0 + self.lost.len() as u64),
             version,
             size: 0,
             at: Moment::default(),
@@ -171,24 +174,44 @@ impl Library {
         version.0
     }
 
+    pub fn head(&self) -> Version {
+        Version(self.writes.len() as u64)
+    }
+
+    /// Loses the writes after `head`. Their numbers will be used again.
+    pub fn roll_back(&mut self, head: Version) {
+        self.lost.extend(self.writes.split_off(head.0 as usize));
+        let last: BTreeMap<_, _> = self.writes.iter().map(|w| (&w.key, &w.stored)).collect();
+        let existing =
+            |(key, stored): (&DocumentKey, &Option<Stored>)| Some((key.clone(), stored.clone()?));
+        self.current = last.into_iter().filter_map(existing).collect();
+    }
+
     pub fn appoint_deputy(&mut self, appointed: bool) {
         self.policy = policy(appointed);
         self.log.push(Logged::Policy(self.policy.clone()));
     }
 
-    pub fn attribute_at(&self, version: Version) -> Option<u8> {
-        self.at(version).attribute
+    /// A node that has not noticed a loss still has the lost version in its cache.
+    pub fn attribute_of(&self, etag: ETag) -> Option<u8> {
+        let has_etag = |write: &&Write| write.stored.as_ref().is_some_and(|s| s.etag == etag);
+        self.writes
+            .iter()
+            .chain(&self.lost)
+            .find(has_etag)?
+            .attribute
     }
 
-    fn at(&self, version: Version) -> &Write {
-        &self.writes[version.0 as usize - 1]
+    fn at(&self, version: Version) -> Option<&Write> {
+        self.writes.get(version.0 as usize - 1)
     }
 
     pub fn replica(&self) -> Replica {
-        let version = Version(self.writes.len() as u64);
+        let version = self.head();
         Replica {
             catalog: Catalog::new(self.policy.clone(), root(), version, self.current.clone()),
             read: self.log.len(),
+            lost: self.lost.len(),
         }
     }
 
@@ -218,7 +241,7 @@ impl Library {
             Need::Patches { from, to, stepwise } => {
                 self.steps(from, to, stepwise).map(Material::Steps)
             }
-            Need::Component { of, .. } => (self.attribute_at(of.version))
+            Need::Component { of, .. } => (self.attribute_of(of.etag))
                 .map(|value| &VALUES[usize::from(value)])
                 .map(|value| {
                     Material::Component(notifier::Content::of(value), Some(value.clone()))
@@ -241,17 +264,23 @@ impl Library {
         stepwise: bool,
     ) -> Option<Arc<[Step]>> {
         let first = if stepwise { from.0 + 1 } else { to.version.0 };
-        let writes = (first..=to.version.0).map(|version| self.at(Version(version)));
-        let mut steps = Vec::new();
-        for write in writes.filter(|write| write.key == to.source) {
-            let stored = write.stored.as_ref()?;
-            let new = match &to.view {
-                View::Whole => stored.etag,
+        let writes = (first..=to.version.0).filter_map(|version| self.at(Version(version)));
+        let etag_of = |write: &Write| {
+            let stored = write.stored.as_ref().filter(|_| write.key == to.source)?;
+            match &to.view {
+                View::Whole => Some(stored.etag),
                 view => {
                     let facts = stored.facts.as_ref()?;
-                    facts.view(view, facts.body()?)?.0
+                    Some(facts.view(view, facts.body()?)?.0)
                 }
-            };
+            }
+        };
+        if etag_of(self.at(from)?)? != previous {
+            return None;
+        }
+        let mut steps = Vec::new();
+        for write in writes.filter(|write| write.key == to.source) {
+            let new = etag_of(write)?;
             if new != previous {
                 steps.push(Step {
                     previous,
@@ -268,6 +297,11 @@ impl Library {
 impl Replica {
     /// Takes in the next change, if there is one.
     pub fn follow(&mut self, library: &Library) -> Option<Changed> {
+        if self.lost < library.lost.len() {
+            *self = library.replica();
+            let version = self.catalog.version();
+            return Some(Changed::Everything { version });
+        }
         let logged = library.log.get(self.read)?;
         self.read += 1;
         Some(match logged {
@@ -277,7 +311,7 @@ impl Replica {
                     previous,
                     stored,
                     ..
-                } = library.at(*version);
+                } = library.at(*version).unwrap();
                 let update = self.catalog.plan(*version, key, *previous, stored.clone());
                 self.catalog.apply(&update);
                 update.into()

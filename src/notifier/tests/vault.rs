@@ -1,6 +1,9 @@
 //! The store's subscriptions, shards and leases, in memory.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use crate::{
     moment::Moment,
@@ -24,7 +27,7 @@ pub enum Claim {
     HeldBy(Run),
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Vault {
     last: u32,
     leases: BTreeMap<Run, Moment>,
@@ -35,6 +38,50 @@ pub struct Vault {
 impl Vault {
     pub fn len(&self) -> usize {
         self.records.len()
+    }
+
+    /// Goes back to `earlier`, and does what the store does on a new timeline. Gives the
+    /// subscriptions whose rows are no longer what they were.
+    pub fn roll_back(&mut self, earlier: Self, now: Moment) -> BTreeSet<SubscriptionId> {
+        let last = self.last;
+        let lost = std::mem::replace(self, Self { last, ..earlier });
+        let ids = lost.records.keys().chain(self.records.keys()).copied();
+        let altered = ids
+            .filter(|id| lost.records.get(id) != self.records.get(id))
+            .collect();
+        let later = now + Duration::from_secs(6);
+        for (_, shard) in self.shards.values_mut() {
+            (shard.checkpoint, shard.epoch) = (None, shard.epoch + 64);
+        }
+        for until in self.leases.values_mut() {
+            *until = later.max(*until);
+        }
+        for (place, _) in self.records.values_mut() {
+            if let Place::Released(at) = place {
+                *at = later;
+            }
+        }
+        altered
+    }
+
+    pub fn has(&self, id: SubscriptionId) -> bool {
+        self.records.contains_key(&id)
+    }
+
+    /// Whether `run` holds every shard that the steps name.
+    pub fn allows(&self, run: Run, ops: &[Op]) -> bool {
+        ops.iter().all(|op| match op {
+            Op::Put { shard, .. } | Op::Reclaim { shard, .. } | Op::Checkpoint { shard, .. } => {
+                self.shards
+                    .get(shard)
+                    .is_some_and(|(holder, _)| *holder == run)
+            }
+            Op::Release { .. } | Op::Remove { .. } => true,
+        })
+    }
+
+    pub fn leave(&mut self, run: Run) {
+        self.leases.remove(&run);
     }
 
     pub fn join(&mut self, until: Moment) -> Run {
@@ -87,15 +134,20 @@ impl Vault {
             .collect()
     }
 
-    /// Steps on what another node holds are passed over.
+    /// Steps on what another node holds are passed over. An empty checkpoint erases the last.
     pub fn save(&mut self, run: Run, ops: Vec<Op>, now: Moment) {
         for op in ops {
             let (id, row) = match op {
                 Op::Put { id, shard, record } => (id, Some((Place::In(shard), record))),
+                Op::Reclaim { id, shard, record } => {
+                    self.records.insert(id, (Place::In(shard), record));
+                    continue;
+                }
                 Op::Release { id, record } => (id, Some((Place::Released(now), record))),
                 Op::Remove { id } => (id, None),
                 Op::Checkpoint { shard, bytes } => {
-                    self.shards.get_mut(&shard).unwrap().1.checkpoint = Some(bytes);
+                    self.shards.get_mut(&shard).unwrap().1.checkpoint =
+                        Some(bytes).filter(|bytes| !bytes.is_empty());
                     continue;
                 }
             };

@@ -20,7 +20,7 @@ use crate::{
     documents::Documents,
     moment::{Clock, Moment},
     notifier::{self, Batch, Input, Keys, Recovery, Setup, Shard, ShardId, SubscriptionId},
-    store::{NodeId, Store, StoreError},
+    store::{NodeId, Rollback, Store, StoreError},
     xcap::uri::XcapRoot,
 };
 
@@ -53,6 +53,8 @@ struct Tenure<'a> {
     loaders: VecDeque<Loader>,
     claims: Claims,
     failing: bool,
+    /// The last that the notifier was told of.
+    rollback: Option<Rollback>,
 }
 
 impl Keeper {
@@ -186,6 +188,7 @@ impl Keeper {
             loaders,
             claims: Claims::default(),
             failing: false,
+            rollback: None,
         })
     }
 
@@ -251,6 +254,10 @@ impl Tenure<'_> {
         } else {
             self.keeper.store.save(self.node, ops).await
         };
+        // Batches come one at a time, so the next is made after the notifier has heard of it.
+        if let Some(rollback) = self.rollback {
+            self.keeper.store.rollback_handled(rollback);
+        }
         match (
             &outcome,
             std::mem::replace(&mut self.failing, outcome.is_err()),
@@ -288,6 +295,9 @@ impl Tenure<'_> {
             // Its subscribers may know of versions that this node has not read yet.
             documents.catch_up().await?;
         }
+        if store.pending_rollback().is_some() && loader.shard.checkpoint.take().is_some() {
+            *loader = Loader::new(loader.shard.clone());
+        }
         if let Some(page) = loader.next_page(store).await? {
             self.keeper.tell(Input::Restored(page)).await;
             return Ok(());
@@ -308,6 +318,24 @@ impl Tenure<'_> {
         let store = &self.keeper.store;
         self.loaders
             .extend(store.adopt(self.node).await?.into_iter().map(Loader::new));
+        if let Some(rollback) = store
+            .pending_rollback()
+            .filter(|it| Some(*it) != self.rollback)
+        {
+            self.keeper.documents.catch_up().await?;
+            self.keeper.tell(Input::RolledBack).await;
+            self.rollback = Some(rollback);
+            for loader in self
+                .loaders
+                .iter_mut()
+                .filter(|it| it.shard.checkpoint.is_some())
+            {
+                *loader = Loader::new(Shard {
+                    checkpoint: None,
+                    ..loader.shard
+                });
+            }
+        }
         self.read_letters().await?;
         if self.loaders.is_empty() {
             self.take_in(

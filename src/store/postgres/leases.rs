@@ -20,7 +20,9 @@ impl Postgres {
         node: NodeId,
         needed: &[ShardId],
     ) -> Result<(Session<'_>, Vec<i64>)> {
-        let mut tx = self.pool.begin().await?;
+        let mut tx = self.pool.writer().await?;
+        self.check_timeline(&mut tx).await?;
+        tx.begin("BEGIN").await?;
         let lock = "SELECT ARRAY(SELECT id FROM shards WHERE node = $1 FOR KEY SHARE)
                     FROM nodes WHERE id = $1 FOR KEY SHARE";
         let row = tx.rows(lock, &[&node.sql()]).await?.pop();
@@ -35,6 +37,7 @@ impl Postgres {
         let join = "INSERT INTO nodes (until) VALUES (now() + make_interval(secs => $1))
                     RETURNING id";
         let mut session = self.renewals.writer().await?;
+        self.check_timeline(&mut session).await?;
         get(&session.row(join, &[&seconds(ttl)]).await?, 0)
     }
 

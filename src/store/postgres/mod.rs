@@ -8,6 +8,7 @@ mod bodies;
 mod connection;
 mod connector;
 mod documents;
+mod failover;
 mod leases;
 mod listener;
 mod schema;
@@ -15,9 +16,10 @@ mod session;
 mod subscriptions;
 mod target;
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::atomic::AtomicBool};
 
 pub(super) use archive::{export, import};
+use connection::Timeline;
 use connector::Connector;
 use parking_lot::Mutex;
 use session::Pool;
@@ -26,6 +28,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     Result, Settings, ShardId, SubscriptionId,
+    rollback::Rollbacks,
     settings::{DatabaseUrl, Retention},
 };
 
@@ -37,6 +40,11 @@ const IN_USE_LOCK: &str = "2019778928, 3";
 
 pub(super) struct Postgres {
     pub(super) secret: [u8; 32],
+    pub(super) rollbacks: Rollbacks,
+    /// The one that leases and subscriptions were last used on.
+    timeline: Mutex<Option<Timeline>>,
+    /// The change log has gone back, and the checkpoints have yet to be erased.
+    needs_repair: AtomicBool,
     retention: Retention,
     pool: Pool,
     /// Apart, so that a renewal waits for nothing else.
@@ -62,6 +70,9 @@ impl Postgres {
             tokio::try_join!(Pool::open(&connector, 1), Pool::open(&connector, 1))?;
         Ok(Self {
             secret: schema::migrate(&pool).await?,
+            rollbacks: Rollbacks::default(),
+            timeline: Mutex::default(),
+            needs_repair: false.into(),
             retention: settings.retention(),
             pool,
             renewals,

@@ -9,7 +9,7 @@ use tokio::runtime::Handle;
 use tokio_postgres::{Row, error::SqlState, types::ToSql};
 
 use super::{
-    connection::{Connection, describe},
+    connection::{Connection, Timeline, describe},
     connector::Connector,
     target::Target,
 };
@@ -126,6 +126,10 @@ impl Session<'_> {
 
     pub(super) fn allow(&mut self, extra: Duration) {
         self.patience = self.pool.connector.target.timeout + extra;
+    }
+
+    pub(super) fn timeline(&self) -> Timeline {
+        self.connection().server.timeline
     }
 
     pub(super) fn note_read_only(&self) {

@@ -24,6 +24,8 @@ struct Final<'a> {
     shard: Option<ShardId>,
     /// `None`: removed.
     record: Option<&'a [u8]>,
+    /// Whichever node the store has down as its holder.
+    forced: bool,
 }
 
 impl Postgres {
@@ -51,7 +53,9 @@ impl Postgres {
         let (mut finals, mut checkpoints) = (BTreeMap::new(), BTreeMap::new());
         for op in ops.iter() {
             let (id, record) = match op {
-                Op::Put { id, record, .. } | Op::Release { id, record } => (*id, Some(&record[..])),
+                Op::Put { id, record, .. }
+                | Op::Reclaim { id, record, .. }
+                | Op::Release { id, record } => (*id, Some(&record[..])),
                 Op::Remove { id } => (*id, None),
                 Op::Checkpoint { shard, bytes } => {
                     checkpoints.insert(shard.sql(), bytes);
@@ -59,7 +63,19 @@ impl Postgres {
                 }
             };
             let shard = op.shard();
-            finals.insert(id, Final { id, shard, record });
+            let forced = matches!(op, Op::Reclaim { .. })
+                || finals
+                    .get(&id)
+                    .is_some_and(|earlier: &Final| earlier.forced);
+            finals.insert(
+                id,
+                Final {
+                    id,
+                    shard,
+                    record,
+                    forced,
+                },
+            );
         }
         let finals: Vec<_> = finals.into_values().collect();
 
@@ -69,7 +85,8 @@ impl Postgres {
         }
         for (shard, bytes) in checkpoints {
             let update = "UPDATE shards SET checkpoint = $2 WHERE id = $1";
-            tx.rows(update, &[&shard, bytes]).await?;
+            let bytes = self.rollbacks.pending().is_none().then_some(bytes);
+            tx.rows(update, &[&shard, &bytes]).await?;
         }
         tx.commit().await
     }
@@ -158,19 +175,21 @@ async fn write(tx: &mut Session<'_>, held: &[i64], step: &[Final<'_>]) -> Result
     );
     tx.rows(
         "WITH removed AS (DELETE FROM subscriptions
-           WHERE id = ANY($4) AND coalesce(shard = ANY($5), true))
+           WHERE id = ANY($4) AND (coalesce(shard = ANY($5), true) OR id = ANY($6)))
          INSERT INTO subscriptions AS stored
          SELECT id, shard, CASE WHEN shard IS NULL THEN now() END, record
          FROM unnest($1::bigint[], $2::bigint[], $3::bytea[]) AS given (id, shard, record)
          ON CONFLICT (id) DO UPDATE SET (shard, released, record) =
            (excluded.shard, excluded.released, excluded.record)
-         WHERE stored.shard IS NULL AND excluded.shard IS NOT NULL OR stored.shard = ANY($5)",
+         WHERE stored.shard IS NULL AND excluded.shard IS NOT NULL OR stored.shard = ANY($5)
+           OR stored.id = ANY($6)",
         &[
             &array(&kept, |one| one.id.sql()),
             &array(&kept, |one| one.shard.map(ShardId::sql)),
             &array(&kept, |one| one.record),
             &array(&removed, |one| one.id.sql()),
             &held,
+            &array(step.iter().filter(|one| one.forced), |one| one.id.sql()),
         ],
     )
     .await?;

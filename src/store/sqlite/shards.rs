@@ -219,7 +219,8 @@ fn apply(db: &Connection, node: NodeId, ops: &[Op]) -> Result<()> {
     let (node, now, null) = (node.sql(), Moment::now().sql(), None::<i64>);
     for op in ops {
         match op {
-            Op::Put { id, shard, record } => {
+            // This store never goes back, so it has no holder wrong.
+            Op::Put { id, shard, record } | Op::Reclaim { id, shard, record } => {
                 put.execute((id.sql(), shard.sql(), null, record, node))
             }
             Op::Release { id, record } => put.execute((id.sql(), null, now, record, node)),

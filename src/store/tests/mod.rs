@@ -31,6 +31,7 @@ mod relay;
 #[expect(dead_code, reason = "the suite uses the rest")]
 mod scratch;
 mod shards;
+mod upgrades;
 
 use std::time::{Duration, Instant};
 

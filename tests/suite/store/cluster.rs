@@ -3,7 +3,10 @@
 use nix::sys::signal::Signal;
 
 use super::*;
-use crate::support::CHIEF;
+use crate::{
+    sip::{peer::Peer, subscribe::Subscribe, watcher::Watcher},
+    support::CHIEF,
+};
 
 /// Sends the requests at once, and gives the answers in the order of their statuses.
 fn race(requests: [Request; 2]) -> [Response; 2] {
@@ -59,6 +62,27 @@ fn a_group_id_is_taken_once_across_nodes() {
         assert_eq!(won.status, 201, "{won:?}");
         assert_eq!(lost.conflict(), "uniqueness-failure");
     }
+}
+
+// RFC 5839 §6.3.
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn no_notify_follows_the_204_to_a_refresh_at_another_node() {
+    let database = Postgres::start();
+    let eager = || patient_node(&database).config("notify.min_interval = '0s'");
+    let nodes = start_together([eager(), eager()]);
+    let first = put_note(&nodes[0], "a", "1").expect(201).etag();
+    let mut alice = Watcher::start(&nodes[0], Subscribe::list(ALICE, &[&note("a")]));
+    alice.peer.probe();
+    let tag = alice.first.header("SIP-ETag").to_owned();
+    for node in [1, 0, 1] {
+        alice.peer = Peer::udp(&nodes[node]);
+        (alice.refresh(|refresh| refresh.with("Suppress-If-Match", &tag))).expect(204);
+        alice.assert_quiet();
+    }
+    let second = put_note(&nodes[0], "a", "2").expect(200).etag();
+    let change = alice.notify().documents().remove(0);
+    assert_eq!((change.previous, change.new), (Some(first), Some(second)));
 }
 
 #[test]

@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use nix::sys::signal::Signal;
+
 use super::*;
 use crate::sip::{peer::Peer, subscribe::Subscribe, watcher::Watcher};
 
@@ -106,4 +108,115 @@ fn without_the_synchronous_standby_nothing_is_acknowledged_and_nothing_piles_up(
 
     standby.restart();
     write(&server, "after");
+}
+
+/// A primary, a standby that follows it, two nodes, a document, and a subscriber at the first node.
+struct Cluster {
+    primary: Postgres,
+    standby: Postgres,
+    nodes: [Server; 2],
+    kept: String,
+    alice: Watcher,
+}
+
+impl Cluster {
+    /// The standby gets nothing that happens from here on.
+    fn with_a_lagging_standby() -> Self {
+        let primary = Postgres::start();
+        let mut standby = primary.standby();
+        let nodes = [(); 2].map(|()| node_on([&primary, &standby]));
+        let kept = write(&nodes[0], "kept");
+        let alice = watch(&nodes[0]);
+        let checkpoints = "SELECT count(checkpoint) FROM xcapd.shards";
+        eventually("checkpoints", || {
+            (primary.sql(checkpoints) == "2").then_some(())
+        });
+        standby.catch_up_with(&primary);
+        standby.stop();
+        Self {
+            primary,
+            standby,
+            nodes,
+            kept,
+            alice,
+        }
+    }
+
+    fn lose_writes(&mut self, count: usize) {
+        for round in 0..count {
+            let lost = write(&self.nodes[0], &format!("lost {round}"));
+            await_etag(&mut self.alice, &lost);
+        }
+    }
+
+    fn fail_over(&mut self) {
+        self.primary.stop();
+        self.standby.restart();
+        self.standby.promote();
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn when_the_log_goes_back_all_are_told_the_state_and_a_takeover_misses_nothing() {
+    let mut cluster = Cluster::with_a_lagging_standby();
+    cluster.lose_writes(3);
+    let unrecorded = watch(&cluster.nodes[0]);
+    let mut moved = watch(&cluster.nodes[0]);
+    moved.peer = Peer::udp(&cluster.nodes[1]);
+    moved.refresh(|refresh| refresh).expect(200);
+    moved.notify();
+    cluster.fail_over();
+
+    let (nodes, kept) = (&mut cluster.nodes, &cluster.kept);
+    let mut watchers = [cluster.alice, unrecorded, moved];
+    for watcher in &mut watchers {
+        await_etag(watcher, kept);
+    }
+    for node in &*nodes {
+        node.wait_for_log("the change log went back");
+        assert_note(node, "a", "kept", kept);
+    }
+    let saved = "SELECT (SELECT count(*) FROM xcapd.subscriptions), count(checkpoint)
+                 FROM xcapd.shards";
+    eventually("the saves", || {
+        (cluster.standby.sql(saved) == "3|2").then_some(())
+    });
+
+    // Its version is below those that the dead node had seen.
+    nodes[0].kill();
+    let etag = write(&nodes[1], "later");
+    for watcher in &mut watchers {
+        await_etag(watcher, &etag);
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_log_that_went_back_is_noticed_though_it_has_grown_past_that_point() {
+    let mut cluster = Cluster::with_a_lagging_standby();
+    cluster.lose_writes(1);
+    cluster.nodes[0].signal(Signal::SIGSTOP);
+    cluster.fail_over();
+    for name in ["b", "c"] {
+        until_served(&put_note(&cluster.nodes[1], name, ""));
+    }
+    cluster.nodes[0].signal(Signal::SIGCONT);
+    cluster.nodes[0].wait_for_log("the change log went back");
+    await_etag(&mut cluster.alice, &cluster.kept);
+    eventually("the reload", || {
+        let response = cluster.nodes[0].get(&note("a")).by(ALICE).send();
+        (response.status == 200 && response.etag() == cluster.kept).then_some(())
+    });
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn subscribers_are_put_right_though_no_node_saw_the_log_go_back() {
+    let mut cluster = Cluster::with_a_lagging_standby();
+    cluster.lose_writes(1);
+    cluster.nodes.iter_mut().for_each(Server::kill);
+    cluster.fail_over();
+    cluster.nodes[0].restart();
+    await_etag(&mut cluster.alice, &cluster.kept);
 }

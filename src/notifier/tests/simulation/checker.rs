@@ -54,6 +54,9 @@ macro_rules! require {
 
 pub fn check(history: &History) -> Result<(), Breach> {
     for (index, call) in history.calls.iter().enumerate() {
+        if (call.tag.as_ref()).is_some_and(|tag| history.is_forfeited(tag)) {
+            continue;
+        }
         let mut replay = Replay::new(history, call);
         replay.run().map_err(|(promise, what)| Breach {
             promise,
@@ -149,6 +152,7 @@ impl<'a> Replay<'a> {
 
     fn step(&mut self, event: &'a Event) -> Verdict {
         match event {
+            Event::Sent(_, notify) if self.history.is_forfeited(&notify.tag) => {}
             Event::Sent(run, notify) => self.on_sent(*run, notify)?,
             Event::Accepted(notify) => notify
                 .items

@@ -1,12 +1,12 @@
 //! What could be seen of a run from outside the notifier.
 
-use std::{ops::Range, rc::Rc};
+use std::{collections::BTreeSet, ops::Range, rc::Rc};
 
 use super::scenario::{CALLERS, Holdings, Wish};
 use crate::{
     moment::Moment,
     notifier::{
-        Settings,
+        Settings, SubscriptionId,
         tests::{
             rig::START,
             vault::Run,
@@ -24,6 +24,8 @@ pub struct History {
     pub upsets: Vec<(Moment, Upset)>,
     /// While the core, which all subscribers are behind, is down. It may be empty.
     pub hop_outage: Range<Moment>,
+    /// Their rows were altered by a rollback, and needed before they had been saved again.
+    pub forfeited: BTreeSet<SubscriptionId>,
     /// Long enough after the last fault for all to have been told.
     pub judged_at: Moment,
     /// Subscriptions in the store or in memory, after all should have expired.
@@ -37,6 +39,10 @@ pub enum Upset {
     Ended(Run),
     Frozen(Run),
     StoreFailed,
+    /// The standby gets nothing from now on.
+    ReplicationStopped,
+    /// It has been promoted.
+    RolledBack,
     HandOver(Run),
 }
 
@@ -78,6 +84,11 @@ pub struct Terms {
 }
 
 impl History {
+    /// No promise holds for such a dialog. A tag starts with the subscription's ID.
+    pub fn is_forfeited(&self, tag: &str) -> bool {
+        (self.forfeited.iter()).any(|id| tag.starts_with(&format!("{:016x}", id.0)))
+    }
+
     /// All that concerns one call, for a person to read.
     pub fn story(&self, call: usize) -> String {
         let Call { wish, events, .. } = &self.calls[call];

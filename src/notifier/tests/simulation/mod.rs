@@ -6,6 +6,7 @@ mod checker;
 mod history;
 mod node;
 mod planted;
+mod rollback;
 mod scenario;
 mod subscriber;
 mod world;

@@ -5,6 +5,7 @@ use std::{collections::VecDeque, rc::Rc, sync::Arc, time::Duration};
 use super::{
     history::{Event, Upset},
     planted::Bug,
+    rollback::Awareness,
     subscriber::Move,
     world::{Happening, Task, World},
 };
@@ -41,6 +42,17 @@ pub struct Node {
     /// The NOTIFYs that it has sent, so that a retransmission need not be read again.
     sent: Vec<Rc<Sent>>,
     saving: bool,
+    pub awareness: Awareness,
+}
+
+impl Node {
+    fn distrust_checkpoints(&mut self) {
+        for (shard, recovery, after) in &mut self.loaders {
+            if shard.checkpoint.take().is_some() {
+                (*recovery, *after) = (Recovery::new(shard), SubscriptionId(0));
+            }
+        }
+    }
 }
 
 impl World {
@@ -86,6 +98,7 @@ impl World {
             wake_at: None,
             sent: Vec::new(),
             saving: false,
+            awareness: Awareness::Handled,
             run,
             home,
             replica,
@@ -117,7 +130,7 @@ impl World {
         let node = self.nodes[index].take().unwrap();
         self.upset(Upset::Ended(node.run));
         if gracefully && !node.saving && !self.is_store_away() && !self.vault.is_fenced(node.run) {
-            self.vault.save(node.run, node.notifier.close(), self.now);
+            self.store(node.run, node.awareness, node.notifier.close());
             self.vault.renew(node.run, self.now);
         }
     }
@@ -313,6 +326,9 @@ impl World {
     }
 
     fn catch_up(&mut self, node: &mut Node) {
+        if node.awareness == Awareness::Pending && self.bug == Some(Bug::RollbackIgnored) {
+            while node.replica.follow(&self.library).is_some() {}
+        }
         let before = node.changes.len();
         node.changes
             .extend(std::iter::from_fn(|| node.replica.follow(&self.library)));
@@ -326,7 +342,12 @@ impl World {
         // A save that fails may have been committed all the same.
         if success || self.random.u8(..3) == 0 && !self.vault.is_fenced(node.run) {
             ops.retain(|op| Bug::saves(self.bug, op));
-            self.vault.save(node.run, ops, self.now);
+            if !self.store(node.run, node.awareness, ops) {
+                return;
+            }
+        }
+        if node.awareness == Awareness::Told {
+            node.awareness = Awareness::Handled;
         }
         node.saving = false;
         self.tell(node, Input::Saved { success });
@@ -353,6 +374,12 @@ impl World {
         self.tell(node, Input::Lease(Moment(believed)));
         let shards = self.vault.adopt(node.run, self.now);
         self.take_over(node, shards);
+        if node.awareness == Awareness::Pending && self.bug != Some(Bug::RollbackIgnored) {
+            self.catch_up(node);
+            self.tell(node, Input::RolledBack);
+            node.awareness = Awareness::Told;
+            node.distrust_checkpoints();
+        }
         if node.loaders.is_empty() {
             let strays = self.vault.claim_strays(node.home.id, self.now);
             self.take_in(node, &strays);
@@ -372,12 +399,16 @@ impl World {
 
     fn load(&mut self, node: &mut Node) {
         self.catch_up(node);
+        if node.awareness != Awareness::Handled {
+            node.distrust_checkpoints();
+        }
         let Some((shard, recovery, after)) = node.loaders.front_mut() else {
             return;
         };
         let page = self.vault.page(shard.id, *after, PAGE);
         let input = if let Some((last, _)) = page.last() {
             *after = *last;
+            page.iter().for_each(|(id, _)| self.forfeit_if_unsaved(*id));
             self.plan(0..50, Happening::Node(node.run, Task::Load));
             restored(recovery, &page)
         } else {
@@ -395,6 +426,7 @@ impl World {
         if !node.loaders.is_empty() {
             return self.plan(50..100, again);
         }
+        self.forfeit_if_unsaved(id);
         match self.vault.claim(node.run, node.home.id, id) {
             Claim::HeldBy(holder) => {
                 if !(15..1000).contains(&waited) {
@@ -410,6 +442,9 @@ impl World {
     }
 
     fn take_in(&mut self, node: &mut Node, records: &[Record]) {
+        records
+            .iter()
+            .for_each(|(id, _)| self.forfeit_if_unsaved(*id));
         if !records.is_empty() {
             self.catch_up(node);
             self.tell(node, restored(&Recovery::new(&node.home), records));

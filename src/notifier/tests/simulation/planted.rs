@@ -30,6 +30,8 @@ pub enum Bug {
     RemovalsLost,
     /// A hop that is down is taken to be up, and its subscribers for dead.
     HopPresumedUp,
+    /// Nobody is woken when the log goes back.
+    RollbackIgnored,
 }
 
 impl Bug {
@@ -71,6 +73,7 @@ fn the_checker_catches_each_planted_bug() {
         (Bug::WaitsForTheDead, Promise::Isolation),
         (Bug::RemovalsLost, Promise::Isolation),
         (Bug::HopPresumedUp, Promise::Convergence),
+        (Bug::RollbackIgnored, Promise::Convergence),
     ] {
         let breaks =
             |&seed: &u64| check(&World::run(seed, Some(bug))).is_err_and(|b| b.promise == promise);

@@ -114,7 +114,7 @@ pub fn readable(catalog: &Catalog, library: &Library) -> [Holdings; CALLERS.len(
         std::array::from_fn(|at| {
             let seen = catalog.see(&NAMES[at], caller)?;
             match SELS[at] {
-                ATTRIBUTE => library.attribute_at(seen.version).map(u64::from),
+                ATTRIBUTE => library.attribute_of(seen.etag).map(u64::from),
                 _ => Some(seen.etag.0),
             }
         })

@@ -8,6 +8,7 @@ use super::{
     history::{Event, History, Upset},
     node::Node,
     planted::Bug,
+    rollback::Failover,
     scenario,
     subscriber::{Move, Subscriber},
 };
@@ -35,6 +36,8 @@ const OVER: u64 = 400_000;
 pub enum Happening {
     Change,
     Fault,
+    StopReplication,
+    RollBack,
     Start(usize),
     Subscriber(usize, Move),
     /// A request reaches whatever runs as this node.
@@ -78,6 +81,7 @@ pub struct World {
     /// While it is down, the hop refuses connections. Otherwise they hang.
     pub hop_refuses: bool,
     pub store_away_until: Moment,
+    pub failover: Failover,
     /// Nothing that a node sends leaves before then.
     pub blocked_until: Moment,
     truth: Replica,
@@ -106,6 +110,7 @@ impl World {
         for _ in 0..world.random.u8(4..7) {
             world.add_subscriber(&bursts);
         }
+        world.plan_rollback(seed, &bursts);
         for burst in bursts {
             for _ in 0..world.random.u8(1..7) {
                 world.plan(burst.clone(), Happening::Change);
@@ -127,7 +132,8 @@ impl World {
             .iter()
             .flatten()
             .map(|node| node.notifier.table.len());
-        world.history.left_behind = world.vault.len() + in_memory.sum::<usize>();
+        world.history.left_behind =
+            world.vault.len() - world.revived_rows() + in_memory.sum::<usize>();
         world.history
     }
 
@@ -152,6 +158,7 @@ impl World {
                 states: Vec::new(),
                 calls: Vec::new(),
                 upsets: Vec::new(),
+                forfeited: Default::default(),
                 judged_at: Moment(hop_outage.end.0.max(START.0 + ROUGH) + CALM),
                 hop_outage,
                 left_behind: 0,
@@ -165,6 +172,7 @@ impl World {
             subscribers: Vec::new(),
             loss: random.choice([0, 10, 30]).unwrap(),
             store_away_until: START,
+            failover: Failover::default(),
             blocked_until: START,
             busy_document: random.usize(..),
             agenda: BTreeMap::new(),
@@ -197,6 +205,9 @@ impl World {
     }
 
     pub fn upset(&mut self, upset: Upset) {
+        if let Upset::Ended(_) = upset {
+            self.forfeit_unsaved();
+        }
         self.history.upsets.push((self.now, upset));
     }
 
@@ -208,6 +219,8 @@ impl World {
         match happening {
             Happening::Change => self.change(),
             Happening::Fault => self.fault(),
+            Happening::StopReplication => self.stop_replication(),
+            Happening::RollBack => self.roll_back(),
             Happening::Start(node) => self.start(node, false),
             Happening::Subscriber(call, next) => self.on_subscriber(call, next),
             Happening::Datagram(node, text) => {
@@ -221,6 +234,11 @@ impl World {
 
     fn change(&mut self) {
         scenario::change(&mut self.library, &mut self.random, self.busy_document);
+        self.publish();
+    }
+
+    /// The documents have changed.
+    pub fn publish(&mut self) {
         self.truth.follow(&self.library);
         self.note_state();
         for node in 0..self.nodes.len() {
