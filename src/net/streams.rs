@@ -11,6 +11,7 @@ use std::{
 };
 
 use dashmap::DashMap;
+use parking_lot::Mutex;
 use rustls::pki_types::ServerName;
 use tokio::{
     net::{TcpListener, TcpStream},
@@ -22,11 +23,12 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     ProxyProtocol,
+    bind::refuse_own,
     connection::{Outbox, Pump, Socket},
     settings::Settings,
 };
 use crate::{
-    log_limit,
+    essential, log_limit,
     sip::{
         flow::{Connection, Flow, Link, Loss, Target, Ticket, Transmit, Transport},
         framing::Unframed,
@@ -74,6 +76,7 @@ pub(crate) struct Streams<H: Handler> {
     tls: Tls,
     stop: CancellationToken,
     runtime: tokio::runtime::Handle,
+    listeners: Mutex<Vec<SocketAddr>>,
     numbers: AtomicU64,
     /// Connections from balancers whose PROXY header has not come yet.
     awaiting_header: AtomicUsize,
@@ -99,6 +102,7 @@ impl<H: Handler> Streams<H> {
             stop,
             runtime: tokio::runtime::Handle::current(),
             long_message: tokio::sync::Mutex::default(),
+            listeners: Mutex::default(),
             numbers: AtomicU64::new(0),
             awaiting_header: AtomicUsize::new(0),
             open: DashMap::new(),
@@ -108,8 +112,9 @@ impl<H: Handler> Streams<H> {
     }
 
     pub(crate) fn listen(self: &Arc<Self>, listener: TcpListener, transport: Transport) {
-        let this = self.clone();
-        self.spawn(async move {
+        self.listeners.lock().extend(listener.local_addr());
+        let (this, _inside) = (self.clone(), self.runtime.enter());
+        essential::spawn(&self.stop, async move {
             loop {
                 match listener.accept().await {
                     Ok((stream, peer)) => this.accepted(stream, peer, transport),
@@ -220,9 +225,10 @@ impl<H: Handler> Streams<H> {
             return false;
         }
         let (target, name) = remote.clone();
-        let tls = self.tls.clone();
+        let (tls, listeners) = (self.tls.clone(), self.listeners.lock().clone());
         self.start(target, Some(remote), Some(first), async move {
             let stream = TcpStream::connect(target.address).await?;
+            refuse_own(&stream, &listeners)?;
             let local = prepare(&stream)?;
             if target.transport == Transport::Tcp {
                 return Ok(Socket { stream: Box::new(stream), local, certificate: None });

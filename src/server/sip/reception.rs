@@ -1,6 +1,11 @@
 //! Reads incoming messages and finds out who sent them, away from the SIP loop where that is dear.
 
-use std::{hash::BuildHasher, net::IpAddr, sync::Arc};
+use std::{
+    hash::BuildHasher,
+    net::IpAddr,
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::Arc,
+};
 
 use memchr::memmem::Finder;
 use tokio::sync::mpsc;
@@ -62,8 +67,10 @@ impl Reception {
             let (this, inputs) = (self.clone(), inputs.clone());
             tokio::spawn(async move {
                 while let Some((bytes, flow)) = queue.recv().await {
+                    // A panic costs its one message, as on a connection, and not all that follow.
+                    let read = catch_unwind(AssertUnwindSafe(|| this.read(&bytes, &flow, None)));
                     if inputs
-                        .send(Input::Message(this.read(&bytes, &flow, None)))
+                        .send(Input::Message(read.unwrap_or(Intake::Ignored)))
                         .await
                         .is_err()
                     {
