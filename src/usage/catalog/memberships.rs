@@ -1,7 +1,7 @@
 //! Which groups somebody may be a member of, and since when they have had their rights in each.
 //!
 //! Members go by their topics. Where two share one, a group is looked at needlessly or a step is
-//! left untold: rights themselves are always decided by name.
+//! left untold: no right depends on it.
 
 use std::{collections::BTreeSet, sync::Arc};
 

@@ -3,7 +3,7 @@
 use std::{ops::Range, sync::Arc};
 
 use bytes::Bytes;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use roxmltree::{Document, Node};
 
 use super::{
@@ -73,7 +73,7 @@ impl Group {
         group.head_end = StartTag::of(list).end;
         group.tail = parts_without(text, end_tag..text.len(), lists());
         let shell = ETag::of_parts(&[&body[..group.head_end], &join(body, &group.tail)]);
-        let mut members = HashMap::default();
+        let mut members = HashMap::with_capacity(named(list, "entry").count());
         for entry in named(list, "entry") {
             if let Some(identity) = identity_at(entry) {
                 let source = text[entry.range()].as_bytes();

@@ -1,6 +1,10 @@
-//! A group's members in two allocations, since the catalog keeps them for every group.
+//! A group's members at 32 bytes each, since the catalog keeps them for every group.
 
-use std::ops::Range;
+use std::{
+    hash::{BuildHasher, RandomState},
+    ops::Range,
+    sync::LazyLock,
+};
 
 use crate::{
     identity::Identity,
@@ -8,22 +12,28 @@ use crate::{
     xcap::ETag,
 };
 
+/// In the order of their keys.
 #[derive(Debug, Default)]
-pub(in crate::usage) struct Members {
-    /// In the order of their topics, and then of their names.
-    sorted: Box<[Member]>,
-    names: Box<str>,
+pub(in crate::usage) struct Members(Box<[Member]>);
+
+/// Stands for an identity: its topic, which anybody can make collide, and 56 bits of SipHash
+/// under a secret of this process, which nobody can.
+type Key = (Topic, [u8; 7]);
+
+fn key_of(identity: &Identity) -> Key {
+    static SECRET: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+    let [hash @ .., _] = SECRET.hash_one(identity).to_le_bytes();
+    (Subject::Member(identity).topic(), hash)
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Member {
     topic: Topic,
+    hash: [u8; 7],
     /// Of the view that holds only this member's entry.
     pub(super) etag: ETag,
     /// In the document. The parser takes none of 4 GiB.
     entry: Range<u32>,
-    name_start: u32,
-    name_length: u16,
     pub(super) reads_list: bool,
 }
 
@@ -48,61 +58,47 @@ impl Member {
         self.entry.start as usize..self.entry.end as usize
     }
 
-    fn key<'a>(&self, names: &'a str) -> (Topic, &'a [u8]) {
-        let name = &names.as_bytes()[self.name_start as usize..];
-        (self.topic, &name[..self.name_length.into()])
+    fn key(&self) -> Key {
+        (self.topic, self.hash)
     }
 }
 
 impl Members {
     /// No identity may come twice.
-    pub(super) fn new(listed: impl Iterator<Item = (Identity, Listed)>) -> Self {
-        let mut names = String::new();
+    pub(super) fn new(listed: impl ExactSizeIterator<Item = (Identity, Listed)>) -> Self {
         let pack = |(identity, listed): (Identity, Listed)| {
-            let member = Member {
-                topic: Subject::Member(&identity).topic(),
+            let (topic, hash) = key_of(&identity);
+            Some(Member {
+                topic,
+                hash,
                 etag: listed.etag,
                 entry: listed.entry.start.try_into().ok()?..listed.entry.end.try_into().ok()?,
-                name_start: names.len().try_into().ok()?,
-                name_length: identity.as_str().len().try_into().ok()?,
                 reads_list: listed.reads_list,
-            };
-            names += identity.as_str();
-            Some(member)
+            })
         };
-        let mut sorted: Vec<_> = listed.filter_map(pack).collect();
-        sorted.sort_unstable_by(|a, b| a.key(&names).cmp(&b.key(&names)));
-        // Copied, since an allocator need not take back the end of a buffer that shrinks.
-        Self {
-            sorted: sorted.as_slice().into(),
-            names: names.as_str().into(),
-        }
+        let mut members = Vec::with_capacity(listed.len());
+        members.extend(listed.filter_map(pack));
+        members.sort_unstable_by_key(Member::key);
+        Self(members.into())
     }
 
     pub(super) fn get(&self, identity: &Identity) -> Option<&Member> {
-        let topic = Subject::Member(identity).topic();
-        self.find((topic, identity.as_str().as_bytes()))
-    }
-
-    fn find(&self, key: (Topic, &[u8])) -> Option<&Member> {
-        let order = |member: &Member| {
-            (member.topic.cmp(&key.0)).then_with(|| member.key(&self.names).cmp(&key))
-        };
-        Some(&self.sorted[self.sorted.binary_search_by(order).ok()?])
+        let found = self.0.binary_search_by_key(&key_of(identity), Member::key);
+        Some(&self.0[found.ok()?])
     }
 
     /// In order. Several members may share one.
     pub(in crate::usage) fn topics(&self) -> impl ExactSizeIterator<Item = Topic> {
-        self.sorted.iter().map(|member| member.topic)
+        self.0.iter().map(|member| member.topic)
     }
 
     pub(in crate::usage) fn has_topic(&self, topic: Topic) -> bool {
-        (self.sorted.binary_search_by_key(&topic, |m| m.topic)).is_ok()
+        (self.0.binary_search_by_key(&topic, |m| m.topic)).is_ok()
     }
 
     /// In bytes.
     pub(super) fn size(&self) -> usize {
-        size_of_val(&*self.sorted) + self.names.len()
+        size_of_val(&*self.0)
     }
 
     /// Everybody who is a member of either version, in the order of their topics.
@@ -110,12 +106,9 @@ impl Members {
         old: &'a Self,
         new: &'a Self,
     ) -> impl Iterator<Item = MemberChange> + 'a {
-        let [mut olds, mut news] = [old, new].map(|members| members.sorted.iter().peekable());
+        let [mut olds, mut news] = [old, new].map(|members| members.0.iter().peekable());
         std::iter::from_fn(move || {
-            let keys = [
-                olds.peek().map(|member| member.key(&old.names)),
-                news.peek().map(|member| member.key(&new.names)),
-            ];
+            let keys = [olds.peek(), news.peek()].map(|member| member.map(|m| m.key()));
             let first = keys.into_iter().flatten().min()?;
             let before = olds.next_if(|_| keys[0] == Some(first));
             let after = news.next_if(|_| keys[1] == Some(first));
