@@ -176,8 +176,11 @@ fn a_server_starts_on_a_full_disk_and_takes_up_its_subscriptions_when_there_is_r
         let (server, disk) = SmallDisk::serve_after(Setup::new().config(&same_port), &fill);
         server.wait_for_log("disk is full");
         assert_note(&server, "a", "before", &etag);
-        assert_eq!(put_note(&server, "a", "refused").send().status / 100, 5);
-        alice.refresh(|refresh| refresh).expect(503);
+        // After a kill there is a WAL, and folding that in makes room for some writes.
+        if graceful {
+            assert_eq!(put_note(&server, "a", "refused").send().status / 100, 5);
+            alice.refresh(|refresh| refresh).expect(503);
+        }
 
         disk.clear();
         server.wait_for_log("took over stored subscriptions");

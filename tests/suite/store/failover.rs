@@ -177,10 +177,18 @@ fn when_the_log_goes_back_all_are_told_the_state_and_a_takeover_misses_nothing()
         node.wait_for_log("the change log went back");
         assert_note(node, "a", "kept", kept);
     }
-    let saved = "SELECT (SELECT count(*) FROM xcapd.subscriptions), count(checkpoint)
-                 FROM xcapd.shards";
+    let count = |what| cluster.standby.sql(&format!("SELECT {what}"));
     eventually("the saves", || {
-        (cluster.standby.sql(saved) == "3|2").then_some(())
+        (count("count(*) FROM xcapd.subscriptions") == "3").then_some(())
+    });
+    // The rollback erased them, and a node writes one only when something has happened.
+    eventually("checkpoints", || {
+        for at_each_node in [0, 2] {
+            if watchers[at_each_node].refresh(|refresh| refresh).status() == Some(200) {
+                watchers[at_each_node].notify();
+            }
+        }
+        (count("count(checkpoint) FROM xcapd.shards") == "2").then_some(())
     });
 
     // Its version is below those that the dead node had seen.
