@@ -64,6 +64,10 @@ impl Vault {
         altered
     }
 
+    pub fn held_by(&self, run: Run) -> impl Iterator<Item = SubscriptionId> {
+        (self.records.keys().copied()).filter(move |id| self.holder(*id) == Some(run))
+    }
+
     pub fn has(&self, id: SubscriptionId) -> bool {
         self.records.contains_key(&id)
     }

@@ -24,7 +24,7 @@ pub struct History {
     pub upsets: Vec<(Moment, Upset)>,
     /// While the core, which all subscribers are behind, is down. It may be empty.
     pub hop_outage: Range<Moment>,
-    /// Their rows were altered by a rollback, and needed before they had been saved again.
+    /// A rollback lost their takeover, or altered rows that were needed before they were saved again.
     pub forfeited: BTreeSet<SubscriptionId>,
     /// Long enough after the last fault for all to have been told.
     pub judged_at: Moment,

@@ -56,6 +56,12 @@ impl World {
 
     pub fn roll_back(&mut self) {
         let (head, vault) = self.failover.standby.take().unwrap();
+        // A node that was only frozen never learns of a takeover that is lost.
+        for node in self.nodes.iter().flatten() {
+            if self.vault.is_fenced(node.run) && !vault.is_fenced(node.run) {
+                self.history.forfeited.extend(vault.held_by(node.run));
+            }
+        }
         self.library.roll_back(head);
         self.failover.unsaved = self.vault.roll_back(vault, self.now);
         for node in self.nodes.iter_mut().flatten() {
