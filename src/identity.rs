@@ -102,6 +102,11 @@ impl Hash for Identity {
     }
 }
 
+/// An escape counts as one byte, or an identity's own spelling could be too long to read back.
+fn is_too_long(text: &str) -> bool {
+    text.len() > MAX_LENGTH && percent_decode_str(text).nth(MAX_LENGTH).is_some()
+}
+
 impl FromStr for Identity {
     type Err = InvalidIdentity;
 
@@ -110,7 +115,7 @@ impl FromStr for Identity {
             |c: char| !c.is_control() && !c.is_whitespace() && !matches!(c, '<' | '>' | '"');
         let is = |scheme: &str, name| scheme.eq_ignore_ascii_case(name);
         let normal = match text.cut(b':') {
-            _ if text.len() > MAX_LENGTH || !text.chars().all(printable) => None,
+            _ if is_too_long(text) || !text.chars().all(printable) => None,
             Some((scheme, rest)) if is(scheme, "sip") || is(scheme, "sips") => normal_sip(rest),
             Some((scheme, rest)) if is(scheme, "tel") => normal_tel(rest),
             _ => None,

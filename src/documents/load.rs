@@ -1,6 +1,9 @@
 //! Reading from the store what the catalog keeps of a document.
 
-use std::sync::Arc;
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    sync::Arc,
+};
 
 use bytes::Bytes;
 
@@ -17,7 +20,12 @@ const BYTES_AT_ONCE: u64 = 8 << 20;
 /// `None` for a document that needs none, or that no longer parses. Only those who keep its
 /// directory see such a one, so that they can mend it.
 pub(super) fn facts(key: &DocumentKey, body: &Bytes) -> Option<Arc<Facts>> {
-    let facts = Facts::are_needed(key).then(|| Facts::read(key, body, &STORED_LIMITS))?;
+    let read = AssertUnwindSafe(|| Facts::read(key, body, &STORED_LIMITS));
+    // A bug that one document meets must stop neither a start nor the change log.
+    let facts = match Facts::are_needed(key).then(|| catch_unwind(read))? {
+        Ok(facts) => facts.map_err(|fault| fault.to_string()),
+        Err(_) => Err("reading it panicked".to_owned()),
+    };
     let report = |fault: &_| tracing::error!(%key, %fault, "a stored document does not parse");
     facts.inspect_err(report).ok().map(Arc::new)
 }

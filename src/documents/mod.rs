@@ -84,7 +84,7 @@ impl Documents {
         settings: Settings,
     ) -> Result<Arc<Self>, StoreError> {
         let wake = store.wake();
-        let versions = Arc::new(Versions::new(&settings));
+        let versions = Arc::new(Versions::new(&settings, store.is_shared()));
         let (position, stored) = load::everything(&store, &versions).await?;
         let head = position.version;
         let catalog = blocking(move || Catalog::new(policy, root, head, stored)).await?;

@@ -88,16 +88,18 @@ pub(super) struct Versions {
     /// Apart, so that a few large documents neither fill the memory nor push out all the others.
     large: Cache<(DocumentKey, Version), Content, BySize>,
     pub(super) prepared: PreparedFacts,
+    store_is_shared: bool,
     spans: Cache<(DocumentKey, Version, Version), Option<Vec<Version>>>,
 }
 
 impl Versions {
-    pub(super) fn new(settings: &Settings) -> Self {
+    pub(super) fn new(settings: &Settings, store_is_shared: bool) -> Self {
         let for_large = settings.cache_size.0 / 4;
         Self {
             contents: cache(settings.cache_size.0 - for_large),
             large: sharded_cache(for_large, 1),
             prepared: PreparedFacts::default(),
+            store_is_shared,
             spans: Cache::new(SPANS),
         }
     }
@@ -111,11 +113,12 @@ impl Versions {
     }
 
     /// The facts of a version that the catalog is about to get. A large group's body, which the
-    /// catalog leaves out, is cached, so that it can be served while the store is away.
+    /// catalog leaves out, is cached at once if the store is one that can go away.
     pub(super) fn facts_for(&self, entry: &Entry, body: Bytes) -> Option<Arc<Facts>> {
         let (key, etag) = (&entry.key, entry.etag);
         let facts = (self.prepared.of(key, &body)).or_else(|| load::facts(key, &body));
-        if is_large(body.len()) && facts.as_ref().is_some_and(|facts| facts.body().is_none()) {
+        let is_left_out = facts.as_ref().is_some_and(|facts| facts.body().is_none());
+        if self.store_is_shared && is_left_out && is_large(body.len()) {
             let facts = facts.clone();
             self.insert(key, entry.version, Content { etag, body, facts });
         }

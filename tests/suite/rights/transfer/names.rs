@@ -100,6 +100,16 @@ fn history_takes_long_names_and_prints_no_control_character() {
     run(&["rollback"]);
 }
 
+#[test]
+fn history_shows_an_author_whose_identity_grows_when_it_is_escaped() {
+    let server = setup().admin().start();
+    let author = format!("sip:{}@example.com", "^".repeat(200));
+    let name = at_home("com.example.notes", &author.replace('^', "%5E"), "index");
+    server.store(&author, &name, NOTES_TYPE, notes(""));
+    let history = stdout_of(server.command(CHIEF, &["history"]).arg(&name));
+    assert!(history.contains(&"%5E".repeat(200)), "{history}");
+}
+
 #[tokio::test]
 async fn a_mirror_has_a_file_for_every_name() {
     let (server, tree) = (setup().start(), Tree::new());
