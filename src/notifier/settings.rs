@@ -70,7 +70,7 @@ impl Default for Settings {
             window: const { NonZeroU32::new(64).unwrap() },
             max_entries: 2000,
             max_subscriptions_per_identity: 256,
-            max_bytes_per_identity: ByteSize::mib(64),
+            max_bytes_per_identity: ByteSize::mib(32),
             max_body_size: ByteSize::mib(16),
             max_size: None,
             max_subscriptions: 2_000_000,

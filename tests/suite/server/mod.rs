@@ -26,6 +26,8 @@ fn complaint_of(command: &mut Command) -> String {
     let output = child.wait_with_output().unwrap();
     let stderr = String::from_utf8(output.stderr).unwrap();
     assert_eq!(output.status.code(), Some(1), "{stderr}");
-    assert_eq!(stderr.lines().count(), 1, "{stderr}");
+    // Advice on the host's settings comes as soon as a UDP port is bound.
+    let complaints = stderr.lines().filter(|line| !line.contains("net.core."));
+    assert_eq!(complaints.count(), 1, "{stderr}");
     stderr
 }
