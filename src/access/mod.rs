@@ -21,11 +21,11 @@ use self::{
     token::Verifier,
 };
 use crate::{
-    identity::Identity,
-    moment::Moment,
     net::Network,
+    sip::identity::Identity,
     tls::{PeerCertificate, Tls},
     usage::Caller,
+    util::time::Timestamp,
 };
 
 /// The `[access]` table.
@@ -51,7 +51,7 @@ pub(crate) struct Access {
 }
 
 impl Access {
-    /// Makes no connection: keys at a URL are fetched by [`Gate::keep_keys_fresh`].
+    /// Makes no connection: keys at a URL are fetched by [`CredentialChecker::keep_keys_fresh`].
     pub(crate) fn load(settings: &Settings) -> anyhow::Result<Self> {
         let tokens = settings.tokens.as_ref().map(Verifier::load).transpose();
         let realm = settings.digest.as_ref().map(Realm::load).transpose();
@@ -65,7 +65,7 @@ impl Access {
 }
 
 /// Checks credentials, for SIP and HTTP alike. No check blocks.
-pub(crate) struct Gate {
+pub(crate) struct CredentialChecker {
     access: ArcSwap<Access>,
     /// Outlives a reload, which must not let a request be replayed.
     nonces: Arc<Nonces>,
@@ -74,12 +74,12 @@ pub(crate) struct Gate {
     hurry: Notify,
 }
 
-impl Gate {
+impl CredentialChecker {
     /// Nodes with the same `secret` accept one another's Digest nonces.
     pub(crate) fn new(access: Access, secret: &[u8; 32]) -> Arc<Self> {
         Arc::new(Self {
             access: ArcSwap::from_pointee(access),
-            nonces: Arc::new(Nonces::new(secret, Moment::now())),
+            nonces: Arc::new(Nonces::new(secret, Timestamp::now())),
             failures: Arc::new(Failures::new()),
             hurry: Notify::new(),
         })
@@ -110,7 +110,7 @@ impl Gate {
         self.access.load().tokens.is_some()
     }
 
-    pub(crate) fn verify_token(&self, token: &str, now: Moment) -> Result<Caller, TokenError> {
+    pub(crate) fn verify_token(&self, token: &str, now: Timestamp) -> Result<Caller, TokenError> {
         let access = self.access.load();
         let verifier = access.tokens.as_ref().ok_or(TokenError::NotAccepted)?;
         verifier.verify(token, now).inspect_err(|error| {

@@ -10,7 +10,7 @@ use aws_lc_rs::{
 use serde::{Deserialize, Serialize};
 
 use super::Settings;
-use crate::{identity::Identity, text_file};
+use crate::{sip::identity::Identity, util::text_file};
 
 /// 256 random bits, so a plain hash of it is as safe to store as a slow one. Never logged.
 #[derive(Clone)]

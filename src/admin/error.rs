@@ -9,7 +9,7 @@ use axum::{
     response::{AppendHeaders, IntoResponse, Response},
 };
 
-use super::{fleet::Busy, model};
+use super::{model, queries::Busy};
 use crate::{documents::Failure, http::failure::verdict};
 
 pub(super) type Result<T> = std::result::Result<T, Error>;

@@ -4,12 +4,12 @@ mod assets;
 mod credentials;
 mod documents;
 mod error;
-pub(crate) mod fleet;
 mod health;
 mod history;
 pub(crate) mod model;
 mod overview;
 mod page;
+pub(crate) mod queries;
 mod request;
 mod routes;
 mod session;
@@ -32,8 +32,8 @@ use serde::Deserialize;
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::credentials::{Credentials, Token};
-use self::fleet::Fleet;
-use crate::{documents::Documents, http, moment::Moment};
+use self::queries::ClusterQueries;
+use crate::{documents::Documents, http, util::time::Timestamp};
 
 /// The `[admin]` table.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -49,14 +49,14 @@ pub(crate) struct Settings {
 pub(crate) struct Admin {
     credentials: ArcSwap<Credentials>,
     server: OnceLock<Arc<Server>>,
-    started: Moment,
+    started: Timestamp,
     draining: AtomicBool,
 }
 
 /// The parts of a server that is ready.
 pub(crate) struct Server {
     pub(crate) documents: Arc<Documents>,
-    pub(crate) fleet: Fleet,
+    pub(crate) queries: ClusterQueries,
     pub(crate) store_is_shared: bool,
     pub(crate) http: http::Metrics,
     pub(crate) registry: Registry,
@@ -71,7 +71,7 @@ impl Admin {
         Arc::new(Self {
             credentials: ArcSwap::from_pointee(credentials),
             server: OnceLock::new(),
-            started: Moment::now(),
+            started: Timestamp::now(),
             draining: AtomicBool::new(false),
         })
     }

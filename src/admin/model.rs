@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    identity::Identity,
-    moment::Moment,
-    notifier::census::{Answer, Hindrance},
+    notifier::query::{Answer, BehindReason},
+    sip::identity::Identity,
+    util::time::Timestamp,
     xcap::Version,
 };
 
@@ -23,8 +23,8 @@ pub(crate) struct Error {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Overview {
     pub(crate) release: String,
-    pub(crate) now: Moment,
-    pub(crate) started: Moment,
+    pub(crate) now: Timestamp,
+    pub(crate) started: Timestamp,
     pub(crate) xcap_root: String,
     pub(crate) viewer: Identity,
     pub(crate) administers_all: bool,
@@ -44,7 +44,7 @@ pub(crate) struct Store {
 pub(crate) struct Subscriptions {
     pub(crate) total: u64,
     pub(crate) servers: u64,
-    pub(crate) behind: BTreeMap<Hindrance, u64>,
+    pub(crate) behind: BTreeMap<BehindReason, u64>,
     pub(crate) nodes: u32,
     pub(crate) silent_nodes: u32,
 }
@@ -72,7 +72,7 @@ pub(crate) struct Revision {
     pub(crate) etag: Option<String>,
     pub(crate) author: Option<Identity>,
     pub(crate) size: u64,
-    pub(crate) at: Moment,
+    pub(crate) at: Timestamp,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -95,7 +95,7 @@ pub(crate) struct Rollout {
     pub(crate) version: Version,
     pub(crate) complete: bool,
     #[serde(flatten)]
-    pub(crate) census: Answer,
+    pub(crate) scan: Answer,
 }
 
 impl From<crate::store::Revision> for Revision {

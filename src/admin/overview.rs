@@ -11,21 +11,21 @@ use super::{
     model::{Counters, Overview, Store, Subscriptions},
     request::Viewer,
 };
-use crate::{documents::Query, moment::Moment, notifier::census::Subject};
+use crate::{documents::Query, notifier::query::Subject, util::time::Timestamp};
 
 pub(super) async fn overview(viewer: Viewer, admin: State<Arc<Admin>>) -> Result<Json<Overview>> {
     let server = &viewer.server;
-    let (documents, sip) = (&server.documents, &server.fleet.metrics);
+    let (documents, sip) = (&server.documents, &server.queries.metrics);
     let everybody = Subject::Matching {
         text: String::new(),
         only_behind: false,
     };
-    let census = viewer.ask(everybody, None, 0).await?;
+    let scan = viewer.ask(everybody, None, 0).await?;
     let listing = documents.listing(&viewer.caller, Query::default()).await?;
     let xcap_root = documents.catalog().root().to_string();
     Ok(Json(Overview {
         release: env!("CARGO_PKG_VERSION").to_owned(),
-        now: Moment::now(),
+        now: Timestamp::now(),
         started: admin.started,
         xcap_root,
         viewer: viewer.identity.clone(),
@@ -36,11 +36,11 @@ pub(super) async fn overview(viewer: Viewer, admin: State<Arc<Admin>>) -> Result
         },
         documents: listing.total,
         subscriptions: Subscriptions {
-            total: census.total,
-            servers: census.servers,
-            behind: census.behind,
-            nodes: census.nodes,
-            silent_nodes: census.silent_nodes,
+            total: scan.total,
+            servers: scan.servers,
+            behind: scan.behind,
+            nodes: scan.nodes,
+            silent_nodes: scan.silent_nodes,
         },
         counters: Counters {
             notifies: sip.notifies.get(),

@@ -17,7 +17,7 @@ use super::{
 use crate::{
     access::after_scheme,
     documents::Failure,
-    identity::Identity,
+    sip::identity::Identity,
     usage::Caller,
     xcap::uri::{DocumentName, Resource},
 };

@@ -17,7 +17,7 @@ use super::{
     error::Result,
     request::{Viewer, bearer_of, token_in},
 };
-use crate::moment::Moment;
+use crate::util::time::Timestamp;
 
 const NAME: &str = "xcapd-console=";
 const ATTRIBUTES: &str = "Path=/; HttpOnly; SameSite=Strict";
@@ -31,7 +31,7 @@ pub(super) async fn open(viewer: Viewer, headers: HeaderMap) -> impl IntoRespons
     let secure = if is_tls { "; Secure" } else { "" };
     (
         [(SET_COOKIE, format!("{NAME}{pass}; {ATTRIBUTES}{secure}"))],
-        Json(json!({"viewer": viewer.identity, "now": Moment::now()})),
+        Json(json!({"viewer": viewer.identity, "now": Timestamp::now()})),
     )
 }
 

@@ -9,10 +9,8 @@ use super::{
     request::{Params, Viewer, page_size},
 };
 use crate::{
-    notifier::{
-        SubscriptionId,
-        census::{Answer, Question, Row, Subject},
-    },
+    notifier::query::{Answer, Row, Subject, SubscriptionQuery},
+    records::SubscriptionId,
     xcap::{Version, uri::Resource},
 };
 
@@ -23,13 +21,13 @@ impl Viewer {
         after: Option<&str>,
         limit: usize,
     ) -> Result<Answer> {
-        let question = Question {
+        let question = SubscriptionQuery {
             viewer: self.identity.clone(),
             subject,
             after: after.filter(|id| !id.is_empty()).map(id).transpose()?,
             limit,
         };
-        Ok(self.server.fleet.ask(question).await?)
+        Ok(self.server.queries.ask(question).await?)
     }
 
     async fn ask_for_one(&self, subject: Subject) -> Result<Row> {
@@ -117,12 +115,12 @@ pub(super) async fn rollout(
     };
     let (name, key) = (past.key.to_string(), past.key);
     let (after, limit) = (change.after.as_deref(), page_size(change.limit)?);
-    let census = viewer.ask(Subject::Rollout { key, version }, after, limit);
-    let census = census.await?;
+    let scan = viewer.ask(Subject::Rollout { key, version }, after, limit);
+    let scan = scan.await?;
     Ok(Json(Rollout {
         name,
         version,
-        complete: census.acknowledged == census.total && census.silent_nodes == 0,
-        census,
+        complete: scan.acknowledged == scan.total && scan.silent_nodes == 0,
+        scan,
     }))
 }

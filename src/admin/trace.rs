@@ -16,7 +16,7 @@ use super::{
     error::{Error, Result},
     request::{Params, Viewer},
 };
-use crate::{identity::Identity, trace::PCAP_HEADER};
+use crate::{sip::identity::Identity, trace::PCAP_HEADER};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,7 +45,7 @@ pub(super) async fn follow(
         let reason = "only those in access.administrators may trace";
         return Err(Error::new(StatusCode::FORBIDDEN, reason));
     }
-    let tracer = &viewer.server.fleet.tracer;
+    let tracer = &viewer.server.queries.tracer;
     let mut messages = tracer
         .follow(identity.clone())
         .map_err(Error::unavailable)?;

@@ -4,8 +4,8 @@ use super::template::{HOLE, fill};
 use crate::{
     access::token::{Issuer, scope_claim},
     config::example::DOCUMENTS,
-    moment::Moment,
     usage::Scopes,
+    util::time::Timestamp,
 };
 
 /// What each radio subscribes to.
@@ -105,7 +105,7 @@ impl Organisation {
 
     /// An access token for each of the first radios.
     pub(super) fn tokens(&self, issuer: &Issuer, count: u32) -> anyhow::Result<Vec<String>> {
-        let (radio, now) = (self.radio(), Moment::now().0 / 1000);
+        let (radio, now) = (self.radio(), Timestamp::now().0 / 1000);
         let token = |number| {
             issuer.sign(&serde_json::json!({
                 "mcptt_id": fill(&radio, number),

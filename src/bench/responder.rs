@@ -143,6 +143,6 @@ fn datagram(flow: &Flow, head: Bytes, body: Bytes) -> Transmit {
         },
         head,
         body,
-        ticket: None,
+        branch_id: None,
     }
 }

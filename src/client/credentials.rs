@@ -5,7 +5,7 @@ use std::{fmt, path::PathBuf};
 use super::Error;
 use crate::{
     access::digest::Challenge,
-    identity::Identity,
+    sip::identity::Identity,
     tls::{self, Tls},
 };
 

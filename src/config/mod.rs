@@ -19,9 +19,10 @@ use crate::{
     access::{self, Access, token::KeySource},
     admin, documents, http, net, notifier,
     rules::SchemaErrors,
-    store, text_file,
+    store,
     tls::{self, Tls},
     usage::{self, OrganisationSettings, Policy, UeInitSettings, UsageSettings},
+    util::text_file,
 };
 
 /// Read once, at start-up. A reload puts all the other keys in force.

@@ -10,7 +10,7 @@ use super::{
     read::selector,
 };
 use crate::{
-    usage::{Caller, Catalog, Denied, Grant, Policy, Stored},
+    usage::{Caller, Catalog, Denied, Policy, Stored, WritePermit},
     xcap::{
         ETag,
         error::{Conflict, ConflictKind},
@@ -35,7 +35,7 @@ pub(super) struct Request<'a> {
 /// A write that may go ahead, and the state that it was judged in.
 pub(super) struct Admitted {
     pub(super) policy: Arc<Policy>,
-    pub(super) grant: Grant,
+    pub(super) grant: WritePermit,
     /// Only where a document is stored.
     pub(super) selector: Option<NodeSelector>,
     pub(super) stored: Option<Stored>,
@@ -70,7 +70,7 @@ impl<'a> Request<'a> {
         audit::refused(self.caller, self.verb(), &path, failure);
     }
 
-    fn grant(self, catalog: &Catalog, name: &DocumentName) -> Result<Grant, Failure> {
+    fn grant(self, catalog: &Catalog, name: &DocumentName) -> Result<WritePermit, Failure> {
         let is_whole = matches!(self.resource, Resource::Document(_));
         let document_type = match self.method {
             Method::Put { content_type } if is_whole => Some(media_type(content_type)),
@@ -160,7 +160,7 @@ impl Documents {
         })
     }
 
-    fn require_room(&self, catalog: &Catalog, grant: &Grant) -> Result<(), Conflict> {
+    fn require_room(&self, catalog: &Catalog, grant: &WritePermit) -> Result<(), Conflict> {
         let limit = self.settings.max_per_home;
         if grant.is_rationed && catalog.count_beside(grant.key.place(), limit) >= limit {
             let detail = format!("a home holds at most {limit} (documents.max_per_home)");

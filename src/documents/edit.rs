@@ -6,9 +6,9 @@ use bytes::Bytes;
 
 use super::{Failure, STORED_LIMITS};
 use crate::{
-    identity::Identity,
     rules::ProfileLookup,
-    usage::{Claim, Facts, Grant, Policy, is_large},
+    sip::identity::Identity,
+    usage::{DocumentSummary, Policy, UniqueName, WritePermit, is_large},
     xcap::{
         error::{Conflict, ConflictKind},
         node::{self, NodeSelector},
@@ -38,16 +38,16 @@ pub(super) enum Edit {
 pub(super) struct Draft {
     pub(super) body: Bytes,
     /// Only of a large document.
-    pub(super) facts: Option<Arc<Facts>>,
+    pub(super) summary: Option<Arc<DocumentSummary>>,
     pub(super) creates_node: bool,
-    pub(super) claim: Option<Claim>,
+    pub(super) claim: Option<UniqueName>,
     pub(super) warnings: Vec<String>,
 }
 
 /// What an edit is judged by.
 pub(super) struct Judge<P> {
     pub(super) policy: Arc<Policy>,
-    pub(super) grant: Grant,
+    pub(super) grant: WritePermit,
     /// The document's absolute URI, as the request spelled it.
     pub(super) uri: String,
     pub(super) limits: Limits,
@@ -108,9 +108,9 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
         let claim = grant.claim(policy, &after)?;
         // The body may be a slice of a larger buffer, which the cache must not hold on to.
         let body = Bytes::copy_from_slice(body);
-        let has_facts = is_large(body.len()) && Facts::are_needed(&grant.key);
+        let has_summary = is_large(body.len()) && DocumentSummary::is_needed(&grant.key);
         Ok(Draft {
-            facts: has_facts.then(|| Arc::new(Facts::of(&grant.key, &after, &body))),
+            summary: has_summary.then(|| Arc::new(DocumentSummary::of(&grant.key, &after, &body))),
             body,
             creates_node,
             claim,

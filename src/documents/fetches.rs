@@ -7,8 +7,8 @@ use foldhash::{HashMap, quality::FixedState};
 use parking_lot::Mutex;
 
 use crate::{
-    identity::Identity,
-    usage::{Caller, Seen},
+    sip::identity::Identity,
+    usage::{Caller, VisibleDocument},
     xcap::{Version, uri::DocumentKey},
 };
 
@@ -66,7 +66,7 @@ impl Fetches {
     }
 
     /// What was noted here since the last call, for other nodes to [`Self::absorb`].
-    pub(crate) fn take_news(&self) -> Vec<u8> {
+    pub(crate) fn take_unshared(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         for shard in &self.shards {
             let news = std::mem::take(&mut shard.lock().news);
@@ -87,7 +87,7 @@ impl Fetches {
         }
     }
 
-    pub(super) fn note(&self, caller: &Caller, seen: &Seen) {
+    pub(super) fn note(&self, caller: &Caller, seen: &VisibleDocument) {
         if let Some(reader) = &caller.identity
             && !seen.view.is_generated()
         {
@@ -132,12 +132,12 @@ mod tests {
         fetch(&here, 1, 5);
         fetch(&here, 2, 5);
         fetch(&there, 2, 7);
-        there.take_news();
-        there.absorb(&here.take_news());
+        there.take_unshared();
+        there.absorb(&here.take_unshared());
         let versions = [1, 2, 3].map(|number| there.version_of(&reader(number), &key()));
         assert_eq!(versions, [Some(Version(5)), Some(Version(7)), None]);
         fetch(&here, 1, 5);
-        assert!(here.take_news().is_empty() && there.take_news().is_empty());
+        assert!(here.take_unshared().is_empty() && there.take_unshared().is_empty());
     }
 
     #[test]

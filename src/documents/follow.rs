@@ -201,7 +201,7 @@ impl Documents {
         let update = catalog.plan(change.version, &change.key, change.previous, stored);
         let mut catalog = RwLockUpgradableReadGuard::upgrade(catalog);
         catalog.apply(&update);
-        if update.alters_custody() {
+        if update.alters_history_access() {
             self.totals.forget();
         }
         let _in_order = RwLockWriteGuard::downgrade_to_upgradable(catalog);

@@ -31,19 +31,19 @@ impl Documents {
         name: &DocumentName,
     ) -> Result<(DocumentKey, Vec<Revision>), Failure> {
         self.freshen().await;
-        let (custody, judged_at) = {
+        let (history_access, judged_at) = {
             let catalog = self.catalog();
-            (catalog.custody(name, caller)?, catalog.version())
+            (catalog.history_access(name, caller)?, catalog.version())
         };
-        let mut revisions = self.store.history(&custody.key).await?;
+        let mut revisions = self.store.history(&history_access.key).await?;
         revisions.retain(|revision| revision.version <= judged_at);
-        if !custody.covers_earlier_lives {
+        if !history_access.covers_earlier_lives {
             let last_delete = revisions.iter().rposition(|r| r.etag.is_none());
             revisions.drain(..last_delete.map_or(0, |at| at + 1));
         }
         match revisions.is_empty() {
             true => Err(Failure::no_document()),
-            false => Ok((custody.key, revisions)),
+            false => Ok((history_access.key, revisions)),
         }
     }
 

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Documents, Failure, edit::ONLY_GROUP_STATE};
 use crate::{
-    identity::Identity,
     rules::ProfileLookup,
-    usage::{Caller, Catalog, Claim, Grant, Policy},
+    sip::identity::Identity,
+    usage::{Caller, Catalog, Policy, UniqueName, WritePermit},
     xcap::{error::Conflict, uri::DocumentName},
     xml::{self, Fault, Limits},
 };
@@ -53,11 +53,11 @@ impl From<Fault> for Problem {
 /// The problems of a whole document, and the name that it claims if it may be stored.
 pub(super) fn inspect(
     policy: &Policy,
-    grant: &Grant,
+    grant: &WritePermit,
     body: &[u8],
     limits: &Limits,
     profile: &dyn Fn(&Identity, u8) -> ProfileLookup,
-) -> (Vec<Problem>, Option<Claim>) {
+) -> (Vec<Problem>, Option<UniqueName>) {
     if let Some(conflict) = &grant.unfit {
         return (vec![conflict.clone().into()], None);
     }
@@ -95,7 +95,7 @@ pub(super) fn whole_grant(
     catalog: &Catalog,
     name: &DocumentName,
     caller: &Caller,
-) -> Result<Grant, Failure> {
+) -> Result<WritePermit, Failure> {
     let grant = catalog.grant(name, None, caller)?;
     match grant.only_group_state {
         true => Err(ONLY_GROUP_STATE),
@@ -125,7 +125,7 @@ impl Documents {
         let key = grant.key.clone();
         let judging = move || inspect(&policy, &grant, &body, &limits, &profile);
         let (mut problems, claim) = self.work_for(author, judging).await?;
-        if let Some(Claim { name, if_taken }) = claim
+        if let Some(UniqueName { name, if_taken }) = claim
             && let Some(Some(holder)) = self.store.holders(&[name]).await?.pop()
             && holder != key
         {

@@ -10,7 +10,7 @@ use bytes::Bytes;
 use super::{STORED_LIMITS, blocking, versions::Versions};
 use crate::{
     store::{Entry, LogPosition, Store, StoreError},
-    usage::{Facts, Stored},
+    usage::{DocumentSummary, Stored},
     xcap::uri::DocumentKey,
 };
 
@@ -19,15 +19,15 @@ const BYTES_AT_ONCE: u64 = 8 << 20;
 
 /// `None` for a document that needs none, or that no longer parses. Only those who keep its
 /// directory see such a one, so that they can mend it.
-pub(super) fn facts(key: &DocumentKey, body: &Bytes) -> Option<Arc<Facts>> {
-    let read = AssertUnwindSafe(|| Facts::read(key, body, &STORED_LIMITS));
+pub(super) fn summary(key: &DocumentKey, body: &Bytes) -> Option<Arc<DocumentSummary>> {
+    let read = AssertUnwindSafe(|| DocumentSummary::read(key, body, &STORED_LIMITS));
     // A bug that one document meets must stop neither a start nor the change log.
-    let facts = match Facts::are_needed(key).then(|| catch_unwind(read))? {
-        Ok(facts) => facts.map_err(|fault| fault.to_string()),
+    let summary = match DocumentSummary::is_needed(key).then(|| catch_unwind(read))? {
+        Ok(summary) => summary.map_err(|fault| fault.to_string()),
         Err(_) => Err("reading it panicked".to_owned()),
     };
     let report = |fault: &_| tracing::error!(%key, %fault, "a stored document does not parse");
-    facts.inspect_err(report).ok().map(Arc::new)
+    summary.inspect_err(report).ok().map(Arc::new)
 }
 
 /// How many of these documents to take in one step: at least one.
@@ -35,7 +35,11 @@ pub(super) fn step<'a>(documents: impl Iterator<Item = (&'a DocumentKey, u64)>) 
     let mut bytes = 0;
     let fits = |(key, size): &(&DocumentKey, u64)| {
         let had_room = bytes < BYTES_AT_ONCE;
-        bytes += if Facts::are_needed(key) { *size } else { 0 };
+        bytes += if DocumentSummary::is_needed(key) {
+            *size
+        } else {
+            0
+        };
         had_room
     };
     documents.take_while(fits).count()
@@ -48,14 +52,14 @@ pub(super) async fn stored(
     entries: Vec<Entry>,
 ) -> Result<Vec<(DocumentKey, Option<Stored>)>, StoreError> {
     let wanted: Vec<_> = (entries.iter())
-        .filter(|entry| Facts::are_needed(&entry.key))
+        .filter(|entry| DocumentSummary::is_needed(&entry.key))
         .map(|entry| (entry.key.clone(), entry.version))
         .collect();
     let mut bodies = store.bodies(&wanted).await?.into_iter();
     let versions = versions.clone();
     let mut complete = move |entry: &Entry| {
-        let facts = match Facts::are_needed(&entry.key) {
-            true => versions.facts_for(entry, bodies.next()??.1),
+        let summary = match DocumentSummary::is_needed(&entry.key) {
+            true => versions.summary_for(entry, bodies.next()??.1),
             false => None,
         };
         Some(Stored {
@@ -63,7 +67,7 @@ pub(super) async fn stored(
             version: entry.version,
             size: entry.size,
             at: entry.at,
-            facts,
+            summary,
         })
     };
     blocking(move || {

@@ -10,8 +10,8 @@ mod fetches;
 mod follow;
 mod history;
 mod import;
+mod indirect;
 mod inspect;
-mod kept;
 mod listing;
 mod load;
 mod prepared;
@@ -34,20 +34,22 @@ pub(crate) use self::{
     failure::Failure,
     fetches::Fetches,
     import::{ImportOptions, Imported},
+    indirect::IndirectBody,
     inspect::Problem,
-    kept::KeptBody,
     listing::Query,
     read::Fetched,
     settings::{STORED_LIMITS, Settings},
     write::Written,
 };
-use self::{follow::Following, kept::Keeper, listing::Totals, turns::Turns, versions::Versions};
+use self::{
+    follow::Following, indirect::IndirectBodies, listing::Totals, turns::Turns, versions::Versions,
+};
 use crate::{
-    blocking::WorkerPool,
-    essential,
-    identity::Identity,
+    sip::identity::Identity,
     store::{Store, StoreError},
     usage::{Caller, Catalog, Changed, Policy},
+    util::blocking::WorkerPool,
+    util::essential,
     xcap::uri::XcapRoot,
 };
 
@@ -62,7 +64,7 @@ pub(crate) struct Documents {
     changes: broadcast::Sender<Arc<Changed>>,
     following: Following,
     versions: Arc<Versions>,
-    keeper: Keeper,
+    indirect: IndirectBodies,
     fetches: Fetches,
     totals: Totals,
     /// One import at a time, since each may hold `max_import_size` in memory.
@@ -94,7 +96,7 @@ impl Documents {
             changes: broadcast::Sender::new(CHANGES_BUFFERED),
             following: Following::default(),
             versions,
-            keeper: Keeper::new(&store.secret(), &settings),
+            indirect: IndirectBodies::new(&store.secret(), &settings),
             fetches: Fetches::new(settings.max_fetch_notes, store.is_shared()),
             totals: Totals::default(),
             importing: Arc::new(Semaphore::new(1)),
@@ -186,5 +188,5 @@ fn ended_early(error: impl std::fmt::Display) -> StoreError {
 async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, StoreError> {
-    crate::blocking::run(work).await.map_err(ended_early)
+    crate::util::blocking::run(work).await.map_err(ended_early)
 }

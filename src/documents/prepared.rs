@@ -7,24 +7,29 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
-use crate::{usage::Facts, xcap::uri::DocumentKey};
+use crate::{usage::DocumentSummary, xcap::uri::DocumentKey};
 
 #[derive(Default)]
-pub(super) struct PreparedFacts(Mutex<HashMap<DocumentKey, (Bytes, Arc<Facts>)>>);
+pub(super) struct PreparedSummaries(Mutex<HashMap<DocumentKey, (Bytes, Arc<DocumentSummary>)>>);
 
 /// Withdraws the facts when it is dropped.
-pub(super) struct Offer<'a>(&'a PreparedFacts, DocumentKey);
+pub(super) struct Offer<'a>(&'a PreparedSummaries, DocumentKey);
 
-impl PreparedFacts {
-    pub(super) fn offer(&self, key: &DocumentKey, body: Bytes, facts: Arc<Facts>) -> Offer<'_> {
-        self.0.lock().insert(key.clone(), (body, facts));
+impl PreparedSummaries {
+    pub(super) fn offer(
+        &self,
+        key: &DocumentKey,
+        body: Bytes,
+        summary: Arc<DocumentSummary>,
+    ) -> Offer<'_> {
+        self.0.lock().insert(key.clone(), (body, summary));
         Offer(self, key.clone())
     }
 
     /// Facts depend on the key and the bytes alone.
-    pub(super) fn of(&self, key: &DocumentKey, body: &Bytes) -> Option<Arc<Facts>> {
-        let (offered, facts) = self.0.lock().get(key)?.clone();
-        (offered == *body).then_some(facts)
+    pub(super) fn of(&self, key: &DocumentKey, body: &Bytes) -> Option<Arc<DocumentSummary>> {
+        let (offered, summary) = self.0.lock().get(key)?.clone();
+        (offered == *body).then_some(summary)
     }
 }
 

@@ -4,18 +4,18 @@ use bytesize::ByteSize;
 
 use super::Documents;
 use crate::{
-    usage::Grant,
+    usage::WritePermit,
     xcap::error::{Conflict, ConflictKind},
 };
 
 impl Documents {
     /// A group's owner cannot keep an MCPTT server from writing its call state.
-    pub(super) fn home_quota(&self, grant: &Grant) -> Option<ByteSize> {
+    pub(super) fn home_quota(&self, grant: &WritePermit) -> Option<ByteSize> {
         (self.settings.max_home_size).filter(|_| grant.is_rationed && !grant.only_group_state)
     }
 
     /// A document that does not grow is always taken, so that a home over its quota can shrink.
-    pub(super) fn require_bytes(&self, grant: &Grant, size: usize) -> Result<(), Conflict> {
+    pub(super) fn require_bytes(&self, grant: &WritePermit, size: usize) -> Result<(), Conflict> {
         let Some(limit) = self.home_quota(grant) else {
             return Ok(());
         };

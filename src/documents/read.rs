@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::{Conditions, Documents, Failure, STORED_LIMITS, audit, conditions::require_type};
 use crate::{
-    usage::{Caller, Denied, Seen, Usage, group_request, is_directory, is_large},
+    usage::{Caller, Denied, Usage, VisibleDocument, group_request, is_directory, is_large},
     xcap::{
         ETag,
         node::{self, NodeSelector},
@@ -42,7 +42,7 @@ pub(super) fn selector(node: &NodeAddress, usage: &Usage) -> Result<NodeSelector
 
 /// What a URI leads to.
 struct Found {
-    seen: Seen,
+    seen: VisibleDocument,
     mime: Arc<str>,
     is_large: bool,
     selector: Option<NodeSelector>,
@@ -151,7 +151,8 @@ impl Documents {
             self.work_for(caller.identity.as_ref(), reading).await??;
             let _turn = self.large_turn(caller, is_large).await;
             let content = self.content(&seen.source, seen.version).await?;
-            if let Some((etag, body)) = content.and_then(|c| c.facts?.without_member_list(&c.body))
+            if let Some((etag, body)) =
+                content.and_then(|c| c.summary?.without_member_list(&c.body))
             {
                 self.fetches.note(caller, &seen);
                 return Ok(Fetched {

@@ -8,10 +8,10 @@ use quick_cache::{
     sync::{Cache, DefaultLifecycle},
 };
 
-use super::{Documents, Settings, load, prepared::PreparedFacts};
+use super::{Documents, Settings, load, prepared::PreparedSummaries};
 use crate::{
     store::{Entry, StoreError},
-    usage::{Facts, Seen, Stored, View, is_large},
+    usage::{DocumentSummary, Stored, View, VisibleDocument, is_large},
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -25,7 +25,7 @@ const SPANS: usize = 1024;
 pub(super) struct Content {
     pub(super) etag: ETag,
     pub(super) body: Bytes,
-    pub(super) facts: Option<Arc<Facts>>,
+    pub(super) summary: Option<Arc<DocumentSummary>>,
 }
 
 impl Content {
@@ -33,15 +33,15 @@ impl Content {
     fn of(stored: &Stored) -> Option<Self> {
         Some(Self {
             etag: stored.etag,
-            body: stored.facts.as_ref()?.body()?.clone(),
-            facts: stored.facts.clone(),
+            body: stored.summary.as_ref()?.body()?.clone(),
+            summary: stored.summary.clone(),
         })
     }
 
     pub(super) fn view(self, view: &View) -> Option<(ETag, Bytes)> {
         match view {
             View::Whole => Some((self.etag, self.body)),
-            _ => self.facts?.view(view, &self.body),
+            _ => self.summary?.view(view, &self.body),
         }
     }
 }
@@ -51,8 +51,8 @@ pub(super) struct BySize;
 
 impl Weighter<(DocumentKey, Version), Content> for BySize {
     fn weight(&self, _: &(DocumentKey, Version), content: &Content) -> u64 {
-        let facts = content.facts.as_ref().map_or(0, |facts| facts.size());
-        ENTRY_OVERHEAD + (content.body.len() + facts) as u64
+        let summary = content.summary.as_ref().map_or(0, |summary| summary.size());
+        ENTRY_OVERHEAD + (content.body.len() + summary) as u64
     }
 }
 
@@ -87,7 +87,7 @@ pub(super) struct Versions {
     contents: Cache<(DocumentKey, Version), Content, BySize>,
     /// Apart, so that a few large documents neither fill the memory nor push out all the others.
     large: Cache<(DocumentKey, Version), Content, BySize>,
-    pub(super) prepared: PreparedFacts,
+    pub(super) prepared: PreparedSummaries,
     store_is_shared: bool,
     spans: Cache<(DocumentKey, Version, Version), Option<Vec<Version>>>,
 }
@@ -98,7 +98,7 @@ impl Versions {
         Self {
             contents: cache(settings.cache_size.0 - for_large),
             large: sharded_cache(for_large, 1),
-            prepared: PreparedFacts::default(),
+            prepared: PreparedSummaries::default(),
             store_is_shared,
             spans: Cache::new(SPANS),
         }
@@ -106,23 +106,41 @@ impl Versions {
 
     /// Keeps what was just written, unless the catalog will.
     pub(super) fn offer(&self, key: &DocumentKey, version: Version, etag: ETag, body: Bytes) {
-        if !Facts::are_needed(key) {
-            let facts = None;
-            self.insert(key, version, Content { etag, body, facts });
+        if !DocumentSummary::is_needed(key) {
+            let summary = None;
+            self.insert(
+                key,
+                version,
+                Content {
+                    etag,
+                    body,
+                    summary,
+                },
+            );
         }
     }
 
     /// The facts of a version that the catalog is about to get. A large group's body, which the
     /// catalog leaves out, is cached at once if the store is one that can go away.
-    pub(super) fn facts_for(&self, entry: &Entry, body: Bytes) -> Option<Arc<Facts>> {
+    pub(super) fn summary_for(&self, entry: &Entry, body: Bytes) -> Option<Arc<DocumentSummary>> {
         let (key, etag) = (&entry.key, entry.etag);
-        let facts = (self.prepared.of(key, &body)).or_else(|| load::facts(key, &body));
-        let is_left_out = facts.as_ref().is_some_and(|facts| facts.body().is_none());
+        let summary = (self.prepared.of(key, &body)).or_else(|| load::summary(key, &body));
+        let is_left_out = summary
+            .as_ref()
+            .is_some_and(|summary| summary.body().is_none());
         if self.store_is_shared && is_left_out && is_large(body.len()) {
-            let facts = facts.clone();
-            self.insert(key, entry.version, Content { etag, body, facts });
+            let summary = summary.clone();
+            self.insert(
+                key,
+                entry.version,
+                Content {
+                    etag,
+                    body,
+                    summary,
+                },
+            );
         }
-        facts
+        summary
     }
 
     fn insert(&self, key: &DocumentKey, version: Version, content: Content) {
@@ -152,7 +170,7 @@ impl Documents {
     /// history no longer holds it, or it had no such view then. Checks no rights.
     pub(crate) async fn view_at(
         self: &Arc<Self>,
-        seen: &Seen,
+        seen: &VisibleDocument,
         version: Version,
     ) -> Result<Option<(ETag, Bytes)>, StoreError> {
         if seen.view.is_generated() {
@@ -235,17 +253,21 @@ impl Documents {
         let Some((etag, body)) = self.store.body(key, version).await? else {
             return Ok(None);
         };
-        let mut facts = (self.catalog().stored(key.as_str()))
+        let mut summary = (self.catalog().stored(key.as_str()))
             .filter(|stored| stored.version == version)
-            .and_then(|stored| stored.facts.clone());
-        if facts.is_none() && Facts::are_needed(key) {
+            .and_then(|stored| stored.summary.clone());
+        if summary.is_none() && DocumentSummary::is_needed(key) {
             // Many may be waiting for it, so it counts as its owner's work.
             let owner = key.place().xui().and_then(|xui| xui.identity());
             let (key, body) = (key.clone(), body.clone());
-            facts = self
-                .work_for(owner.as_ref(), move || load::facts(&key, &body))
+            summary = self
+                .work_for(owner.as_ref(), move || load::summary(&key, &body))
                 .await?;
         }
-        Ok(Some(Content { etag, body, facts }))
+        Ok(Some(Content {
+            etag,
+            body,
+            summary,
+        }))
     }
 }

@@ -14,10 +14,10 @@ use super::{
     edit::{Draft, Edit, Judge},
 };
 use crate::{
-    identity::Identity,
-    moment::Moment,
+    sip::identity::Identity,
     store::{Refusal, Write},
     usage::{Caller, is_large},
+    util::time::Timestamp,
     xcap::{
         ETag, Version,
         uri::{DocumentKey, Resource},
@@ -194,10 +194,10 @@ impl Documents {
         expected: Option<ETag>,
         draft: Option<Draft>,
     ) -> Result<Option<Written>, Failure> {
-        let (body, facts, creates_node, claim, warnings) = match draft {
+        let (body, summary, creates_node, claim, warnings) = match draft {
             Some(draft) => (
                 Some(draft.body),
-                draft.facts,
+                draft.summary,
                 draft.creates_node,
                 draft.claim,
                 draft.warnings,
@@ -210,15 +210,15 @@ impl Documents {
             body: body.clone(),
             claims: claim.iter().map(|claim| claim.name.clone()).collect(),
             author: request.caller.identity.clone(),
-            at: Moment::now(),
+            at: Timestamp::now(),
         };
         let (this, verb) = (self.clone(), request.verb());
         let (caller, resource) = (request.caller.clone(), request.resource.clone());
         // A task of its own, so that a client that hangs up leaves no write without its audit line.
         let committing = tokio::spawn(async move {
-            let prepared = body.clone().zip(facts);
+            let prepared = body.clone().zip(summary);
             let _offer =
-                prepared.map(|(body, facts)| this.versions.prepared.offer(&key, body, facts));
+                prepared.map(|(body, summary)| this.versions.prepared.offer(&key, body, summary));
             let committed = match (this.store.commit(write).await?, claim) {
                 (Ok(committed), _) => committed,
                 (Err(Refusal::Claimed(_)), Some(claim)) => return Err(claim.if_taken.into()),

@@ -22,7 +22,7 @@ use super::{
     quota::{Allowance, Exhausted, Quota, Share},
     refusal::Refusal,
 };
-use crate::identity::Identity;
+use crate::sip::identity::Identity;
 
 /// Must arrive in each `stall_timeout`, so that a trickle counts as a stall.
 const MIN_PROGRESS: usize = 4096;

@@ -11,15 +11,15 @@ use hyper::{
 use super::{body::Holder, refusal::Refusal};
 use crate::{
     access::{
-        Gate, Protocol, RequestKind, TokenError, after_scheme, digest::DigestError, host_of,
-        token::scope_claim,
+        CredentialChecker, Protocol, RequestKind, TokenError, after_scheme, digest::DigestError,
+        host_of, token::scope_claim,
     },
     documents::Documents,
-    identity::Identity,
-    moment::Moment,
     sip::header::Address,
+    sip::identity::Identity,
     tls::PeerCertificate,
     usage::{Caller, Scopes},
+    util::time::Timestamp,
 };
 
 static X_3GPP_ASSERTED: HeaderName = HeaderName::from_static("x-3gpp-asserted-identity");
@@ -45,21 +45,21 @@ impl Peer {
 pub(super) fn identify(
     request: &Parts,
     peer: &Peer,
-    gate: &Gate,
+    checker: &CredentialChecker,
     documents: &Documents,
 ) -> Result<Caller, Refusal> {
     let authorization = authorization(&request.headers);
     if let Some(token) = after_scheme(authorization, "Bearer") {
-        match gate.verify_token(token, Moment::now()) {
+        match checker.verify_token(token, Timestamp::now()) {
             Err(TokenError::NotAccepted) => {}
             verdict => return verdict.map_err(bad_token),
         }
     }
-    if asserts(&request.headers) && gate.trusts(peer.address, peer.certificate.as_ref()) {
+    if asserts(&request.headers) && checker.trusts(peer.address, peer.certificate.as_ref()) {
         return asserted(&request.headers, documents).map(Caller::identified);
     }
     if after_scheme(authorization, "Digest").is_some()
-        && let Some(digest) = gate.digest()
+        && let Some(digest) = checker.digest()
     {
         let (method, uri) = (request.method.as_str(), request.uri.to_string());
         return match digest.verify(
@@ -67,7 +67,7 @@ pub(super) fn identify(
             authorization,
             method,
             &uri,
-            Moment::now(),
+            Timestamp::now(),
         ) {
             Ok(identity) => Ok(Caller::identified(identity)),
             // RFC 7616 §3.4.6.
@@ -75,14 +75,18 @@ pub(super) fn identify(
             Err(error @ DigestError::RateLimited(seconds)) => {
                 Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, error).with(RETRY_AFTER, seconds))
             }
-            Err(error) => Err(challenge(gate, peer, error, error.is_stale())),
+            Err(error) => Err(challenge(checker, peer, error, error.is_stale())),
         };
     }
     Ok(Caller::anonymous())
 }
 
 /// The refusal for a caller that had to be known. It says why what they sent did not count.
-pub(super) fn unidentified(headers: &HeaderMap, peer: &Peer, gate: &Gate) -> Refusal {
+pub(super) fn unidentified(
+    headers: &HeaderMap,
+    peer: &Peer,
+    checker: &CredentialChecker,
+) -> Refusal {
     let uses = |scheme| after_scheme(authorization(headers), scheme).is_some();
     let reason = if asserts(headers) {
         let address = peer.address;
@@ -96,16 +100,21 @@ pub(super) fn unidentified(headers: &HeaderMap, peer: &Peer, gate: &Gate) -> Ref
     } else {
         "the request has no access token, Digest credentials or asserted identity".to_owned()
     };
-    challenge(gate, peer, reason, false)
+    challenge(checker, peer, reason, false)
 }
 
 /// 401 if there are Digest users, else 403 as in TS 24.482.
-fn challenge(gate: &Gate, peer: &Peer, reason: impl ToString, stale: bool) -> Refusal {
-    let Some(digest) = gate.digest() else {
+fn challenge(
+    checker: &CredentialChecker,
+    peer: &Peer,
+    reason: impl ToString,
+    stale: bool,
+) -> Refusal {
+    let Some(digest) = checker.digest() else {
         return Refusal::new(StatusCode::FORBIDDEN, reason);
     };
-    let bearer = gate.accepts_tokens().then(|| BEARER.to_owned());
-    let challenges = digest.challenges(Protocol::Http, peer.address, Moment::now(), stale);
+    let bearer = checker.accepts_tokens().then(|| BEARER.to_owned());
+    let challenges = digest.challenges(Protocol::Http, peer.address, Timestamp::now(), stale);
     let refusal = Refusal::new(StatusCode::UNAUTHORIZED, reason);
     (challenges.into_iter().chain(bearer)).fold(refusal, Refusal::with_challenge)
 }

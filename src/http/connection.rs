@@ -27,7 +27,7 @@ use super::{
     stall::Impatient,
 };
 use crate::{
-    access::{Gate, host_of},
+    access::{CredentialChecker, host_of},
     net::ProxyProtocol,
     tls::{PeerCertificate, Problem, Role, Tls},
 };
@@ -42,7 +42,7 @@ const MAX_TURNING_AWAY: usize = 64;
 pub(super) struct Connections<S> {
     settings: Settings,
     site: S,
-    gate: Arc<Gate>,
+    checker: Arc<CredentialChecker>,
     tls: Tls,
     protocol: http1::Builder,
     open: Quota<IpAddr>,
@@ -67,7 +67,7 @@ impl<S: Site> Connections<S> {
             site,
             protocol,
             settings: parts.settings,
-            gate: parts.gate,
+            checker: parts.checker,
             tls: parts.tls,
             open: Quota::new(),
             turning_away: Arc::new(Semaphore::new(MAX_TURNING_AWAY)),
@@ -100,7 +100,7 @@ impl<S: Site> Connections<S> {
     fn await_header(self: &Arc<Self>, scheme: Scheme, mut socket: TcpStream, balancer: SocketAddr) {
         let place = match self.admit(balancer.ip(), true) {
             Ok(place) => place,
-            Err(limit) => return self.turn_away(scheme, socket, balancer.ip(), limit),
+            Err(limit) => return self.refuse_unframed(scheme, socket, balancer.ip(), limit),
         };
         let this = self.clone();
         self.tasks.spawn(async move {
@@ -115,7 +115,7 @@ impl<S: Site> Connections<S> {
     }
 
     fn start(self: &Arc<Self>, scheme: Scheme, socket: TcpStream, address: IpAddr) {
-        match self.admit(address, self.gate.trusts(address, None)) {
+        match self.admit(address, self.checker.trusts(address, None)) {
             Ok(place) => {
                 let this = self.clone();
                 self.tasks.spawn(async move {
@@ -123,7 +123,7 @@ impl<S: Site> Connections<S> {
                     drop(place);
                 });
             }
-            Err(limit) => self.turn_away(scheme, socket, address, limit),
+            Err(limit) => self.refuse_unframed(scheme, socket, address, limit),
         }
     }
 
@@ -145,7 +145,13 @@ impl<S: Site> Connections<S> {
         place.grow(1, allowance).map(|()| place)
     }
 
-    fn turn_away(&self, scheme: Scheme, mut socket: TcpStream, peer: IpAddr, limit: Exhausted) {
+    fn refuse_unframed(
+        &self,
+        scheme: Scheme,
+        mut socket: TcpStream,
+        peer: IpAddr,
+        limit: Exhausted,
+    ) {
         let Ok(permit) = self.turning_away.clone().try_acquire_owned() else {
             return;
         };

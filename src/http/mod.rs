@@ -30,7 +30,7 @@ pub(crate) use self::{
     settings::Settings,
     xcap::Xcap,
 };
-use crate::{access::Gate, tls::Tls};
+use crate::{access::CredentialChecker, tls::Tls};
 
 type Response = hyper::Response<http_body_util::Full<bytes::Bytes>>;
 
@@ -53,7 +53,7 @@ pub(crate) trait Site: Send + Sync + 'static {
 #[derive(Clone)]
 pub(crate) struct Parts {
     pub(crate) settings: Settings,
-    pub(crate) gate: Arc<Gate>,
+    pub(crate) checker: Arc<CredentialChecker>,
     pub(crate) tls: Tls,
     /// Closes the ports, and each connection once it has answered the request in hand.
     pub(crate) stop: CancellationToken,

@@ -18,7 +18,7 @@ use super::{
     response,
 };
 use crate::{
-    access::Gate,
+    access::CredentialChecker,
     documents::{Documents, Failure, Fetched},
     usage::Caller,
     xcap::uri::{Resource, UriError, XcapRoot},
@@ -31,7 +31,7 @@ const XCAP_DIFF: &str = "application/xcap-diff+xml";
 pub(crate) struct Xcap {
     metrics: Metrics,
     documents: Arc<Documents>,
-    gate: Arc<Gate>,
+    checker: Arc<CredentialChecker>,
     bodies: Bodies,
     root: XcapRoot,
 }
@@ -100,7 +100,7 @@ impl Xcap {
     /// A body of more than `max_size` bytes is refused unread.
     pub(crate) fn new(
         documents: Arc<Documents>,
-        gate: Arc<Gate>,
+        checker: Arc<CredentialChecker>,
         metrics: Metrics,
         settings: &Settings,
         max_size: usize,
@@ -109,7 +109,7 @@ impl Xcap {
         Self {
             metrics,
             documents,
-            gate,
+            checker,
             bodies: Bodies::new(settings, max_size),
             root,
         }
@@ -122,7 +122,7 @@ impl Xcap {
             let reason = format!("the XCAP root is at {}", self.root.path());
             return Err(Refusal::new(StatusCode::NOT_FOUND, reason).into());
         };
-        exchange.caller = caller::identify(head, peer, &self.gate, &self.documents)?;
+        exchange.caller = caller::identify(head, peer, &self.checker, &self.documents)?;
         if let Some(token) = relative.strip_prefix(INDIRECT_BODIES) {
             return Box::pin(self.indirect_body(exchange, token)).await;
         }
@@ -208,7 +208,7 @@ impl Xcap {
     }
 
     fn unidentified(&self, exchange: &Exchange) -> Refusal {
-        caller::unidentified(&exchange.head.headers, exchange.peer, &self.gate)
+        caller::unidentified(&exchange.head.headers, exchange.peer, &self.checker)
     }
 
     fn bad_uri(&self, error: UriError, exchange: &Exchange) -> Refusal {

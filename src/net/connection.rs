@@ -22,7 +22,7 @@ use tokio::{
 use super::streams::{Handler, StreamEvent, Streams};
 use crate::{
     sip::{
-        flow::{Connection, Flow, Link, Loss, Target, Ticket, Transmit, Transport},
+        flow::{BranchId, Connection, Flow, Link, SendFailure, Target, Transmit, Transport},
         framing::{Frame, Framer},
         transaction::LIFETIME,
     },
@@ -79,7 +79,7 @@ impl Outbox {
     }
 
     pub(super) fn push(&self, transmit: Transmit) -> bool {
-        if transmit.ticket.is_none() {
+        if transmit.branch_id.is_none() {
             self.shared
                 .unsent_answers
                 .fetch_add(transmit.head.len(), Relaxed);
@@ -99,7 +99,7 @@ pub(super) struct Pump<H: Handler> {
 struct Sending {
     queue: mpsc::UnboundedReceiver<Box<Transmit>>,
     /// Requests whose transactions may still be alive.
-    written: VecDeque<(Instant, Ticket)>,
+    written: VecDeque<(Instant, BranchId)>,
 }
 
 impl<H: Handler> Pump<H> {
@@ -160,27 +160,30 @@ impl<H: Handler> Pump<H> {
         outcome
     }
 
-    pub(super) async fn report_losses(mut self) {
+    pub(super) async fn report_failures(mut self) {
         self.sending.queue.close();
         let written = self
             .sending
             .written
             .iter()
-            .map(|&(_, ticket)| (ticket, Loss::PerhapsDelivered));
+            .map(|&(_, branch_id)| (branch_id, SendFailure::PerhapsDelivered));
         let mut losses: Vec<_> = written.collect();
         while let Ok(transmit) = self.sending.queue.try_recv() {
             // `NeverSent` would say that the target refuses connections, and this one did not.
             let may_reconnect =
                 self.shared.ends.get().is_some() && matches!(transmit.link, Link::Stream { .. });
-            let loss = if may_reconnect {
-                Loss::PerhapsDelivered
+            let failure = if may_reconnect {
+                SendFailure::PerhapsDelivered
             } else {
-                Loss::NeverSent
+                SendFailure::NeverSent
             };
-            losses.extend(transmit.ticket.map(|ticket| (ticket, loss)));
+            losses.extend(transmit.branch_id.map(|branch_id| (branch_id, failure)));
         }
-        for (ticket, loss) in losses {
-            let event = self.streams.handler.event(StreamEvent::Lost(ticket, loss));
+        for (branch_id, failure) in losses {
+            let event = self
+                .streams
+                .handler
+                .event(StreamEvent::Lost(branch_id, failure));
             if self.streams.events.send(event).await.is_err() {
                 return;
             }
@@ -254,7 +257,7 @@ async fn read<H: Handler>(
                 }
                 Err(why) => {
                     shared.unanswered.fetch_add(1, Relaxed);
-                    deliver(streams.handler.event(StreamEvent::Unframed {
+                    deliver(streams.handler.event(StreamEvent::FramingError {
                         bytes: &buffer,
                         flow,
                         why,
@@ -302,8 +305,8 @@ impl Sending {
             while let Some(transmit) = next {
                 gathered.extend_from_slice(&transmit.head);
                 gathered.extend_from_slice(&transmit.body);
-                if let Some(ticket) = transmit.ticket {
-                    self.written.push_back((now, ticket));
+                if let Some(branch_id) = transmit.branch_id {
+                    self.written.push_back((now, branch_id));
                 } else {
                     shared
                         .unsent_answers

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use tokio::{io::AsyncReadExt, net::TcpStream, time::timeout};
 
 use super::Network;
-use crate::log_limit;
+use crate::util::log_limit;
 
 /// `PROXY UNKNOWN` and its line end.
 const SHORTEST: usize = 15;

@@ -28,12 +28,13 @@ use super::{
     settings::Settings,
 };
 use crate::{
-    essential, log_limit,
     sip::{
-        flow::{Connection, Flow, Link, Loss, Target, Ticket, Transmit, Transport},
-        framing::Unframed,
+        flow::{BranchId, Connection, Flow, Link, SendFailure, Target, Transmit, Transport},
+        framing::FramingError,
     },
     tls::{PeerCertificate, Problem, Role, Tls},
+    util::essential,
+    util::log_limit,
 };
 
 /// Something that happened on a connection.
@@ -44,13 +45,13 @@ pub(crate) enum StreamEvent<'a> {
         certificate: Option<&'a PeerCertificate>,
     },
     /// The start of a message whose end cannot be found. One answer can still be sent.
-    Unframed {
+    FramingError {
         bytes: &'a [u8],
         flow: &'a Flow,
-        why: Unframed,
+        why: FramingError,
     },
     /// Also comes for requests that were answered before their connection broke.
-    Lost(Ticket, Loss),
+    Lost(BranchId, SendFailure),
 }
 
 /// Turns events into the owner's own type, on the connection's task.
@@ -298,7 +299,7 @@ impl<H: Handler> Streams<H> {
                 this.by_remote
                     .remove_if(&remote, |_, current| *current == number);
             }
-            pump.report_losses().await;
+            pump.report_failures().await;
         });
     }
 }

@@ -335,7 +335,7 @@ mod tests {
                 link: Link::Datagram { from, to },
                 head: "x".into(),
                 body: "".into(),
-                ticket: None,
+                branch_id: None,
             }]);
             let mut reported = Vec::new();
             for _ in 0..500 {

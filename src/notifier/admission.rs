@@ -3,21 +3,22 @@
 use std::time::Duration;
 
 use super::{
-    BUDGET, Notifier, SubscriptionId,
+    BUDGET, Notifier,
     durable::journal::{Promise, Undo},
     fairness::CallerKey,
-    intake::{self, Credentials, Incoming, PACKAGE, Petition, Subscribe, Watching},
+    inbound::{self, Credentials, Incoming, PACKAGE, Subscribe, SubscribeRequest, Watching},
     state::{
-        subscription::{Agreement, Attempts, Ending, Owed, Subscription},
+        subscription::{Attempts, Ending, PendingNotify, Subscription, SubscriptionParams},
         table::Slot,
         watch::Watch,
         weight::Weight,
     },
 };
 use crate::{
-    moment::Moment,
+    records::SubscriptionId,
     sip::{flow::NextHop, response::Refusal, status::Status, transaction::Match},
     usage::{Caller, Catalog},
+    util::time::Timestamp,
 };
 
 /// RFC 5875 §4.5.
@@ -33,7 +34,7 @@ const LEAST_NOTIFY: usize = 600;
 
 /// A 2xx, in as few bytes as will let it be written again.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Grant {
+pub(super) struct Acceptance {
     pub(super) id: SubscriptionId,
     pub(super) expires: u32,
     pub(super) status: Status,
@@ -43,12 +44,12 @@ pub(super) struct Grant {
 /// Notices when subscribers arrive together.
 #[derive(Default)]
 pub(super) struct Crowd {
-    served_until: Moment,
+    served_until: Timestamp,
 }
 
 impl Crowd {
     /// True past a burst of 20, or 10 a second.
-    fn arrive(&mut self, now: Moment) -> bool {
+    fn arrive(&mut self, now: Timestamp) -> bool {
         let queue =
             (self.served_until - now).min(Duration::from_secs(4)) + Duration::from_millis(100);
         self.served_until = now + queue;
@@ -61,7 +62,7 @@ impl Notifier {
         match self.transactions.find(subscribe.incoming.key) {
             Match::New => {}
             Match::Again(None) => return,
-            Match::Again(Some(grant)) => return self.answer(&subscribe.incoming, grant),
+            Match::Again(Some(acceptance)) => return self.answer(&subscribe.incoming, acceptance),
             Match::Merged => {
                 let refusal = match subscribe.id {
                     Some(_) => Refusal::new(Status::SERVER_ERROR, "this CSeq has been used"),
@@ -128,16 +129,16 @@ impl Notifier {
         };
         proved().or_else(|| {
             let slot = self.table.find(subscribe.id?)?;
-            self.table[slot].agreement.caller.identity.clone()
+            self.table[slot].params.caller.identity.clone()
         })
     }
 
     /// RFC 6665 §4.6: a CANCEL is answered and changes nothing.
     pub(super) fn on_cancel(&mut self, cancel: &Incoming) {
         let tag = match self.transactions.find(cancel.key) {
-            Match::Again(grant) => self
+            Match::Again(acceptance) => self
                 .keys
-                .tag(grant.map_or(SubscriptionId(0), |grant| grant.id)),
+                .tag(acceptance.map_or(SubscriptionId(0), |acceptance| acceptance.id)),
             _ => {
                 return self.refuse(
                     cancel,
@@ -155,16 +156,16 @@ impl Notifier {
             id,
             verdict,
         } = subscribe;
-        let petition = match verdict {
-            Ok(petition) => petition,
+        let request = match verdict {
+            Ok(request) => request,
             Err(refusal) => return self.refuse(&incoming, &refusal),
         };
         let outcome = match id {
-            None => self.create(petition, &incoming, catalog),
-            Some(id) => self.refresh(id, petition, &incoming, catalog),
+            None => self.create(request, &incoming, catalog),
+            Some(id) => self.refresh(id, request, &incoming, catalog),
         };
         match outcome {
-            Ok((slot, grant, undo)) => {
+            Ok((slot, acceptance, undo)) => {
                 self.table.reweigh(slot);
                 let weight = self.table[slot].weight;
                 self.waiting_requests.charge(&who, weight.max(list));
@@ -172,7 +173,7 @@ impl Notifier {
                     slot,
                     Promise {
                         incoming,
-                        grant,
+                        acceptance,
                         undo,
                     },
                 );
@@ -182,7 +183,7 @@ impl Notifier {
             }
             Err(refusal) => {
                 self.waiting_requests.charge(&who, list);
-                intake::audit(&refusal, &incoming.flow, who.as_ref());
+                inbound::audit(&refusal, &incoming.flow, who.as_ref());
                 self.transmit(
                     incoming
                         .responder
@@ -194,15 +195,15 @@ impl Notifier {
 
     fn create(
         &mut self,
-        petition: Petition,
+        request: SubscribeRequest,
         incoming: &Incoming,
         catalog: &Catalog,
-    ) -> Result<(Slot, Grant, Undo), Refusal> {
+    ) -> Result<(Slot, Acceptance, Undo), Refusal> {
         let Credentials {
             vouched,
             token,
             challenge,
-        } = petition.credentials;
+        } = request.credentials;
         // Of a sip: and a tel: identity (RFC 3325 §9.1), the one that an organisation knows.
         let known = vouched
             .iter()
@@ -211,9 +212,9 @@ impl Notifier {
         let token_shown = token.is_some().then_some(self.now);
         let caller = token.or_else(|| vouched.clone().map(Caller::identified));
         let caller = caller.ok_or_else(|| challenge.unwrap_or_else(unidentified))?;
-        let entries = petition.watching.entries();
+        let entries = request.watching.entries();
         self.check_weight(&caller, Weight::of_entries(entries), catalog)?;
-        let watch = match petition.watching {
+        let watch = match request.watching {
             Watching::List(entries) => Watch::listed(entries, catalog, &mut self.table.pool),
             Watching::Unlisted(direct) => direct
                 .and_then(|direct| Watch::direct(direct, &caller, catalog, &mut self.table.pool))
@@ -222,37 +223,37 @@ impl Notifier {
                 ))?,
         };
         check_readable(&watch, &caller, catalog)?;
-        let expires = self.grant_expiry(petition.expires)?;
-        let mut agreement = Agreement {
-            dialog: petition.dialog,
-            remote_cseq: petition.cseq,
+        let expires = self.grant_expiry(request.expires)?;
+        let mut params = SubscriptionParams {
+            dialog: request.dialog,
+            remote_cseq: request.cseq,
             flow: incoming.flow.clone(),
-            behind_nat: petition.behind_nat,
-            secure: petition.secure,
+            behind_nat: request.behind_nat,
+            secure: request.secure,
             caller,
             vouched,
             token_shown,
             watch,
-            terms: petition.terms,
+            terms: request.terms,
             expires: self.now,
         };
-        let hop = finish(&mut agreement, expires)?;
-        self.check_head(&agreement)?;
-        self.check_room(&agreement.caller, &hop, catalog)?;
-        let (id, secure) = (self.table.next_id(), agreement.secure);
-        let subscription = Subscription::new(id, self.custody.home(), agreement, Some(hop));
+        let hop = finish(&mut params, expires)?;
+        self.check_head(&params)?;
+        self.check_room(&params.caller, &hop, catalog)?;
+        let (id, secure) = (self.table.next_id(), params.secure);
+        let subscription = Subscription::new(id, self.ownership.home(), params, Some(hop));
         let slot = self.table.insert(subscription, catalog, &self.settings);
-        let suppressed = self.weigh_first_condition(slot, petition.condition.as_deref(), catalog);
+        let suppressed = self.weigh_first_condition(slot, request.condition.as_deref(), catalog);
         let subscription = &mut self.table[slot];
-        subscription.owed = if suppressed {
-            Owed::EmptyAnswer
+        subscription.pending = if suppressed {
+            PendingNotify::EmptyAnswer
         } else {
-            Owed::Answer
+            PendingNotify::Answer
         };
         subscription.ending = (expires == 0).then_some(Ending::Expired);
         Ok((
             slot,
-            Grant {
+            Acceptance {
                 id,
                 expires,
                 status: Status::OK,
@@ -265,58 +266,58 @@ impl Notifier {
     fn refresh(
         &mut self,
         id: SubscriptionId,
-        petition: Petition,
+        request: SubscribeRequest,
         incoming: &Incoming,
         catalog: &Catalog,
-    ) -> Result<(Slot, Grant, Undo), Refusal> {
+    ) -> Result<(Slot, Acceptance, Undo), Refusal> {
         let slot = self
             .table
             .find(id)
             .filter(|&slot| self.table[slot].ending.is_none());
-        let slot = slot.ok_or_else(intake::no_such_dialog)?;
-        let mut agreement = self.table[slot].agreement.clone();
-        check_continuity(&agreement, &petition)?;
-        if let Some(caller) = petition.credentials.token {
-            (agreement.caller, agreement.token_shown) = (caller, Some(self.now));
+        let slot = slot.ok_or_else(inbound::no_such_dialog)?;
+        let mut params = self.table[slot].params.clone();
+        check_continuity(&params, &request)?;
+        if let Some(caller) = request.credentials.token {
+            (params.caller, params.token_shown) = (caller, Some(self.now));
         }
-        let expires = self.grant_expiry(petition.expires)?;
-        if let Watching::List(entries) = petition.watching
+        let expires = self.grant_expiry(request.expires)?;
+        if let Watching::List(entries) = request.watching
             && expires > 0
         {
-            let more = Weight::of_entries(&entries) - Weight::of_entries(&agreement.watch.entries);
+            let more = Weight::of_entries(&entries) - Weight::of_entries(&params.watch.entries);
             if more > Weight::default() {
-                self.check_weight(&agreement.caller, more, catalog)?;
+                self.check_weight(&params.caller, more, catalog)?;
             }
-            agreement.watch = Watch::listed(entries, catalog, &mut self.table.pool);
-            check_readable(&agreement.watch, &agreement.caller, catalog)?;
+            params.watch = Watch::listed(entries, catalog, &mut self.table.pool);
+            check_readable(&params.watch, &params.caller, catalog)?;
         }
-        let target = petition.dialog.parts().target;
+        let target = request.dialog.parts().target;
         if !target.is_empty() {
-            agreement.dialog = agreement.dialog.with_target(target);
-            agreement.behind_nat = petition.behind_nat;
+            params.dialog = params.dialog.with_target(target);
+            params.behind_nat = request.behind_nat;
         }
-        (agreement.remote_cseq, agreement.terms) = (petition.cseq, petition.terms);
-        (agreement.flow, agreement.expires) = (incoming.flow.clone(), self.now);
-        let hop = finish(&mut agreement, expires)?;
-        self.check_head(&agreement)?;
+        (params.remote_cseq, params.terms) = (request.cseq, request.terms);
+        (params.flow, params.expires) = (incoming.flow.clone(), self.now);
+        let hop = finish(&mut params, expires)?;
+        self.check_head(&params)?;
         self.check_store(4 * MAX_UNSAVED)?;
 
         let subscription = &self.table[slot];
-        let last_tag = self.standing_tag(slot, &agreement);
+        let last_tag = self.standing_tag(slot, &params);
         let moved = subscription.hop != Some(hop)
-            || subscription.agreement.dialog.parts().target != agreement.dialog.parts().target;
+            || subscription.params.dialog.parts().target != params.dialog.parts().target;
         self.interrupt(slot, moved);
-        let secure = agreement.secure;
-        let before = self.table.amend(slot, agreement, catalog, &self.settings);
+        let secure = params.secure;
+        let before = self.table.amend(slot, params, catalog, &self.settings);
         let suppressed =
-            self.weigh_condition(slot, petition.condition.as_deref(), last_tag, catalog);
+            self.weigh_condition(slot, request.condition.as_deref(), last_tag, catalog);
         let subscription = &mut self.table[slot];
         let undo = Undo::Revert {
-            agreement: Box::new(before),
-            owed: subscription.owed,
+            params: Box::new(before),
+            pending: subscription.pending,
         };
         if !suppressed {
-            subscription.owed = Owed::Answer;
+            subscription.pending = PendingNotify::Answer;
         }
         subscription.attempts = Attempts::default();
         subscription.keeping.inherited = false;
@@ -328,7 +329,7 @@ impl Notifier {
         };
         Ok((
             slot,
-            Grant {
+            Acceptance {
                 id,
                 expires,
                 status,
@@ -411,9 +412,9 @@ impl Notifier {
         Ok(())
     }
 
-    fn check_head(&self, agreement: &Agreement) -> Result<(), Refusal> {
+    fn check_head(&self, params: &SubscriptionParams) -> Result<(), Refusal> {
         let limit = self.settings.message_room();
-        if limit < usize::MAX && agreement.dialog.parts().len() + LEAST_NOTIFY > limit {
+        if limit < usize::MAX && params.dialog.parts().len() + LEAST_NOTIFY > limit {
             let why = format!(
                 "this dialog's header fields leave no room in a NOTIFY of {limit} bytes (notify.max_size)"
             );
@@ -423,7 +424,7 @@ impl Notifier {
     }
 
     fn check_store(&mut self, room: usize) -> Result<(), Refusal> {
-        if !self.custody.can_save(self.now) {
+        if !self.ownership.can_save(self.now) {
             Err(self.store_unavailable())
         } else if self.journal.backlog() >= room || self.transactions.len() >= MAX_TRANSACTIONS {
             Err(self.unavailable("the server is overloaded".into(), 30))
@@ -442,7 +443,7 @@ impl Notifier {
     }
 
     pub(super) fn refuse(&mut self, incoming: &Incoming, refusal: &Refusal) {
-        intake::audit(refusal, &incoming.flow, None);
+        inbound::audit(refusal, &incoming.flow, None);
         self.transmit(
             incoming
                 .responder
@@ -450,75 +451,79 @@ impl Notifier {
         );
     }
 
-    pub(super) fn answer(&mut self, incoming: &Incoming, grant: Grant) {
-        let contact = self.endpoint.contact(&incoming.flow, grant.secure);
-        let transmit = incoming
-            .responder
-            .answer(grant.status, &self.keys.tag(grant.id), |head| {
-                head.raw("Contact: ")
-                    .raw(contact)
-                    .raw("\r\nExpires: ")
-                    .number(grant.expires)
-                    .end_line();
-                head.field("Allow-Events", PACKAGE);
-            });
+    pub(super) fn answer(&mut self, incoming: &Incoming, acceptance: Acceptance) {
+        let contact = self.endpoint.contact(&incoming.flow, acceptance.secure);
+        let transmit =
+            incoming
+                .responder
+                .answer(acceptance.status, &self.keys.tag(acceptance.id), |head| {
+                    head.raw("Contact: ")
+                        .raw(contact)
+                        .raw("\r\nExpires: ")
+                        .number(acceptance.expires)
+                        .end_line();
+                    head.field("Allow-Events", PACKAGE);
+                });
         self.transmit(transmit);
     }
 }
 
 fn list_weight(subscribe: &Subscribe) -> Weight {
-    let petition = subscribe.verdict.as_ref();
-    Weight::of_entries(petition.map_or(&[], |petition| petition.watching.entries()))
+    let request = subscribe.verdict.as_ref();
+    Weight::of_entries(request.map_or(&[], |request| request.watching.entries()))
 }
 
-fn finish(agreement: &mut Agreement, expires: u32) -> Result<NextHop, Refusal> {
-    agreement.expires = agreement.expires + Duration::from_secs(expires.into());
-    agreement.terms.max_rate = agreement.terms.max_rate.map(|rate| rate.within(expires));
-    agreement.next_hop().ok_or_else(|| {
+fn finish(params: &mut SubscriptionParams, expires: u32) -> Result<NextHop, Refusal> {
+    params.expires = params.expires + Duration::from_secs(expires.into());
+    params.terms.max_rate = params.terms.max_rate.map(|rate| rate.within(expires));
+    params.next_hop().ok_or_else(|| {
         Refusal::bad_request("the transport in Contact or Record-Route must be udp, tcp or tls")
     })
 }
 
 /// Whether a refresh belongs to this subscription, and comes from its subscriber.
-fn check_continuity(agreement: &Agreement, petition: &Petition) -> Result<(), Refusal> {
-    let (ours, theirs) = (agreement.dialog.parts(), petition.dialog.parts());
+fn check_continuity(
+    params: &SubscriptionParams,
+    request: &SubscribeRequest,
+) -> Result<(), Refusal> {
+    let (ours, theirs) = (params.dialog.parts(), request.dialog.parts());
     if ours.call_id != theirs.call_id || ours.remote_tag() != theirs.remote_tag() {
-        return Err(intake::no_such_dialog());
+        return Err(inbound::no_such_dialog());
     }
     let Credentials {
         vouched,
         token,
         challenge,
-    } = &petition.credentials;
+    } = &request.credentials;
     let forbidden = |why| Err(Refusal::new(Status::FORBIDDEN, why));
     let is_vouched = |earlier| vouched.iter().any(|now| now.is(earlier));
     // With no identity of its own, a refresh has only the dialog's secret tag to show.
-    let owner = agreement.caller.identity.as_ref();
-    let unproved = agreement.vouched.is_none() && token.is_none() && !owner.is_some_and(is_vouched);
-    if agreement.vouched.is_some() && vouched.is_empty() {
+    let owner = params.caller.identity.as_ref();
+    let unproved = params.vouched.is_none() && token.is_none() && !owner.is_some_and(is_vouched);
+    if params.vouched.is_some() && vouched.is_empty() {
         Err(challenge.clone().unwrap_or_else(unidentified))
-    } else if agreement
+    } else if params
         .vouched
         .as_ref()
         .is_some_and(|first| !is_vouched(first))
         || token
             .as_ref()
-            .is_some_and(|caller| caller.identity != agreement.caller.identity)
+            .is_some_and(|caller| caller.identity != params.caller.identity)
         || unproved && !vouched.is_empty()
     {
         forbidden("a refresh must come from the identity that subscribed")
     } else if unproved
-        && petition.expires != Some(0)
-        && !agreement.watch.covers(petition.watching.entries())
+        && request.expires != Some(0)
+        && !params.watch.covers(request.watching.entries())
     {
         forbidden("this subscription was made with an access token, so a new list needs one too")
-    } else if petition.cseq < agreement.remote_cseq {
+    } else if request.cseq < params.remote_cseq {
         // An equal one is a retransmission that a restart has made us forget.
         Err(Refusal::new(
             Status::SERVER_ERROR,
             "CSeq is lower than that of an earlier request",
         ))
-    } else if petition.terms.event_id != agreement.terms.event_id {
+    } else if request.terms.event_id != params.terms.event_id {
         forbidden("sharing a dialog between subscriptions is not supported")
     } else {
         Ok(())

@@ -3,7 +3,7 @@
 use super::{
     Notifier,
     state::{
-        subscription::{Agreement, Phase, Subscription},
+        subscription::{Phase, Subscription, SubscriptionParams},
         table::Slot,
         told::{Difference, Inquiry, Newcomers},
     },
@@ -29,9 +29,9 @@ impl Notifier {
     }
 
     /// The tag of the latest NOTIFY, if no other is called for under these new terms.
-    pub(super) fn standing_tag(&self, slot: Slot, new: &Agreement) -> Option<u64> {
+    pub(super) fn standing_tag(&self, slot: Slot, new: &SubscriptionParams) -> Option<u64> {
         let subscription = &self.table[slot];
-        let old = &subscription.agreement;
+        let old = &subscription.params;
         let tag = match &subscription.phase {
             Phase::InFlight(flight) if !self.table.is_due(slot) => {
                 Some(flight.ready.draft.state_tag).filter(|_| flight.ready.is_last())
@@ -68,8 +68,8 @@ impl Notifier {
 /// Lets the save before the 2xx list the documents, so that the NOTIFY needs no other.
 fn put_on_record(subscription: &mut Subscription, catalog: &Catalog) -> Difference {
     subscription.told.compare(&Inquiry {
-        watch: &subscription.agreement.watch,
-        caller: &subscription.agreement.caller,
+        watch: &subscription.params.watch,
+        caller: &subscription.params.caller,
         catalog,
         restate: false,
         newcomers: Newcomers::Include,

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use foldhash::{HashMap, HashSet};
 
 use super::state::weight::Weight;
-use crate::identity::Identity;
+use crate::sip::identity::Identity;
 
 /// The large work of one round: a few milliseconds.
 const ROUND: Weight = Weight::of_bytes(2 << 20);

@@ -4,7 +4,7 @@ use std::hash::Hasher;
 
 use siphasher::sip::SipHasher24;
 
-use super::SubscriptionId;
+use crate::records::SubscriptionId;
 
 /// A keyed hash, the same on every node of a store.
 #[derive(Clone, Copy)]

@@ -11,7 +11,7 @@ use prometheus_client::{
     registry::{Registry, Unit},
 };
 
-use crate::{moment::Moment, xcap::Version};
+use crate::{util::time::Timestamp, xcap::Version};
 
 /// Changes whose commit times are remembered.
 const REMEMBERED: usize = 65_536;
@@ -102,17 +102,17 @@ impl Metrics {
 
 /// When the latest changes were committed.
 #[derive(Default)]
-pub(super) struct Commits(VecDeque<(Version, Moment)>);
+pub(super) struct Commits(VecDeque<(Version, Timestamp)>);
 
 impl Commits {
-    pub(super) fn note(&mut self, version: Version, at: Moment) {
+    pub(super) fn note(&mut self, version: Version, at: Timestamp) {
         if self.0.len() == REMEMBERED {
             self.0.pop_front();
         }
         self.0.push_back((version, at));
     }
 
-    pub(super) fn acknowledged(&self, version: Version, now: Moment, metrics: &Metrics) {
+    pub(super) fn acknowledged(&self, version: Version, now: Timestamp, metrics: &Metrics) {
         if let Ok(place) = self
             .0
             .binary_search_by_key(&version, |&(version, _)| version)

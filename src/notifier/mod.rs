@@ -4,14 +4,14 @@
 //! [`Notifier::advance`], carry out each [`Output`], and come back by [`Notifier::deadline`].
 
 mod admission;
-pub(crate) mod census;
 mod condition;
 mod delivery;
 mod durable;
 mod fairness;
-mod intake;
+mod inbound;
 mod keys;
 mod metrics;
+pub(crate) mod query;
 mod settings;
 mod state;
 #[cfg(test)]
@@ -22,26 +22,26 @@ use std::{collections::VecDeque, net::SocketAddr, sync::Arc};
 pub(crate) use delivery::{
     Endpoint,
     parts::{Part, Written},
-    report::{ContentType, Material, Need, Payload, Rendered, Report, Step},
+    report::{ContentType, DataNeed, Payload, Rendered, Report, ReportData, Step},
 };
 pub(crate) use durable::{
-    Batch, Op, Shard, ShardId, SubscriptionId,
+    Batch,
     record::{Recovery, Restored},
 };
-pub(crate) use intake::{Credentials, Doorman, Intake, Reader};
+pub(crate) use inbound::{Authenticator, Credentials, Inbound, Reader};
 pub(crate) use keys::Keys;
 pub(crate) use metrics::Metrics;
 pub(crate) use settings::Settings;
 pub(crate) use state::told::Content;
 
 use self::{
-    admission::{Crowd, Grant},
+    admission::{Acceptance, Crowd},
     delivery::{
         composing::Composing, liveness::Liveness, outage::Outages, pacer::Pacer, routes::Routes,
     },
-    durable::{Custody, journal::Journal, wall_clock::WallClock},
+    durable::{ShardOwnership, journal::Journal, wall_clock::WallClock},
     fairness::FairQueue,
-    intake::Subscribe,
+    inbound::Subscribe,
     metrics::Commits,
     state::{
         table::{Slot, Table},
@@ -49,13 +49,14 @@ use self::{
     },
 };
 use crate::{
-    identity::Identity,
-    moment::{ClockOffset, Moment},
+    records::{Shard, SubscriptionId},
+    sip::identity::Identity,
     sip::{
-        flow::{Flow, HostName, Loss, Resolution, Ticket, Transmit},
+        flow::{BranchId, Flow, HostName, Resolution, SendFailure, Transmit},
         transaction::ServerTransactions,
     },
     usage::{Caller, Catalog, Changed},
+    util::time::{ClockOffset, Timestamp},
     xcap::{Version, uri::XcapRoot},
 };
 
@@ -64,12 +65,12 @@ const BUDGET: usize = 256;
 
 /// Something that happened.
 pub(crate) enum Input {
-    Message(Intake),
+    Message(Inbound),
     /// The catalog already holds the change.
     Changed(Arc<Changed>),
-    Lost(Ticket, Loss),
+    Lost(BranchId, SendFailure),
     /// A request was not sent, because the lease ran out after it was made.
-    Withheld(Ticket),
+    Withheld(BranchId),
     /// ICMP says that nobody listens there.
     Unreachable(SocketAddr),
     Resolved(HostName, Resolution),
@@ -80,7 +81,7 @@ pub(crate) enum Input {
         success: bool,
     },
     /// The subscriptions are this node's until then, and the store answers.
-    Lease(Moment),
+    Lease(Timestamp),
     StoreAway,
     /// The store may have lost its last commits. The catalog holds what it has now.
     RolledBack,
@@ -132,7 +133,7 @@ pub(crate) struct Notifier {
     root: XcapRoot,
     endpoint: Endpoint,
     table: Table,
-    transactions: ServerTransactions<Grant>,
+    transactions: ServerTransactions<Acceptance>,
     crowd: Crowd,
     timers: Timers,
     pacer: Pacer,
@@ -144,14 +145,14 @@ pub(crate) struct Notifier {
     /// Subscriptions that are due, and wait for their caller's turn.
     deferred: FairQueue<Slot>,
     journal: Journal,
-    custody: Custody,
+    ownership: ShardOwnership,
     wall_clock: WallClock,
     metrics: Metrics,
     commits: Commits,
-    losses: census::Losses,
+    losses: query::Losses,
     random: fastrand::Rng,
     outputs: VecDeque<Output>,
-    now: Moment,
+    now: Timestamp,
 }
 
 impl Notifier {
@@ -170,14 +171,14 @@ impl Notifier {
             waiting_requests: FairQueue::default(),
             deferred: FairQueue::default(),
             journal: Journal::default(),
-            custody: Custody::new(&setup),
+            ownership: ShardOwnership::new(&setup),
             wall_clock: WallClock::default(),
             random: fastrand::Rng::with_seed(setup.keys.hash(&[b"seed", &setup.run.to_le_bytes()])),
             outputs: VecDeque::new(),
             metrics: Metrics::default(),
             commits: Commits::default(),
-            losses: census::Losses::default(),
-            now: Moment::default(),
+            losses: query::Losses::default(),
+            now: Timestamp::default(),
             settings: setup.settings,
             keys: setup.keys,
             root: setup.root,
@@ -194,32 +195,32 @@ impl Notifier {
     }
 
     /// The subscriber that a NOTIFY under way is for, and how it came to us.
-    pub(crate) fn addressee(&self, ticket: Ticket) -> Option<(&Caller, &Flow)> {
-        let agreement = &self.table.get(Slot(ticket.owner))?.agreement;
-        Some((&agreement.caller, &agreement.flow))
+    pub(crate) fn addressee(&self, branch_id: BranchId) -> Option<(&Caller, &Flow)> {
+        let params = &self.table.get(Slot(branch_id.owner))?.params;
+        Some((&params.caller, &params.flow))
     }
 
-    pub(crate) fn handle(&mut self, input: Input, catalog: &Catalog, now: Moment) {
+    pub(crate) fn handle(&mut self, input: Input, catalog: &Catalog, now: Timestamp) {
         self.now = now;
         match input {
-            Input::Message(Intake::Ignored) => {}
-            Input::Message(Intake::Answered(transmit)) => self.transmit(transmit),
-            Input::Message(Intake::Reply(reply)) => self.on_reply(reply),
-            Input::Message(Intake::Cancel(request)) => self.on_cancel(&request),
-            Input::Message(Intake::Subscribe(subscribe)) => self.on_subscribe(subscribe, catalog),
+            Input::Message(Inbound::Ignored) => {}
+            Input::Message(Inbound::Answered(transmit)) => self.transmit(transmit),
+            Input::Message(Inbound::Reply(reply)) => self.on_reply(reply),
+            Input::Message(Inbound::Cancel(request)) => self.on_cancel(&request),
+            Input::Message(Inbound::Subscribe(subscribe)) => self.on_subscribe(subscribe, catalog),
             Input::Changed(changed) => self.on_change(&changed, catalog),
-            Input::Lost(ticket, loss) => self.on_loss(ticket, loss),
-            Input::Withheld(ticket) => self.on_withheld(ticket),
+            Input::Lost(branch_id, failure) => self.on_send_failure(branch_id, failure),
+            Input::Withheld(branch_id) => self.on_withheld(branch_id),
             Input::Unreachable(address) => self.routes.note_unreachable(address, now),
             Input::Resolved(host, resolution) => self.on_resolved(host, resolution),
             Input::Composed(report, rendered) => self.on_composed(&report, rendered),
             Input::Saved { success } => self.on_saved(success, catalog),
-            Input::Lease(until) => self.custody.renew(until),
+            Input::Lease(until) => self.ownership.renew(until),
             Input::RolledBack => self.on_rollback(catalog),
-            Input::StoreAway => self.custody.note_outage(now),
+            Input::StoreAway => self.ownership.note_outage(now),
             Input::ClockOffset(offset) => self.on_clock_offset(offset),
             Input::Restored(all) => all.into_iter().for_each(|one| self.restore(one, catalog)),
-            Input::Holding(shard) => self.custody.hold(&shard),
+            Input::Holding(shard) => self.ownership.hold(&shard),
 
             Input::Claimed { id, settled } => self.on_claimed(id, settled, catalog),
             Input::HandOver(id) => self.on_hand_over(id),
@@ -227,7 +228,7 @@ impl Notifier {
     }
 
     /// Does a bounded share of what is due.
-    pub(crate) fn advance(&mut self, catalog: &Catalog, now: Moment) {
+    pub(crate) fn advance(&mut self, catalog: &Catalog, now: Timestamp) {
         self.now = now;
         self.transactions.expire(now);
         self.composing.expire(now);
@@ -240,7 +241,11 @@ impl Notifier {
             };
             self.on_timer(slot);
         }
-        if self.custody.expiry_resumes(now).is_some_and(|at| at <= now) {
+        if self
+            .ownership
+            .expiry_resumes(now)
+            .is_some_and(|at| at <= now)
+        {
             for _ in 0..BUDGET {
                 let Some(slot) = self.table.pop_expired(now) else {
                     break;
@@ -262,7 +267,7 @@ impl Notifier {
             };
             self.consider(slot);
         }
-        if self.custody.may_send(now) {
+        if self.ownership.may_send(now) {
             self.send_queued(catalog);
         }
         self.flush_journal();
@@ -274,8 +279,8 @@ impl Notifier {
     }
 
     /// When to call `advance` if no input comes first. It may be now.
-    pub(crate) fn deadline(&self) -> Option<Moment> {
-        let can_send = self.pacer.has_work() && self.custody.may_send(self.now);
+    pub(crate) fn deadline(&self) -> Option<Timestamp> {
+        let can_send = self.pacer.has_work() && self.ownership.may_send(self.now);
         if can_send
             || self.table.has_marked()
             || self.waiting_requests.has_work(|_| false)
@@ -287,7 +292,7 @@ impl Notifier {
         let expiry = self
             .table
             .next_expiry()
-            .zip(self.custody.expiry_resumes(self.now));
+            .zip(self.ownership.expiry_resumes(self.now));
         [
             self.timers.deadline(),
             self.pacer.deadline(),
@@ -303,8 +308,8 @@ impl Notifier {
     }
 
     /// Whether requests may leave now. Ask again just before sending: the process may have stood still.
-    pub(crate) fn may_send(&self, now: Moment) -> bool {
-        self.custody.may_send(now)
+    pub(crate) fn may_send(&self, now: Timestamp) -> bool {
+        self.ownership.may_send(now)
     }
 
     fn on_change(&mut self, changed: &Changed, catalog: &Catalog) {
@@ -320,12 +325,12 @@ impl Notifier {
                     .filter(|stored| stored.version == *version);
                 let at = stored.map(|stored| self.wall_clock.offset.to_steady(stored.at));
                 self.commits.note(*version, at.unwrap_or(self.now));
-                self.custody.reach(*version);
+                self.ownership.reach(*version);
             }
             Changed::Everything { version } => {
                 self.table.mark_all();
                 self.commits = Commits::default();
-                self.custody.restart_at(*version);
+                self.ownership.restart_at(*version);
             }
         }
     }

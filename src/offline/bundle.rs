@@ -9,8 +9,8 @@ use roxmltree::Document;
 use crate::{
     client::{Content, XcapClient},
     documents::STORED_LIMITS,
-    identity::Identity,
     rules::{self, namespace::USER_PROFILE, tree},
+    sip::identity::Identity,
     xcap::uri::{DocumentName, encode},
     xml,
 };

@@ -1,6 +1,6 @@
 //! What constraints need to know beyond the document.
 
-use crate::identity::Identity;
+use crate::sip::identity::Identity;
 
 /// Where a document is stored, and what else is.
 pub(crate) trait Context {

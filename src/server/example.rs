@@ -9,8 +9,8 @@ use crate::{
     admin::{Admin, Credentials, Token},
     config::example::{ADMINISTRATOR, DOCUMENTS, TOKEN_FILE},
     documents::{Conditions, Documents},
-    text_file,
     usage::Caller,
+    util::text_file,
     xcap::{Version, uri::Resource},
 };
 

@@ -10,14 +10,14 @@ use tokio_util::sync::CancellationToken;
 
 use super::{addresses, admin::AdminListener, example, sip};
 use crate::{
-    access::Gate,
+    access::CredentialChecker,
     admin,
     config::{Config, Loaded},
     documents::Documents,
-    essential,
     http::{self, Port, Xcap},
     store::Store,
     tls::Tls,
+    util::essential,
     xcap::uri::XcapRoot,
 };
 
@@ -38,7 +38,7 @@ pub(crate) struct Node {
     /// As it was last loaded.
     shutdown_delay: Mutex<Duration>,
     tls: Tls,
-    gate: Arc<Gate>,
+    checker: Arc<CredentialChecker>,
     documents: Arc<Documents>,
     admin: AdminListener,
     http: http::Running,
@@ -59,11 +59,11 @@ impl Node {
         let store = Store::open(&config.store, &config.data_dir).await?;
         let ports = Port::bind_all(&config.http)?;
         let root = addresses::xcap_root(&config, &ports)?;
-        let gate = Gate::new(access, &store.secret());
+        let checker = CredentialChecker::new(access, &store.secret());
         let stop = CancellationToken::new();
         let http_parts = http::Parts {
             settings: config.http.clone(),
-            gate: gate.clone(),
+            checker: checker.clone(),
             tls: tls.clone(),
             stop: stop.clone(),
         };
@@ -73,7 +73,7 @@ impl Node {
             _ => None,
         };
 
-        gate.refresh_keys(&tls).await;
+        checker.refresh_keys(&tls).await;
         let settings = config.documents.clone();
         let documents = Documents::open(store.clone(), policy, root.clone(), settings).await?;
         if config.path().is_none() {
@@ -84,7 +84,7 @@ impl Node {
             notify: config.notify.clone(),
             store: store.clone(),
             documents: documents.clone(),
-            gate: gate.clone(),
+            checker: checker.clone(),
             tls: tls.clone(),
             root: root.clone(),
             stop: stop.clone(),
@@ -95,7 +95,7 @@ impl Node {
         let (counts, max_document) = (http::Metrics::default(), config.documents.max_bytes());
         let xcap = Xcap::new(
             documents.clone(),
-            gate.clone(),
+            checker.clone(),
             counts.clone(),
             &config.http,
             max_document,
@@ -110,8 +110,8 @@ impl Node {
             }
         };
         essential::spawn(&stop, {
-            let (gate, tls) = (gate.clone(), tls.clone());
-            async move { gate.keep_keys_fresh(&tls).await }
+            let (checker, tls) = (checker.clone(), tls.clone());
+            async move { checker.keep_keys_fresh(&tls).await }
         });
 
         let mut registry = Registry::with_prefix("xcapd");
@@ -120,7 +120,7 @@ impl Node {
         store.register_metrics(&mut registry);
         admin.site.set_ready(admin::Server {
             documents: documents.clone(),
-            fleet: sip.fleet.clone(),
+            queries: sip.queries.clone(),
             store_is_shared: store.is_shared(),
             http: counts,
             registry,
@@ -135,7 +135,7 @@ impl Node {
             shutdown_delay: Mutex::new(config.shutdown_delay),
             config,
             tls,
-            gate,
+            checker,
             documents,
             admin,
             http,
@@ -158,9 +158,9 @@ impl Node {
         );
         self.documents.set_policy(loaded.policy).await?;
         self.tls.replace(&loaded.tls);
-        self.gate.replace(loaded.access);
+        self.checker.replace(loaded.access);
         self.admin.site.replace_credentials(loaded.credentials);
-        self.gate.refresh_keys(&self.tls).await;
+        self.checker.refresh_keys(&self.tls).await;
         *self.shutdown_delay.lock() = newer.shutdown_delay;
         log_warnings(&newer, &self.tls);
         for key in self.config.fixed_keys_changed_by(&newer) {

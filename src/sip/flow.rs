@@ -182,7 +182,7 @@ pub(crate) enum Link {
 
 /// Names a request of ours, in its Via branch and in a report that it was not delivered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Ticket {
+pub(crate) struct BranchId {
     pub(crate) owner: u32,
     pub(crate) secret: u64,
 }
@@ -194,12 +194,12 @@ pub(crate) struct Transmit {
     pub(crate) head: Bytes,
     pub(crate) body: Bytes,
     /// Set on requests.
-    pub(crate) ticket: Option<Ticket>,
+    pub(crate) branch_id: Option<BranchId>,
 }
 
 /// What a transport knows of a request that it failed to carry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Loss {
+pub(crate) enum SendFailure {
     NeverSent,
     /// The connection broke after the request was written.
     PerhapsDelivered,

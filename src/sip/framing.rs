@@ -14,7 +14,7 @@ pub(crate) enum Frame {
 
 /// Why the end of a message cannot be found. The stream is of no more use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Unframed {
+pub(crate) enum FramingError {
     #[error("the message is larger than the limit of {0} bytes (sip.max_message_size)")]
     TooLarge(usize),
     #[error("a message on a stream needs one valid Content-Length")]
@@ -39,7 +39,7 @@ impl Framer {
     }
 
     /// Takes the next frame off the buffer. After an error the buffer starts with the bad message.
-    pub(crate) fn next(&mut self, buffer: &mut BytesMut) -> Result<Option<Frame>, Unframed> {
+    pub(crate) fn next(&mut self, buffer: &mut BytesMut) -> Result<Option<Frame>, FramingError> {
         while let Some(b'\r' | b'\n') = buffer.first() {
             if buffer.starts_with(b"\r\n\r\n") {
                 buffer.advance(4);
@@ -61,7 +61,7 @@ impl Framer {
             }))
     }
 
-    fn measure(&mut self, buffer: &[u8]) -> Result<Option<usize>, Unframed> {
+    fn measure(&mut self, buffer: &[u8]) -> Result<Option<usize>, FramingError> {
         let from = self.searched;
         let head = memchr::memchr_iter(b'\n', &buffer[from..]).find_map(|at| {
             let next = from + at + 1;
@@ -74,7 +74,7 @@ impl Framer {
         let Some(head) = head else {
             self.searched = buffer.len().saturating_sub(2);
             return match buffer.len() > self.limit {
-                true => Err(Unframed::TooLarge(self.limit)),
+                true => Err(FramingError::TooLarge(self.limit)),
                 false => Ok(None),
             };
         };
@@ -84,10 +84,10 @@ impl Framer {
             .content_length()
             .ok()
             .flatten()
-            .ok_or(Unframed::NoLength)?;
+            .ok_or(FramingError::NoLength)?;
         let length = head.saturating_add(body);
         if length > self.limit {
-            return Err(Unframed::TooLarge(self.limit));
+            return Err(FramingError::TooLarge(self.limit));
         }
         Ok(Some(length))
     }
@@ -99,7 +99,7 @@ mod tests {
 
     const MESSAGE: &str = "X sip:h SIP/2.0\r\nl: 6\r\n\r\n\r\n\r\nab";
 
-    fn frames(stream: &str, step: usize) -> Result<Vec<Frame>, Unframed> {
+    fn frames(stream: &str, step: usize) -> Result<Vec<Frame>, FramingError> {
         let (mut framer, mut buffer, mut found) = (Framer::new(64), BytesMut::new(), Vec::new());
         for chunk in stream.as_bytes().chunks(step) {
             buffer.extend_from_slice(chunk);
@@ -126,12 +126,12 @@ mod tests {
     fn a_message_past_the_limit_is_refused_before_its_body_comes() {
         assert_eq!(
             frames("X sip:h SIP/2.0\r\nl: 99\r\n\r\n", 5),
-            Err(Unframed::TooLarge(64))
+            Err(FramingError::TooLarge(64))
         );
-        assert_eq!(frames(&"a".repeat(65), 5), Err(Unframed::TooLarge(64)));
+        assert_eq!(frames(&"a".repeat(65), 5), Err(FramingError::TooLarge(64)));
         assert_eq!(
             frames("X sip:h SIP/2.0\r\n\r\n", 5),
-            Err(Unframed::NoLength)
+            Err(FramingError::NoLength)
         );
     }
 }

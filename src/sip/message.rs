@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::{header::Name, scan, status::Status};
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 /// The first line of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -154,8 +154,8 @@ fn start_line(line: &[u8]) -> Option<StartLine<'_>> {
         let code = scan::number(code).filter(|code| (100..700).contains(code))?;
         return Some(StartLine::Response(Status(code)));
     }
-    let (method, rest) = str::from_utf8(line).ok()?.cut(b' ')?;
-    let (uri, version) = rest.cut_last(b' ')?;
+    let (method, rest) = str::from_utf8(line).ok()?.split_ascii(b' ')?;
+    let (uri, version) = rest.rsplit_ascii(b' ')?;
     let is_sip = version
         .get(..4)
         .is_some_and(|name| name.eq_ignore_ascii_case("SIP/"));

@@ -4,6 +4,7 @@ pub(crate) mod dialog;
 pub(crate) mod flow;
 pub(crate) mod framing;
 pub(crate) mod header;
+pub(crate) mod identity;
 pub(crate) mod message;
 pub(crate) mod multipart;
 pub(crate) mod public_address;

@@ -7,7 +7,7 @@ use super::{
     status::Status,
     uri::Uri,
 };
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 /// A request whose mandatory fields are all there and readable.
 #[derive(Debug)]

@@ -111,7 +111,7 @@ impl Responder {
             link: self.link.clone(),
             head: head.finish(0),
             body: Bytes::new(),
-            ticket: None,
+            branch_id: None,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, str::FromStr};
 
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 /// Line breaks count as white space, so folded values need no unfolding.
 pub(super) fn trim(text: &str) -> &str {
@@ -104,7 +104,7 @@ impl<'a> Params<'a> {
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
-        split(self.0, b';').map(|pair| match pair.cut(b'=') {
+        split(self.0, b';').map(|pair| match pair.split_ascii(b'=') {
             Some((name, value)) => (trim(name), trim(value)),
             None => (pair, ""),
         })

@@ -5,10 +5,10 @@ use std::{collections::VecDeque, time::Duration};
 use foldhash::HashMap;
 
 use super::{
-    flow::{Ticket, Transport},
+    flow::{BranchId, Transport},
     writer::Writer,
 };
-use crate::moment::Moment;
+use crate::util::time::Timestamp;
 
 /// The estimate of a round trip.
 pub(crate) const T1: Duration = Duration::from_millis(500);
@@ -19,7 +19,7 @@ pub(crate) const LIFETIME: Duration = Duration::from_secs(32);
 
 const MAGIC_COOKIE: &str = "z9hG4bK";
 
-impl Ticket {
+impl BranchId {
     pub(crate) fn write_branch(self, head: &mut Writer) {
         head.raw(MAGIC_COOKIE)
             .hex(&self.owner.to_be_bytes())
@@ -46,14 +46,14 @@ pub(crate) enum Expiry {
 /// Timers E and F of a request that awaits its final answer.
 #[derive(Debug)]
 pub(crate) struct ClientTimers {
-    retransmit_at: Option<Moment>,
+    retransmit_at: Option<Timestamp>,
     interval: Duration,
-    give_up_at: Moment,
+    give_up_at: Timestamp,
     proceeding: bool,
 }
 
 impl ClientTimers {
-    pub(crate) fn start(transport: Transport, now: Moment) -> Self {
+    pub(crate) fn start(transport: Transport, now: Timestamp) -> Self {
         let retransmit_at = (!transport.is_stream()).then(|| now + T1);
         Self {
             retransmit_at,
@@ -63,7 +63,7 @@ impl ClientTimers {
         }
     }
 
-    pub(crate) fn deadline(&self) -> Moment {
+    pub(crate) fn deadline(&self) -> Timestamp {
         self.retransmit_at
             .map_or(self.give_up_at, |at| at.min(self.give_up_at))
     }
@@ -82,11 +82,11 @@ impl ClientTimers {
         self.interval > T1 && !self.proceeding
     }
 
-    pub(crate) fn give_up_by(&mut self, moment: Moment) {
+    pub(crate) fn give_up_by(&mut self, moment: Timestamp) {
         self.give_up_at = self.give_up_at.min(moment);
     }
 
-    pub(crate) fn expire(&mut self, now: Moment) -> Option<Expiry> {
+    pub(crate) fn expire(&mut self, now: Timestamp) -> Option<Expiry> {
         if now >= self.give_up_at {
             return Some(Expiry::TimedOut);
         }
@@ -120,7 +120,7 @@ pub(crate) enum Match<T> {
 #[derive(Debug)]
 pub(crate) struct ServerTransactions<T> {
     known: HashMap<u64, (u64, Option<T>)>,
-    by_age: VecDeque<(Moment, u64)>,
+    by_age: VecDeque<(Timestamp, u64)>,
 }
 
 impl<T: Copy> ServerTransactions<T> {
@@ -148,7 +148,7 @@ impl<T: Copy> ServerTransactions<T> {
         self.known.insert(key.request, (key.path, None));
     }
 
-    pub(crate) fn complete(&mut self, key: RequestKey, outcome: T, now: Moment) {
+    pub(crate) fn complete(&mut self, key: RequestKey, outcome: T, now: Timestamp) {
         self.known.insert(key.request, (key.path, Some(outcome)));
         self.by_age.push_back((now + LIFETIME, key.request));
     }
@@ -158,13 +158,13 @@ impl<T: Copy> ServerTransactions<T> {
     }
 
     /// A second late, so that old transactions go in batches.
-    pub(crate) fn deadline(&self) -> Option<Moment> {
+    pub(crate) fn deadline(&self) -> Option<Timestamp> {
         self.by_age
             .front()
             .map(|&(at, _)| at + Duration::from_secs(1))
     }
 
-    pub(crate) fn expire(&mut self, now: Moment) {
+    pub(crate) fn expire(&mut self, now: Timestamp) {
         while let Some((_, request)) = self.by_age.pop_front_if(|(at, _)| *at <= now) {
             self.known.remove(&request);
         }
@@ -196,13 +196,13 @@ mod tests {
         let expected = vec![
             500, 1500, 3500, 7500, 11500, 15500, 19500, 23500, 27500, 31500,
         ];
-        let timers = ClientTimers::start(Transport::Udp, Moment(0));
+        let timers = ClientTimers::start(Transport::Udp, Timestamp(0));
         assert_eq!(retransmissions(timers), (expected, 32000));
     }
 
     #[test]
     fn a_provisional_answer_slows_retransmission() {
-        let mut timers = ClientTimers::start(Transport::Udp, Moment(0));
+        let mut timers = ClientTimers::start(Transport::Udp, Timestamp(0));
         timers.proceed();
         assert_eq!(retransmissions(timers).0[..3], [500, 4500, 8500]);
     }
@@ -210,7 +210,7 @@ mod tests {
     #[test]
     fn streams_only_time_out() {
         assert_eq!(
-            retransmissions(ClientTimers::start(Transport::Tcp, Moment(0))),
+            retransmissions(ClientTimers::start(Transport::Tcp, Timestamp(0))),
             (vec![], 32000)
         );
     }

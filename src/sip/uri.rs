@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use super::scan::{self, Params};
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 /// A host with an optional port, as in a URI or a Via.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +15,7 @@ pub(crate) struct HostPort<'a> {
 
 impl<'a> HostPort<'a> {
     pub(crate) fn parse(text: &'a str) -> Option<Self> {
-        let (host, port) = match text.cut_last(b':') {
+        let (host, port) = match text.rsplit_ascii(b':') {
             Some((host, port)) if !text.ends_with(']') => {
                 (scan::trim(host), Some(scan::number(scan::trim(port))?))
             }
@@ -53,7 +53,7 @@ impl<'a> Uri<'a> {
     }
 
     pub(crate) fn parse(text: &'a str) -> Option<Self> {
-        let (scheme, rest) = text.cut(b':')?;
+        let (scheme, rest) = text.split_ascii(b':')?;
         let secure = scheme.eq_ignore_ascii_case("sips");
         let breaks_a_line = |b: u8| b <= b' ' || matches!(b, b'<' | b'>' | b'"' | 0x7f);
         // With no early exit, this is vectorised.
@@ -64,7 +64,7 @@ impl<'a> Uri<'a> {
             return None;
         }
         // The user part may hold `;` and `?`, so the `@` is found first.
-        let after_user = rest.cut(b'@').map_or(rest, |(_, after)| after);
+        let after_user = rest.split_ascii(b'@').map_or(rest, |(_, after)| after);
         let (located, _) = after_user.cut_off(b'?');
         let (host_port, params) = located.cut_off(b';');
         Some(Self {

@@ -2,7 +2,7 @@
 
 use super::{NodeId, ShardId, SubscriptionId};
 use crate::{
-    moment::Moment,
+    util::time::Timestamp,
     xcap::{ETag, Version},
 };
 
@@ -42,7 +42,7 @@ macro_rules! saturating_column {
     )*};
 }
 
-saturating_column!(Version, Moment);
+saturating_column!(Version, Timestamp);
 
 /// Shifted, so that the whole range keeps its order.
 impl Column for SubscriptionId {

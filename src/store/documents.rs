@@ -9,7 +9,7 @@ use super::{
     plan::{Mode, STEP_ROWS},
 };
 use crate::{
-    moment::Moment,
+    util::time::Timestamp,
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -176,12 +176,17 @@ impl Store {
 
     /// Keeps `bytes` at least until `until`. An `id` stands for its bytes, so keeping it again
     /// only extends its time. Each call also clears away some bodies that have expired.
-    pub(crate) async fn keep_body(&self, id: [u8; 16], bytes: Bytes, until: Moment) -> Result<()> {
-        on_engine!(self, "save", engine => engine.keep_body(id, bytes, until).await)
+    pub(crate) async fn store_indirect_body(
+        &self,
+        id: [u8; 16],
+        bytes: Bytes,
+        until: Timestamp,
+    ) -> Result<()> {
+        on_engine!(self, "save", engine => engine.store_indirect_body(id, bytes, until).await)
     }
 
-    pub(crate) async fn kept_body(&self, id: [u8; 16]) -> Result<Option<Bytes>> {
-        on_engine!(self, "read", engine => engine.kept_body(id).await)
+    pub(crate) async fn indirect_body(&self, id: [u8; 16]) -> Result<Option<Bytes>> {
+        on_engine!(self, "read", engine => engine.indirect_body(id).await)
     }
 }
 

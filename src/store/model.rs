@@ -3,10 +3,10 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use crate::notifier::{Op, Shard, ShardId, SubscriptionId};
+pub(crate) use crate::records::{Op, Shard, ShardId, SubscriptionId};
 use crate::{
-    identity::Identity,
-    moment::Moment,
+    sip::identity::Identity,
+    util::time::Timestamp,
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -21,7 +21,7 @@ pub(crate) struct Write {
     /// Names that no other document may hold. They replace those that this one held.
     pub(crate) claims: Vec<String>,
     pub(crate) author: Option<Identity>,
-    pub(crate) at: Moment,
+    pub(crate) at: Timestamp,
 }
 
 /// A write that is on disk.
@@ -52,7 +52,7 @@ pub(crate) struct Change {
     /// `None` for a delete.
     pub(crate) etag: Option<ETag>,
     pub(crate) size: u64,
-    pub(crate) at: Moment,
+    pub(crate) at: Timestamp,
 }
 
 /// How far a reader has followed the change log.
@@ -96,7 +96,7 @@ pub(crate) struct Entry {
     pub(crate) version: Version,
     pub(crate) etag: ETag,
     pub(crate) size: u64,
-    pub(crate) at: Moment,
+    pub(crate) at: Timestamp,
 }
 
 /// An entry of a document's history.
@@ -107,7 +107,7 @@ pub(crate) struct Revision {
     pub(crate) etag: Option<ETag>,
     pub(crate) author: Option<Identity>,
     pub(crate) size: u64,
-    pub(crate) at: Moment,
+    pub(crate) at: Timestamp,
 }
 
 /// One run of one server. It never recurs.

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::{Committed, Outcome, Refusal, Write};
 use crate::{
-    moment::Moment,
+    util::time::Timestamp,
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -35,7 +35,7 @@ pub(super) struct Stored {
     /// `None` for a delete.
     pub(super) content: Option<(ETag, Bytes)>,
     pub(super) author: Option<String>,
-    pub(super) at: Moment,
+    pub(super) at: Timestamp,
 }
 
 impl Stored {

@@ -34,7 +34,7 @@ pub(crate) use self::{
     own::Uses,
     problem::{Problem, Role},
 };
-use crate::text_file;
+use crate::util::text_file;
 
 pub(crate) type HttpClient<B> = Client<HttpsConnector<HttpConnector>, B>;
 

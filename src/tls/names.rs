@@ -9,8 +9,8 @@ use rustls::{
 use webpki::EndEntityCert;
 
 use crate::{
-    log_limit,
     sip::uri::{HostPort, Uri},
+    util::log_limit,
 };
 
 /// The names in a certificate that the handshake verified.

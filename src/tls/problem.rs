@@ -10,7 +10,7 @@ use std::{
 use rustls::{AlertDescription, CertificateError, Error, pki_types::UnixTime};
 
 use super::names::listed;
-use crate::log_limit;
+use crate::util::log_limit;
 
 /// A kind of connection, and our end of it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

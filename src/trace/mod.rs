@@ -17,13 +17,13 @@ use tokio::sync::mpsc;
 
 pub(crate) use self::pcap::PCAP_HEADER;
 use crate::{
-    identity::Identity,
-    moment::Moment,
+    sip::identity::Identity,
     sip::{
         flow::Transport,
         header::{Address, Name},
         message::Message,
     },
+    util::time::Timestamp,
 };
 
 /// Each costs a second parse of every message.
@@ -35,7 +35,7 @@ const MAX_CALLS: usize = 256;
 
 /// Which way a message went.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Passage {
+pub(crate) struct MessagePath {
     pub(crate) transport: Transport,
     pub(crate) local: SocketAddr,
     pub(crate) remote: SocketAddr,
@@ -45,8 +45,8 @@ pub(crate) struct Passage {
 /// One message, with its credentials blanked.
 #[derive(Clone, Debug)]
 pub(crate) struct Traced {
-    at: Moment,
-    passage: Passage,
+    at: Timestamp,
+    message_path: MessagePath,
     bytes: Vec<u8>,
     /// Dropped since the one before.
     missed: u64,
@@ -95,7 +95,12 @@ impl Tracer {
     }
 
     /// `subscriber` is whom the server takes the message to concern, which its header may not say.
-    pub(crate) fn record(&self, bytes: &[u8], passage: Passage, subscriber: Option<&Identity>) {
+    pub(crate) fn record(
+        &self,
+        bytes: &[u8],
+        message_path: MessagePath,
+        subscriber: Option<&Identity>,
+    ) {
         let Some(Message { fields, .. }) = Message::parse(bytes) else {
             return;
         };
@@ -117,8 +122,8 @@ impl Tracer {
                 trace.calls.push_front(call.to_owned());
             }
             let traced = Traced {
-                at: Moment::now(),
-                passage,
+                at: Timestamp::now(),
+                message_path,
                 bytes: blank::credentials(bytes),
                 missed: trace.missed,
             };
@@ -136,12 +141,12 @@ impl Tracer {
 impl Traced {
     /// Safe for a terminal: control characters are shown as escapes.
     pub(crate) fn to_text(&self) -> String {
-        let Passage {
+        let MessagePath {
             transport,
             local,
             remote,
             outgoing,
-        } = self.passage;
+        } = self.message_path;
         let at = humantime::format_rfc3339_millis(self.at.system_time());
         let way = if outgoing {
             format!("sent {local} -> {remote}")

@@ -21,9 +21,9 @@ const PORT_SOURCE: u16 = 25;
 
 impl Traced {
     pub(crate) fn to_pcap_record(&self) -> Vec<u8> {
-        let passage = self.passage;
-        let mut ends: [SocketAddr; 2] = [passage.remote, passage.local];
-        if passage.outgoing {
+        let message_path = self.message_path;
+        let mut ends: [SocketAddr; 2] = [message_path.remote, message_path.local];
+        if message_path.outgoing {
             ends.reverse();
         }
         let mut packet = Vec::new();
@@ -38,7 +38,7 @@ impl Traced {
         tag(DISSECTOR, b"sip\0");
         tag(
             PORT_TYPE,
-            &if passage.transport.is_stream() {
+            &if message_path.transport.is_stream() {
                 2u32
             } else {
                 3

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use bytes::Bytes;
 
 use super::{
-    Catalog, Denied, Grant, Policy, Scopes, Seen, Topics, Usage, View, application::Usages,
-    organisation::Standing, scheme::Scheme,
+    Catalog, Denied, Policy, Scopes, Topics, Usage, View, VisibleDocument, WritePermit,
+    application::Usages, organisation::Roles, scheme::Scheme,
 };
 use crate::{
     rules::known_namespaces,
@@ -52,29 +52,29 @@ pub(super) fn write(usages: &Usages) -> (ETag, Bytes) {
 struct Capabilities;
 
 impl Scheme for Capabilities {
-    fn could_read(&self, _: &Policy, _: Place, who: Standing) -> bool {
+    fn could_read(&self, _: &Policy, _: Place, who: Roles) -> bool {
         who.identity.is_some()
     }
 
-    fn write(&self, _: &Catalog, _: Place, _: Standing) -> Result<Grant, Denied> {
+    fn write(&self, _: &Catalog, _: Place, _: Roles) -> Result<WritePermit, Denied> {
         Err(Denied::ReadOnly)
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, _: Standing) -> Option<Seen> {
+    fn see(&self, catalog: &Catalog, name: &DocumentName, _: Roles) -> Option<VisibleDocument> {
         let (etag, _) = catalog.policy().capabilities;
-        (name.as_str() == NAME).then(|| Seen::generated(name, View::Capabilities, etag))
+        (name.as_str() == NAME).then(|| VisibleDocument::generated(name, View::Capabilities, etag))
     }
 
     fn is_derived(&self, _: Place) -> bool {
         true
     }
 
-    fn derived_name(&self, collection: Place, _: Standing) -> Option<DocumentName> {
+    fn derived_name(&self, collection: Place, _: Roles) -> Option<DocumentName> {
         let holds_it = matches!(collection.area, Area::Usage | Area::Global);
         (holds_it && !collection.is_nested()).then(|| DocumentName::from_canonical(NAME))
     }
 
-    fn topics(&self, _: &Policy, _: Place, _: Standing) -> Topics {
+    fn topics(&self, _: &Policy, _: Place, _: Roles) -> Topics {
         Topics::new()
     }
 }

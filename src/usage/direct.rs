@@ -2,7 +2,7 @@
 
 use super::{Caller, Catalog, service_config, topic::home_path, ue, user_profile};
 use crate::{
-    identity::Identity,
+    sip::identity::Identity,
     xcap::uri::{Collection, Resource},
 };
 
@@ -21,7 +21,7 @@ impl Catalog {
         let home =
             |auid| Resource::Collection(Collection::from_canonical(&home_path(auid, request_uri)));
         let organisation = policy.organisations.with_identity(request_uri.as_str());
-        let of_user = policy.organisations.standing(request_uri).home.map(service);
+        let of_user = policy.organisations.roles(request_uri).home.map(service);
         Some(match (organisation, auid) {
             (Some(id), None | Some(service_config::AUID | service_config::DRAFT_AUID)) => {
                 vec![service(id)]

@@ -1,8 +1,8 @@
 //! The XCAP directory (OMA XDM): the documents in a home, as far as the reader may see them.
 
 use super::{
-    Caller, Catalog, Denied, Grant, Policy, Scopes, Seen, Topics, Usage, View,
-    organisation::Standing, scheme::Scheme, topic::home_path,
+    Caller, Catalog, Denied, Policy, Scopes, Topics, Usage, View, VisibleDocument, WritePermit,
+    organisation::Roles, scheme::Scheme, topic::home_path,
 };
 use crate::{
     xcap::{
@@ -51,7 +51,7 @@ pub(super) fn write(catalog: &Catalog, xui: Xui, reader: &Caller) -> (ETag, Stri
     (ETag::of_parts(&[xml.as_bytes()]), xml)
 }
 
-fn entry(catalog: &Catalog, seen: &Seen) -> String {
+fn entry(catalog: &Catalog, seen: &VisibleDocument) -> String {
     let uri = format!("{}{}", catalog.root(), seen.name);
     let uri = escape_attribute(&uri);
     let mut xml = format!("    <entry uri=\"{uri}\" etag=\"{}\"", seen.etag);
@@ -63,7 +63,7 @@ fn entry(catalog: &Catalog, seen: &Seen) -> String {
     xml + "/>\n"
 }
 
-fn caller(who: Standing) -> Caller {
+fn caller(who: Roles) -> Caller {
     Caller {
         identity: who.identity.cloned(),
         scopes: who.scopes,
@@ -74,23 +74,23 @@ fn caller(who: Standing) -> Caller {
 struct Directory;
 
 impl Scheme for Directory {
-    fn could_read(&self, policy: &Policy, place: Place, who: Standing) -> bool {
+    fn could_read(&self, policy: &Policy, place: Place, who: Roles) -> bool {
         match place.xui() {
             Some(xui) => policy.organisations.keeps(who, xui),
             None => who.identity.is_some(),
         }
     }
 
-    fn write(&self, _: &Catalog, _: Place, _: Standing) -> Result<Grant, Denied> {
+    fn write(&self, _: &Catalog, _: Place, _: Roles) -> Result<WritePermit, Denied> {
         Err(Denied::ReadOnly)
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
+    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Roles) -> Option<VisibleDocument> {
         let place = name.place();
         let xui = place.xui().filter(|_| place.rest == FILE)?;
         let view = View::Directory(who.identity?.clone(), who.scopes);
         let (etag, _) = write(catalog, xui, &caller(who));
-        Some(Seen::generated(name, view, etag))
+        Some(VisibleDocument::generated(name, view, etag))
     }
 
     fn is_derived(&self, _: Place) -> bool {
@@ -98,7 +98,7 @@ impl Scheme for Directory {
     }
 
     /// A collection of all homes holds the caller's own directory, since homes are not counted.
-    fn derived_name(&self, collection: Place, who: Standing) -> Option<DocumentName> {
+    fn derived_name(&self, collection: Place, who: Roles) -> Option<DocumentName> {
         let home = match collection.area {
             Area::Usage | Area::Users => home_path(AUID, who.identity?),
             Area::Home(_) if !collection.is_nested() => collection.path.to_owned(),
@@ -107,7 +107,7 @@ impl Scheme for Directory {
         Some(DocumentName::from_canonical(&(home + FILE)))
     }
 
-    fn topics(&self, policy: &Policy, place: Place, who: Standing) -> Topics {
+    fn topics(&self, policy: &Policy, place: Place, who: Roles) -> Topics {
         let own = self.derived_name(place, who);
         let Some(xui) = place.xui().or_else(|| own.as_ref()?.place().xui()) else {
             return Topics::new();

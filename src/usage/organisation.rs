@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::{OrganisationSettings, PolicyError, Scopes, service_config};
 use crate::{
-    identity::Identity,
+    sip::identity::Identity,
     xcap::uri::{Xui, encode},
 };
 
@@ -58,7 +58,7 @@ pub(super) struct Organisations {
 
 /// What somebody is to the organisations. The default is nobody.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Standing<'a> {
+pub(super) struct Roles<'a> {
     pub(super) identity: Option<&'a Identity>,
     pub(super) scopes: Scopes,
     /// They have `user=phone`, and are also the `tel:` identity of their number.
@@ -107,7 +107,7 @@ impl Organisations {
 
     /// What is said of a `sip:` identity with `user=phone` holds for its `tel:` one too.
     fn extend_to_tel(&mut self, identity: &Identity) {
-        let own = self.standing(identity);
+        let own = self.roles(identity);
         let Some(tel) = own.as_tel() else {
             return;
         };
@@ -245,12 +245,12 @@ impl Organisations {
     }
 
     /// With `user=phone` they are also their number, unless that is another organisation's user.
-    pub(super) fn standing<'a>(&'a self, identity: &'a Identity) -> Standing<'a> {
-        let own = Standing {
+    pub(super) fn roles<'a>(&'a self, identity: &'a Identity) -> Roles<'a> {
+        let own = Roles {
             identity: Some(identity),
-            ..self.standing_as_spelled(identity)
+            ..self.roles_as_spelled(identity)
         };
-        let tel = identity.as_tel().map(|tel| self.standing_as_spelled(&tel));
+        let tel = identity.as_tel().map(|tel| self.roles_as_spelled(&tel));
         let Some(tel) = tel.filter(|tel| !are_rivals(own.home, tel.home)) else {
             return own;
         };
@@ -258,7 +258,7 @@ impl Organisations {
             true => tel,
             false => own,
         };
-        Standing {
+        Roles {
             identity: Some(identity),
             scopes: Scopes::ALL,
             is_also_tel: true,
@@ -270,7 +270,7 @@ impl Organisations {
     }
 
     /// A user has one organisation: the one that names them, else their host's, else by pattern.
-    fn standing_as_spelled(&self, identity: &Identity) -> Standing<'_> {
+    fn roles_as_spelled(&self, identity: &Identity) -> Roles<'_> {
         let posts = self.posts.get(identity);
         let by_pattern = || {
             let matches = |pattern: &&Pattern| {
@@ -279,7 +279,7 @@ impl Organisations {
             };
             Some(self.patterns.iter().find(matches)?.organisation)
         };
-        Standing {
+        Roles {
             identity: None,
             scopes: Scopes::ALL,
             is_also_tel: false,
@@ -293,22 +293,22 @@ impl Organisations {
     }
 
     /// Asks a question about the owner of a home. A UE's directory is nobody's.
-    pub(super) fn ask_owner<T>(&self, xui: Xui, question: impl FnOnce(Standing) -> T) -> T {
+    pub(super) fn ask_owner<T>(&self, xui: Xui, question: impl FnOnce(Roles) -> T) -> T {
         match xui.identity() {
             Some(owner) => question(self.owner(&owner)),
-            None => question(Standing::default()),
+            None => question(Roles::default()),
         }
     }
 
     /// A home's name has no `user=phone`. If it is no organisation's, it goes with its number.
-    pub(super) fn owner<'a>(&'a self, owner: &'a Identity) -> Standing<'a> {
-        let own = self.standing(owner);
-        let home = (own.home).or_else(|| self.standing_as_spelled(&owner.number()?).home);
-        Standing { home, ..own }
+    pub(super) fn owner<'a>(&'a self, owner: &'a Identity) -> Roles<'a> {
+        let own = self.roles(owner);
+        let home = (own.home).or_else(|| self.roles_as_spelled(&owner.number()?).home);
+        Roles { home, ..own }
     }
 
     /// Whether a home is `who`'s own, in their spelling or in another of their number.
-    pub(super) fn owns(&self, who: Standing, xui: Xui) -> bool {
+    pub(super) fn owns(&self, who: Roles, xui: Xui) -> bool {
         who.is(xui)
             || (xui.number()).is_some_and(|number| {
                 who.telephone() == Some(number)
@@ -317,7 +317,7 @@ impl Organisations {
     }
 
     /// Whether a home is `who`'s own or one that they oversee.
-    pub(super) fn keeps(&self, who: Standing, xui: Xui) -> bool {
+    pub(super) fn keeps(&self, who: Roles, xui: Xui) -> bool {
         self.owns(who, xui)
             || (who.is_administrator() && self.ask_owner(xui, |owner| who.oversees(owner)))
     }
@@ -328,7 +328,7 @@ fn are_rivals(one: Option<OrganisationId>, other: Option<OrganisationId>) -> boo
     one.zip(other).is_some_and(|(one, other)| one != other)
 }
 
-impl Standing<'_> {
+impl Roles<'_> {
     /// Their other spelling, if they came with `user=phone`.
     pub(super) fn as_tel(self) -> Option<Identity> {
         self.identity.filter(|_| self.is_also_tel)?.as_tel()
@@ -379,7 +379,7 @@ impl Standing<'_> {
 
     /// An administrator's home holds documents of all that they administer, so only one who
     /// administers all of that may look into it.
-    pub(super) fn oversees(self, owner: Standing) -> bool {
+    pub(super) fn oversees(self, owner: Roles) -> bool {
         self.is_administrator_of_all
             || (!owner.is_administrator_of_all
                 && owner.keeps_for().next().is_some()

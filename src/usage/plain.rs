@@ -1,8 +1,8 @@
 //! Resource lists (RFC 4826) and operators' usages, under the default policy of RFC 4825 §5.7.
 
 use super::{
-    Catalog, Denied, Grant, Policy, Usage, grant::require_user, organisation::Standing,
-    scheme::Scheme,
+    Catalog, Denied, Policy, Usage, WritePermit, organisation::Roles, scheme::Scheme,
+    write_permit::require_user,
 };
 use crate::{rules::Rules, xcap::uri::Place};
 
@@ -20,14 +20,14 @@ pub(super) fn resource_lists() -> Usage {
 pub(super) struct Plain;
 
 impl Scheme for Plain {
-    fn could_read(&self, policy: &Policy, place: Place, who: Standing) -> bool {
+    fn could_read(&self, policy: &Policy, place: Place, who: Roles) -> bool {
         match place.xui() {
             Some(xui) => policy.organisations.keeps(who, xui),
             None => who.identity.is_some(),
         }
     }
 
-    fn write(&self, catalog: &Catalog, place: Place, who: Standing) -> Result<Grant, Denied> {
+    fn write(&self, catalog: &Catalog, place: Place, who: Roles) -> Result<WritePermit, Denied> {
         match place.xui() {
             Some(xui) if !catalog.policy().organisations.keeps(who, xui) => Err(Denied::Forbidden(
                 "only its owner and their administrators write in a home directory",
@@ -37,7 +37,7 @@ impl Scheme for Plain {
             )),
             _ => {
                 require_user(place, who)?;
-                Ok(Grant::to(place.path).flat(catalog, place))
+                Ok(WritePermit::to(place.path).flat(catalog, place))
             }
         }
     }

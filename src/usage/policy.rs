@@ -6,12 +6,12 @@ use super::{
     Caller, Settings, Topics, Usage,
     application::Usages,
     capabilities,
-    organisation::{Organisation, OrganisationId, Organisations, Standing},
+    organisation::{Organisation, OrganisationId, Organisations, Roles},
     scheme::Scheme,
 };
 use crate::{
-    identity::Identity,
     rules::{Rules, SchemaErrors},
+    sip::identity::Identity,
     xcap::{
         ETag,
         uri::{Place, encode},
@@ -82,27 +82,25 @@ impl Policy {
 
     /// Whether this is a user, an administrator or a server of any organisation.
     pub(crate) fn knows(&self, identity: &Identity) -> bool {
-        self.organisations.standing(identity).takes_part()
+        self.organisations.roles(identity).takes_part()
     }
 
     pub(crate) fn is_listed_server(&self, identity: &Identity) -> bool {
-        !self.organisations.standing(identity).served.is_empty()
+        !self.organisations.roles(identity).served.is_empty()
     }
 
     pub(crate) fn is_administrator(&self, identity: &Identity) -> bool {
-        self.organisations.standing(identity).is_administrator()
+        self.organisations.roles(identity).is_administrator()
     }
 
     /// Whether they are in `[access] administrators`.
     pub(crate) fn administers_all(&self, identity: &Identity) -> bool {
-        self.organisations
-            .standing(identity)
-            .is_administrator_of_all
+        self.organisations.roles(identity).is_administrator_of_all
     }
 
     /// In the order of the configuration.
     pub(crate) fn administered_by(&self, identity: &Identity) -> Vec<&Organisation> {
-        let who = self.organisations.standing(identity);
+        let who = self.organisations.roles(identity);
         let ids = self
             .organisations
             .ids()
@@ -113,7 +111,7 @@ impl Policy {
     /// Whether `viewer` administers all the organisations that `subject` has a part in. Only then
     /// does what `subject` watches tell of no other.
     pub(crate) fn oversees(&self, viewer: &Identity, subject: &Identity) -> bool {
-        let [viewer, subject] = [viewer, subject].map(|who| self.organisations.standing(who));
+        let [viewer, subject] = [viewer, subject].map(|who| self.organisations.roles(who));
         let mut parts = subject.keeps_for().chain(subject.served.iter().copied());
         viewer.is_administrator_of_all
             || (!subject.is_administrator_of_all
@@ -133,7 +131,7 @@ impl Policy {
         &'a self,
         place: Place,
         caller: &'a Caller,
-    ) -> Option<(&'static dyn Scheme, Standing<'a>)> {
+    ) -> Option<(&'static dyn Scheme, Roles<'a>)> {
         let (usage, who) = self.approach(place.auid, caller)?;
         (usage.scheme.could_read(self, place, who)).then_some((usage.scheme, who))
     }
@@ -143,15 +141,15 @@ impl Policy {
         &'a self,
         auid: &str,
         caller: &'a Caller,
-    ) -> Option<(&'a Usage, Standing<'a>)> {
+    ) -> Option<(&'a Usage, Roles<'a>)> {
         let usage = self.usage(auid)?;
-        let standing = match &caller.identity {
-            Some(identity) if caller.scopes.overlaps(usage.scopes) => Standing {
+        let roles = match &caller.identity {
+            Some(identity) if caller.scopes.overlaps(usage.scopes) => Roles {
                 scopes: caller.scopes,
-                ..self.organisations.standing(identity)
+                ..self.organisations.roles(identity)
             },
-            _ => Standing::default(),
+            _ => Roles::default(),
         };
-        Some((usage, standing))
+        Some((usage, roles))
     }
 }

@@ -2,7 +2,9 @@
 
 use std::{borrow::Cow, fmt::Debug};
 
-use super::{Catalog, Denied, Grant, Policy, Seen, Topics, organisation::Standing, topic};
+use super::{
+    Catalog, Denied, Policy, Topics, VisibleDocument, WritePermit, organisation::Roles, topic,
+};
 use crate::xcap::uri::{DocumentKey, DocumentName, Place};
 
 /// The defaults suit a usage whose documents have one name and one view.
@@ -10,17 +12,17 @@ use crate::xcap::uri::{DocumentKey, DocumentName, Place};
 pub(super) trait Scheme: Debug + Sync {
     /// Whether a document here could ever be `who`'s to read. It may not depend on what is
     /// stored, since the caller learns the answer.
-    fn could_read(&self, policy: &Policy, place: Place, who: Standing) -> bool;
+    fn could_read(&self, policy: &Policy, place: Place, who: Roles) -> bool;
 
     /// What `who` may change under this name. A refusal may depend only on what they may read.
-    fn write(&self, catalog: &Catalog, place: Place, who: Standing) -> Result<Grant, Denied>;
+    fn write(&self, catalog: &Catalog, place: Place, who: Roles) -> Result<WritePermit, Denied>;
 
     /// The key for a document's name, or what the keys in a collection begin with.
     fn stored_path<'a>(&self, _policy: &Policy, place: Place<'a>) -> Option<Cow<'a, str>> {
         Some(place.path.into())
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
+    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Roles) -> Option<VisibleDocument> {
         let key = self.stored_path(catalog.policy(), name.place())?;
         (catalog.whole(name, &key)).or_else(|| catalog.in_other_home(name, &key, who))
     }
@@ -31,7 +33,7 @@ pub(super) trait Scheme: Debug + Sync {
         _catalog: &Catalog,
         _collection: Place,
         key: &DocumentKey,
-        _who: Standing,
+        _who: Roles,
     ) -> Option<DocumentName> {
         Some(key.to_name())
     }
@@ -42,7 +44,7 @@ pub(super) trait Scheme: Debug + Sync {
     }
 
     /// The name of that one document.
-    fn derived_name(&self, _collection: Place, _who: Standing) -> Option<DocumentName> {
+    fn derived_name(&self, _collection: Place, _who: Roles) -> Option<DocumentName> {
         None
     }
 
@@ -51,7 +53,7 @@ pub(super) trait Scheme: Debug + Sync {
         false
     }
 
-    fn topics(&self, policy: &Policy, place: Place, who: Standing) -> Topics {
+    fn topics(&self, policy: &Policy, place: Place, who: Roles) -> Topics {
         match self.stored_path(policy, place) {
             Some(path) => topic::of_stored(&path, who, self.is_read_by_users()),
             None => Topics::new(),

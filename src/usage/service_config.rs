@@ -6,15 +6,15 @@ use bytes::Bytes;
 use roxmltree::Document;
 
 use super::{
-    Catalog, Denied, Facts, Grant, Policy, Seen, Usage, View,
-    grant::{Domains, invalid_xui},
-    organisation::{OrganisationId, Standing},
+    Catalog, Denied, DocumentSummary, Policy, Usage, View, VisibleDocument, WritePermit,
+    organisation::{OrganisationId, Roles},
     scheme::Scheme,
     splice::{named, without},
+    write_permit::{Domains, invalid_xui},
 };
 use crate::{
-    cut::Cut,
     rules::Rules,
+    util::split_ascii::SplitAscii,
     xcap::{
         ETag,
         uri::{Area, DocumentKey, DocumentName, Place, encode},
@@ -44,7 +44,7 @@ pub(super) fn usage() -> Usage {
 }
 
 /// The name that a subscription with no body reports to `who` (TS 24.484 A.2.3, step 6).
-pub(super) fn name_for(policy: &Policy, id: OrganisationId, who: Standing) -> DocumentName {
+pub(super) fn name_for(policy: &Policy, id: OrganisationId, who: Roles) -> DocumentName {
     let directory = &policy.organisations.get(id).directory;
     DocumentName::from_canonical(&if who.served.contains(&id) {
         format!("{AUID}/global/{directory}/{ON_NETWORK}/{FILE}")
@@ -75,7 +75,7 @@ enum Spot<'a> {
 impl<'a> Spot<'a> {
     fn of(policy: &Policy, place: Place<'a>) -> Self {
         let organisations = &policy.organisations;
-        let (id, rest) = match (place.area, place.rest.cut(b'/')) {
+        let (id, rest) = match (place.area, place.rest.split_ascii(b'/')) {
             (Area::Home(xui), _) => (organisations.with_identity(&xui.decoded()), place.rest),
             (_, Some((directory, rest))) => (organisations.with_directory(directory), rest),
             _ => return Self::Shared,
@@ -94,7 +94,7 @@ fn viewed_file(rest: &str) -> Option<&str> {
 struct ServiceConfig;
 
 impl Scheme for ServiceConfig {
-    fn could_read(&self, policy: &Policy, place: Place, who: Standing) -> bool {
+    fn could_read(&self, policy: &Policy, place: Place, who: Roles) -> bool {
         match Spot::of(policy, place) {
             Spot::Shared if place.area == Area::Users => who.takes_part(),
             Spot::Shared => who.identity.is_some(),
@@ -103,10 +103,10 @@ impl Scheme for ServiceConfig {
         }
     }
 
-    fn write(&self, catalog: &Catalog, place: Place, who: Standing) -> Result<Grant, Denied> {
+    fn write(&self, catalog: &Catalog, place: Place, who: Roles) -> Result<WritePermit, Denied> {
         let policy = catalog.policy();
         let key = self.stored_path(policy, place);
-        let grant = Grant::to(key.as_deref().unwrap_or(place.path));
+        let grant = WritePermit::to(key.as_deref().unwrap_or(place.path));
         let names_a_directory = "a directory has this name";
         match Spot::of(policy, place) {
             Spot::Shared if who.is_administrator_of_all => {
@@ -149,7 +149,7 @@ impl Scheme for ServiceConfig {
         })
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, _: Standing) -> Option<Seen> {
+    fn see(&self, catalog: &Catalog, name: &DocumentName, _: Roles) -> Option<VisibleDocument> {
         let place = name.place();
         let key = self.stored_path(catalog.policy(), place)?;
         // Nothing is stored in a directory of this name, and no organisation has it.
@@ -157,8 +157,8 @@ impl Scheme for ServiceConfig {
         if parent != Some(ON_NETWORK) {
             return catalog.whole(name, &key);
         }
-        match catalog.facts(&key)? {
-            Facts::ServiceConfig { on_network, .. } => {
+        match catalog.summary(&key)? {
+            DocumentSummary::ServiceConfig { on_network, .. } => {
                 catalog.viewed(name, &key, View::OnNetwork, on_network.0)
             }
             _ => None,
@@ -170,7 +170,7 @@ impl Scheme for ServiceConfig {
         catalog: &Catalog,
         collection: Place,
         key: &DocumentKey,
-        _: Standing,
+        _: Roles,
     ) -> Option<DocumentName> {
         let (auid, policy) = (collection.auid, catalog.policy());
         let name = match (collection.area, Spot::of(policy, key.place())) {

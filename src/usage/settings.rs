@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Deserialize;
 
-use crate::{identity::Identity, rules::SchemaErrors, xcap::uri::Auid};
+use crate::{rules::SchemaErrors, sip::identity::Identity, xcap::uri::Auid};
 
 /// One `[[organisation]]`.
 #[derive(Clone, Debug, Deserialize)]

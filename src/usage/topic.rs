@@ -9,10 +9,10 @@ use smallvec::{SmallVec, smallvec};
 
 use super::{
     UeId,
-    organisation::{OrganisationId, Standing},
+    organisation::{OrganisationId, Roles},
 };
 use crate::{
-    identity::Identity,
+    sip::identity::Identity,
     xcap::{
         Version,
         uri::{Area, DocumentKey, Place, Xui, encode},
@@ -83,7 +83,7 @@ pub(super) fn home_path(auid: &str, who: &Identity) -> String {
 
 /// The organisations whose documents `who` may find in a collection that spans directories.
 pub(super) fn organisations_of(
-    who: Standing<'_>,
+    who: Roles<'_>,
     as_user: bool,
 ) -> impl Iterator<Item = OrganisationId> {
     let as_staff = who.administered.iter().chain(who.served).copied();
@@ -91,7 +91,7 @@ pub(super) fn organisations_of(
 }
 
 /// For a key, or for the keys under a prefix.
-pub(super) fn of_stored(path: &str, who: Standing, as_user: bool) -> Topics {
+pub(super) fn of_stored(path: &str, who: Roles, as_user: bool) -> Topics {
     let place = Place::of(path);
     let auid = place.auid;
     if !place.is_collection() || place.is_nested() || place.xui().is_some() {

@@ -5,16 +5,16 @@ use std::borrow::Cow;
 use roxmltree::Document;
 
 use super::{
-    Catalog, Claim, Denied, Grant, Policy, Usage,
-    grant::{only_in_homes, require_user},
-    organisation::Standing,
+    Catalog, Denied, Policy, UniqueName, Usage, WritePermit,
+    organisation::Roles,
     scheme::Scheme,
     splice::named,
     topic::home_path,
+    write_permit::{only_in_homes, require_user},
 };
 use crate::{
-    identity::Identity,
     rules::Rules,
+    sip::identity::Identity,
     xcap::{
         error::{Conflict, ConflictKind},
         uri::{DocumentKey, Place},
@@ -42,10 +42,10 @@ fn numbered(home: &str, index: u8) -> String {
 }
 
 /// A user has at most one pre-selected profile.
-pub(super) fn claim(key: Place, profile: &Document) -> Option<Claim> {
+pub(super) fn claim(key: Place, profile: &Document) -> Option<UniqueName> {
     named(profile.root_element(), "Pre-selected-indication").next()?;
     let phrase = "another profile of this user is pre-selected";
-    Some(Claim {
+    Some(UniqueName {
         name: format!("pre-selected {}", key.xui()?.encoded()),
         if_taken: Conflict::new(ConflictKind::ConstraintFailure, phrase)
             .with_detail("remove <Pre-selected-indication> from that profile first"),
@@ -53,7 +53,7 @@ pub(super) fn claim(key: Place, profile: &Document) -> Option<Claim> {
 }
 
 /// The user, and the administrators and servers of the user's organisation.
-pub(super) fn concerns(policy: &Policy, place: Place, who: Standing) -> bool {
+pub(super) fn concerns(policy: &Policy, place: Place, who: Roles) -> bool {
     match place.xui() {
         Some(xui) => {
             policy.organisations.owns(who, xui)
@@ -67,11 +67,11 @@ pub(super) fn concerns(policy: &Policy, place: Place, who: Standing) -> bool {
 struct UserProfile;
 
 impl Scheme for UserProfile {
-    fn could_read(&self, policy: &Policy, place: Place, who: Standing) -> bool {
+    fn could_read(&self, policy: &Policy, place: Place, who: Roles) -> bool {
         concerns(policy, place, who)
     }
 
-    fn write(&self, catalog: &Catalog, place: Place, who: Standing) -> Result<Grant, Denied> {
+    fn write(&self, catalog: &Catalog, place: Place, who: Roles) -> Result<WritePermit, Denied> {
         let policy = catalog.policy();
         let Some(xui) = place.xui() else {
             return only_in_homes(place, who);
@@ -83,7 +83,7 @@ impl Scheme for UserProfile {
         }
         require_user(place, who)?;
         let key = self.stored_path(policy, place);
-        Ok(Grant::to(key.as_deref().unwrap_or(place.path)).flat(catalog, place))
+        Ok(WritePermit::to(key.as_deref().unwrap_or(place.path)).flat(catalog, place))
     }
 
     fn stored_path<'a>(&self, _: &Policy, place: Place<'a>) -> Option<Cow<'a, str>> {

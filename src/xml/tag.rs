@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 /// Offsets index the whole text.
 #[derive(Clone, Debug)]
@@ -110,7 +110,7 @@ pub(crate) fn is_space(c: char) -> bool {
 
 /// The prefix, which may be empty, and the local name.
 pub(crate) fn split_qname(name: &str) -> (&str, &str) {
-    name.cut(b':').unwrap_or(("", name))
+    name.split_ascii(b':').unwrap_or(("", name))
 }
 
 /// The prefix that an attribute of this name declares; empty for the default namespace.

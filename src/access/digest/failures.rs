@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use quick_cache::unsync::Cache;
 
 use super::nonces::{Origin, UserId};
-use crate::moment::Moment;
+use crate::util::time::Timestamp;
 
 /// Of each table, which then takes about 6 MB.
 const MAX_REMEMBERED: usize = 65_536;
@@ -17,7 +17,7 @@ const MAX_REMEMBERED: usize = 65_536;
 const MINUTE: Duration = Duration::from_secs(60);
 
 /// When the failures of each would have drained away (a leaky bucket).
-type Buckets = Mutex<Cache<(UserId, Origin), Moment>>;
+type Buckets = Mutex<Cache<(UserId, Origin), Timestamp>>;
 
 pub(in crate::access) struct Failures {
     of_users: Buckets,
@@ -61,18 +61,18 @@ impl Failures {
 
 impl Bucket<'_> {
     /// How long it is until a password may be tried.
-    pub(super) fn wait(&self, now: Moment) -> Duration {
+    pub(super) fn wait(&self, now: Timestamp) -> Duration {
         let level = self.level(&self.buckets.lock(), now);
         (level + self.cost).saturating_sub(MINUTE)
     }
 
-    pub(super) fn add_failure(&self, now: Moment) {
+    pub(super) fn add_failure(&self, now: Timestamp) {
         let mut buckets = self.buckets.lock();
         let level = self.level(&buckets, now);
         buckets.insert(self.key, now + level + self.cost);
     }
 
-    fn level(&self, buckets: &Cache<(UserId, Origin), Moment>, now: Moment) -> Duration {
+    fn level(&self, buckets: &Cache<(UserId, Origin), Timestamp>, now: Timestamp) -> Duration {
         let level = buckets.get(&self.key).map(|&drained| drained - now);
         // Threads that race add a little over a minute. Far more means that the clock went back.
         (level.filter(|&level| level <= 10 * MINUTE)).unwrap_or_default()
@@ -85,7 +85,7 @@ mod tests {
 
     #[test]
     fn a_flood_of_made_up_names_takes_bounded_memory_and_frees_no_guesser() {
-        let (failures, now) = (Failures::new(), Moment(0));
+        let (failures, now) = (Failures::new(), Timestamp(0));
         let bucket = |user, exists| {
             failures.bucket((UserId(user), Origin::Host(1)), exists, NonZeroU32::MIN)
         };

@@ -27,7 +27,7 @@ pub(crate) use self::{
     header::{Algorithm, Challenge},
     users::user_entry,
 };
-use crate::{identity::Identity, moment::Moment};
+use crate::{sip::identity::Identity, util::time::Timestamp};
 
 pub(crate) const DEFAULT_REALM: &str = "xcapd";
 
@@ -183,7 +183,7 @@ impl Digest {
         &self,
         protocol: Protocol,
         peer: IpAddr,
-        now: Moment,
+        now: Timestamp,
         stale: bool,
     ) -> Vec<String> {
         let nonce = self.nonces.issue(now, peer);
@@ -206,7 +206,7 @@ impl Digest {
         authorization: &str,
         method: &str,
         uri: &str,
-        now: Moment,
+        now: Timestamp,
     ) -> Result<Identity, DigestError> {
         let (settings, protocol) = (&self.realm.settings, kind.protocol());
         let given = Credentials::parse(authorization)

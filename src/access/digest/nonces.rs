@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use quick_cache::unsync::Cache;
 
 use super::{DigestError, RequestKind};
-use crate::{access::host_of, moment::Moment};
+use crate::{access::host_of, util::time::Timestamp};
 
 /// In each of two tables, of about 20 MB. Past it the oldest nonces go stale early, which costs their users a round trip.
 const MAX_REMEMBERED: usize = 250_000;
@@ -28,7 +28,7 @@ pub(in crate::access) struct Nonces {
 /// Ordered by age.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Nonce {
-    issued: Moment,
+    issued: Timestamp,
     /// A keyed hash of the host that it was sent to, then 32 random bits.
     salt: u64,
 }
@@ -63,7 +63,7 @@ struct Used {
     for_refreshes: Cache<Nonce, Window>,
     capacity: usize,
     /// How nonces from before this were used is not known, so they are all stale.
-    remembered_from: Moment,
+    remembered_from: Timestamp,
 }
 
 /// The counts seen. Requests sent side by side arrive in any order.
@@ -78,7 +78,7 @@ struct Window {
 }
 
 impl Nonces {
-    pub(in crate::access) fn new(secret: &[u8; 32], started: Moment) -> Self {
+    pub(in crate::access) fn new(secret: &[u8; 32], started: Timestamp) -> Self {
         // The store's secret has other uses, so this one gets a key of its own.
         let own = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret), b"digest nonce");
         Self {
@@ -93,7 +93,7 @@ impl Nonces {
         }
     }
 
-    pub(super) fn issue(&self, now: Moment, to: IpAddr) -> String {
+    pub(super) fn issue(&self, now: Timestamp, to: IpAddr) -> String {
         // After the clock is stepped back, every nonce would otherwise be stale from the start.
         let now = now.max(self.used.lock().remembered_from);
         let host = hmac::sign(
@@ -123,7 +123,7 @@ impl Nonces {
         &self,
         nonce: Nonce,
         Use { user, count, kind }: Use,
-        now: Moment,
+        now: Timestamp,
         lifetime: Duration,
     ) -> Result<(), DigestError> {
         let mut used = self.used.lock();
@@ -149,14 +149,14 @@ impl Nonces {
         let (signed, tag) = bytes.split_at(16);
         verify_slices_are_equal(tag, &hmac::sign(&self.key, signed).as_ref()[..TAG_BYTES]).ok()?;
         Some(Nonce {
-            issued: Moment(u64::from_be_bytes(*signed.first_chunk()?)),
+            issued: Timestamp(u64::from_be_bytes(*signed.first_chunk()?)),
             salt: u64::from_be_bytes(*signed.last_chunk()?),
         })
     }
 }
 
 impl Used {
-    fn forget_old(&mut self, now: Moment, lifetime: Duration) {
+    fn forget_old(&mut self, now: Timestamp, lifetime: Duration) {
         while let Some((&oldest, _)) = self.counts.first_key_value()
             && (now - oldest.issued > lifetime || self.counts.len() >= self.capacity)
         {
@@ -201,7 +201,7 @@ mod tests {
             kind: RequestKind::Refresh,
         };
         let nonce = nonces.open(nonce).ok_or(DigestError::Stale)?;
-        nonces.spend(nonce, first, Moment(20), HOUR)
+        nonces.spend(nonce, first, Timestamp(20), HOUR)
     }
 
     #[test]
@@ -219,10 +219,10 @@ mod tests {
 
     #[test]
     fn a_full_table_forgets_a_nonce_without_letting_it_be_replayed() {
-        let nonces = Nonces::new(&[1; 32], Moment(0));
+        let nonces = Nonces::new(&[1; 32], Timestamp(0));
         nonces.used.lock().capacity = 4;
         let issued: Vec<_> = (0..20)
-            .map(|time| nonces.issue(Moment(time), HOST))
+            .map(|time| nonces.issue(Timestamp(time), HOST))
             .collect();
         for nonce in &issued {
             assert_eq!(spend(&nonces, nonce), Ok(()));
@@ -235,16 +235,17 @@ mod tests {
 
     #[test]
     fn new_nonces_work_once_after_the_clock_is_stepped_back() {
-        let nonces = Nonces::new(&[1; 32], Moment(7_200_000));
-        let nonce = nonces.issue(Moment(10), HOST);
+        let nonces = Nonces::new(&[1; 32], Timestamp(7_200_000));
+        let nonce = nonces.issue(Timestamp(10), HOST);
         assert_eq!(spend(&nonces, &nonce), Ok(()));
         assert_eq!(spend(&nonces, &nonce), Err(DigestError::Replayed));
     }
 
     #[test]
     fn a_nonce_works_at_another_node_but_not_after_a_restart_or_at_another_store() {
-        let nonce = Nonces::new(&[1; 32], Moment(0)).issue(Moment(10), HOST);
-        let spend = |secret, started| spend(&Nonces::new(&[secret; 32], Moment(started)), &nonce);
+        let nonce = Nonces::new(&[1; 32], Timestamp(0)).issue(Timestamp(10), HOST);
+        let spend =
+            |secret, started| spend(&Nonces::new(&[secret; 32], Timestamp(started)), &nonce);
         assert_eq!(spend(1, 5), Ok(()));
         assert_eq!(spend(1, 15), Err(DigestError::Stale));
         assert_eq!(spend(2, 5), Err(DigestError::Stale));

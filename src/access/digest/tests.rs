@@ -2,14 +2,14 @@ use proptest::prelude::*;
 
 use super::*;
 
-const NOW: Moment = Moment(1_000_000);
+const NOW: Timestamp = Timestamp(1_000_000);
 const HOST: IpAddr = IpAddr::V4(std::net::Ipv4Addr::LOCALHOST);
 
 fn load(users: &str, settings: &str) -> anyhow::Result<Digest> {
     let file = tempfile::NamedTempFile::new()?;
     std::fs::write(&file, users)?;
     let settings = toml::from_str(&format!("users = {:?}\n{settings}", file.path()))?;
-    let nonces = Nonces::new(&[7; 32], Moment(0));
+    let nonces = Nonces::new(&[7; 32], Timestamp(0));
     Ok(Digest::new(
         Realm::load(&settings)?.into(),
         nonces.into(),
@@ -96,7 +96,7 @@ fn a_sip_proxy_may_have_changed_the_request_uri() {
 #[test]
 fn an_old_nonce_is_stale() {
     let digest = load(&alices_entry(), "nonce_lifetime = '1s'").unwrap();
-    let (answer, later) = (answer(&challenge(&digest, 0), 1), Moment(NOW.0 + 1001));
+    let (answer, later) = (answer(&challenge(&digest, 0), 1), Timestamp(NOW.0 + 1001));
     let outcome = digest.verify(RequestKind::Http, &answer, "GET", "/doc?q", later);
     assert_eq!(outcome, Err(DigestError::Stale));
 }
@@ -161,7 +161,7 @@ fn log_in(
     host: &str,
     name: &str,
     password: &str,
-    now: Moment,
+    now: Timestamp,
 ) -> Result<Identity, DigestError> {
     let challenges = digest.challenges(Protocol::Http, host.parse().unwrap(), now, false);
     let answer = Challenge::parse(&challenges[0])
@@ -176,12 +176,20 @@ fn a_guesser_gets_ten_tries_a_minute_whether_or_not_the_name_exists() {
     for name in ["a\"l,ice", "nobody"] {
         // Every 100 ms for ten minutes, from ever new addresses of one host.
         let guess = |&n: &u64| {
-            let (host, now) = (format!("2001:db8::{n:x}"), Moment(NOW.0 + 100 * n));
+            let (host, now) = (format!("2001:db8::{n:x}"), Timestamp(NOW.0 + 100 * n));
             log_in(&digest, &host, name, "guess", now) == Err(DigestError::Password)
         };
         assert_eq!((0..=6000).filter(guess).count(), 10 + 100);
     }
-    let right = |host, millis| log_in(&digest, host, "a\"l,ice", "sésame", Moment(NOW.0 + millis));
+    let right = |host, millis| {
+        log_in(
+            &digest,
+            host,
+            "a\"l,ice",
+            "sésame",
+            Timestamp(NOW.0 + millis),
+        )
+    };
     assert_eq!(
         right("2001:db8::1", 600_000),
         Err(DigestError::RateLimited(6))

@@ -6,7 +6,7 @@ use anyhow::{Context, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::Algorithm;
-use crate::{identity::Identity, text_file};
+use crate::{sip::identity::Identity, util::text_file};
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]

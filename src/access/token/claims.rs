@@ -9,8 +9,8 @@ use serde_json::{Map, Value};
 
 use super::{Settings, TokenError};
 use crate::{
-    moment::Moment,
     usage::{Caller, Scopes},
+    util::time::Timestamp,
 };
 
 /// The released spelling, then the earlier one that MCOP clients are issued.
@@ -77,8 +77,8 @@ impl Claims {
 #[derive(Clone)]
 pub(super) struct Grant {
     caller: Caller,
-    not_before: Moment,
-    expires: Moment,
+    not_before: Timestamp,
+    expires: Timestamp,
 }
 
 impl<'a> Jwt<'a> {
@@ -152,7 +152,7 @@ impl<'a> Jwt<'a> {
             groups: has(GROUP_SCOPES),
         };
         // The cast saturates, so no number of seconds wraps round.
-        let moment = |seconds: f64| Moment((seconds * 1000.0) as u64);
+        let moment = |seconds: f64| Timestamp((seconds * 1000.0) as u64);
         Ok(Grant {
             caller: Caller {
                 identity: Some(identity),
@@ -165,7 +165,7 @@ impl<'a> Jwt<'a> {
 }
 
 impl Grant {
-    pub(super) fn caller_at(self, now: Moment, leeway: Duration) -> Result<Caller, TokenError> {
+    pub(super) fn caller_at(self, now: Timestamp, leeway: Duration) -> Result<Caller, TokenError> {
         let scopes = self.caller.scopes;
         if now >= self.expires + leeway {
             Err(TokenError::Expired)

@@ -26,7 +26,7 @@ use self::{
     claims::{Grant, Jwt},
     keys::{KeyId, KeySet},
 };
-use crate::{moment::Moment, tls::Tls, usage::Caller};
+use crate::{tls::Tls, usage::Caller, util::time::Timestamp};
 
 /// However many unknown keys strangers name, the identity server is asked no more often.
 pub(super) const MIN_REFRESH: Duration = Duration::from_secs(2);
@@ -108,7 +108,7 @@ impl Verifier {
         }
     }
 
-    pub(super) fn verify(&self, token: &str, now: Moment) -> Result<Caller, TokenError> {
+    pub(super) fn verify(&self, token: &str, now: Timestamp) -> Result<Caller, TokenError> {
         if token.len() > MAX_TOKEN_BYTES {
             return Err(TokenError::Form("over 16 KiB"));
         }

@@ -17,8 +17,8 @@ use serde::Deserialize;
 
 use super::{error::Excerpt, keys::KeySet};
 use crate::{
-    text_file,
     tls::{Problem, Role, Tls},
+    util::text_file,
 };
 
 /// Start-up waits this long for an identity server that does not answer.

@@ -7,7 +7,7 @@ use super::{
     *,
 };
 
-const NOW: Moment = Moment(1_000_000);
+const NOW: Timestamp = Timestamp(1_000_000);
 
 fn issuer() -> Issuer {
     Issuer::from_pem(&Issuer::generate_pem().unwrap()).unwrap()
@@ -117,9 +117,9 @@ fn issuer_and_audience_count_only_where_configured() {
 fn a_remembered_token_still_expires() {
     let (issuer, verifier) = lab("leeway = '10s'");
     let token = token(&issuer, json!({}));
-    assert!(verifier.verify(&token, Moment(2_009_999)).is_ok());
+    assert!(verifier.verify(&token, Timestamp(2_009_999)).is_ok());
     assert_eq!(
-        verifier.verify(&token, Moment(2_010_000)),
+        verifier.verify(&token, Timestamp(2_010_000)),
         Err(TokenError::Expired)
     );
 }

@@ -191,7 +191,7 @@ impl Wire {
                         link: Link::Datagram { from: *local, to },
                         head,
                         body: Bytes::new(),
-                        ticket: None,
+                        branch_id: None,
                     });
                 }
                 // A connection that is lost says so through the inbox.

@@ -10,8 +10,8 @@ use serde::Serialize;
 
 use crate::{
     cli::client::{harmless, harmless_json},
-    moment::Moment,
-    notifier::census::Hindrance,
+    notifier::query::BehindReason,
+    util::time::Timestamp,
 };
 
 #[derive(clap::Args)]
@@ -53,9 +53,9 @@ pub(super) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>)
     rows.iter().map(line).collect()
 }
 
-pub(super) fn time(moment: Moment) -> String {
+pub(super) fn time(moment: Timestamp) -> String {
     // The year 9999, past which RFC 3339 has no form.
-    let moment = moment.min(Moment(253_402_300_799_000));
+    let moment = moment.min(Timestamp(253_402_300_799_000));
     humantime::format_rfc3339_seconds(moment.system_time()).to_string()
 }
 
@@ -63,22 +63,22 @@ pub(super) fn span(duration: Duration) -> String {
     humantime::format_duration(Duration::from_secs(duration.as_secs())).to_string()
 }
 
-pub(super) fn hindrance(hindrance: Hindrance) -> &'static str {
-    match hindrance {
-        Hindrance::Queued => "queued",
-        Hindrance::RateLimited => "rate-limited",
-        Hindrance::AwaitingAnswer => "awaiting its answer",
-        Hindrance::NotAnswering => "not answering",
-        Hindrance::Retrying => "being retried",
-        Hindrance::Unreachable => "unreachable",
-        Hindrance::Suppressed => "suppressed",
-        Hindrance::Storing => "being stored",
-        Hindrance::Lost => "lost",
+pub(super) fn reason(reason: BehindReason) -> &'static str {
+    match reason {
+        BehindReason::Queued => "queued",
+        BehindReason::RateLimited => "rate-limited",
+        BehindReason::AwaitingAnswer => "awaiting its answer",
+        BehindReason::NotAnswering => "not answering",
+        BehindReason::Retrying => "being retried",
+        BehindReason::Unreachable => "unreachable",
+        BehindReason::Suppressed => "suppressed",
+        BehindReason::Storing => "being stored",
+        BehindReason::Lost => "lost",
     }
 }
 
-pub(super) fn hindrances(counts: &BTreeMap<Hindrance, u64>) -> String {
-    let count = |(&why, count)| format!("{count} {}", hindrance(why));
+pub(super) fn hindrances(counts: &BTreeMap<BehindReason, u64>) -> String {
+    let count = |(&why, count)| format!("{count} {}", reason(why));
     match counts.is_empty() {
         true => "none".to_owned(),
         false => counts.iter().map(count).collect::<Vec<_>>().join(", "),

@@ -109,7 +109,7 @@ impl Waiter {
                 state.trim_end()
             );
         }
-        eprintln!("Acknowledged by all subscribers: {}", rollout.census.total);
+        eprintln!("Acknowledged by all subscribers: {}", rollout.scan.total);
         Ok(())
     }
 
@@ -127,8 +127,8 @@ impl Waiter {
                 Ok(rollout) => {
                     // A later write must not move the goal.
                     which = ("version", Some(rollout.version.0.to_string()));
-                    bar.set_length(rollout.census.total);
-                    bar.set_position(rollout.census.acknowledged);
+                    bar.set_length(rollout.scan.total);
+                    bar.set_position(rollout.scan.acknowledged);
                 }
                 Err(error) if is_late || is_final(&error) => return Err(error),
                 Err(_) => {}
@@ -150,20 +150,20 @@ async fn ask(api: &Api, document: &str, which: Which) -> anyhow::Result<model::R
 }
 
 fn describe(rollout: &model::Rollout) -> String {
-    let census = &rollout.census;
+    let scan = &rollout.scan;
     let mut text = format!(
         "Version {} of {}\n{} due, {} told, {} acknowledged, {} fetched\nBehind: {}\n",
         rollout.version.0,
         rollout.name,
-        census.total,
-        census.told,
-        census.acknowledged,
-        census.fetched,
-        print::hindrances(&census.behind),
+        scan.total,
+        scan.told,
+        scan.acknowledged,
+        scan.fetched,
+        print::hindrances(&scan.behind),
     );
-    text += &subscriptions::list(census);
-    if census.more {
+    text += &subscriptions::list(scan);
+    if scan.more {
         text += "`xcapd subscriptions --behind` lists the others.\n";
     }
-    text + &print::silence(census.silent_nodes)
+    text + &print::silence(scan.silent_nodes)
 }

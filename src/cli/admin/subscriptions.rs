@@ -6,9 +6,9 @@ use super::{
     api::Endpoint,
     print::{self, Output},
 };
-use crate::notifier::{
-    SubscriptionId,
-    census::{Answer, Row},
+use crate::{
+    notifier::query::{Answer, Row},
+    records::SubscriptionId,
 };
 
 const EXAMPLES: &str = "\
@@ -95,7 +95,7 @@ fn source(row: &Row) -> String {
 }
 
 fn state(row: &Row) -> String {
-    row.behind.map_or("current", print::hindrance).to_owned()
+    row.behind.map_or("current", print::reason).to_owned()
 }
 
 fn in_full(row: &Row) -> String {

@@ -10,8 +10,8 @@ use anyhow::{Context, ensure};
 
 use crate::{
     admin::{Credentials, Token},
-    identity::Identity,
-    text_file,
+    sip::identity::Identity,
+    util::text_file,
 };
 
 const EXAMPLES: &str = "\

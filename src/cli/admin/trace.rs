@@ -12,7 +12,7 @@ use http_body_util::{BodyExt, Full};
 use hyper::Method;
 
 use super::api::Endpoint;
-use crate::identity::Identity;
+use crate::sip::identity::Identity;
 
 const EXAMPLES: &str = "\
 Tokens and Digest credentials are blanked. In a cluster, only the node that is asked is traced.

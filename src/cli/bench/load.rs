@@ -17,10 +17,10 @@ use crate::{
     access::token::Issuer,
     bench::{Access, Author, Fetch, Load, Organisation, Outcome, Plan, Twist, Watch},
     client::{Credentials, XcapClient},
-    identity::Identity,
+    sip::identity::Identity,
     sip::{flow::Transport, uri::HostPort},
-    text_file,
     tls::{self, Tls},
+    util::text_file,
     xcap::uri::XcapRoot,
 };
 

@@ -6,7 +6,7 @@ use anyhow::Context;
 
 use crate::{
     client::{Credentials, DigestUser, XcapClient},
-    text_file,
+    util::text_file,
 };
 
 /// Where `xcapd serve` listens when it has no configuration file.

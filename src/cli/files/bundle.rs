@@ -11,8 +11,8 @@ use crate::{
         block_on,
         client::{Access, DEFAULT_ROOT, harmless},
     },
-    identity::Identity,
     offline::{self, Radio},
+    sip::identity::Identity,
 };
 
 const EXAMPLES: &str = "\

@@ -11,8 +11,8 @@ use serde::Serialize;
 
 use super::{
     criteria::{self, Criteria},
+    file_location::FileLocation,
     input,
-    whereabouts::Whereabouts,
 };
 use crate::{
     rules::{Finding, Rules, SchemaErrors, tree},
@@ -122,7 +122,7 @@ impl Check {
             [usage, ..] => usage.clone(),
         };
         let knows = |domain: &str| criteria.knows(domain);
-        let findings = rules.check(&document, &Whereabouts::of(file, &knows));
+        let findings = rules.check(&document, &FileLocation::of(file, &knows));
         let lines: Vec<_> = findings
             .iter()
             .map(|finding| Line::of_finding(finding, schema_errors))

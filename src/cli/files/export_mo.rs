@@ -9,7 +9,7 @@ use std::{
 
 use anyhow::{Context, anyhow, bail, ensure};
 
-use super::{input, whereabouts::Whereabouts};
+use super::{file_location::FileLocation, input};
 use crate::{
     offline::{self, ManagementObject, Override},
     rules::{Rules, SchemaErrors},
@@ -84,7 +84,7 @@ impl ExportMo {
         let located = |fault: Fault| anyhow!("{name}:{}: {}", fault.line, fault.message);
         let bytes = input::read(file, &limits)?.map_err(located)?;
         let document = xml::parse(&bytes, &limits).map_err(located)?;
-        let findings = Rules::ServiceConfig.check(&document, &Whereabouts::of(file, &|_| true));
+        let findings = Rules::ServiceConfig.check(&document, &FileLocation::of(file, &|_| true));
         for finding in findings.iter() {
             let severity = if finding.refuses(SchemaErrors::Refuse) {
                 "error"

@@ -4,8 +4,8 @@ mod bundle;
 mod check;
 mod criteria;
 mod export_mo;
+mod file_location;
 mod input;
-mod whereabouts;
 
 use std::process::ExitCode;
 

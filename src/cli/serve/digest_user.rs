@@ -6,7 +6,7 @@ use anyhow::{Context, ensure};
 
 use crate::{
     access::digest::{DEFAULT_REALM, user_entry},
-    identity::Identity,
+    sip::identity::Identity,
 };
 
 const EXAMPLES: &str = "\

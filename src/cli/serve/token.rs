@@ -11,10 +11,10 @@ use serde_json::json;
 
 use crate::{
     access::token::{Issuer, scope_claim},
-    identity::Identity,
-    moment::Moment,
-    text_file,
+    sip::identity::Identity,
     usage::Scopes,
+    util::text_file,
+    util::time::Timestamp,
 };
 
 const EXAMPLES: &str = "\
@@ -90,7 +90,7 @@ impl Token {
             configuration: self.scope.contains(&Scope::Configuration),
             groups: self.scope.contains(&Scope::Groups),
         };
-        let now = Moment::now();
+        let now = Timestamp::now();
         let mut claims = json!({
             "mcptt_id": identity,
             "client_id": "xcapd",

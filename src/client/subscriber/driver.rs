@@ -12,9 +12,9 @@ use super::{
 };
 use crate::{
     client::{Error, XcapClient},
-    moment::Clock,
     net::{self, Resolver},
     sip::flow::{NextHop, Target, Transport},
+    util::time::Clock,
 };
 
 /// The wait before trying again doubles between these.

@@ -20,7 +20,7 @@ use self::{
     session::Notify,
 };
 use super::{Change, Error, Notification, XcapClient};
-use crate::{diff::Body, moment::Clock, sip::header::MediaType};
+use crate::{diff::Body, sip::header::MediaType, util::time::Clock};
 
 /// How far the subscriber runs ahead of its reader, in each of its two stages.
 const BACKLOG: usize = 32;

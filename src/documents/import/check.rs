@@ -9,9 +9,9 @@ use crate::{
         Documents, File, Problem,
         inspect::{inspect, whole_grant},
     },
-    identity::Identity,
     rules::ProfileLookup,
-    usage::{Caller, Claim, Stored, profile_key},
+    sip::identity::Identity,
+    usage::{Caller, Stored, UniqueName, profile_key},
     xcap::uri::{DocumentKey, DocumentName},
 };
 
@@ -22,7 +22,7 @@ pub(super) struct Checked {
     pub(super) key: Option<DocumentKey>,
     pub(super) stored: Option<Stored>,
     pub(super) problems: Vec<Problem>,
-    pub(super) claim: Option<Claim>,
+    pub(super) claim: Option<UniqueName>,
     /// It refers to a profile, which the rest of the import may bring or take away.
     pub(super) must_wait: bool,
 }

@@ -17,9 +17,9 @@ use self::check::{Checked, Outlook, check};
 pub(crate) use self::report::Imported;
 use super::{Documents, Failure, File, Problem, Query, audit};
 use crate::{
-    moment::Moment,
     store::{Refusal, Write},
-    usage::{Caller, Claim},
+    usage::{Caller, UniqueName},
+    util::time::Timestamp,
     xcap::{
         ETag,
         uri::{DocumentKey, DocumentName},
@@ -62,7 +62,7 @@ struct Planned {
     expected: Option<ETag>,
     /// `None` deletes.
     body: Option<Bytes>,
-    claim: Option<Claim>,
+    claim: Option<UniqueName>,
 }
 
 impl Documents {
@@ -268,7 +268,7 @@ async fn commit(
     planned: &[Planned],
     report: &mut Imported,
 ) -> Result<(), Failure> {
-    let at = Moment::now();
+    let at = Timestamp::now();
     let write = |planned: &Planned| Write {
         key: planned.key.clone(),
         expected: planned.expected,

@@ -9,7 +9,6 @@ use std::{
 use foldhash::HashMap;
 
 use crate::{
-    moment::Moment,
     notifier::{
         Notifier, Output, Rendered, Report, Settings,
         fairness::CallerKey,
@@ -19,6 +18,7 @@ use crate::{
             told::Update,
         },
     },
+    util::time::Timestamp,
 };
 
 /// Bodies being made at once.
@@ -44,12 +44,12 @@ struct Account {
     /// A body stays in memory until each NOTIFY that carries it has been answered.
     in_memory: Vec<Weak<Rendered>>,
     /// The sizes of those behind a URL, and until when.
-    in_store: Vec<(usize, Moment)>,
+    in_store: Vec<(usize, Timestamp)>,
 }
 
 impl Account {
     /// True if anything is left.
-    fn expire(&mut self, now: Moment) -> bool {
+    fn expire(&mut self, now: Timestamp) -> bool {
         self.in_memory.retain(|body| body.strong_count() > 0);
         self.in_store.retain(|&(_, until)| now < until);
         self.has_job || !self.in_memory.is_empty() || !self.in_store.is_empty()
@@ -62,18 +62,18 @@ pub(crate) struct Composing {
     last: Option<(Arc<Report>, Arc<Rendered>)>,
     jobs: HashMap<Arc<Report>, Job>,
     accounts: HashMap<CallerKey, Account>,
-    accounts_expire: Moment,
-    kept: HashMap<Arc<Report>, (Arc<Rendered>, Moment)>,
-    by_age: VecDeque<(Moment, Arc<Report>, usize)>,
+    accounts_expire: Timestamp,
+    kept: HashMap<Arc<Report>, (Arc<Rendered>, Timestamp)>,
+    by_age: VecDeque<(Timestamp, Arc<Report>, usize)>,
     kept_bytes: usize,
 }
 
 impl Composing {
-    pub(crate) fn deadline(&self) -> Option<Moment> {
+    pub(crate) fn deadline(&self) -> Option<Timestamp> {
         self.by_age.front().map(|&(until, ..)| until)
     }
 
-    pub(crate) fn expire(&mut self, now: Moment) {
+    pub(crate) fn expire(&mut self, now: Timestamp) {
         loop {
             let crowded = self.by_age.len() > MAX_KEPT || self.kept_bytes > MAX_KEPT_BYTES;
             let Some((_, report, size)) = self
@@ -110,7 +110,7 @@ impl Composing {
         }
     }
 
-    fn keep(&mut self, report: &Arc<Report>, rendered: &Arc<Rendered>, now: Moment) {
+    fn keep(&mut self, report: &Arc<Report>, rendered: &Arc<Rendered>, now: Timestamp) {
         let usable_until = now + rendered.reusable_for.min(KEEP_FOR);
         let size = rendered.size() + report.updates.len() * size_of::<Update>();
         self.kept_bytes += size;
@@ -120,7 +120,7 @@ impl Composing {
             .push_back((now + KEEP_FOR, report.clone(), size));
     }
 
-    fn close_job(&mut self, payer: &CallerKey, body: Option<&Arc<Rendered>>, until: Moment) {
+    fn close_job(&mut self, payer: &CallerKey, body: Option<&Arc<Rendered>>, until: Timestamp) {
         let Some(account) = self.accounts.get_mut(payer) else {
             return;
         };
@@ -167,7 +167,7 @@ impl Notifier {
 
     pub(super) fn await_body(&mut self, slot: Slot, draft: Draft) {
         let (composing, subscription) = (&mut self.composing, &self.table[slot]);
-        let caller = &subscription.agreement.caller.identity;
+        let caller = &subscription.params.caller.identity;
         if let Some(job) = composing.jobs.get_mut(&draft.report) {
             job.waiting.push(slot);
         } else if composing.jobs.len() < MAX_JOBS && !composing.is_busy(caller, &self.settings) {
@@ -228,7 +228,7 @@ impl Notifier {
     pub(super) fn defer(&mut self, slot: Slot) {
         let subscription = &mut self.table[slot];
         subscription.phase = Phase::Composing(None);
-        let caller = &subscription.agreement.caller.identity;
+        let caller = &subscription.params.caller.identity;
         self.deferred.push(caller, slot, subscription.weight);
     }
 

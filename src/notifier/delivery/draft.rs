@@ -6,11 +6,10 @@ use foldhash::HashSet;
 
 use super::{pacer::HopId, parts::Room};
 use crate::{
-    moment::Moment,
     notifier::{
         BUDGET, Notifier, Output, Report,
         state::{
-            subscription::{Draft, Ending, Owed, Phase, Ready, Subscription},
+            subscription::{Draft, Ending, PendingNotify, Phase, Ready, Subscription},
             table::Slot,
             terms::{DiffMode, Reference},
             told::{Difference, Inquiry, Newcomers},
@@ -22,6 +21,7 @@ use crate::{
         transaction::LIFETIME,
     },
     usage::Catalog,
+    util::time::Timestamp,
     xcap::uri::DocumentKey,
 };
 
@@ -47,8 +47,8 @@ impl Notifier {
         }
         let earliest = subscription.earliest_notify(self.settings.min_interval);
         let urgent = subscription.is_urgent();
-        if subscription.agreement.terms.silenced && !urgent {
-            subscription.owed = Owed::Changes;
+        if subscription.params.terms.silenced && !urgent {
+            subscription.pending = PendingNotify::Changes;
             self.table.set_due(slot, false);
         }
         if keeping.leaving && ending.is_none() {
@@ -58,13 +58,13 @@ impl Notifier {
             self.save(slot);
             let subscription = &self.table[slot];
             if subscription.keeping.saves > 0 {
-                let caller = &subscription.agreement.caller.identity;
+                let caller = &subscription.params.caller.identity;
                 self.deferred.hold_until_saved(caller, subscription.weight);
             }
         } else if !urgent && !self.table.is_due(slot) {
             self.table[slot].phase = Phase::Idle;
             if self.table.settle(slot) {
-                self.custody.note_progress();
+                self.ownership.note_progress();
             }
         } else if self.now < earliest {
             self.wait(slot, earliest);
@@ -73,7 +73,7 @@ impl Notifier {
         }
     }
 
-    pub(in crate::notifier) fn wait(&mut self, slot: Slot, until: Moment) {
+    pub(in crate::notifier) fn wait(&mut self, slot: Slot, until: Timestamp) {
         let until = until.min(self.now + LIFETIME);
         if !matches!(self.table[slot].phase, Phase::Waiting(set) if self.now < set && set <= until)
         {
@@ -95,7 +95,7 @@ impl Notifier {
             subscription.class(
                 ready
                     .as_ref()
-                    .map_or(subscription.owed, |ready| ready.draft.owed),
+                    .map_or(subscription.pending, |ready| ready.draft.pending),
             ),
             slot,
             again,
@@ -106,7 +106,7 @@ impl Notifier {
     /// A draft will not be sent after all, so what it would have settled is owed again.
     pub(super) fn withdraw(&mut self, slot: Slot, draft: &Draft) {
         let subscription = &mut self.table[slot];
-        subscription.owed = subscription.owed.max(draft.owed);
+        subscription.pending = subscription.pending.max(draft.pending);
         self.table.set_due(slot, true);
         self.table.touched.remove(&slot);
     }
@@ -132,7 +132,7 @@ impl Notifier {
     pub(in crate::notifier) fn on_expiry(&mut self, slot: Slot) {
         let subscription = &self.table[slot];
         if subscription.ending.is_none() {
-            self.end(slot, subscription.agreement.end(&self.settings).1);
+            self.end(slot, subscription.params.end(&self.settings).1);
         }
     }
 
@@ -140,7 +140,7 @@ impl Notifier {
     pub(in crate::notifier) fn end(&mut self, slot: Slot, ending: Ending) {
         self.interrupt(slot, false);
         let subscription = &mut self.table[slot];
-        subscription.attempts.not_before = Moment::default();
+        subscription.attempts.not_before = Timestamp::default();
         if subscription.ending.replace(ending).is_none() {
             self.journal.remove(subscription.id);
         }
@@ -184,13 +184,13 @@ impl Notifier {
         }
         let subscription = &self.table[slot];
         let Subscription {
-            owed,
+            pending,
             ending,
             weight,
             ..
         } = *subscription;
         if weight.is_large() {
-            let caller = &subscription.agreement.caller.identity;
+            let caller = &subscription.params.caller.identity;
             if self.deferred.has_had_turn(caller) || self.composing.is_busy(caller, &self.settings)
             {
                 return self.defer(slot);
@@ -204,7 +204,7 @@ impl Notifier {
         let draft = Draft {
             report,
             state_tag,
-            owed,
+            pending,
             ending,
         };
         match rendered {
@@ -219,7 +219,7 @@ impl Notifier {
         let touched = self.table.touched.remove(&slot);
         let room = self.room(&self.table[slot]);
         let subscription = &mut self.table[slot];
-        let (owed, ending) = (subscription.owed, subscription.ending);
+        let (pending, ending) = (subscription.pending, subscription.ending);
         let saved_ahead = std::mem::take(&mut subscription.keeping.saved_ahead);
         let mut difference = compare(
             subscription,
@@ -240,14 +240,14 @@ impl Notifier {
             self.table.touched.extend(touched.map(|keys| (slot, keys)));
             return None;
         }
-        subscription.owed = Owed::Changes;
+        subscription.pending = PendingNotify::Changes;
         subscription.keeping.outdated |= difference.forgot;
-        let report = report(subscription, &mut difference, owed, room, catalog);
+        let report = report(subscription, &mut difference, pending, room, catalog);
         if subscription.told.documents().len() >= WIDE && !difference.postponed {
             self.table.touched.insert(slot, HashSet::default());
         }
         self.table.set_due(slot, difference.postponed);
-        if report.updates.is_empty() && owed == Owed::Changes && ending.is_none() {
+        if report.updates.is_empty() && pending == PendingNotify::Changes && ending.is_none() {
             self.table[slot].policy_changed = false;
             return None;
         }
@@ -264,7 +264,7 @@ impl Notifier {
         };
         let total = self.settings.body_room();
         let found = attempts.body_room.map_or(total, |room| room.get() as usize);
-        let caller = &subscription.agreement.caller.identity;
+        let caller = &subscription.params.caller.identity;
         Room {
             inline_content: match (attempts.brief, on_stream) {
                 (true, _) => 0,
@@ -282,12 +282,12 @@ impl Notifier {
         let is_current = !self.table.is_due(slot);
         let subscription = &mut self.table[slot];
         // The parts of a report are not `min_interval` apart.
-        subscription.last_change_notify = Moment::default();
-        if std::mem::take(&mut ready.draft.owed) != Owed::Changes {
+        subscription.last_change_notify = Timestamp::default();
+        if std::mem::take(&mut ready.draft.pending) != PendingNotify::Changes {
             subscription.told.owe(ready.rest());
         }
-        let terms = &subscription.agreement.terms;
-        let undisturbed = subscription.owed == Owed::Changes
+        let terms = &subscription.params.terms;
+        let undisturbed = subscription.pending == PendingNotify::Changes
             && subscription.ending == ready.draft.ending
             && subscription.keeping.saves == 0
             && !subscription.keeping.leaving
@@ -314,16 +314,16 @@ fn compare(
     saved_ahead: bool,
 ) -> Difference {
     let Subscription {
-        agreement,
+        params,
         told,
-        owed,
+        pending,
         ..
     } = subscription;
-    let restate = matches!(owed, Owed::Answer | Owed::Restatement);
-    told.keep_only(&agreement.watch);
+    let restate = matches!(pending, PendingNotify::Answer | PendingNotify::Restatement);
+    told.keep_only(&params.watch);
     told.compare(&Inquiry {
-        watch: &agreement.watch,
-        caller: &agreement.caller,
+        watch: &params.watch,
+        caller: &params.caller,
         catalog,
         restate,
         newcomers: if saved_ahead {
@@ -338,22 +338,20 @@ fn compare(
 fn report(
     subscription: &Subscription,
     difference: &mut Difference,
-    owed: Owed,
+    pending: PendingNotify,
     room: Room,
     catalog: &Catalog,
 ) -> Report {
-    let Subscription {
-        agreement, ending, ..
-    } = subscription;
-    let terms = &agreement.terms;
+    let Subscription { params, ending, .. } = subscription;
+    let terms = &params.terms;
     let mut updates = std::mem::take(&mut difference.updates);
     let mute = terms.silenced || ending.is_some_and(|ending| ending != Ending::Expired);
     if mute {
         updates.clear();
     }
     // TS 24.484 A.2.3 step 7: the reference that later NOTIFYs build on has both ETags alike.
-    let reference_state = agreement.watch.direct.is_some()
-        && owed == Owed::Answer
+    let reference_state = params.watch.direct.is_some()
+        && pending == PendingNotify::Answer
         && subscription.state_tag.is_none()
         && !subscription.keeping.inherited;
     for update in &mut updates {
@@ -365,12 +363,12 @@ fn report(
         update.base.take_if(|&mut base| match terms.mode {
             DiffMode::NoPatching => true,
             DiffMode::XcapPatching => {
-                subscription.policy_changed || !catalog.saw_throughout(now, base, &agreement.caller)
+                subscription.policy_changed || !catalog.could_read_since(now, base, &params.caller)
             }
             DiffMode::Aggregate => false,
         });
     }
-    let full_state = !mute && matches!(owed, Owed::Answer | Owed::Restatement);
+    let full_state = !mute && matches!(pending, PendingNotify::Answer | PendingNotify::Restatement);
     Report {
         mode: terms.mode,
         reference: if updates.is_empty() && !full_state {

@@ -9,8 +9,6 @@ use bytes::Bytes;
 use foldhash::HashMap;
 
 use crate::{
-    identity::Identity,
-    moment::Moment,
     notifier::{
         Notifier,
         state::{
@@ -18,11 +16,13 @@ use crate::{
             table::Slot,
         },
     },
+    sip::identity::Identity,
     sip::{
-        flow::{Link, Target, Ticket, Transmit, Transport},
+        flow::{BranchId, Link, Target, Transmit, Transport},
         transaction::LIFETIME,
         writer::Writer,
     },
+    util::time::Timestamp,
 };
 
 /// Checks fall on the fourth retransmission of a NOTIFY and the six after it.
@@ -37,7 +37,7 @@ const OPTIONS_INTERVAL: Duration = Duration::from_secs(2);
 /// The checks on the hop of one unanswered NOTIFY.
 #[derive(Debug)]
 pub(crate) struct HopChecks {
-    next: Moment,
+    next: Timestamp,
     made: u8,
     passed: u8,
     /// It was sent just once, on a stream, and to a hop that was down at the time.
@@ -45,7 +45,7 @@ pub(crate) struct HopChecks {
 }
 
 impl HopChecks {
-    pub(super) fn start(now: Moment, sent_in_outage: bool) -> Self {
+    pub(super) fn start(now: Timestamp, sent_in_outage: bool) -> Self {
         Self {
             next: now + FIRST_CHECK,
             made: 0,
@@ -61,8 +61,8 @@ impl HopChecks {
 
 impl Flight {
     /// An OPTIONS has the ticket of the NOTIFY that it is for, plus the number of its check.
-    pub(super) fn has_sent_options(&self, options: Ticket) -> bool {
-        (self.transmit.ticket)
+    pub(super) fn has_sent_options(&self, options: BranchId) -> bool {
+        (self.transmit.branch_id)
             .is_some_and(|own| (1..=MAX_CHECKS).contains(&options.secret.wrapping_sub(own.secret)))
     }
 }
@@ -76,22 +76,22 @@ pub(crate) struct Liveness {
 
 #[derive(Default)]
 struct Status {
-    last_failure: Moment,
-    last_answer: Moment,
-    last_options: Moment,
+    last_failure: Timestamp,
+    last_answer: Timestamp,
+    last_options: Timestamp,
     first_affected: Option<Identity>,
     /// More than one identity is behind it, so it is no single device.
     shared: bool,
 }
 
 impl Status {
-    fn is_up(&self, now: Moment) -> bool {
+    fn is_up(&self, now: Timestamp) -> bool {
         now - self.last_answer <= CHECK_INTERVAL + OPTIONS_INTERVAL
     }
 }
 
 impl Liveness {
-    pub(super) fn note_answer(&mut self, target: Target, now: Moment) {
+    pub(super) fn note_answer(&mut self, target: Target, now: Timestamp) {
         if let Some(status) = self.targets.get_mut(&target) {
             status.last_answer = now;
         }
@@ -108,7 +108,7 @@ impl Liveness {
         &mut self,
         target: Target,
         subscriber: Option<&Identity>,
-        now: Moment,
+        now: Timestamp,
     ) -> bool {
         let status = self.note_failure(target, subscriber, now);
         status.shared && !status.is_up(now)
@@ -118,7 +118,7 @@ impl Liveness {
         &mut self,
         target: Target,
         subscriber: Option<&Identity>,
-        now: Moment,
+        now: Timestamp,
     ) -> &mut Status {
         if self.targets.len() >= self.sweep_at {
             self.targets
@@ -151,47 +151,47 @@ impl Notifier {
         (checks.next, checks.made) = (now + CHECK_INTERVAL, checks.made + 1);
         self.timers
             .set(checks.next.min(flight.timers.deadline()), slot);
-        let (Some(target), Some(ticket)) = (flight.target, flight.transmit.ticket) else {
+        let (Some(target), Some(branch_id)) = (flight.target, flight.transmit.branch_id) else {
             return;
         };
-        let agreement = &subscription.agreement;
-        let status = (self.liveness).note_failure(target, agreement.caller.identity.as_ref(), now);
+        let params = &subscription.params;
+        let status = (self.liveness).note_failure(target, params.caller.identity.as_ref(), now);
         checks.passed += u8::from(status.is_up(now));
         let is_quiet = now - status.last_answer.max(status.last_options) >= OPTIONS_INTERVAL;
-        if !(is_quiet && (agreement.is_routed() || status.shared) && self.custody.may_send(now)) {
+        if !(is_quiet && (params.is_routed() || status.shared) && self.ownership.may_send(now)) {
             return;
         }
         status.last_options = now;
-        let ticket = Ticket {
-            secret: ticket.secret.wrapping_add(checks.made.into()),
-            ..ticket
+        let branch_id = BranchId {
+            secret: branch_id.secret.wrapping_add(checks.made.into()),
+            ..branch_id
         };
         let link = flight.transmit.link.clone();
         let (transport, local) = match &link {
-            Link::Stream { to, .. } => (to.transport, self.endpoint.local(*to, &agreement.flow)),
+            Link::Stream { to, .. } => (to.transport, self.endpoint.local(*to, &params.flow)),
             &Link::Datagram { from, .. } => (Transport::Udp, Some(from)),
             Link::Connection(_) => return,
         };
-        let via = (self.endpoint).via(transport, local.unwrap_or(agreement.flow.local));
-        let head = options(target, via, agreement.dialog.parts().local, ticket);
+        let via = (self.endpoint).via(transport, local.unwrap_or(params.flow.local));
+        let head = options(target, via, params.dialog.parts().local, branch_id);
         self.transmit(Transmit {
             link,
             head,
             body: Bytes::new(),
-            ticket: Some(ticket),
+            branch_id: Some(branch_id),
         });
     }
 }
 
 /// With `Max-Forwards: 0` the hop itself must answer (RFC 3261 §16.3), and any answer will do.
-fn options(target: Target, via: &str, from: &str, ticket: Ticket) -> Bytes {
+fn options(target: Target, via: &str, from: &str, branch_id: BranchId) -> Bytes {
     let (uri, unique) = (
         format!("sip:{}", target.address),
-        ticket.secret.to_be_bytes(),
+        branch_id.secret.to_be_bytes(),
     );
     let mut head = Writer::with_capacity(400);
     head.raw("OPTIONS ").raw(&uri).raw(" SIP/2.0\r\nVia: ");
-    ticket.write_branch(head.raw(via));
+    branch_id.write_branch(head.raw(via));
     head.raw("\r\nMax-Forwards: 0\r\nFrom: ").text(from);
     head.raw(";tag=").hex(&unique);
     head.raw("\r\nTo: <").raw(&uri).raw(">\r\nCall-ID: ");

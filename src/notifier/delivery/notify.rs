@@ -12,14 +12,14 @@ use crate::{
     diff::Body,
     notifier::{
         ContentType, Notifier,
-        intake::PACKAGE,
+        inbound::PACKAGE,
         state::{
-            subscription::{Ending, Flight, Owed, Phase, Ready},
+            subscription::{Ending, Flight, PendingNotify, Phase, Ready},
             table::Slot,
         },
     },
     sip::{
-        flow::{Link, NextHop, Target, Ticket, Transmit, Transport},
+        flow::{BranchId, Link, NextHop, Target, Transmit, Transport},
         transaction::ClientTimers,
         writer::Writer,
     },
@@ -33,7 +33,8 @@ const SERVICE: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
 
 impl Notifier {
     pub(super) fn send(&mut self, slot: Slot, hop: HopId, mut ready: Ready) {
-        let is_change = ready.draft.owed == Owed::Changes && ready.draft.ending.is_none();
+        let is_change =
+            ready.draft.pending == PendingNotify::Changes && ready.draft.ending.is_none();
         if is_change && ready.payload().is_none() {
             // The document changed, and the elements that are watched did not.
             self.confirm(slot, &ready);
@@ -44,13 +45,13 @@ impl Notifier {
         }
         let subscription = &self.table[slot];
         let tcp_refused = subscription.attempts.tcp_refused;
-        let behind_nat = subscription.agreement.behind_nat && !subscription.agreement.is_routed();
+        let behind_nat = subscription.params.behind_nat && !subscription.params.is_routed();
         let target = match &self.pacer.hop(hop).key {
             NextHop::Connection(_) => None,
             NextHop::Address(target) => Some(*target),
             NextHop::Name(host) => {
                 let targets = self.routes.targets(host, self.now).unwrap_or_default();
-                let flow = &subscription.agreement.flow;
+                let flow = &subscription.params.flow;
                 let usable = |t: &&Target| {
                     t.transport.is_stream() || self.endpoint.local(**t, flow).is_some()
                 };
@@ -135,8 +136,8 @@ impl Notifier {
     /// `target` is `None` for the subscriber's own connection.
     fn write(&mut self, slot: Slot, hop: HopId, target: Option<Target>, ready: &Ready) -> Transmit {
         let subscription = &self.table[slot];
-        let agreement = &subscription.agreement;
-        let flow = &agreement.flow;
+        let params = &subscription.params;
+        let flow = &params.flow;
         let mut to = target.unwrap_or(Target {
             transport: flow.transport,
             address: flow.remote,
@@ -160,12 +161,12 @@ impl Notifier {
             },
             NextHop::Address(_) => Link::Stream { to, name: None },
         };
-        let ticket = Ticket {
+        let branch_id = BranchId {
             owner: slot.0,
             secret: self.keys.secret_for(self.random.u64(..)),
         };
 
-        let dialog = agreement.dialog.parts();
+        let dialog = params.dialog.parts();
         let mut head = Writer::with_capacity(dialog.len() + 560);
         let via = self.endpoint.via(to.transport, local);
         let request = ("NOTIFY", subscription.cseq + 1);
@@ -174,13 +175,13 @@ impl Notifier {
             request,
             &self.keys.tag(subscription.id),
             |head| {
-                ticket.write_branch(head.raw(via));
+                branch_id.write_branch(head.raw(via));
             },
         );
         head.raw("Contact: ")
-            .raw(self.endpoint.contact(flow, agreement.secure));
+            .raw(self.endpoint.contact(flow, params.secure));
         head.raw("\r\nEvent: ").raw(PACKAGE);
-        if let Some(id) = &agreement.terms.event_id {
+        if let Some(id) = &params.terms.event_id {
             head.raw(";id=").text(id);
         }
         match ready.ending().map(Ending::explain) {
@@ -191,10 +192,10 @@ impl Notifier {
                 why.map(|why| head.warning(why));
             }
             None => {
-                let left = agreement.expires - self.now + Duration::from_millis(500);
+                let left = params.expires - self.now + Duration::from_millis(500);
                 head.raw("\r\nSubscription-State: active;expires=")
                     .number(left.as_secs().max(1));
-                if let Some(rate) = agreement.terms.max_rate {
+                if let Some(rate) = params.terms.max_rate {
                     head.raw(";max-rate=").raw(&rate.to_string());
                 }
                 head.end_line();
@@ -206,7 +207,7 @@ impl Notifier {
             match &payload.content_type {
                 ContentType::Diff => head.field("Content-Type", Body::MIME),
                 ContentType::External { value, .. } => {
-                    head.field("Content-Type", &value(&agreement.caller))
+                    head.field("Content-Type", &value(&params.caller))
                 }
             };
             payload.bytes.clone()
@@ -215,7 +216,7 @@ impl Notifier {
             link,
             head: head.finish(body.len()),
             body,
-            ticket: Some(ticket),
+            branch_id: Some(branch_id),
         }
     }
 }

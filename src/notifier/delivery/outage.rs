@@ -12,7 +12,6 @@ use std::{
 use foldhash::HashMap;
 
 use crate::{
-    moment::Moment,
     notifier::{
         BUDGET, Notifier,
         state::{subscription::Phase, table::Slot},
@@ -21,6 +20,7 @@ use crate::{
         flow::{NextHop, Target},
         transaction::LIFETIME,
     },
+    util::time::Timestamp,
 };
 
 /// One held subscriber is tried this often, however many there are.
@@ -30,7 +30,7 @@ const PROBE_INTERVAL: Duration = Duration::from_secs(4);
 pub(crate) struct Outages {
     by_hop: HashMap<NextHop, Outage>,
     /// The earliest first.
-    probes: VecDeque<(Moment, NextHop)>,
+    probes: VecDeque<(Timestamp, NextHop)>,
     /// Their hop is back, and their turn to be looked at has not come.
     resuming: VecDeque<Slot>,
 }
@@ -40,8 +40,8 @@ struct Outage {
     held: BTreeSet<Slot>,
     /// They take turns, since any one of them may be gone.
     last_probed: Slot,
-    next_probe: Moment,
-    last_failure: Moment,
+    next_probe: Timestamp,
+    last_failure: Timestamp,
 }
 
 impl Outages {
@@ -49,7 +49,7 @@ impl Outages {
         self.by_hop.contains_key(hop)
     }
 
-    pub(crate) fn deadline(&self, now: Moment) -> Option<Moment> {
+    pub(crate) fn deadline(&self, now: Timestamp) -> Option<Timestamp> {
         if self.resuming.is_empty() {
             self.probes.front().map(|&(at, _)| at)
         } else {
@@ -89,7 +89,7 @@ impl Notifier {
         outage.last_failure = now;
         let keeping = subscription.keeping;
         subscription.phase = Phase::HopDown;
-        if keeping.outdated && keeping.saves == 0 && self.custody.can_save(now) {
+        if keeping.outdated && keeping.saves == 0 && self.ownership.can_save(now) {
             self.save(slot);
         }
     }
@@ -127,7 +127,7 @@ impl Notifier {
         }
     }
 
-    fn probe(&mut self, hop: NextHop, at: Moment) {
+    fn probe(&mut self, hop: NextHop, at: Timestamp) {
         let current = |outage: &Outage| outage.next_probe == at;
         if !self.outages.by_hop.get(&hop).is_some_and(current) {
             return;

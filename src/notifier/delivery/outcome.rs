@@ -6,14 +6,14 @@ use super::pacer::Echo;
 use crate::{
     notifier::{
         Notifier,
-        intake::Reply,
+        inbound::Reply,
         state::{
-            subscription::{Attempts, Ending, Flight, Owed, Phase, Ready},
+            subscription::{Attempts, Ending, Flight, PendingNotify, Phase, Ready},
             table::Slot,
         },
     },
     sip::{
-        flow::{Link, Loss, NextHop, Target, Ticket},
+        flow::{BranchId, Link, NextHop, SendFailure, Target},
         status::Status,
         transaction::Expiry,
     },
@@ -24,13 +24,13 @@ const MAX_BACK_OFF: Duration = Duration::from_secs(64);
 
 impl Notifier {
     pub(in crate::notifier) fn on_reply(&mut self, reply: Reply) {
-        let (slot, status) = (Slot(reply.ticket.owner), reply.status);
+        let (slot, status) = (Slot(reply.branch_id.owner), reply.status);
         let Some(Phase::InFlight(flight)) = self.table.get_mut(slot).map(|s| &mut s.phase) else {
             return;
         };
         let is_ours = match reply.to_options {
-            true => flight.has_sent_options(reply.ticket),
-            false => flight.transmit.ticket == Some(reply.ticket),
+            true => flight.has_sent_options(reply.branch_id),
+            false => flight.transmit.branch_id == Some(reply.branch_id),
         };
         if !is_ours {
             return;
@@ -88,7 +88,7 @@ impl Notifier {
     }
 
     fn on_unavailable(&mut self, slot: Slot, flight: &Flight, retry_after: Option<u32>) {
-        let subscriber = self.table[slot].agreement.caller.identity.as_ref();
+        let subscriber = self.table[slot].params.caller.identity.as_ref();
         let hop_is_down = (flight.target)
             .is_some_and(|target| self.liveness.refuses_all(target, subscriber, self.now));
         if self.fail_over(slot, flight) {
@@ -114,7 +114,7 @@ impl Notifier {
         }
         subscription.state_tag = Some(ready.state_tag());
         subscription.last_notify = ready.since;
-        if ready.draft.owed == Owed::Changes && !ready.draft.report.full_state {
+        if ready.draft.pending == PendingNotify::Changes && !ready.draft.report.full_state {
             subscription.last_change_notify = ready.since;
             let versions = ready
                 .updates()
@@ -123,21 +123,21 @@ impl Notifier {
             versions
                 .for_each(|version| self.commits.acknowledged(version, self.now, &self.metrics));
         }
-        let agreement = &mut subscription.agreement;
+        let params = &mut subscription.params;
         // RFC 3261 §12.2.1.2: NOTIFY is a target refresh request.
         if let Some(target) = reply
             .contact
-            .filter(|target| **target != *agreement.dialog.parts().target)
+            .filter(|target| **target != *params.dialog.parts().target)
         {
-            agreement.dialog = agreement.dialog.with_target(&target);
-            subscription.hop = agreement.next_hop();
+            params.dialog = params.dialog.with_target(&target);
+            subscription.hop = params.next_hop();
             subscription.keeping.outdated = true;
         }
         if let Some(asked) = reply.max_rate {
-            let left = u32::try_from((agreement.expires - self.now).as_secs()).unwrap_or(u32::MAX);
+            let left = u32::try_from((params.expires - self.now).as_secs()).unwrap_or(u32::MAX);
             let rate = asked.map(|rate| rate.within(left));
             subscription.keeping.outdated |=
-                std::mem::replace(&mut agreement.terms.max_rate, rate) != rate;
+                std::mem::replace(&mut params.terms.max_rate, rate) != rate;
         }
         match ready.is_last() {
             true => self.consider(slot),
@@ -152,11 +152,17 @@ impl Notifier {
             subscription.told.confirm(ready.updates(), ready.contents());
     }
 
-    pub(in crate::notifier) fn on_loss(&mut self, ticket: Ticket, loss: Loss) {
-        let Some((slot, flight)) = self.flight(ticket) else {
+    pub(in crate::notifier) fn on_send_failure(
+        &mut self,
+        branch_id: BranchId,
+        failure: SendFailure,
+    ) {
+        let Some((slot, flight)) = self.flight(branch_id) else {
             return;
         };
-        if let (Some(target), true, Loss::NeverSent) = (flight.target, flight.upgraded, loss) {
+        if let (Some(target), true, SendFailure::NeverSent) =
+            (flight.target, flight.upgraded, failure)
+        {
             let tried = flight.ready.since;
             self.routes
                 .note_tcp_failure(target.address, tried, self.now);
@@ -165,31 +171,31 @@ impl Notifier {
             return;
         };
         self.metrics.undelivered.inc();
-        self.take_back(slot, &flight, loss == Loss::PerhapsDelivered);
+        self.take_back(slot, &flight, failure == SendFailure::PerhapsDelivered);
         let subscription = &mut self.table[slot];
-        if loss == Loss::NeverSent {
+        if failure == SendFailure::NeverSent {
             // Keeps the numbers contiguous (RFC 3261 §12.2.1.1).
             subscription.cseq -= 1;
         }
         if let Link::Connection(lost) = &flight.transmit.link {
-            let agreement = &mut subscription.agreement;
-            agreement
+            let params = &mut subscription.params;
+            params
                 .flow
                 .connection
                 .take_if(|connection| connection == lost);
-            subscription.hop = agreement.next_hop();
+            subscription.hop = params.next_hop();
             self.consider(slot);
         } else if flight.upgraded {
             // RFC 3261 §18.1.1: back to UDP.
             subscription.attempts.tcp_refused = true;
             self.consider(slot);
         } else if !self.fail_over(slot, &flight) {
-            match loss {
-                Loss::NeverSent => self.on_unreachable(slot),
-                Loss::PerhapsDelivered if self.table[slot].agreement.is_routed() => {
+            match failure {
+                SendFailure::NeverSent => self.on_unreachable(slot),
+                SendFailure::PerhapsDelivered if self.table[slot].params.is_routed() => {
                     self.on_hop_failure(slot, None);
                 }
-                Loss::PerhapsDelivered => self.retry(slot, None),
+                SendFailure::PerhapsDelivered => self.retry(slot, None),
             }
         }
     }
@@ -198,11 +204,11 @@ impl Notifier {
     pub(super) fn on_unreachable(&mut self, slot: Slot) {
         let subscription = &mut self.table[slot];
         subscription.phase = Phase::Idle;
-        let agreement = &subscription.agreement;
-        let had_connection = agreement.flow.transport.is_stream();
+        let params = &subscription.params;
+        let had_connection = params.flow.transport.is_stream();
         let dns_fails =
             matches!(&subscription.hop, Some(NextHop::Name(host)) if self.routes.dns_fails(host));
-        if agreement.is_routed() || dns_fails {
+        if params.is_routed() || dns_fails {
             // A proxy or a name server will be back.
             self.on_hop_failure(slot, None);
         } else if !had_connection {
@@ -239,7 +245,7 @@ impl Notifier {
         let (deadline, transmit) = (flight.timers.deadline(), flight.transmit.clone());
         // One that is ending is never released.
         let leaving = subscription.keeping.leaving && subscription.ending.is_none();
-        if !self.custody.may_send(self.now) || expiry == Expiry::TimedOut && leaving {
+        if !self.ownership.may_send(self.now) || expiry == Expiry::TimedOut && leaving {
             // The silence may be of our own making.
             self.abandon_flight(slot);
             return self.consider(slot);
@@ -277,19 +283,19 @@ impl Notifier {
     /// Whether a time-out may say nothing about the subscriber.
     fn may_be_hop_outage(&self, slot: Slot, target: Target) -> bool {
         let subscription = &self.table[slot];
-        let agreement = &subscription.agreement;
+        let params = &subscription.params;
         // A SUBSCRIBE can name any address, which must not be probed for hours on its word alone.
         let has_been_there = subscription.state_tag.is_some()
             || subscription.keeping.inherited
-            || agreement.flow.remote.ip() == target.address.ip();
-        (agreement.is_routed() || self.liveness.is_shared(target))
+            || params.flow.remote.ip() == target.address.ip();
+        (params.is_routed() || self.liveness.is_shared(target))
             && has_been_there
             && !subscription.attempts.silent
             && subscription.ending.is_none()
     }
 
-    pub(in crate::notifier) fn on_withheld(&mut self, ticket: Ticket) {
-        if let Some((slot, _)) = self.flight(ticket) {
+    pub(in crate::notifier) fn on_withheld(&mut self, branch_id: BranchId) {
+        if let Some((slot, _)) = self.flight(branch_id) {
             self.abandon_flight(slot);
             self.consider(slot);
         }
@@ -310,15 +316,15 @@ impl Notifier {
         self.land(slot, Echo::None);
         let subscription = self.table.remove(slot);
         if subscription.ending.is_none() {
-            tracing::info!(subscriber = %subscription.agreement.caller, "a subscription has ended: {why}");
+            tracing::info!(subscriber = %subscription.params.caller, "a subscription has ended: {why}");
             self.journal.remove(subscription.id);
         }
     }
 
-    fn flight(&mut self, ticket: Ticket) -> Option<(Slot, &mut Flight)> {
-        let slot = Slot(ticket.owner);
+    fn flight(&mut self, branch_id: BranchId) -> Option<(Slot, &mut Flight)> {
+        let slot = Slot(branch_id.owner);
         match &mut self.table.get_mut(slot)?.phase {
-            Phase::InFlight(flight) if flight.transmit.ticket == Some(ticket) => {
+            Phase::InFlight(flight) if flight.transmit.branch_id == Some(branch_id) => {
                 Some((slot, flight))
             }
             _ => None,
@@ -372,7 +378,7 @@ impl Notifier {
     }
 
     pub(super) fn give_up(&mut self, slot: Slot) {
-        let subscriber = &self.table[slot].agreement.caller;
+        let subscriber = &self.table[slot].params.caller;
         tracing::info!(%subscriber, "a subscription has ended: its NOTIFYs keep failing");
         self.note_loss(slot);
         self.end(slot, Ending::GivenUp);

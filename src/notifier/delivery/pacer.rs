@@ -13,9 +13,9 @@ use foldhash::HashMap;
 use slab::Slab;
 
 use crate::{
-    moment::Moment,
     notifier::state::table::Slot,
     sip::{flow::NextHop, transaction::T1},
+    util::time::Timestamp,
 };
 
 /// With no answer for this long, one window's worth is presumed to have left the hop's queue.
@@ -67,7 +67,7 @@ pub(crate) struct Hop {
 enum Standing {
     Empty,
     Runnable,
-    Full { until: Moment },
+    Full { until: Timestamp },
     Unresolved,
 }
 
@@ -77,7 +77,7 @@ pub(crate) struct Pacer {
     hops: Slab<Hop>,
     by_key: HashMap<NextHop, HopId>,
     runnable: VecDeque<HopId>,
-    full: BTreeSet<(Moment, HopId)>,
+    full: BTreeSet<(Timestamp, HopId)>,
 }
 
 impl Pacer {
@@ -142,7 +142,7 @@ impl Pacer {
     }
 
     /// The hop whose turn it is, and which has room. Follow with `pop` or `await_resolution`.
-    pub(crate) fn next_turn(&mut self, now: Moment) -> Option<HopId> {
+    pub(crate) fn next_turn(&mut self, now: Timestamp) -> Option<HopId> {
         while let Some(id) = self.runnable.pop_front() {
             let silence = SILENT_WINDOWS * self.window;
             let hop = self.hop(id);
@@ -230,11 +230,11 @@ impl Pacer {
         }
     }
 
-    pub(crate) fn deadline(&self) -> Option<Moment> {
+    pub(crate) fn deadline(&self) -> Option<Timestamp> {
         self.full.first().map(|&(until, _)| until)
     }
 
-    pub(crate) fn relieve(&mut self, now: Moment) {
+    pub(crate) fn relieve(&mut self, now: Timestamp) {
         while self.deadline().is_some_and(|until| until <= now) {
             let Some((_, id)) = self.full.pop_first() else {
                 break;

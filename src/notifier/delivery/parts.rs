@@ -3,7 +3,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::report::{Items, Material, Report};
+use super::report::{Items, Report, ReportData};
 use crate::{
     diff::{Body, Item, Presence},
     notifier::state::terms::Reference,
@@ -39,10 +39,10 @@ pub(crate) enum Written {
 }
 
 impl Report {
-    /// `materials` answer the first of `needs`, and at least one.
-    pub(crate) fn write(&self, root: &XcapRoot, materials: &[Material]) -> Written {
-        let end = materials.len();
-        let full = self.items(materials, false);
+    /// `report_data` answer the first of `needs`, and at least one.
+    pub(crate) fn write(&self, root: &XcapRoot, report_data: &[ReportData]) -> Written {
+        let end = report_data.len();
+        let full = self.items(report_data, false);
         if full.iter().all(Items::is_empty) && !self.full_state {
             return Written::Inline(smallvec![Part { body: None, end }]);
         }
@@ -63,7 +63,7 @@ impl Report {
             true => full,
             false => choose(
                 full,
-                self.items(materials, true),
+                self.items(report_data, true),
                 content.saturating_sub(frame),
                 body,
             ),

@@ -12,7 +12,7 @@ use crate::{
         terms::{DiffMode, Reference},
         told::{Content, Update},
     },
-    usage::{Caller, Seen, View},
+    usage::{Caller, View, VisibleDocument},
     xcap::{
         ETag, Version,
         node::NodeKind,
@@ -36,16 +36,16 @@ pub(crate) struct Report {
 
 /// What an update needs from the documents.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Need<'a> {
+pub(crate) enum DataNeed<'a> {
     Nothing,
     /// With `stepwise`, one for each version on the way.
     Patches {
         from: (Version, ETag),
-        to: &'a Seen,
+        to: &'a VisibleDocument,
         stepwise: bool,
     },
     Component {
-        of: &'a Seen,
+        of: &'a VisibleDocument,
         node: &'a Arc<NodeAddress>,
         held: Content,
     },
@@ -59,9 +59,9 @@ pub(crate) struct Step {
     pub(crate) patch: Option<Arc<Patch>>,
 }
 
-/// What was found for a [`Need`].
+/// What was found for a [`DataNeed`].
 #[derive(Clone, Debug, Default)]
-pub(crate) enum Material {
+pub(crate) enum ReportData {
     /// Also for history that is gone, and a selector that selects nothing.
     #[default]
     Nothing,
@@ -127,7 +127,7 @@ impl Rendered {
     }
 }
 
-impl Material {
+impl ReportData {
     fn content(&self) -> Content {
         match self {
             Self::Component(content, _) => *content,
@@ -138,26 +138,26 @@ impl Material {
 
 impl Report {
     /// One for each update, in order.
-    pub(crate) fn needs(&self) -> impl Iterator<Item = Need<'_>> {
+    pub(crate) fn needs(&self) -> impl Iterator<Item = DataNeed<'_>> {
         self.updates
             .iter()
             .map(|update| match (&update.entry.resource, &update.now) {
-                (Some(Resource::Node(_, node)), Some(of)) => Need::Component {
+                (Some(Resource::Node(_, node)), Some(of)) => DataNeed::Component {
                     of,
                     node,
                     held: update.held,
                 },
                 (_, Some(to)) if self.mode != DiffMode::NoPatching => {
                     match update.base.zip(update.previous) {
-                        Some(from) => Need::Patches {
+                        Some(from) => DataNeed::Patches {
                             from,
                             to,
                             stepwise: self.mode == DiffMode::XcapPatching,
                         },
-                        None => Need::Nothing,
+                        None => DataNeed::Nothing,
                     }
                 }
-                _ => Need::Nothing,
+                _ => DataNeed::Nothing,
             })
     }
 
@@ -186,16 +186,16 @@ impl Report {
     pub(super) fn render_quickly(&self, root: &XcapRoot) -> Option<Rendered> {
         let quick = self.updates.len() <= MAX_QUICK
             && self.reference != Reference::Always
-            && self.needs().all(|need| matches!(need, Need::Nothing));
-        let materials: SmallVec<[_; 4]> =
-            quick.then(|| smallvec![Material::Nothing; self.updates.len()])?;
-        match self.write(root, &materials) {
-            Written::Inline(parts) => Some(self.inline(&materials, parts)),
+            && self.needs().all(|need| matches!(need, DataNeed::Nothing));
+        let report_data: SmallVec<[_; 4]> =
+            quick.then(|| smallvec![ReportData::Nothing; self.updates.len()])?;
+        match self.write(root, &report_data) {
+            Written::Inline(parts) => Some(self.inline(&report_data, parts)),
             Written::ByReference { .. } => None,
         }
     }
 
-    pub(crate) fn inline(&self, materials: &[Material], parts: Parts<Vec<u8>>) -> Rendered {
+    pub(crate) fn inline(&self, report_data: &[ReportData], parts: Parts<Vec<u8>>) -> Rendered {
         let part = |Part { body, end }: Part<Vec<u8>>| Part {
             body: body.map(|xml| Payload {
                 content_type: ContentType::Diff,
@@ -204,28 +204,32 @@ impl Report {
             end,
         };
         let parts = parts.into_iter().map(part).collect();
-        self.rendered(materials, parts, Duration::MAX)
+        self.rendered(report_data, parts, Duration::MAX)
     }
 
     pub(crate) fn rendered(
         &self,
-        materials: &[Material],
+        report_data: &[ReportData],
         parts: Parts<Payload>,
         reusable_for: Duration,
     ) -> Rendered {
         let nodes = self.updates.iter().any(|update| update.entry.is_node());
-        let materials = materials.iter().take_while(|_| nodes);
+        let report_data = report_data.iter().take_while(|_| nodes);
         Rendered {
             parts,
             reusable_for,
-            contents: materials.map(Material::content).collect(),
+            contents: report_data.map(ReportData::content).collect(),
         }
     }
 
     /// `brief` leaves out patches and elements.
-    pub(super) fn items<'a>(&'a self, materials: &'a [Material], brief: bool) -> Vec<Items<'a>> {
+    pub(super) fn items<'a>(
+        &'a self,
+        report_data: &'a [ReportData],
+        brief: bool,
+    ) -> Vec<Items<'a>> {
         let mut present = None;
-        let items = |(update, material): (&'a Update, &'a Material)| {
+        let items = |(update, data): (&'a Update, &'a ReportData)| {
             let sel = update.sel();
             if update.now.is_some() {
                 present = Some(sel);
@@ -239,15 +243,15 @@ impl Report {
                 new,
                 patch,
             };
-            match (&update.entry.resource, material) {
-                (Some(Resource::Node(..)), _) if material.content() == update.held => Items::new(),
+            match (&update.entry.resource, data) {
+                (Some(Resource::Node(..)), _) if data.content() == update.held => Items::new(),
                 (Some(Resource::Node(_, node)), _) => {
                     let attribute = NodeKind::of(&node.selector) == NodeKind::Attribute;
-                    let presence = match material {
-                        Material::Component(_, Some(component)) if attribute || !brief => {
+                    let presence = match data {
+                        ReportData::Component(_, Some(component)) if attribute || !brief => {
                             Presence::Content(component)
                         }
-                        Material::Component(..) => Presence::LeftOut,
+                        ReportData::Component(..) => Presence::LeftOut,
                         _ => Presence::Removed,
                     };
                     smallvec![match attribute {
@@ -255,7 +259,7 @@ impl Report {
                         false => Item::Element { sel, presence },
                     }]
                 }
-                (_, Material::Steps(steps)) if !brief => (steps.iter())
+                (_, ReportData::Steps(steps)) if !brief => (steps.iter())
                     .map(|step| {
                         document(Some(step.previous), Some(step.new), step.patch.as_deref())
                     })
@@ -266,6 +270,6 @@ impl Report {
                 }
             }
         };
-        self.updates.iter().zip(materials).map(items).collect()
+        self.updates.iter().zip(report_data).map(items).collect()
     }
 }

@@ -5,12 +5,12 @@ use std::{net::SocketAddr, time::Duration};
 use foldhash::HashMap;
 
 use crate::{
-    moment::Moment,
     notifier::Notifier,
     sip::{
         flow::{HostName, NextHop, Resolution, Target},
         transaction::{LIFETIME, T1},
     },
+    util::time::Timestamp,
 };
 
 /// Even an answer with no time to live must last until it is used.
@@ -23,17 +23,17 @@ const TCP_TIMEOUT_VALIDITY: Duration = Duration::from_mins(5);
 
 #[derive(Default)]
 pub(crate) struct Routes {
-    names: HashMap<HostName, (Resolution, Moment)>,
+    names: HashMap<HostName, (Resolution, Timestamp)>,
     sweep_at: usize,
-    unreachable: HashMap<SocketAddr, Moment>,
+    unreachable: HashMap<SocketAddr, Timestamp>,
     /// UDP peers that a large NOTIFY could not connect to, and until when that is believed.
-    without_tcp: HashMap<SocketAddr, Moment>,
+    without_tcp: HashMap<SocketAddr, Timestamp>,
     sweep_tcp_at: usize,
 }
 
 impl Routes {
     /// The best first. `None` if the name must be looked up.
-    pub(crate) fn targets(&self, host: &HostName, now: Moment) -> Option<&[Target]> {
+    pub(crate) fn targets(&self, host: &HostName, now: Timestamp) -> Option<&[Target]> {
         self.names
             .get(host)
             .filter(|(_, until)| now < *until)
@@ -52,7 +52,7 @@ impl Routes {
     }
 
     /// Puts a target last, so that no other NOTIFY has to find out for itself.
-    pub(crate) fn demote(&mut self, host: &HostName, failed: Target, now: Moment) {
+    pub(crate) fn demote(&mut self, host: &HostName, failed: Target, now: Timestamp) {
         if let Some((found, until)) = self.names.get_mut(host) {
             found.targets.sort_by_key(|&target| target == failed);
             // A fresh look-up would put it first again before the others were tried.
@@ -60,14 +60,19 @@ impl Routes {
         }
     }
 
-    pub(crate) fn note_unreachable(&mut self, address: SocketAddr, now: Moment) {
+    pub(crate) fn note_unreachable(&mut self, address: SocketAddr, now: Timestamp) {
         if self.unreachable.len() >= MAX_ICMP_REPORTS {
             self.unreachable.clear();
         }
         self.unreachable.insert(address, now + ICMP_VALIDITY);
     }
 
-    pub(crate) fn note_tcp_failure(&mut self, address: SocketAddr, tried: Moment, now: Moment) {
+    pub(crate) fn note_tcp_failure(
+        &mut self,
+        address: SocketAddr,
+        tried: Timestamp,
+        now: Timestamp,
+    ) {
         if self.without_tcp.len() >= self.sweep_tcp_at {
             self.without_tcp.retain(|_, until| now < *until);
             self.sweep_tcp_at = (self.without_tcp.len() * 2).max(64);
@@ -86,11 +91,11 @@ impl Routes {
         self.without_tcp.remove(&address);
     }
 
-    pub(crate) fn fails_tcp(&self, address: SocketAddr, now: Moment) -> bool {
+    pub(crate) fn fails_tcp(&self, address: SocketAddr, now: Timestamp) -> bool {
         (self.without_tcp.get(&address)).is_some_and(|&until| now < until)
     }
 
-    pub(crate) fn is_unreachable(&self, address: SocketAddr, now: Moment) -> bool {
+    pub(crate) fn is_unreachable(&self, address: SocketAddr, now: Timestamp) -> bool {
         self.unreachable
             .get(&address)
             .is_some_and(|&until| now < until)

@@ -3,19 +3,20 @@
 use std::time::Duration;
 
 use super::{
-    Held, SubscriptionId,
+    Held,
     record::{self, Restored},
 };
 use crate::{
     notifier::{
         Notifier,
-        intake::Subscribe,
+        inbound::Subscribe,
         state::{
-            subscription::{Owed, Phase, Subscription},
+            subscription::{PendingNotify, Phase, Subscription},
             table::Slot,
             told::{Inquiry, Newcomers, Told},
         },
     },
+    records::SubscriptionId,
     usage::Catalog,
     xcap::Version,
 };
@@ -43,7 +44,7 @@ impl Notifier {
             self.table[slot].keeping.outdated = true;
             return self.table.mark(slot);
         }
-        self.custody
+        self.ownership
             .shards
             .entry(subscription.shard)
             .or_insert(Held {
@@ -51,14 +52,14 @@ impl Notifier {
                 complete: false,
             });
         let Subscription {
-            agreement,
+            params,
             told,
             keeping,
-            owed,
+            pending,
             ..
         } = &mut subscription;
-        record::convert_times(agreement, |at| self.wall_clock.offset.to_steady(at));
-        let (watch, caller) = (&mut agreement.watch, &agreement.caller);
+        record::convert_times(params, |at| self.wall_clock.offset.to_steady(at));
+        let (watch, caller) = (&mut params.watch, &params.caller);
         watch.share(catalog, &mut self.table.pool);
         watch.renew(caller, catalog, &mut self.table.pool);
         told.keep_only(watch);
@@ -75,7 +76,7 @@ impl Notifier {
         // RFC 5839 §6.3: the refresh that brought it here may get 204, and then no NOTIFY may follow.
         let is_current = settled || acknowledged && recognise_etags(told, &inquiry);
         if !is_current {
-            *owed = Owed::Restatement;
+            *pending = PendingNotify::Restatement;
             told.share_names(catalog);
         }
         let slot = self.table.insert(subscription, catalog, &self.settings);
@@ -96,17 +97,17 @@ impl Notifier {
                 .find(id)
                 .is_some_and(|slot| !self.table[slot].keeping.leaving)
         };
-        let foreign = |&id: &_| self.custody.shared && subscribe.verdict.is_ok() && !here(id);
+        let foreign = |&id: &_| self.ownership.shared && subscribe.verdict.is_ok() && !here(id);
         let Some(id) = subscribe.id.filter(foreign) else {
             return Some(subscribe);
         };
         // A claim would cross with the release, and leave it with two holders.
         let leaving = self.table.find(id).is_some();
-        let custody = &mut self.custody;
-        let waiting = custody.claiming.get(&id).map_or(0, Vec::len);
+        let ownership = &mut self.ownership;
+        let waiting = ownership.claiming.get(&id).map_or(0, Vec::len);
         if leaving
-            || !custody.can_save(self.now)
-            || custody.claiming.len() >= MAX_CLAIMS
+            || !ownership.can_save(self.now)
+            || ownership.claiming.len() >= MAX_CLAIMS
             || waiting >= MAX_WAITING
         {
             let refusal = self.store_unavailable();
@@ -117,7 +118,7 @@ impl Notifier {
             self.journal.claim(id);
         }
         self.transactions.begin(subscribe.incoming.key);
-        custody.claiming.entry(id).or_default().push(*subscribe);
+        ownership.claiming.entry(id).or_default().push(*subscribe);
         None
     }
 
@@ -128,7 +129,7 @@ impl Notifier {
         settled: bool,
         catalog: &Catalog,
     ) {
-        for subscribe in self.custody.claiming.remove(&id).unwrap_or_default() {
+        for subscribe in self.ownership.claiming.remove(&id).unwrap_or_default() {
             self.transactions.forget(subscribe.incoming.key);
             if settled {
                 self.admit(subscribe, catalog);
@@ -143,7 +144,7 @@ impl Notifier {
         let Some(slot) = self.table.find(id) else {
             return;
         };
-        if self.custody.claiming.contains_key(&id) {
+        if self.ownership.claiming.contains_key(&id) {
             // Our own claim would cross with the release. The other node asks again.
             return;
         }

@@ -5,22 +5,23 @@ use std::{mem, time::Duration};
 use foldhash::HashSet;
 
 use super::{
-    Batch, OUTAGE, Op, SubscriptionId,
+    Batch, OUTAGE,
     record::{self, Stamp},
 };
 use crate::{
-    moment::Moment,
     notifier::{
         Notifier, Output,
-        admission::Grant,
-        intake::Incoming,
+        admission::Acceptance,
+        inbound::Incoming,
         state::{
-            subscription::{Agreement, Owed},
+            subscription::{PendingNotify, SubscriptionParams},
             table::Slot,
         },
     },
+    records::{Op, SubscriptionId},
     sip::status::Status,
     usage::Catalog,
+    util::time::Timestamp,
 };
 
 /// A crash this soon after a NOTIFY was answered may repeat it.
@@ -32,20 +33,20 @@ const PER_UNSETTLED: Duration = Duration::from_micros(4);
 pub(in crate::notifier) enum Undo {
     Forget,
     Revert {
-        agreement: Box<Agreement>,
-        owed: Owed,
+        params: Box<SubscriptionParams>,
+        pending: PendingNotify,
     },
 }
 
 /// A 2xx that waits for the store.
 pub(in crate::notifier) struct Promise {
     pub(in crate::notifier) incoming: Incoming,
-    pub(in crate::notifier) grant: Grant,
+    pub(in crate::notifier) acceptance: Acceptance,
     pub(in crate::notifier) undo: Undo,
 }
 
 /// What becomes of one step of a batch.
-enum Sequel {
+enum AfterSave {
     Saved(Slot, SubscriptionId, Option<Promise>),
     /// Nothing in memory would bring this step about again, so a failure repeats it.
     Repeat(Op),
@@ -55,9 +56,9 @@ enum Sequel {
 pub(in crate::notifier) struct Journal {
     ops: Vec<Op>,
     claims: Vec<SubscriptionId>,
-    open: Vec<Sequel>,
+    open: Vec<AfterSave>,
     /// The batch that the store is working on.
-    sent: Option<Vec<Sequel>>,
+    sent: Option<Vec<AfterSave>>,
     /// Those whose release is not known to be stored.
     releasing: HashSet<SubscriptionId>,
 }
@@ -82,7 +83,7 @@ impl Journal {
 
     fn insist(&mut self, op: Op) {
         self.ops.push(op.clone());
-        self.open.push(Sequel::Repeat(op));
+        self.open.push(AfterSave::Repeat(op));
     }
 
     pub(super) fn claim(&mut self, id: SubscriptionId) {
@@ -110,7 +111,7 @@ impl Notifier {
 
     /// Brings the record up to date before anything more is sent.
     pub(in crate::notifier) fn save(&mut self, slot: Slot) {
-        if self.custody.can_save(self.now) {
+        if self.ownership.can_save(self.now) {
             self.write_record(slot, None);
         } else {
             self.wait(slot, self.now + OUTAGE);
@@ -125,45 +126,49 @@ impl Notifier {
             record::reserve_numbers(subscription);
             Op::Remove { id }
         } else {
-            let epoch = self.custody.shards.get(&shard).map_or(0, |held| held.epoch);
+            let epoch = self
+                .ownership
+                .shards
+                .get(&shard)
+                .map_or(0, |held| held.epoch);
             let stamp = Stamp {
                 epoch,
-                checkpoint: self.custody.checkpoint,
+                checkpoint: self.ownership.checkpoint,
             };
             let record = record::encode(subscription, Some(stamp), self.wall_clock.offset);
-            match self.custody.rolled_back {
+            match self.ownership.rolled_back {
                 true => Op::Reclaim { id, shard, record },
                 false => Op::Put { id, shard, record },
             }
         });
         subscription.keeping.outdated = false;
         subscription.keeping.saves += 1;
-        self.journal.open.push(Sequel::Saved(slot, id, promise));
-        self.custody.progressed = true;
+        self.journal.open.push(AfterSave::Saved(slot, id, promise));
+        self.ownership.progressed = true;
     }
 
     fn keep_promise(&mut self, promise: &Promise) {
         self.transactions
-            .complete(promise.incoming.key, promise.grant, self.now);
-        self.answer(&promise.incoming, promise.grant);
+            .complete(promise.incoming.key, promise.acceptance, self.now);
+        self.answer(&promise.incoming, promise.acceptance);
     }
 
-    pub(in crate::notifier) fn journal_deadline(&self) -> Option<Moment> {
-        let custody = &self.custody;
-        if self.journal.sent.is_some() || !custody.may_send(self.now) {
+    pub(in crate::notifier) fn journal_deadline(&self) -> Option<Timestamp> {
+        let ownership = &self.ownership;
+        if self.journal.sent.is_some() || !ownership.may_send(self.now) {
             None
         } else if self.journal.is_empty() {
-            custody
+            ownership
                 .progressed
-                .then(|| custody.checkpoint_after.max(custody.away_until))
+                .then(|| ownership.checkpoint_after.max(ownership.away_until))
         } else {
-            Some(custody.away_until)
+            Some(ownership.away_until)
         }
     }
 
     pub(in crate::notifier) fn flush_journal(&mut self) {
         if self.journal_deadline().is_some_and(|at| at <= self.now) {
-            if self.custody.progressed && self.custody.checkpoint_after <= self.now {
+            if self.ownership.progressed && self.ownership.checkpoint_after <= self.now {
                 self.checkpoint();
             }
             let journal = &mut self.journal;
@@ -186,9 +191,9 @@ impl Notifier {
     }
 
     fn checkpoint(&mut self) {
-        let custody = &mut self.custody;
+        let ownership = &mut self.ownership;
         let mut listed = 0;
-        for (&shard, held) in custody.shards.iter().filter(|(_, held)| held.complete) {
+        for (&shard, held) in ownership.shards.iter().filter(|(_, held)| held.complete) {
             let unsettled: Vec<_> = self
                 .table
                 .unsettled()
@@ -198,26 +203,26 @@ impl Notifier {
             listed += unsettled.len() as u32;
             let stamp = Stamp {
                 epoch: held.epoch,
-                checkpoint: custody.checkpoint,
+                checkpoint: ownership.checkpoint,
             };
-            let bytes = record::encode_checkpoint(stamp, custody.version, unsettled);
+            let bytes = record::encode_checkpoint(stamp, ownership.version, unsettled);
             self.journal.ops.push(Op::Checkpoint { shard, bytes });
         }
-        custody.checkpoint += 1;
-        custody.checkpoint_after = self.now + CHECKPOINT_INTERVAL + PER_UNSETTLED * listed;
-        custody.progressed = false;
+        ownership.checkpoint += 1;
+        ownership.checkpoint_after = self.now + CHECKPOINT_INTERVAL + PER_UNSETTLED * listed;
+        ownership.progressed = false;
     }
 
     pub(in crate::notifier) fn on_saved(&mut self, success: bool, catalog: &Catalog) {
         self.waiting_requests.on_batch_done(success);
         self.deferred.on_batch_done(success);
-        let mut sequels = self.journal.sent.take().unwrap_or_default();
+        let mut after_saves = self.journal.sent.take().unwrap_or_default();
         if success {
-            for sequel in sequels {
-                if let Sequel::Repeat(Op::Release { id, .. }) = &sequel {
+            for after_save in after_saves {
+                if let AfterSave::Repeat(Op::Release { id, .. }) = &after_save {
                     self.journal.releasing.remove(id);
                 }
-                let Sequel::Saved(slot, id, promise) = sequel else {
+                let AfterSave::Saved(slot, id, promise) = after_save else {
                     continue;
                 };
                 if let Some(promise) = &promise {
@@ -229,7 +234,7 @@ impl Notifier {
                 subscription.keeping.saves -= 1;
                 // RFC 5839 §5.7: a 204 to an unsubscription is the end of it.
                 if promise.is_some_and(|p| {
-                    p.grant.status == Status::NO_NOTIFICATION && p.grant.expires == 0
+                    p.acceptance.status == Status::NO_NOTIFICATION && p.acceptance.expires == 0
                 }) {
                     self.drop_subscription(slot, format_args!("it unsubscribed"));
                 } else {
@@ -239,14 +244,14 @@ impl Notifier {
             return;
         }
         // What has gathered since builds on what failed, so it is undone too, the latest first.
-        self.custody.note_outage(self.now);
-        self.custody.progressed = true;
-        sequels.append(&mut self.journal.open);
+        self.ownership.note_outage(self.now);
+        self.ownership.progressed = true;
+        after_saves.append(&mut self.journal.open);
         self.journal.ops.clear();
-        for sequel in sequels.into_iter().rev() {
-            match sequel {
-                Sequel::Repeat(op) => self.journal.insist(op),
-                Sequel::Saved(slot, id, promise) => self.undo(slot, id, promise, catalog),
+        for after_save in after_saves.into_iter().rev() {
+            match after_save {
+                AfterSave::Repeat(op) => self.journal.insist(op),
+                AfterSave::Saved(slot, id, promise) => self.undo(slot, id, promise, catalog),
             }
         }
     }
@@ -275,11 +280,12 @@ impl Notifier {
             Some(Undo::Forget) => {
                 return self.drop_subscription(slot, format_args!("it could not be stored"));
             }
-            Some(Undo::Revert { agreement, owed })
-                if subscription.ending.is_none() || subscription.agreement.expires <= self.now =>
+            Some(Undo::Revert { params, pending })
+                if subscription.ending.is_none() || subscription.params.expires <= self.now =>
             {
-                (subscription.owed, subscription.ending) = (owed.max(Owed::Restatement), None);
-                self.table.amend(slot, *agreement, catalog, &self.settings);
+                (subscription.pending, subscription.ending) =
+                    (pending.max(PendingNotify::Restatement), None);
+                self.table.amend(slot, *params, catalog, &self.settings);
                 self.table.set_due(slot, true);
             }
             _ => {}

@@ -13,60 +13,18 @@ pub(super) mod wall_clock;
 use std::{collections::BTreeMap, time::Duration};
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
-use super::{Setup, intake::Subscribe};
-use crate::{moment::Moment, xcap::Version};
+use super::{Setup, inbound::Subscribe};
+use crate::{
+    records::{Op, Shard, ShardId, SubscriptionId},
+    util::time::Timestamp,
+    xcap::Version,
+};
 
 /// After a failure, how long the store is left alone.
 const OUTAGE: Duration = Duration::from_secs(1);
 /// After an outage, how long those who were refused have to refresh: Retry-After and a transaction.
 const GRACE: Duration = Duration::from_secs(50);
-
-/// Unique over all nodes and runs of a store.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct SubscriptionId(pub(crate) u64);
-
-/// A set of subscriptions that changes hands as a whole. It never recurs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct ShardId(pub(crate) u32);
-
-/// A shard as a node takes it over.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Shard {
-    pub(crate) id: ShardId,
-    /// Zero when created, and one more at each adoption.
-    pub(crate) epoch: u32,
-    pub(crate) checkpoint: Option<Vec<u8>>,
-}
-
-/// One step of a save.
-#[derive(Clone, Debug)]
-pub(crate) enum Op {
-    Put {
-        id: SubscriptionId,
-        shard: ShardId,
-        record: Vec<u8>,
-    },
-    /// A `Put` that takes effect even if the store has the subscription down as another node's.
-    Reclaim {
-        id: SubscriptionId,
-        shard: ShardId,
-        record: Vec<u8>,
-    },
-    Remove {
-        id: SubscriptionId,
-    },
-    /// Leaves the subscription in no shard, for any node to claim.
-    Release {
-        id: SubscriptionId,
-        record: Vec<u8>,
-    },
-    Checkpoint {
-        shard: ShardId,
-        bytes: Vec<u8>,
-    },
-}
 
 /// Steps to save, all or none; then subscriptions to fetch from whichever node has them.
 #[derive(Debug)]
@@ -82,18 +40,18 @@ struct Held {
 }
 
 /// This node's hold on its subscriptions.
-pub(super) struct Custody {
+pub(super) struct ShardOwnership {
     home: ShardId,
     shards: BTreeMap<ShardId, Held>,
     shared: bool,
-    lease_until: Moment,
-    away_until: Moment,
-    grace_until: Moment,
+    lease_until: Timestamp,
+    away_until: Timestamp,
+    grace_until: Timestamp,
     /// The last change whose watchers have been marked.
     version: Version,
     /// The number of the next checkpoint.
     checkpoint: u64,
-    checkpoint_after: Moment,
+    checkpoint_after: Timestamp,
     progressed: bool,
     /// The records of the slots below this are to be saved again.
     resave_below: u32,
@@ -103,7 +61,7 @@ pub(super) struct Custody {
     claiming: HashMap<SubscriptionId, Vec<Subscribe>>,
 }
 
-impl Custody {
+impl ShardOwnership {
     pub(super) fn new(setup: &Setup) -> Self {
         Self {
             home: setup.home.id,
@@ -115,12 +73,12 @@ impl Custody {
                 },
             )]),
             shared: setup.shared,
-            lease_until: Moment::default(),
-            away_until: Moment::default(),
-            grace_until: Moment::default(),
+            lease_until: Timestamp::default(),
+            away_until: Timestamp::default(),
+            grace_until: Timestamp::default(),
             version: setup.version,
             checkpoint: 0,
-            checkpoint_after: Moment::default(),
+            checkpoint_after: Timestamp::default(),
             progressed: false,
             resave_below: 0,
             rolled_back: false,
@@ -147,11 +105,11 @@ impl Custody {
         self.progressed = true;
     }
 
-    pub(super) fn renew(&mut self, until: Moment) {
+    pub(super) fn renew(&mut self, until: Timestamp) {
         self.lease_until = until;
     }
 
-    pub(super) fn note_outage(&mut self, now: Moment) {
+    pub(super) fn note_outage(&mut self, now: Timestamp) {
         (self.away_until, self.grace_until) = (now + OUTAGE, now + GRACE);
     }
 
@@ -169,16 +127,16 @@ impl Custody {
         self.progressed = true;
     }
 
-    pub(super) fn may_send(&self, now: Moment) -> bool {
+    pub(super) fn may_send(&self, now: Timestamp) -> bool {
         now < self.lease_until
     }
 
-    pub(super) fn can_save(&self, now: Moment) -> bool {
+    pub(super) fn can_save(&self, now: Timestamp) -> bool {
         self.may_send(now) && self.away_until <= now
     }
 
     /// From when subscriptions may expire. None does for want of a refresh that we could not take.
-    pub(super) fn expiry_resumes(&self, now: Moment) -> Option<Moment> {
+    pub(super) fn expiry_resumes(&self, now: Timestamp) -> Option<Timestamp> {
         self.may_send(now).then_some(self.grace_until)
     }
 }

@@ -5,13 +5,13 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::{Shard, ShardId, SubscriptionId};
 use crate::{
-    moment::{ClockOffset, Moment},
     notifier::state::{
-        subscription::{Agreement, Owed, Subscription},
+        subscription::{PendingNotify, Subscription, SubscriptionParams},
         told::{Certainty, Told},
     },
+    records::{Shard, ShardId, SubscriptionId},
+    util::time::{ClockOffset, Timestamp},
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -33,7 +33,7 @@ enum Record<'a> {
         /// `None` if it was released to another node.
         place: Option<(ShardId, Stamp)>,
         cseq_limit: u32,
-        agreement: Cow<'a, Agreement>,
+        params: Cow<'a, SubscriptionParams>,
         told: Cow<'a, Told>,
     },
 }
@@ -68,19 +68,19 @@ pub(super) fn encode(
         Some(_) => reserve_numbers(subscription),
         None => subscription.cseq_limit = subscription.cseq,
     }
-    let mut agreement = Cow::Borrowed(&subscription.agreement);
+    let mut params = Cow::Borrowed(&subscription.params);
     if offset != ClockOffset::default() {
-        convert_times(agreement.to_mut(), |at| offset.to_wall(at));
+        convert_times(params.to_mut(), |at| offset.to_wall(at));
     }
     let mut bytes = to_bytes(&Record::V1 {
         place: stamp.map(|stamp| (subscription.shard, stamp)),
         cseq_limit: subscription.cseq_limit,
-        agreement,
+        params,
         told: Cow::Borrowed(&subscription.told),
     });
     let mut documents = subscription.told.documents().iter();
     if stamp.is_none()
-        && subscription.owed == Owed::Changes
+        && subscription.pending == PendingNotify::Changes
         && documents.all(|known| known.certainty == Certainty::Told)
     {
         bytes.push(ACKNOWLEDGED);
@@ -89,9 +89,12 @@ pub(super) fn encode(
 }
 
 /// A record's times are on the wall clock, and those in memory on the notifier's.
-pub(super) fn convert_times(agreement: &mut Agreement, convert: impl Fn(Moment) -> Moment) {
-    agreement.expires = convert(agreement.expires);
-    agreement.token_shown = agreement.token_shown.map(convert);
+pub(super) fn convert_times(
+    params: &mut SubscriptionParams,
+    convert: impl Fn(Timestamp) -> Timestamp,
+) {
+    params.expires = convert(params.expires);
+    params.token_shown = params.token_shown.map(convert);
 }
 
 pub(super) fn encode_checkpoint(
@@ -176,11 +179,11 @@ impl Recovery {
         let Record::V1 {
             place,
             cseq_limit,
-            agreement,
+            params,
             told,
         } = record;
-        let hop = agreement.next_hop();
-        let mut subscription = Subscription::new(id, self.shard, agreement.into_owned(), hop);
+        let hop = params.next_hop();
+        let mut subscription = Subscription::new(id, self.shard, params.into_owned(), hop);
         subscription.told = told.into_owned();
         subscription.keeping.inherited = true;
         let stamp = place
@@ -205,7 +208,7 @@ impl Recovery {
         let settled_at = self
             .checkpoint
             .as_ref()
-            .filter(|_| !subscription.agreement.terms.silenced)
+            .filter(|_| !subscription.params.terms.silenced)
             .and_then(|(written, version, unsettled)| {
                 (stamp? <= *written && unsettled.binary_search(&id.0).is_err()).then_some(*version)
             });

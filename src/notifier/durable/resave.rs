@@ -15,20 +15,20 @@ impl Notifier {
     /// Records may be missing, old, or down as another node's. Memory is right.
     pub(in crate::notifier) fn on_rollback(&mut self, catalog: &Catalog) {
         self.table.mark_all();
-        self.custody.restart_at(catalog.version());
-        self.custody.rolled_back = true;
+        self.ownership.restart_at(catalog.version());
+        self.ownership.rolled_back = true;
         self.begin_resave();
     }
 
     pub(super) fn begin_resave(&mut self) {
-        self.custody.resave_below = self.table.slots() as u32;
+        self.ownership.resave_below = self.table.slots() as u32;
     }
 
     /// When [`Self::resave`] has something to do.
     pub(in crate::notifier) fn may_resave(&self) -> bool {
-        self.custody.resave_below > 0
+        self.ownership.resave_below > 0
             && self.journal.backlog() < MAX_BACKLOG
-            && self.custody.can_save(self.now)
+            && self.ownership.can_save(self.now)
     }
 
     /// Saves a bounded share of the records.
@@ -55,8 +55,8 @@ impl Notifier {
 
     fn next_unsaved(&mut self) -> Option<Slot> {
         loop {
-            self.custody.resave_below = self.custody.resave_below.checked_sub(1)?;
-            let slot = Slot(self.custody.resave_below);
+            self.ownership.resave_below = self.ownership.resave_below.checked_sub(1)?;
+            let slot = Slot(self.ownership.resave_below);
             if self.table.get(slot).is_some_and(|s| s.ending.is_none()) {
                 return Some(slot);
             }

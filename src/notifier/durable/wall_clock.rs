@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use crate::{moment::ClockOffset, notifier::Notifier};
+use crate::{notifier::Notifier, util::time::ClockOffset};
 
 /// Expiry is granted in seconds, so less than this is not worth saving.
 const LEAST_STEP: Duration = Duration::from_secs(1);

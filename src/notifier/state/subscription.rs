@@ -11,15 +11,15 @@ use super::{
     weight::Weight,
 };
 use crate::{
-    identity::Identity,
-    moment::Moment,
     notifier::{
-        Payload, Rendered, Report, Settings, ShardId, SubscriptionId,
+        Payload, Rendered, Report, Settings,
         delivery::{
             liveness::HopChecks,
             pacer::{Class, HopId, Position},
         },
     },
+    records::{ShardId, SubscriptionId},
+    sip::identity::Identity,
     sip::{
         dialog::Dialog,
         flow::{Flow, NextHop, Target, Transmit, Transport},
@@ -27,11 +27,12 @@ use crate::{
         uri::Uri,
     },
     usage::{Caller, Topics},
+    util::time::Timestamp,
 };
 
 /// All that a SUBSCRIBE settles. A refresh replaces it whole.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Agreement {
+pub(crate) struct SubscriptionParams {
     pub(crate) dialog: Dialog,
     pub(crate) remote_cseq: u32,
     pub(crate) flow: Flow,
@@ -41,13 +42,13 @@ pub(crate) struct Agreement {
     /// The asserted or Digest identity that a refresh must come with.
     pub(crate) vouched: Option<Identity>,
     /// When the access token that `caller` comes from was shown.
-    pub(crate) token_shown: Option<Moment>,
+    pub(crate) token_shown: Option<Timestamp>,
     pub(crate) watch: Watch,
     pub(crate) terms: Terms,
-    pub(crate) expires: Moment,
+    pub(crate) expires: Timestamp,
 }
 
-impl Agreement {
+impl SubscriptionParams {
     pub(crate) fn is_routed(&self) -> bool {
         !self.dialog.parts().routes.is_empty()
     }
@@ -79,7 +80,7 @@ impl Agreement {
     }
 
     /// When it ends by itself, and why.
-    pub(crate) fn end(&self, settings: &Settings) -> (Moment, Ending) {
+    pub(crate) fn end(&self, settings: &Settings) -> (Timestamp, Ending) {
         match self.token_shown.map(|shown| shown + settings.max_token_age) {
             Some(too_old) if too_old < self.expires => (too_old, Ending::TokenTooOld),
             _ => (self.expires, Ending::Expired),
@@ -131,7 +132,7 @@ impl Ending {
 
 /// Whether the next NOTIFY gives the full state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Owed {
+pub(crate) enum PendingNotify {
     #[default]
     Changes,
     /// Because a restart left us unsure of what the subscriber holds.
@@ -147,7 +148,7 @@ pub(crate) enum Owed {
 pub(crate) struct Draft {
     pub(crate) report: Arc<Report>,
     pub(crate) state_tag: u64,
-    pub(crate) owed: Owed,
+    pub(crate) pending: PendingNotify,
     pub(crate) ending: Option<Ending>,
 }
 
@@ -159,13 +160,13 @@ pub(crate) struct Ready {
     /// Which of the bodies it has.
     pub(crate) part: usize,
     /// When the draft was last known to be current.
-    pub(crate) current_at: Moment,
+    pub(crate) current_at: Timestamp,
     /// In flight, when it was sent.
-    pub(crate) since: Moment,
+    pub(crate) since: Timestamp,
 }
 
 impl Ready {
-    pub(crate) fn new(draft: Draft, rendered: Arc<Rendered>, now: Moment) -> Self {
+    pub(crate) fn new(draft: Draft, rendered: Arc<Rendered>, now: Timestamp) -> Self {
         Self {
             draft,
             rendered,
@@ -234,7 +235,7 @@ pub(crate) enum Phase {
     #[default]
     Idle,
     /// For the least interval to pass, or to try again.
-    Waiting(Moment),
+    Waiting(Timestamp),
     Queued {
         hop: HopId,
         ready: Option<Box<Ready>>,
@@ -270,7 +271,7 @@ pub(crate) struct Attempts {
     pub(crate) brief: bool,
     /// What a body may take, once one has been too large.
     pub(crate) body_room: Option<NonZeroU32>,
-    pub(crate) not_before: Moment,
+    pub(crate) not_before: Timestamp,
 }
 
 /// How the stored record stands to the subscription.
@@ -292,10 +293,10 @@ pub(crate) struct Keeping {
 pub(crate) struct Subscription {
     pub(crate) id: SubscriptionId,
     pub(crate) shard: ShardId,
-    pub(crate) agreement: Agreement,
+    pub(crate) params: SubscriptionParams,
     pub(crate) hop: Option<NextHop>,
     pub(crate) topics: Topics,
-    pub(crate) ends_at: Moment,
+    pub(crate) ends_at: Timestamp,
     pub(crate) is_server: bool,
     pub(crate) told: Told,
     pub(crate) weight: Weight,
@@ -306,11 +307,11 @@ pub(crate) struct Subscription {
     /// The last CSeq used, and the last that the stored record allows.
     pub(crate) cseq: u32,
     pub(crate) cseq_limit: u32,
-    pub(crate) owed: Owed,
+    pub(crate) pending: PendingNotify,
     pub(crate) ending: Option<Ending>,
     pub(crate) phase: Phase,
-    pub(crate) last_notify: Moment,
-    pub(crate) last_change_notify: Moment,
+    pub(crate) last_notify: Timestamp,
+    pub(crate) last_change_notify: Timestamp,
     pub(crate) attempts: Attempts,
     pub(crate) keeping: Keeping,
 }
@@ -319,16 +320,16 @@ impl Subscription {
     pub(crate) fn new(
         id: SubscriptionId,
         shard: ShardId,
-        agreement: Agreement,
+        params: SubscriptionParams,
         hop: Option<NextHop>,
     ) -> Self {
         Self {
             id,
             shard,
-            agreement,
+            params,
             hop,
             topics: Topics::new(),
-            ends_at: Moment::default(),
+            ends_at: Timestamp::default(),
             is_server: false,
             told: Told::default(),
             weight: Weight::default(),
@@ -336,41 +337,41 @@ impl Subscription {
             state_tag: None,
             cseq: 0,
             cseq_limit: 0,
-            owed: Owed::Changes,
+            pending: PendingNotify::Changes,
             ending: None,
             phase: Phase::Idle,
-            last_notify: Moment::default(),
-            last_change_notify: Moment::default(),
+            last_notify: Timestamp::default(),
+            last_change_notify: Timestamp::default(),
             attempts: Attempts::default(),
             keeping: Keeping::default(),
         }
     }
 
     pub(crate) fn weigh(&self) -> Weight {
-        Weight::of_entries(&self.agreement.watch.entries) + Weight::of_documents(&self.told)
+        Weight::of_entries(&self.params.watch.entries) + Weight::of_documents(&self.told)
     }
 
     /// Whether its next NOTIFY is exempt from the limits on rate.
     pub(crate) fn is_urgent(&self) -> bool {
-        self.owed >= Owed::EmptyAnswer || self.ending.is_some()
+        self.pending >= PendingNotify::EmptyAnswer || self.ending.is_some()
     }
 
-    pub(crate) fn class(&self, owed: Owed) -> Class {
+    pub(crate) fn class(&self, pending: PendingNotify) -> Class {
         if self.is_server {
             Class::Server
-        } else if owed >= Owed::EmptyAnswer {
+        } else if pending >= PendingNotify::EmptyAnswer {
             Class::Answer
         } else {
             Class::Change
         }
     }
 
-    pub(crate) fn earliest_notify(&self, min_interval: Duration) -> Moment {
+    pub(crate) fn earliest_notify(&self, min_interval: Duration) -> Timestamp {
         if self.is_urgent() {
             return self.attempts.not_before;
         }
         let asked = self
-            .agreement
+            .params
             .terms
             .max_rate
             .map_or(Duration::ZERO, |rate| rate.interval());

@@ -11,14 +11,15 @@ use slab::Slab;
 
 use super::{
     pool::Pool,
-    subscription::{Agreement, Subscription},
+    subscription::{Subscription, SubscriptionParams},
     weight::Weight,
 };
 use crate::{
-    identity::Identity,
-    moment::Moment,
-    notifier::{Settings, SubscriptionId},
+    notifier::Settings,
+    records::SubscriptionId,
+    sip::identity::Identity,
     usage::{Catalog, Topic},
+    util::time::Timestamp,
     xcap::uri::DocumentKey,
 };
 
@@ -50,7 +51,7 @@ pub(crate) struct Table {
     last_id: u64,
     by_id: HashMap<SubscriptionId, Slot>,
     by_topic: BTreeSet<(Topic, Slot)>,
-    by_end: BTreeSet<(Moment, Slot)>,
+    by_end: BTreeSet<(Timestamp, Slot)>,
     per_identity: HashMap<Identity, Totals>,
     pub(crate) pool: Pool,
     /// Something that it watches may have changed since its last draft.
@@ -117,7 +118,7 @@ impl Table {
         let subscription = &mut self.subscriptions[slot.index()];
         let now = subscription.weigh();
         let before = std::mem::replace(&mut subscription.weight, now);
-        let identity = subscription.agreement.caller.identity.as_ref();
+        let identity = subscription.params.caller.identity.as_ref();
         if now != before
             && let Some(totals) = identity.and_then(|identity| self.per_identity.get_mut(identity))
         {
@@ -132,7 +133,7 @@ impl Table {
         settings: &Settings,
     ) -> Slot {
         subscription.weight = subscription.weigh();
-        if let Some(identity) = &subscription.agreement.caller.identity {
+        if let Some(identity) = &subscription.params.caller.identity {
             let totals = self.per_identity.entry(identity.clone()).or_default();
             totals.count += 1;
             totals.weight += subscription.weight;
@@ -154,12 +155,12 @@ impl Table {
     pub(crate) fn amend(
         &mut self,
         slot: Slot,
-        agreement: Agreement,
+        params: SubscriptionParams,
         catalog: &Catalog,
         settings: &Settings,
-    ) -> Agreement {
-        self[slot].hop = agreement.next_hop();
-        let before = std::mem::replace(&mut self[slot].agreement, agreement);
+    ) -> SubscriptionParams {
+        self[slot].hop = params.next_hop();
+        let before = std::mem::replace(&mut self[slot].params, params);
         self.unsettled.insert(slot.index());
         self.index(slot, catalog, settings);
         before
@@ -176,7 +177,7 @@ impl Table {
         for flags in self.flags() {
             flags.remove(slot.index());
         }
-        let identity = subscription.agreement.caller.identity.clone();
+        let identity = subscription.params.caller.identity.clone();
         if let Some(Entry::Occupied(mut entry)) =
             identity.map(|identity| self.per_identity.entry(identity))
         {
@@ -196,18 +197,16 @@ impl Table {
             self.stale.remove(slot.index());
             let subscription = &mut self.subscriptions[slot.index()];
             subscription.policy_changed = true;
-            let agreement = &mut subscription.agreement;
-            agreement
-                .watch
-                .renew(&agreement.caller, catalog, &mut self.pool);
+            let params = &mut subscription.params;
+            params.watch.renew(&params.caller, catalog, &mut self.pool);
             self.index(slot, catalog, settings);
         }
     }
 
     fn index(&mut self, slot: Slot, catalog: &Catalog, settings: &Settings) {
         let subscription = &mut self.subscriptions[slot.index()];
-        let agreement = &subscription.agreement;
-        let topics = agreement.watch.topics(&agreement.caller, catalog);
+        let params = &subscription.params;
+        let topics = params.watch.topics(&params.caller, catalog);
         if topics != subscription.topics {
             for &topic in &subscription.topics {
                 self.by_topic.remove(&(topic, slot));
@@ -217,9 +216,9 @@ impl Table {
             subscription.topics = topics;
         }
         self.by_end.remove(&(subscription.ends_at, slot));
-        subscription.ends_at = agreement.end(settings).0;
+        subscription.ends_at = params.end(settings).0;
         self.by_end.insert((subscription.ends_at, slot));
-        let identity = agreement.caller.identity.as_ref();
+        let identity = params.caller.identity.as_ref();
         subscription.is_server =
             identity.is_some_and(|identity| catalog.policy().is_listed_server(identity));
         self.servers.set(slot.index(), subscription.is_server);
@@ -235,11 +234,11 @@ impl Table {
         ]
     }
 
-    pub(crate) fn next_expiry(&self) -> Option<Moment> {
+    pub(crate) fn next_expiry(&self) -> Option<Timestamp> {
         self.by_end.first().map(|&(at, _)| at)
     }
 
-    pub(crate) fn pop_expired(&mut self, now: Moment) -> Option<Slot> {
+    pub(crate) fn pop_expired(&mut self, now: Timestamp) -> Option<Slot> {
         self.next_expiry().filter(|&at| at <= now)?;
         self.by_end.pop_first().map(|(_, slot)| slot)
     }

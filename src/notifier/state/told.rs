@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::watch::{Entry, EntryId, Watch};
 use crate::{
     diff::Component,
-    usage::{Caller, Catalog, Seen, View},
+    usage::{Caller, Catalog, View, VisibleDocument},
     xcap::{
         ETag, Version,
         uri::{DocumentKey, DocumentName, Resource},
@@ -56,7 +56,7 @@ impl Content {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Known {
     entry: EntryId,
-    pub(crate) seen: Seen,
+    pub(crate) seen: VisibleDocument,
     #[serde(skip)]
     pub(crate) certainty: Certainty,
     #[serde(skip)]
@@ -69,7 +69,7 @@ impl Known {
     }
 
     /// False if recovery could not tell, from the version alone, that the subscriber is behind.
-    fn has_shape_of(&self, now: &Seen) -> bool {
+    fn has_shape_of(&self, now: &VisibleDocument) -> bool {
         let sourceless = now.version == Version::default();
         self.seen.source == now.source
             && self.seen.view == now.view
@@ -87,7 +87,7 @@ pub(crate) struct Update {
     pub(crate) base: Option<Version>,
     pub(crate) held: Content,
     /// `None`: it is gone, or may no longer be read.
-    pub(crate) now: Option<Seen>,
+    pub(crate) now: Option<VisibleDocument>,
 }
 
 impl Update {
@@ -314,7 +314,12 @@ impl Told {
     }
 }
 
-fn update(entry: &Entry, known: &Known, now: Option<Seen>, inquiry: &Inquiry<'_>) -> Update {
+fn update(
+    entry: &Entry,
+    known: &Known,
+    now: Option<VisibleDocument>,
+    inquiry: &Inquiry<'_>,
+) -> Update {
     let certain = known.certainty == Certainty::Told;
     // A body-less subscription's full state has `previous-etag` too (TS 24.484 A.2.3).
     let follows_on = certain && (!inquiry.restate || inquiry.watch.direct.is_some());

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::pool::Pool;
 use crate::{
-    identity::Identity,
+    sip::identity::Identity,
     usage::{Caller, Catalog, Topics},
     xcap::{
         ETag,

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     notifier::Input,
-    sip::flow::{HostName, Loss, Resolution},
+    sip::flow::{HostName, Resolution, SendFailure},
 };
 
 const UDP: &str = "192.0.2.2";
@@ -64,7 +64,10 @@ fn recover(rig: &mut Rig, seconds: u64, live: impl Fn(usize) -> bool) -> BTreeSe
 }
 
 fn refuse_connection(rig: &mut Rig, notify: &Sent) -> Vec<Sent> {
-    rig.input(Input::Lost(notify.ticket.unwrap(), Loss::NeverSent))
+    rig.input(Input::Lost(
+        notify.branch_id.unwrap(),
+        SendFailure::NeverSent,
+    ))
 }
 
 #[test]
@@ -87,7 +90,12 @@ fn those_behind_a_silent_hop_are_kept_probed_gently_and_caught_up() {
 fn a_hop_that_refuses_or_closes_connections_or_answers_503_to_all_is_down() {
     let failures: [fn(&mut Rig, &Sent) -> Vec<Sent>; 3] = [
         refuse_connection,
-        |rig, notify| rig.input(Input::Lost(notify.ticket.unwrap(), Loss::PerhapsDelivered)),
+        |rig, notify| {
+            rig.input(Input::Lost(
+                notify.branch_id.unwrap(),
+                SendFailure::PerhapsDelivered,
+            ))
+        },
         |rig, notify| rig.reply(notify, 503),
     ];
     for fail in failures {

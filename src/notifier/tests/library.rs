@@ -9,9 +9,13 @@ use bytes::Bytes;
 
 use crate::{
     diff::Component,
-    moment::Moment,
-    notifier::{self, Material, Need, Recovery, Rendered, Report, Shard, Step, Written},
-    usage::{self, Catalog, Changed, Facts, OrganisationSettings, Policy, Seen, Stored, View},
+    notifier::{self, DataNeed, Recovery, Rendered, Report, ReportData, Step, Written},
+    records::Shard,
+    usage::{
+        self, Catalog, Changed, DocumentSummary, OrganisationSettings, Policy, Stored, View,
+        VisibleDocument,
+    },
+    util::time::Timestamp,
     xcap::{
         ETag, Version,
         node::NodeSelector,
@@ -65,7 +69,7 @@ fn policy(with_deputy: bool) -> Arc<Policy> {
 /// All that the notifier can tell of what a document holds.
 #[derive(Clone, Default)]
 pub struct Content {
-    facts: Option<Arc<Facts>>,
+    summary: Option<Arc<DocumentSummary>>,
     /// What [`ATTRIBUTE`] selects, from 0 to 2.
     pub attribute: Option<u8>,
 }
@@ -73,15 +77,16 @@ pub struct Content {
 impl Content {
     pub fn with_attribute(attribute: Option<u8>) -> Self {
         Self {
-            facts: None,
+            summary: None,
             attribute,
         }
     }
 
     pub fn parse(key: &DocumentKey, xml: String) -> Self {
-        let facts = Facts::read(key, &Bytes::from(xml), &xml::Limits::default()).unwrap();
+        let summary =
+            DocumentSummary::read(key, &Bytes::from(xml), &xml::Limits::default()).unwrap();
         Self {
-            facts: Some(Arc::new(facts)),
+            summary: Some(Arc::new(summary)),
             attribute: None,
         }
     }
@@ -156,8 +161,8 @@ impl Library {
             etag: ETag(version.0 + self.lost.len() as u64),
             version,
             size: 0,
-            at: Moment::default(),
-            facts: content.facts,
+            at: Timestamp::default(),
+            summary: content.summary,
         });
         let before = match stored.clone() {
             Some(stored) => self.current.insert(key.clone(), stored),
@@ -236,23 +241,23 @@ impl Library {
                 Arc::new(Component::of(&selector.select(&document).unwrap()).unwrap())
             })
         });
-        let material = |need| match need {
-            Need::Nothing => None,
-            Need::Patches { from, to, stepwise } => {
-                self.steps(from, to, stepwise).map(Material::Steps)
+        let data = |need| match need {
+            DataNeed::Nothing => None,
+            DataNeed::Patches { from, to, stepwise } => {
+                self.steps(from, to, stepwise).map(ReportData::Steps)
             }
-            Need::Component { of, .. } => (self.attribute_of(of.etag))
+            DataNeed::Component { of, .. } => (self.attribute_of(of.etag))
                 .map(|value| &VALUES[usize::from(value)])
                 .map(|value| {
-                    Material::Component(notifier::Content::of(value), Some(value.clone()))
+                    ReportData::Component(notifier::Content::of(value), Some(value.clone()))
                 }),
         };
-        let materials: Vec<_> = report
+        let report_data: Vec<_> = report
             .needs()
-            .map(|need| material(need).unwrap_or_default())
+            .map(|need| data(need).unwrap_or_default())
             .collect();
-        match report.write(&root(), &materials) {
-            Written::Inline(parts) => report.inline(&materials, parts),
+        match report.write(&root(), &report_data) {
+            Written::Inline(parts) => report.inline(&report_data, parts),
             Written::ByReference { .. } => unreachable!("no subscriber accepts a URL"),
         }
     }
@@ -260,7 +265,7 @@ impl Library {
     fn steps(
         &self,
         (from, mut previous): (Version, ETag),
-        to: &Seen,
+        to: &VisibleDocument,
         stepwise: bool,
     ) -> Option<Arc<[Step]>> {
         let first = if stepwise { from.0 + 1 } else { to.version.0 };
@@ -270,8 +275,8 @@ impl Library {
             match &to.view {
                 View::Whole => Some(stored.etag),
                 view => {
-                    let facts = stored.facts.as_ref()?;
-                    Some(facts.view(view, facts.body()?)?.0)
+                    let summary = stored.summary.as_ref()?;
+                    Some(summary.view(view, summary.body()?)?.0)
                 }
             }
         };

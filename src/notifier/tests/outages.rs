@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use super::{library::*, rig::*, wire::Subscribe};
-use crate::{moment::Moment, notifier::Input};
+use crate::{notifier::Input, util::time::Timestamp};
 
 #[test]
 fn nothing_is_promised_before_it_is_stored() {
@@ -114,7 +114,7 @@ fn no_notify_leaves_without_a_lease_and_the_silence_ends_no_subscription() {
     assert_eq!(rig.change(), []);
     assert_eq!(one(rig.send(&to_list(1))).status, Some(503));
     assert_eq!(
-        one(rig.input(Input::Lease(Moment(u64::MAX)))).items,
+        one(rig.input(Input::Lease(Timestamp(u64::MAX)))).items,
         told(None, Some(3))
     );
 }

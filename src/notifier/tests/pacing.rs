@@ -5,7 +5,7 @@ use super::{
     rig::*,
     wire::{Sent, Subscribe},
 };
-use crate::{notifier::Input, sip::flow::Loss};
+use crate::{notifier::Input, sip::flow::SendFailure};
 
 /// A window of 8, and this many radios that watch the service configuration.
 fn crowd(radios: usize) -> Rig {
@@ -110,8 +110,8 @@ fn a_dead_subscriber_does_not_turn_tcp_off_for_the_others() {
 fn a_hop_that_refused_tcp_is_spared_for_a_while_and_then_asked_again() {
     let (mut rig, [first, second]) = large_notifies();
     rig.send(&Subscribe::new(99, BOB, &[]));
-    let refused = rig.send(&first)[1].ticket.unwrap();
-    assert!(!one(rig.input(Input::Lost(refused, Loss::NeverSent))).over_tcp);
+    let refused = rig.send(&first)[1].branch_id.unwrap();
+    assert!(!one(rig.input(Input::Lost(refused, SendFailure::NeverSent))).over_tcp);
     assert!(!rig.subscribe(&second).over_tcp);
     stay_busy(&mut rig, 60);
     assert!(rig.subscribe(&Subscribe { call: 2, ..second }).over_tcp);
@@ -120,9 +120,9 @@ fn a_hop_that_refused_tcp_is_spared_for_a_while_and_then_asked_again() {
 #[test]
 fn a_firewall_that_drops_tcp_delays_one_notify_in_five_minutes() {
     let (mut rig, [first, second]) = large_notifies();
-    let dropped = rig.send(&first)[1].ticket.unwrap();
+    let dropped = rig.send(&first)[1].branch_id.unwrap();
     rig.pass(10_000);
-    let instead = one(rig.input(Input::Lost(dropped, Loss::NeverSent)));
+    let instead = one(rig.input(Input::Lost(dropped, SendFailure::NeverSent)));
     rig.reply(&instead, 200);
     rig.pass(299_000);
     assert!(!instead.over_tcp && !rig.subscribe(&second).over_tcp);

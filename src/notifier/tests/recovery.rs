@@ -5,7 +5,8 @@ use super::{
     rig::*,
     wire::{Item, Subscribe},
 };
-use crate::notifier::{Input, Op, Recovery, Shard, ShardId, SubscriptionId};
+use crate::notifier::{Input, Recovery};
+use crate::records::{Op, Shard, ShardId, SubscriptionId};
 
 #[test]
 fn a_crash_causes_notifies_only_to_those_who_are_behind() {

@@ -8,13 +8,14 @@ use super::{
     wire::{self, Entrance, Item, Sent, Subscribe},
 };
 use crate::{
-    moment::{ClockOffset, Moment},
-    notifier::census::{Answer, Census, Question, Sources},
-    notifier::{Batch, Input, Notifier, Output, Settings, SubscriptionId},
+    notifier::query::{Answer, QueryScan, Sources, SubscriptionQuery},
+    notifier::{Batch, Input, Notifier, Output, Settings},
+    records::SubscriptionId,
+    util::time::{ClockOffset, Timestamp},
     xcap::Version,
 };
 
-pub const START: Moment = Moment(1_800_000_000_000);
+pub const START: Timestamp = Timestamp(1_800_000_000_000);
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Store {
@@ -24,7 +25,7 @@ pub enum Store {
 }
 
 pub struct Rig {
-    pub now: Moment,
+    pub now: Timestamp,
     pub library: Library,
     pub vault: Vault,
     pub store: Store,
@@ -96,7 +97,7 @@ impl Rig {
 
     /// Starts afresh from what has been saved.
     pub fn crash(&mut self) -> Vec<Sent> {
-        self.run = self.vault.join(Moment::default());
+        self.run = self.vault.join(Timestamp::default());
         let shard = self.vault.shards_to_start(self.run, self.now).remove(0);
         (self.replica, self.unsaved) = (self.library.replica(), None);
         let catalog = &self.replica.catalog;
@@ -113,7 +114,7 @@ impl Rig {
             .iter()
             .map(|(id, bytes)| recovery.read(*id, bytes).unwrap());
         self.give(Input::ClockOffset(self.clock_offset));
-        self.give(Input::Lease(Moment(u64::MAX)));
+        self.give(Input::Lease(Timestamp(u64::MAX)));
         self.give(Input::Restored(restored.collect()));
         self.input(Input::Holding(shard))
     }
@@ -129,19 +130,19 @@ impl Rig {
         self.replica.catalog.version()
     }
 
-    pub fn ask(&mut self, question: Question) -> Answer {
+    pub fn ask(&mut self, question: SubscriptionQuery) -> Answer {
         let sources = Sources {
             catalog: &self.replica.catalog,
             fetched: &|_, _| None,
         };
-        let mut census = Census::new(question);
+        let mut scan = QueryScan::new(question);
         while !self
             .notifier
             .as_mut()
             .unwrap()
-            .take_census(&mut census, &sources)
+            .run_query(&mut scan, &sources)
         {}
-        census.into_answer()
+        scan.into_answer()
     }
 
     pub fn give(&mut self, input: Input) {

@@ -2,13 +2,13 @@
 
 use super::{library::*, rig::*, wire::Subscribe};
 use crate::{
-    notifier::census::{Hindrance, Question, Subject},
+    notifier::query::{BehindReason, Subject, SubscriptionQuery},
     xcap::Version,
 };
 
 /// How many are due a version of the service configuration, and who is behind and why.
-fn rollout(rig: &mut Rig, version: Version) -> (u64, Vec<(String, Option<Hindrance>)>) {
-    let answer = rig.ask(Question {
+fn rollout(rig: &mut Rig, version: Version) -> (u64, Vec<(String, Option<BehindReason>)>) {
+    let answer = rig.ask(SubscriptionQuery {
         viewer: "sip:chief@a.example".parse().unwrap(),
         subject: Subject::Rollout {
             key: key(SERVICE),
@@ -34,11 +34,11 @@ fn a_radio_that_was_given_up_stays_behind_until_it_subscribes_again() {
     let missed = rig.version();
     rig.reply(sent.iter().find(|notify| notify.call == 0).unwrap(), 200);
     let bob = |why| (2, vec![(BOB.to_owned(), Some(why))]);
-    assert_eq!(rollout(&mut rig, missed), bob(Hindrance::AwaitingAnswer));
+    assert_eq!(rollout(&mut rig, missed), bob(BehindReason::AwaitingAnswer));
     rig.pass(1000);
-    assert_eq!(rollout(&mut rig, missed), bob(Hindrance::NotAnswering));
+    assert_eq!(rollout(&mut rig, missed), bob(BehindReason::NotAnswering));
     rig.pass(40_000);
-    assert_eq!(rollout(&mut rig, missed), bob(Hindrance::Lost));
+    assert_eq!(rollout(&mut rig, missed), bob(BehindReason::Lost));
 
     let notify = one(rig.write(SERVICE, Some(Content::service(2, 2))));
     rig.reply(&notify, 200);

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     notifier::Input,
-    sip::flow::{HostName, Loss, Resolution, Target, Transport},
+    sip::flow::{HostName, Resolution, SendFailure, Target, Transport},
 };
 
 fn times(sent: &[Sent]) -> Vec<u64> {
@@ -278,12 +278,12 @@ fn a_subscription_outlives_its_token_only_so_long() {
 #[test]
 fn a_crowd_is_granted_spread_expiries() {
     let mut rig = Rig::new("");
-    let mut grant = |call| {
+    let mut acceptance = |call| {
         let sent = rig.send(&to_list(call));
         rig.reply(&sent[1], 200);
         sent[0].seconds
     };
-    let granted: Vec<_> = (0..220).map(&mut grant).collect();
+    let granted: Vec<_> = (0..220).map(&mut acceptance).collect();
     assert_eq!(granted[..20], [3600; 20]);
     let minutes: BTreeSet<_> = granted[20..]
         .iter()
@@ -340,7 +340,10 @@ fn a_notify_on_a_stream_is_not_repeated_unless_the_connection_breaks() {
     });
     let notify = one(rig.change());
     assert_eq!(rig.pass(20_000), []);
-    rig.input(Input::Lost(notify.ticket.unwrap(), Loss::PerhapsDelivered));
+    rig.input(Input::Lost(
+        notify.branch_id.unwrap(),
+        SendFailure::PerhapsDelivered,
+    ));
     assert_eq!(one(rig.pass(1000)).items, told(None, Some(2)));
     assert_eq!((rig.pass(32_000), rig.vault.len()), (vec![], 0));
 }

@@ -6,8 +6,9 @@ use std::{
 };
 
 use crate::{
-    moment::Moment,
-    notifier::{Op, Shard, ShardId, SubscriptionId},
+    
+    records::{Op, Shard, ShardId, SubscriptionId},
+    util::time::Timestamp,
 };
 
 /// One run of a node.
@@ -18,7 +19,7 @@ pub type Record = (SubscriptionId, Vec<u8>);
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     In(ShardId),
-    Released(Moment),
+    Released(Timestamp),
 }
 
 pub enum Claim {
@@ -30,7 +31,7 @@ pub enum Claim {
 #[derive(Clone, Default)]
 pub struct Vault {
     last: u32,
-    leases: BTreeMap<Run, Moment>,
+    leases: BTreeMap<Run, Timestamp>,
     shards: BTreeMap<ShardId, (Run, Shard)>,
     records: BTreeMap<SubscriptionId, (Place, Vec<u8>)>,
 }
@@ -42,7 +43,7 @@ impl Vault {
 
     /// Goes back to `earlier`, and does what the store does on a new timeline. Gives the
     /// subscriptions whose rows are no longer what they were.
-    pub fn roll_back(&mut self, earlier: Self, now: Moment) -> BTreeSet<SubscriptionId> {
+    pub fn roll_back(&mut self, earlier: Self, now: Timestamp) -> BTreeSet<SubscriptionId> {
         let last = self.last;
         let lost = std::mem::replace(self, Self { last, ..earlier });
         let ids = lost.records.keys().chain(self.records.keys()).copied();
@@ -88,7 +89,7 @@ impl Vault {
         self.leases.remove(&run);
     }
 
-    pub fn join(&mut self, until: Moment) -> Run {
+    pub fn join(&mut self, until: Timestamp) -> Run {
         self.last += 1;
         self.leases.insert(self.last, until);
         self.last
@@ -98,12 +99,12 @@ impl Vault {
         !self.leases.contains_key(&run)
     }
 
-    pub fn renew(&mut self, run: Run, until: Moment) {
+    pub fn renew(&mut self, run: Run, until: Timestamp) {
         self.leases.entry(run).and_modify(|lease| *lease = until);
     }
 
     /// Fences the others whose leases have lapsed by `now`, and takes their shards.
-    pub fn adopt(&mut self, run: Run, now: Moment) -> Vec<Shard> {
+    pub fn adopt(&mut self, run: Run, now: Timestamp) -> Vec<Shard> {
         self.leases
             .retain(|other, until| *other == run || now < *until);
         let shards = self.shards.values_mut();
@@ -116,7 +117,7 @@ impl Vault {
     }
 
     /// What a starting node holds: the first is its home.
-    pub fn shards_to_start(&mut self, run: Run, now: Moment) -> Vec<Shard> {
+    pub fn shards_to_start(&mut self, run: Run, now: Timestamp) -> Vec<Shard> {
         let mut shards = self.adopt(run, now);
         if shards.is_empty() {
             let shard = Shard {
@@ -139,7 +140,7 @@ impl Vault {
     }
 
     /// Steps on what another node holds are passed over. An empty checkpoint erases the last.
-    pub fn save(&mut self, run: Run, ops: Vec<Op>, now: Moment) {
+    pub fn save(&mut self, run: Run, ops: Vec<Op>, now: Timestamp) {
         for op in ops {
             let (id, row) = match op {
                 Op::Put { id, shard, record } => (id, Some((Place::In(shard), record))),
@@ -185,7 +186,7 @@ impl Vault {
             })
     }
 
-    pub fn claim_strays(&mut self, home: ShardId, now: Moment) -> Vec<Record> {
+    pub fn claim_strays(&mut self, home: ShardId, now: Timestamp) -> Vec<Record> {
         let mut strays = Vec::new();
         for (id, (place, bytes)) in &mut self.records {
             if matches!(*place, Place::Released(at) if now - at >= Duration::from_secs(3)) {

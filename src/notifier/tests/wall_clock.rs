@@ -1,7 +1,7 @@
 //! A wall clock that is stepped while the notifier runs.
 
 use super::{library::ALICE, rig::*, wire::Subscribe};
-use crate::{moment::ClockOffset, notifier::Input};
+use crate::{notifier::Input, util::time::ClockOffset};
 
 const STEPS: [ClockOffset; 2] = [ClockOffset(7_200_000), ClockOffset(-7_200_000)];
 

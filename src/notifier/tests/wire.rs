@@ -4,17 +4,18 @@ use std::{fmt::Write, net::SocketAddr, sync::LazyLock};
 
 use super::{library, vault::Run};
 use crate::{
-    moment::Moment,
     notifier::{
-        Credentials, Doorman, Endpoint, Input, Keys, Notifier, Reader, Settings, Setup, Shard,
+        Authenticator, Credentials, Endpoint, Input, Keys, Notifier, Reader, Settings, Setup,
     },
+    records::Shard,
     sip::{
-        flow::{Flow, Link, Ticket, Transmit, Transport},
+        flow::{BranchId, Flow, Link, Transmit, Transport},
         header::Name,
         request::Request,
         response::Refusal,
     },
     usage::{Caller, Catalog},
+    util::time::Timestamp,
 };
 
 static KEYS: LazyLock<Keys> = LazyLock::new(|| Keys::new(&[7; 32]));
@@ -64,7 +65,7 @@ impl Entrance {
 }
 
 /// Believes From, and takes an Authorization field for the access token of whom it names.
-impl Doorman for Entrance {
+impl Authenticator for Entrance {
     fn identify(&self, request: &Request<'_, '_>, _: Option<&str>) -> Result<Credentials, Refusal> {
         let token = request.fields.get(Name::Authorization);
         Ok(Credentials {
@@ -166,7 +167,7 @@ pub struct Item {
 /// An answer or a NOTIFY, read without the notifier's own parser.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sent {
-    pub at: Moment,
+    pub at: Timestamp,
     /// `None` for a NOTIFY.
     pub status: Option<u16>,
     pub call: usize,
@@ -178,13 +179,13 @@ pub struct Sent {
     pub state: String,
     pub sip_etag: String,
     pub items: Vec<Item>,
-    pub ticket: Option<Ticket>,
+    pub branch_id: Option<BranchId>,
     pub to: Option<SocketAddr>,
     pub over_tcp: bool,
 }
 
 impl Sent {
-    pub fn read(transmit: &Transmit, at: Moment) -> Self {
+    pub fn read(transmit: &Transmit, at: Timestamp) -> Self {
         let head = str::from_utf8(&transmit.head).unwrap();
         let status = head
             .strip_prefix("SIP/2.0 ")
@@ -199,7 +200,7 @@ impl Sent {
             status,
             to,
             over_tcp,
-            ticket: transmit.ticket,
+            branch_id: transmit.branch_id,
             ..Self::default()
         };
         for (name, value) in head.split('\n').filter_map(|line| line.split_once(' ')) {

@@ -24,7 +24,7 @@ use super::{
     },
     tree::{self, child, children, namespace_of, quote, tag, trim},
 };
-use crate::identity::Identity;
+use crate::sip::identity::Identity;
 
 /// The metadata of TS 23.179 §10.2.3 that has no released element.
 pub(super) const XCAPD: Vocabulary = Vocabulary {

@@ -1,7 +1,6 @@
 //! OMA's group document and its XDM extensions.
 
 use crate::{
-    identity::Identity,
     rules::{
         namespace, phrase,
         resource_lists::{DISPLAY_NAME, ENTRY, EXTERNAL, ITEM},
@@ -12,6 +11,7 @@ use crate::{
         },
         tree::trim,
     },
+    sip::identity::Identity,
 };
 
 pub(in crate::rules) const SCHEMA: Schema = Schema {

@@ -4,7 +4,6 @@ use roxmltree::Node;
 
 use super::selection::{self, NAME, ROOT_ATTRIBUTES, UE_ID};
 use crate::{
-    identity::Identity,
     rules::{
         context::{Context, ProfileLookup},
         findings::Report,
@@ -17,6 +16,7 @@ use crate::{
         },
         tree::{self, children, quote, trim},
     },
+    sip::identity::Identity,
 };
 
 pub(in crate::rules) const SCHEMA: Schema = Schema {

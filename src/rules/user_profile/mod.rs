@@ -13,7 +13,7 @@ use super::{
     schema::value,
     tree::{self, quote},
 };
-use crate::identity::Identity;
+use crate::sip::identity::Identity;
 
 /// The index that a profile's file name carries. The MCOP SDK leaves out `-0`.
 pub(crate) fn index_in_name(name: &str) -> Option<u8> {

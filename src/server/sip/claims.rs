@@ -5,9 +5,10 @@ use std::{collections::BTreeMap, future::pending, time::Duration};
 use futures_util::future::join_all;
 use tokio::time::{Instant, sleep_until};
 
-use super::letter::Letter;
+use super::node_message::NodeMessage;
 use crate::{
-    notifier::{ShardId, SubscriptionId},
+    
+    records::{ShardId, SubscriptionId},
     store::{Claim, NodeId, Store},
 };
 
@@ -68,7 +69,7 @@ impl Claims {
                     .asked
                     .is_none_or(|(asked, at)| asked != holder || now - at >= LONGEST_PAUSE)
                 && store
-                    .post(holder, Letter::HandOver(id).write())
+                    .post(holder, NodeMessage::HandOver(id).write())
                     .await
                     .is_ok()
             {

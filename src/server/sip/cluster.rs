@@ -15,11 +15,11 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::letter::Letter;
+use super::node_message::NodeMessage;
 use crate::{
-    admin::fleet::Enquiry,
+    admin::queries::PendingQuery,
     documents::Documents,
-    notifier::census::{Answer, Question},
+    notifier::query::{Answer, SubscriptionQuery},
     store::{NodeId, Store},
 };
 
@@ -32,10 +32,10 @@ const NEWS_INTERVAL: Duration = Duration::from_millis(500);
 pub(super) struct Cluster {
     store: Store,
     documents: Arc<Documents>,
-    local: mpsc::Sender<Enquiry>,
+    local: mpsc::Sender<PendingQuery>,
     /// This node, while it has a lease.
     pub(super) node: watch::Sender<Option<NodeId>>,
-    tickets: AtomicU64,
+    branch_ids: AtomicU64,
     awaited: DashMap<u64, oneshot::Sender<Answer>>,
 }
 
@@ -43,24 +43,25 @@ impl Cluster {
     pub(super) fn new(
         store: Store,
         documents: Arc<Documents>,
-        local: mpsc::Sender<Enquiry>,
+        local: mpsc::Sender<PendingQuery>,
     ) -> Arc<Self> {
-        let (node, tickets) = (watch::Sender::new(None), AtomicU64::new(0));
+        let (node, branch_ids) = (watch::Sender::new(None), AtomicU64::new(0));
         Arc::new(Self {
             store,
             documents,
             local,
             node,
-            tickets,
+            branch_ids,
             awaited: DashMap::new(),
         })
     }
 
-    pub(super) async fn serve(self: Arc<Self>, mut enquiries: mpsc::Receiver<Enquiry>) {
+    pub(super) async fn serve(self: Arc<Self>, mut pending_queries: mpsc::Receiver<PendingQuery>) {
         let room = Arc::new(Semaphore::new(QUESTIONS));
-        while let (Ok(place), Some((question, reply))) =
-            (room.clone().acquire_owned().await, enquiries.recv().await)
-        {
+        while let (Ok(place), Some((question, reply))) = (
+            room.clone().acquire_owned().await,
+            pending_queries.recv().await,
+        ) {
             let this = self.clone();
             tokio::spawn(async move {
                 if let Some(answer) = this.ask_all(&question).await {
@@ -75,30 +76,35 @@ impl Cluster {
     pub(super) async fn spread_fetches(self: Arc<Self>) {
         while self.store.is_shared() {
             sleep(NEWS_INTERVAL).await;
-            let news = self.documents.fetches().take_news();
+            let news = self.documents.fetches().take_unshared();
             if !news.is_empty() {
-                let letter = Letter::Fetches(news).write();
+                let node_message = NodeMessage::Fetches(news).write();
                 for node in self.others().await.unwrap_or_default() {
-                    let _ = self.store.post(node, letter.clone()).await;
+                    let _ = self.store.post(node, node_message.clone()).await;
                 }
             }
         }
     }
 
-    pub(super) fn answer(self: &Arc<Self>, from: NodeId, ticket: u64, question: Question) {
+    pub(super) fn answer(
+        self: &Arc<Self>,
+        from: NodeId,
+        branch_id: u64,
+        question: SubscriptionQuery,
+    ) {
         let this = self.clone();
         tokio::spawn(async move {
             if let Some(answer) = this.ask_here(&question).await {
                 let _ = this
                     .store
-                    .post(from, Letter::Answer { ticket, answer }.write())
+                    .post(from, NodeMessage::Answer { branch_id, answer }.write())
                     .await;
             }
         });
     }
 
-    pub(super) fn take_answer(&self, ticket: u64, answer: Answer) {
-        if let Some((_, reply)) = self.awaited.remove(&ticket) {
+    pub(super) fn take_answer(&self, branch_id: u64, answer: Answer) {
+        if let Some((_, reply)) = self.awaited.remove(&branch_id) {
             let _ = reply.send(answer);
         }
     }
@@ -115,7 +121,7 @@ impl Cluster {
         Some(nodes)
     }
 
-    async fn ask_all(&self, question: &Question) -> Option<Answer> {
+    async fn ask_all(&self, question: &SubscriptionQuery) -> Option<Answer> {
         let others = self.others().await;
         let asked = others
             .iter()
@@ -137,7 +143,7 @@ impl Cluster {
         Some(all)
     }
 
-    async fn ask_here(&self, question: &Question) -> Option<Answer> {
+    async fn ask_here(&self, question: &SubscriptionQuery) -> Option<Answer> {
         if self.store.is_shared() {
             // The version that is asked about may have been written at another node.
             let _ = self.documents.catch_up().await;
@@ -147,18 +153,18 @@ impl Cluster {
         answer.await.ok()
     }
 
-    async fn ask_other(&self, node: NodeId, question: &Question) -> Option<Answer> {
+    async fn ask_other(&self, node: NodeId, question: &SubscriptionQuery) -> Option<Answer> {
         let from = (*self.node.borrow())?;
-        let ticket = self.tickets.fetch_add(1, Ordering::Relaxed);
+        let branch_id = self.branch_ids.fetch_add(1, Ordering::Relaxed);
         let (reply, answer) = oneshot::channel();
-        self.awaited.insert(ticket, reply);
+        self.awaited.insert(branch_id, reply);
         let asking = async {
             self.store
                 .post(
                     node,
-                    Letter::Question {
+                    NodeMessage::SubscriptionQuery {
                         from,
-                        ticket,
+                        branch_id,
                         question: question.clone(),
                     }
                     .write(),
@@ -168,7 +174,7 @@ impl Cluster {
             answer.await.ok()
         };
         let answer = timeout(PATIENCE, asking).await.ok().flatten();
-        self.awaited.remove(&ticket);
+        self.awaited.remove(&branch_id);
         answer
     }
 }

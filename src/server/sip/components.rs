@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use crate::{
     diff::Component,
     documents::STORED_LIMITS,
-    notifier::{Content, Material},
+    notifier::{Content, ReportData},
     xcap::{
         node::{IndexedDocument, NodeKind, NodeSelector},
         uri::NodeAddress,
@@ -34,11 +34,11 @@ pub(super) fn find(
     namespace: &str,
     wanted: &[Wanted],
     allowance: &mut Allowance,
-) -> anyhow::Result<Vec<Material>> {
+) -> anyhow::Result<Vec<ReportData>> {
     let document = xml::parse(bytes, &STORED_LIMITS)?;
     let mut index = IndexedDocument::new(&document);
     let mut found = HashMap::<_, Found>::default();
-    let mut material = |(node, held): &Wanted| {
+    let mut data = |(node, held): &Wanted| {
         let selector =
             NodeSelector::parse(&node.selector, node.query.as_deref(), namespace).ok()?;
         let selected = index.select(&selector)?;
@@ -67,13 +67,13 @@ pub(super) fn find(
         if room.is_some() && found.kept.is_none() {
             found.kept = read.or_else(|| Component::of(&selected)).map(Arc::new);
         }
-        Some(Material::Component(
+        Some(ReportData::Component(
             found.content,
             room.and(found.kept.clone()),
         ))
     };
-    let materials = wanted.iter().map(|one| material(one).unwrap_or_default());
-    Ok(materials.collect())
+    let report_data = wanted.iter().map(|one| data(one).unwrap_or_default());
+    Ok(report_data.collect())
 }
 
 struct Found {

@@ -12,11 +12,11 @@ use smallvec::smallvec;
 use super::components::{self, Allowance, Wanted};
 use crate::{
     diff::{Body, Patch},
-    documents::{Documents, KeptBody, STORED_LIMITS},
-    identity::Identity,
-    moment::Moment,
-    notifier::{ContentType, Material, Need, Part, Payload, Rendered, Report, Step, Written},
-    usage::{Caller, Seen},
+    documents::{Documents, IndirectBody, STORED_LIMITS},
+    notifier::{ContentType, DataNeed, Part, Payload, Rendered, Report, ReportData, Step, Written},
+    sip::identity::Identity,
+    usage::{Caller, VisibleDocument},
+    util::time::Timestamp,
     xcap::{
         ETag, Version,
         uri::{DocumentKey, XcapRoot},
@@ -71,14 +71,14 @@ impl Composer {
         report: &Arc<Report>,
         caller: Option<&Identity>,
     ) -> anyhow::Result<Rendered> {
-        let materials = self.gather(report, caller).await?;
-        Ok(match report.write(&self.root, &materials) {
-            Written::Inline(parts) => report.inline(&materials, parts),
+        let report_data = self.gather(report, caller).await?;
+        Ok(match report.write(&self.root, &report_data) {
+            Written::Inline(parts) => report.inline(&report_data, parts),
             Written::ByReference { xml, end } => {
                 let body = Some(self.refer(xml.into(), report, end).await?);
                 // Whoever is sent it last still has most of the time to fetch it.
                 let reusable_for = self.url_lifetime / 10;
-                report.rendered(&materials, smallvec![Part { body, end }], reusable_for)
+                report.rendered(&report_data, smallvec![Part { body, end }], reusable_for)
             }
         })
     }
@@ -88,10 +88,10 @@ impl Composer {
         &self,
         report: &Report,
         caller: Option<&Identity>,
-    ) -> anyhow::Result<Vec<Material>> {
+    ) -> anyhow::Result<Vec<ReportData>> {
         let mut nodes = HashMap::<_, Vec<Wanted>>::default();
         for need in report.needs() {
-            if let Need::Component { of, node, held } = need {
+            if let DataNeed::Component { of, node, held } = need {
                 nodes.entry(of).or_default().push((node.clone(), held));
             }
         }
@@ -100,16 +100,16 @@ impl Composer {
             repeats: report.room.inline_content,
             attributes: report.room.total,
         };
-        let (mut materials, mut found) = (Vec::new(), HashMap::default());
+        let (mut report_data, mut found) = (Vec::new(), HashMap::default());
         for need in report.needs() {
-            let material = match need {
-                Need::Nothing => None,
+            let data = match need {
+                DataNeed::Nothing => None,
                 // ETags alone will do if history is gone or out of reach.
-                Need::Patches { from, to, stepwise } => {
+                DataNeed::Patches { from, to, stepwise } => {
                     let steps = self.steps(from, to, stepwise, &mut allowance.content);
-                    steps.await.map(|steps| Material::Steps(steps.into()))
+                    steps.await.map(|steps| ReportData::Steps(steps.into()))
                 }
-                Need::Component { of, .. } => {
+                DataNeed::Component { of, .. } => {
                     if let Some(wanted) = nodes.remove(of) {
                         if allowance.attributes == 0 {
                             break;
@@ -120,15 +120,15 @@ impl Composer {
                     found.get_mut(of).and_then(Iterator::next)
                 }
             };
-            materials.push(material.unwrap_or_default());
+            report_data.push(data.unwrap_or_default());
         }
-        Ok(materials)
+        Ok(report_data)
     }
 
     async fn steps(
         &self,
         (from, told): (Version, ETag),
-        to: &Seen,
+        to: &VisibleDocument,
         stepwise: bool,
         room: &mut usize,
     ) -> Option<Vec<Step>> {
@@ -170,11 +170,11 @@ impl Composer {
 
     async fn components(
         &self,
-        of: &Seen,
+        of: &VisibleDocument,
         wanted: Vec<Wanted>,
         allowance: &mut Allowance,
         caller: Option<&Identity>,
-    ) -> anyhow::Result<Vec<Material>> {
+    ) -> anyhow::Result<Vec<ReportData>> {
         let view = self.documents.view_at(of, of.version).await?;
         let (_, bytes) = view.with_context(|| format!("{} has changed meanwhile", of.name))?;
         let auid = of.name.place().auid;
@@ -192,9 +192,9 @@ impl Composer {
                 left,
             )
         };
-        let materials;
-        (materials, *allowance) = self.documents.work_for(caller, find).await?;
-        materials
+        let report_data;
+        (report_data, *allowance) = self.documents.work_for(caller, find).await?;
+        report_data
     }
 
     /// RFC 4483 §5.
@@ -203,11 +203,11 @@ impl Composer {
             xml.len(),
             hex::encode_upper(digest(&SHA1_FOR_LEGACY_USE_ONLY, &xml)),
         );
-        let until = Moment::now() + self.url_lifetime;
+        let until = Timestamp::now() + self.url_lifetime;
         let token = self
             .documents
-            .keep_body(
-                KeptBody {
+            .store_indirect_body(
+                IndirectBody {
                     xml,
                     mentions: report.mentions(end),
                 },

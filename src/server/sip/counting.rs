@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{
-    admin::fleet::Enquiry,
+    admin::queries::PendingQuery,
     documents::Documents,
     notifier::{
         Notifier,
-        census::{Answer, Census, Sources},
+        query::{Answer, QueryScan, Sources},
     },
 };
 
@@ -17,16 +17,16 @@ use crate::{
 const REST: u32 = 12;
 
 pub(super) struct Counting {
-    enquiries: mpsc::Receiver<Enquiry>,
-    current: Option<(Census, oneshot::Sender<Answer>)>,
+    pending_queries: mpsc::Receiver<PendingQuery>,
+    current: Option<(QueryScan, oneshot::Sender<Answer>)>,
     spent: Duration,
     rest_until: Instant,
 }
 
 impl Counting {
-    pub(super) fn new(enquiries: mpsc::Receiver<Enquiry>) -> Self {
+    pub(super) fn new(pending_queries: mpsc::Receiver<PendingQuery>) -> Self {
         Self {
-            enquiries,
+            pending_queries,
             current: None,
             spent: Duration::ZERO,
             rest_until: Instant::now(),
@@ -35,8 +35,8 @@ impl Counting {
 
     /// Waits until `step` has something to do.
     pub(super) async fn ready(&mut self) {
-        match self.enquiries.recv().await {
-            Some(enquiry) => self.begin(enquiry),
+        match self.pending_queries.recv().await {
+            Some(pending_query) => self.begin(pending_query),
             None => std::future::pending().await,
         }
     }
@@ -48,11 +48,11 @@ impl Counting {
 
     pub(super) fn step(&mut self, notifier: &mut Notifier, documents: &Documents) {
         if self.current.is_none()
-            && let Ok(enquiry) = self.enquiries.try_recv()
+            && let Ok(pending_query) = self.pending_queries.try_recv()
         {
-            self.begin(enquiry);
+            self.begin(pending_query);
         }
-        let Some((census, reply)) = &mut self.current else {
+        let Some((scan, reply)) = &mut self.current else {
             return;
         };
         let started = Instant::now();
@@ -61,21 +61,21 @@ impl Counting {
         }
         let fetched = |identity: &_, key: &_| documents.fetches().version_of(identity, key);
         let done = reply.is_closed()
-            || notifier.take_census(
-                census,
+            || notifier.run_query(
+                scan,
                 &Sources {
                     catalog: &documents.catalog(),
                     fetched: &fetched,
                 },
             );
         self.spent += started.elapsed();
-        if let Some((census, reply)) = self.current.take_if(|_| done) {
+        if let Some((scan, reply)) = self.current.take_if(|_| done) {
             self.rest_until = Instant::now() + std::mem::take(&mut self.spent) * REST;
-            let _ = reply.send(census.into_answer());
+            let _ = reply.send(scan.into_answer());
         }
     }
 
-    fn begin(&mut self, (question, reply): Enquiry) {
-        self.current = Some((Census::new(question), reply));
+    fn begin(&mut self, (question, reply): PendingQuery) {
+        self.current = Some((QueryScan::new(question), reply));
     }
 }

@@ -21,16 +21,16 @@ use tokio_util::sync::CancellationToken;
 use super::{
     composer::Composer,
     counting::Counting,
-    reception::{Examiners, Reception},
-    witness::Witness,
+    reception::{ParserPool, Reception},
+    send_observer::SendObserver,
 };
 use crate::{
     documents::Documents,
-    moment::Clock,
     net::{self, Datagrams, Resolver, Streams},
     notifier::{Batch, Endpoint, Input, Notifier, Output, Setup},
-    sip::flow::{Link, Loss, Resolution, Transmit, Transport},
+    sip::flow::{Link, Resolution, SendFailure, Transmit, Transport},
     usage::Changed,
+    util::time::Clock,
 };
 
 /// Batches of datagrams, and other inputs, taken in one round. Both exceed what a round sends, so
@@ -54,9 +54,9 @@ pub(super) struct Driver {
     pub(super) clock: Clock,
     pub(super) documents: Arc<Documents>,
     pub(super) reception: Reception,
-    pub(super) witness: Witness,
+    pub(super) send_observer: SendObserver,
     pub(super) counting: Counting,
-    pub(super) examiners: Examiners,
+    pub(super) parsers: ParserPool,
     pub(super) streams: Arc<Streams<Reception>>,
     pub(super) resolver: Arc<Resolver>,
     pub(super) composer: Arc<Composer>,
@@ -115,7 +115,7 @@ impl Driver {
 
     fn notifier(&self, setup: Setup) -> Notifier {
         let mut notifier = Notifier::new(setup);
-        notifier.count_in(self.witness.notifier.clone());
+        notifier.count_in(self.send_observer.notifier.clone());
         self.read_wall_clock(&mut notifier);
         notifier
     }
@@ -240,8 +240,8 @@ impl Driver {
         });
         more |= (0..DATAGRAM_BATCHES).all(|_| {
             datagrams.receive(|bytes, flow| {
-                if let Some(intake) = self.reception.datagram(bytes, flow, &self.examiners) {
-                    notifier.handle(Input::Message(intake), &catalog, now);
+                if let Some(inbound) = self.reception.datagram(bytes, flow, &self.parsers) {
+                    notifier.handle(Input::Message(inbound), &catalog, now);
                 }
             })
         });
@@ -255,17 +255,17 @@ impl Driver {
         let may_send = state.notifier.may_send(self.clock.now());
         while let Some(output) = state.notifier.poll_output() {
             if let Output::Transmit(transmit) = &output {
-                self.witness
+                self.send_observer
                     .sending(transmit, &state.notifier, |connection| {
                         self.streams.ends(connection)
                     });
             }
             match output {
                 Output::Transmit(Transmit {
-                    ticket: Some(ticket),
+                    branch_id: Some(branch_id),
                     ..
                 }) if !may_send => {
-                    self.obey(Order::Input(Input::Withheld(ticket)), state);
+                    self.obey(Order::Input(Input::Withheld(branch_id)), state);
                 }
                 Output::Transmit(
                     transmit @ Transmit {
@@ -274,9 +274,12 @@ impl Driver {
                     },
                 ) => state.outgoing.push(transmit),
                 Output::Transmit(transmit) => {
-                    let ticket = transmit.ticket;
-                    if let (false, Some(ticket)) = (self.streams.send(transmit), ticket) {
-                        self.obey(Order::Input(Input::Lost(ticket, Loss::NeverSent)), state);
+                    let branch_id = transmit.branch_id;
+                    if let (false, Some(branch_id)) = (self.streams.send(transmit), branch_id) {
+                        self.obey(
+                            Order::Input(Input::Lost(branch_id, SendFailure::NeverSent)),
+                            state,
+                        );
                     }
                 }
                 Output::Resolve(host) => {

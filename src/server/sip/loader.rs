@@ -1,7 +1,8 @@
 //! Reads a shard's subscriptions back from the store, a page at a time.
 
 use crate::{
-    notifier::{Recovery, Restored, Shard, SubscriptionId},
+    notifier::{Recovery, Restored},
+    records::{Shard, SubscriptionId},
     store::{Store, StoreError},
 };
 

@@ -6,11 +6,11 @@ mod components;
 mod composer;
 mod counting;
 mod driver;
-mod keeper;
-mod letter;
+mod lease_manager;
 mod loader;
+mod node_message;
 mod reception;
-mod witness;
+mod send_observer;
 
 use std::{net::SocketAddr, sync::Arc};
 
@@ -23,20 +23,20 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use self::{
-    cluster::Cluster, composer::Composer, counting::Counting, driver::Driver, keeper::Keeper,
-    reception::Reception, witness::Witness,
+    cluster::Cluster, composer::Composer, counting::Counting, driver::Driver,
+    lease_manager::LeaseManager, reception::Reception, send_observer::SendObserver,
 };
 use crate::{
-    access::Gate,
-    admin::fleet::Fleet,
+    access::CredentialChecker,
+    admin::queries::ClusterQueries,
     documents::Documents,
-    essential,
-    moment::Clock,
     net::{self, Resolver, Streams},
     notifier::{self, Keys, Reader},
     sip::flow::Transport,
     store::Store,
     tls::Tls,
+    util::essential,
+    util::time::Clock,
     xcap::uri::XcapRoot,
 };
 
@@ -49,7 +49,7 @@ pub(super) struct Parts {
     pub(super) notify: notifier::Settings,
     pub(super) store: Store,
     pub(super) documents: Arc<Documents>,
-    pub(super) gate: Arc<Gate>,
+    pub(super) checker: Arc<CredentialChecker>,
     pub(super) tls: Tls,
     pub(super) root: XcapRoot,
     /// Stops it. It is cancelled in turn if the SIP side fails.
@@ -59,20 +59,20 @@ pub(super) struct Parts {
 /// The SIP side, serving.
 pub(super) struct Running {
     pub(super) listeners: Vec<(Transport, SocketAddr)>,
-    pub(super) fleet: Fleet,
+    pub(super) queries: ClusterQueries,
     /// For the registry of metrics.
-    witness: Witness,
-    keeper: JoinHandle<anyhow::Result<()>>,
+    send_observer: SendObserver,
+    lease_manager: JoinHandle<anyhow::Result<()>>,
 }
 
 impl Running {
     pub(super) fn register_metrics(&self, registry: &mut Registry) {
-        self.witness.register(registry);
+        self.send_observer.register(registry);
     }
 
     /// Waits until the last state is saved and the lease is given up.
     pub(super) async fn stopped(self) -> anyhow::Result<()> {
-        self.keeper.await?
+        self.lease_manager.await?
     }
 }
 
@@ -83,7 +83,7 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         notify,
         store,
         documents,
-        gate,
+        checker,
         tls,
         root,
         stop,
@@ -92,23 +92,23 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
     let (inputs, inbox) = mpsc::channel(INBOX);
     let (orders, order_book) = mpsc::channel(4);
     let (opened, listeners) = oneshot::channel();
-    let witness = Witness::default();
-    let (enquiries, for_cluster) = mpsc::channel(cluster::QUESTIONS);
-    let (local_enquiries, for_loop) = mpsc::channel(2 * cluster::QUESTIONS);
-    let cluster = Cluster::new(store.clone(), documents.clone(), local_enquiries);
+    let send_observer = SendObserver::default();
+    let (pending_queries, for_cluster) = mpsc::channel(cluster::QUESTIONS);
+    let (local_queries, for_loop) = mpsc::channel(2 * cluster::QUESTIONS);
+    let cluster = Cluster::new(store.clone(), documents.clone(), local_queries);
     essential::spawn(&stop, cluster.clone().serve(for_cluster));
     if store.is_shared() {
         essential::spawn(&stop, cluster.clone().spread_fetches());
     }
-    let fleet = Fleet {
-        enquiries,
-        tracer: witness.tracer.clone(),
-        metrics: witness.notifier.clone(),
+    let queries = ClusterQueries {
+        pending_queries,
+        tracer: send_observer.tracer.clone(),
+        metrics: send_observer.notifier.clone(),
     };
     let reception = Reception::new(
         Reader::new(keys, root.clone(), notify.clone()),
-        gate,
-        witness.tracer.clone(),
+        checker,
+        send_observer.tracer.clone(),
         sip.message_limit(),
     );
     let driver = Driver {
@@ -119,7 +119,7 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
             inputs.clone(),
             stop.clone(),
         ),
-        examiners: reception.examiners(&inputs),
+        parsers: reception.parsers(&inputs),
         resolver: Arc::new(Resolver::new(&sip)),
         composer: Arc::new(Composer::new(
             documents.clone(),
@@ -132,7 +132,7 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         stop: stop.clone(),
         reception,
         settings: sip,
-        witness: witness.clone(),
+        send_observer: send_observer.clone(),
         counting: Counting::new(for_loop),
         clock,
         inputs,
@@ -146,7 +146,7 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
     thread
         .spawn(move || runtime.block_on(driver.run(opened)))
         .context("cannot start the SIP thread")?;
-    let keeper = Keeper {
+    let lease_manager = LeaseManager {
         store,
         documents,
         settings: notify,
@@ -157,20 +157,20 @@ pub(super) async fn start(parts: Parts) -> anyhow::Result<Running> {
         orders,
         stop,
     };
-    let keeper = tokio::spawn(keeper.run());
+    let lease_manager = tokio::spawn(lease_manager.run());
     match listeners.await {
         Ok(Ok(listeners)) => Ok(Running {
             listeners,
-            fleet,
-            witness,
-            keeper,
+            queries,
+            send_observer,
+            lease_manager,
         }),
         Ok(Err(error)) => {
             // Gives the lease back, so that the next attempt need not wait for it to lapse.
-            let _ = keeper.await;
+            let _ = lease_manager.await;
             Err(error)
         }
-        Err(_) => Err(keeper
+        Err(_) => Err(lease_manager
             .await?
             .err()
             .unwrap_or_else(|| anyhow!("the SIP side did not start"))),

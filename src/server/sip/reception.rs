@@ -11,20 +11,20 @@ use memchr::memmem::Finder;
 use tokio::sync::mpsc;
 
 use crate::{
-    access::{self, Gate, Protocol, RequestKind, TokenError, digest::DigestError},
-    moment::Moment,
+    access::{self, CredentialChecker, Protocol, RequestKind, TokenError, digest::DigestError},
     net::{Handler, StreamEvent},
-    notifier::{Credentials, Doorman, Input, Intake, Reader},
+    notifier::{Authenticator, Credentials, Inbound, Input, Reader},
     sip::{
         flow::Flow,
-        framing::Unframed,
+        framing::FramingError,
         header::{Address, Name},
         request::Request,
         response::Refusal,
         status::Status,
     },
     tls::PeerCertificate,
-    trace::{Passage, Tracer},
+    trace::{MessagePath, Tracer},
+    util::time::Timestamp,
 };
 
 /// Reading a datagram up to this size takes less than handing it to another thread.
@@ -38,31 +38,36 @@ const QUEUE: usize = 2048;
 #[derive(Clone)]
 pub(super) struct Reception {
     reader: Arc<Reader>,
-    gate: Arc<Gate>,
+    checker: Arc<CredentialChecker>,
     tracer: Tracer,
     size_limit: usize,
     token: Finder<'static>,
 }
 
 /// Tasks that read long datagrams, and those with a token.
-pub(super) struct Examiners {
+pub(super) struct ParserPool {
     usual: Vec<mpsc::Sender<(Vec<u8>, Flow)>>,
     long: mpsc::Sender<(Vec<u8>, Flow)>,
 }
 
 impl Reception {
-    pub(super) fn new(reader: Reader, gate: Arc<Gate>, tracer: Tracer, size_limit: usize) -> Self {
+    pub(super) fn new(
+        reader: Reader,
+        checker: Arc<CredentialChecker>,
+        tracer: Tracer,
+        size_limit: usize,
+    ) -> Self {
         Self {
             reader: Arc::new(reader),
-            gate,
+            checker,
             tracer,
             size_limit,
             token: Finder::new("mcptt-access-token"),
         }
     }
 
-    pub(super) fn examiners(&self, inputs: &mpsc::Sender<Input>) -> Examiners {
-        let examiner = |room| {
+    pub(super) fn parsers(&self, inputs: &mpsc::Sender<Input>) -> ParserPool {
+        let parser = |room| {
             let (sender, mut queue) = mpsc::channel::<(Vec<u8>, Flow)>(room);
             let (this, inputs) = (self.clone(), inputs.clone());
             tokio::spawn(async move {
@@ -70,7 +75,7 @@ impl Reception {
                     // A panic costs its one message, as on a connection, and not all that follow.
                     let read = catch_unwind(AssertUnwindSafe(|| this.read(&bytes, &flow, None)));
                     if inputs
-                        .send(Input::Message(read.unwrap_or(Intake::Ignored)))
+                        .send(Input::Message(read.unwrap_or(Inbound::Ignored)))
                         .await
                         .is_err()
                     {
@@ -84,9 +89,9 @@ impl Reception {
             sender
         };
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        Examiners {
-            usual: (0..cores).map(|_| examiner(QUEUE)).collect(),
-            long: examiner(LONG_QUEUE),
+        ParserPool {
+            usual: (0..cores).map(|_| parser(QUEUE)).collect(),
+            long: parser(LONG_QUEUE),
         }
     }
 
@@ -95,13 +100,14 @@ impl Reception {
         &self,
         bytes: &[u8],
         flow: Flow,
-        examiners: &Examiners,
-    ) -> Option<Intake> {
+        parsers: &ParserPool,
+    ) -> Option<Inbound> {
         if bytes.len() > self.size_limit {
-            return Some(
-                self.reader
-                    .turn_away(bytes, &flow, Unframed::TooLarge(self.size_limit)),
-            );
+            return Some(self.reader.refuse_unframed(
+                bytes,
+                &flow,
+                FramingError::TooLarge(self.size_limit),
+            ));
         }
         let is_light = |bytes: &[u8]| bytes.len() <= LIGHT && self.token.find(bytes).is_none();
         if bytes.starts_with(b"SIP/") || is_light(bytes) {
@@ -109,11 +115,11 @@ impl Reception {
         }
         // A retransmission goes the same way as its original, and so cannot overtake it.
         let hash = foldhash::fast::FixedState::default().hash_one(bytes) as usize;
-        let examiner = match bytes.len() > LONG {
-            true => &examiners.long,
-            false => &examiners.usual[hash % examiners.usual.len()],
+        let parser = match bytes.len() > LONG {
+            true => &parsers.long,
+            false => &parsers.usual[hash % parsers.usual.len()],
         };
-        match examiner.try_reserve() {
+        match parser.try_reserve() {
             Ok(place) => {
                 place.send((bytes.to_vec(), flow));
                 None
@@ -129,23 +135,24 @@ impl Reception {
         }
     }
 
-    fn read(&self, bytes: &[u8], flow: &Flow, certificate: Option<&PeerCertificate>) -> Intake {
+    fn read(&self, bytes: &[u8], flow: &Flow, certificate: Option<&PeerCertificate>) -> Inbound {
         let visitor = Visitor {
-            gate: &self.gate,
+            checker: &self.checker,
             address: flow.remote.ip(),
             certificate,
         };
-        let intake = self.reader.read(bytes, flow, &visitor);
+        let inbound = self.reader.read(bytes, flow, &visitor);
         if self.tracer.is_on() {
-            let passage = Passage {
+            let message_path = MessagePath {
                 transport: flow.transport,
                 local: flow.local,
                 remote: flow.remote,
                 outgoing: false,
             };
-            self.tracer.record(bytes, passage, intake.subscriber());
+            self.tracer
+                .record(bytes, message_path, inbound.subscriber());
         }
-        intake
+        inbound
     }
 }
 
@@ -159,25 +166,25 @@ impl Handler for Reception {
                 flow,
                 certificate,
             } => Input::Message(self.read(bytes, flow, certificate)),
-            StreamEvent::Unframed { bytes, flow, why } => {
-                Input::Message(self.reader.turn_away(bytes, flow, why))
+            StreamEvent::FramingError { bytes, flow, why } => {
+                Input::Message(self.reader.refuse_unframed(bytes, flow, why))
             }
-            StreamEvent::Lost(ticket, loss) => Input::Lost(ticket, loss),
+            StreamEvent::Lost(branch_id, failure) => Input::Lost(branch_id, failure),
         }
     }
 
     fn trusts(&self, peer: IpAddr) -> bool {
-        self.gate.trusts(peer, None)
+        self.checker.trusts(peer, None)
     }
 }
 
 struct Visitor<'a> {
-    gate: &'a Gate,
+    checker: &'a CredentialChecker,
     address: IpAddr,
     certificate: Option<&'a PeerCertificate>,
 }
 
-impl Doorman for Visitor<'_> {
+impl Authenticator for Visitor<'_> {
     fn identify(
         &self,
         request: &Request<'_, '_>,
@@ -186,7 +193,7 @@ impl Doorman for Visitor<'_> {
         let mut credentials = Credentials::default();
         let mut asserted = request.fields.values(Name::AssertedIdentity).peekable();
         if asserted.peek().is_some() {
-            if self.gate.trusts(self.address, self.certificate) {
+            if self.checker.trusts(self.address, self.certificate) {
                 // RFC 3325 §9.1: at most a sip: and a tel: identity.
                 let identities =
                     asserted.filter_map(|value| Address::parse(value)?.uri.parse().ok());
@@ -204,11 +211,11 @@ impl Doorman for Visitor<'_> {
         }
         // Behind a SIP core, a server that checks no tokens still knows who is asking.
         if let Some(token) =
-            token.filter(|_| self.gate.accepts_tokens() || credentials.vouched.is_empty())
+            token.filter(|_| self.checker.accepts_tokens() || credentials.vouched.is_empty())
         {
             credentials.token = Some(
-                self.gate
-                    .verify_token(token, Moment::now())
+                self.checker
+                    .verify_token(token, Timestamp::now())
                     .map_err(refuse_token)?,
             );
         }
@@ -218,10 +225,10 @@ impl Doorman for Visitor<'_> {
 
 impl Visitor<'_> {
     fn try_digest(&self, request: &Request<'_, '_>, credentials: &mut Credentials) {
-        let Some(digest) = self.gate.digest() else {
+        let Some(digest) = self.checker.digest() else {
             return;
         };
-        let now = Moment::now();
+        let now = Timestamp::now();
         let offers = request
             .fields
             .lines(Name::Authorization)

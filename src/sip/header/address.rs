@@ -1,8 +1,8 @@
 //! From, To, Contact, Route and their like (RFC 3261 §20.10).
 
 use crate::{
-    cut::Cut,
     sip::scan::{self, Params},
+    util::split_ascii::SplitAscii,
 };
 
 /// A URI with the field's own parameters. The display name is skipped.
@@ -15,12 +15,12 @@ pub(crate) struct Address<'a> {
 impl<'a> Address<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
         let (uri, params) = match scan::find(value, b'<') {
-            Some(open) => value[open + 1..].cut(b'>')?,
+            Some(open) => value[open + 1..].split_ascii(b'>')?,
             // Without brackets, parameters belong to the field and not to the URI.
             None => value.cut_off(b';'),
         };
         let uri = scan::trim(uri);
-        let (scheme, rest) = uri.cut(b':')?;
+        let (scheme, rest) = uri.split_ascii(b':')?;
         (scan::is_token(scheme) && !rest.is_empty()).then_some(Self {
             uri,
             params: Params(params),

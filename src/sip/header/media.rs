@@ -1,8 +1,8 @@
 //! Content-Type, and the ranges in Accept (RFC 3261 §20.1, §20.15).
 
 use crate::{
-    cut::Cut,
     sip::scan::{self, Params},
+    util::split_ascii::SplitAscii,
 };
 
 /// A media type or range, with its parameters.
@@ -16,7 +16,7 @@ pub(crate) struct MediaType<'a> {
 impl<'a> MediaType<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
         let (essence, params) = scan::split_once(value, b';');
-        let (kind, subtype) = essence.cut(b'/')?;
+        let (kind, subtype) = essence.split_ascii(b'/')?;
         Some(Self {
             kind: scan::trim(kind),
             subtype: scan::trim(subtype),
@@ -25,7 +25,7 @@ impl<'a> MediaType<'a> {
     }
 
     pub(crate) fn is(&self, essence: &str) -> bool {
-        essence.cut(b'/').is_some_and(|(kind, subtype)| {
+        essence.split_ascii(b'/').is_some_and(|(kind, subtype)| {
             self.kind.eq_ignore_ascii_case(kind) && self.subtype.eq_ignore_ascii_case(subtype)
         })
     }

@@ -1,11 +1,11 @@
 //! Via (RFC 3261 §20.42).
 
 use crate::{
-    cut::Cut,
     sip::{
         scan::{self, Params},
         uri::HostPort,
     },
+    util::split_ascii::SplitAscii,
 };
 
 /// One hop of a request's path.
@@ -20,7 +20,7 @@ pub(crate) struct Via<'a> {
 impl<'a> Via<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
         let (sent, params) = value.cut_off(b';');
-        let (_, last) = sent.cut_last(b'/')?;
+        let (_, last) = sent.rsplit_ascii(b'/')?;
         let (_transport, sent_by) =
             scan::trim(last).split_once(|c: char| c.is_ascii_whitespace())?;
         let sent_by = HostPort::parse(scan::trim(sent_by))?;

@@ -10,8 +10,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    moment::Moment,
     store::{item::Item, plan::Stored},
+    util::time::Timestamp,
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -46,7 +46,7 @@ pub(super) enum Fault {
     #[error("it has format {0}, and this xcapd reads formats up to {FORMAT}: run a newer xcapd")]
     Newer(u32),
     #[error("it is cut short or damaged")]
-    Cut,
+    SplitAscii,
     #[error("it is damaged")]
     Damaged,
     #[error(transparent)]
@@ -116,7 +116,7 @@ impl<R: Read> Reader<R> {
         };
         match reader.bytes(SIGNATURE.len() as u64) {
             Ok(signature) if signature == SIGNATURE => {}
-            Ok(_) | Err(Fault::Cut) => return Err(Fault::Foreign),
+            Ok(_) | Err(Fault::SplitAscii) => return Err(Fault::Foreign),
             Err(fault) => return Err(fault),
         }
         match reader.number()? {
@@ -141,7 +141,7 @@ impl<R: Read> Reader<R> {
                     key: DocumentKey::from_canonical(key),
                     content: content.map(|(etag, body)| (ETag(etag), body)),
                     author: author.map(str::to_owned),
-                    at: Moment(at),
+                    at: Timestamp(at),
                 }),
                 Record::Claim { name, key } => {
                     Item::Claim(name.into(), DocumentKey::from_canonical(key))
@@ -159,7 +159,7 @@ impl<R: Read> Reader<R> {
     }
 
     fn number(&mut self) -> Result<u32, Fault> {
-        let bytes = self.bytes(4)?.try_into().map_err(|_| Fault::Cut)?;
+        let bytes = self.bytes(4)?.try_into().map_err(|_| Fault::SplitAscii)?;
         Ok(u32::from_be_bytes(bytes))
     }
 
@@ -167,7 +167,7 @@ impl<R: Read> Reader<R> {
     fn bytes(&mut self, length: u64) -> Result<Vec<u8>, Fault> {
         let mut bytes = Vec::new();
         if (self.input.by_ref().take(length).read_to_end(&mut bytes)? as u64) < length {
-            return Err(Fault::Cut);
+            return Err(Fault::SplitAscii);
         }
         self.digest.update(&bytes);
         Ok(bytes)

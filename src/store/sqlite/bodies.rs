@@ -5,23 +5,23 @@ use rusqlite::{Connection, OptionalExtension};
 
 use super::Sqlite;
 use crate::{
-    moment::Moment,
     store::{Result, column::Column},
+    util::time::Timestamp,
 };
 
 impl Sqlite {
-    pub(in crate::store) async fn keep_body(
+    pub(in crate::store) async fn store_indirect_body(
         &self,
         id: [u8; 16],
         body: Bytes,
-        until: Moment,
+        until: Timestamp,
     ) -> Result<()> {
         let keep = move |db: &mut Connection| {
             let tx = db.transaction()?;
             tx.prepare_cached(
                 "DELETE FROM kept WHERE rowid IN (SELECT rowid FROM kept WHERE until < ? LIMIT 16)",
             )?
-            .execute([Moment::now().sql()])?;
+            .execute([Timestamp::now().sql()])?;
             tx.prepare_cached(
                 "INSERT INTO kept VALUES (?, ?, ?)
                  ON CONFLICT DO UPDATE SET until = excluded.until WHERE until < excluded.until",
@@ -32,11 +32,11 @@ impl Sqlite {
         self.bodies.run(keep).await
     }
 
-    pub(in crate::store) async fn kept_body(&self, id: [u8; 16]) -> Result<Option<Bytes>> {
+    pub(in crate::store) async fn indirect_body(&self, id: [u8; 16]) -> Result<Option<Bytes>> {
         let read = move |db: &mut Connection| {
             let body = db
                 .prepare_cached("SELECT body FROM kept WHERE id = ? AND until >= ?")?
-                .query_one((id, Moment::now().sql()), |row| row.get::<_, Vec<u8>>(0));
+                .query_one((id, Timestamp::now().sql()), |row| row.get::<_, Vec<u8>>(0));
             Ok(body.optional()?.map(Bytes::from))
         };
         self.bodies.run(read).await

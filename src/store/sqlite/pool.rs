@@ -85,6 +85,6 @@ pub(super) async fn reopen(
 pub(super) async fn blocking<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let done = crate::blocking::run(work).await;
+    let done = crate::util::blocking::run(work).await;
     done.map_err(|error| StoreError::Failed(error.to_string()))?
 }

@@ -9,11 +9,11 @@ use super::{
     documents::{get, optional},
 };
 use crate::{
-    moment::Moment,
     store::{
         Claim, NodeId, Op, Result, Shard, ShardId, StoreError, Subscription, SubscriptionId,
         column::Column, shards::STRAYS_AT_ONCE,
     },
+    util::time::Timestamp,
 };
 
 impl Sqlite {
@@ -157,7 +157,7 @@ impl Sqlite {
         older_than: Duration,
     ) -> Result<Vec<Subscription>> {
         let claim = move |db: &mut Connection| {
-            let before = Moment::now().sql() - (Moment(0) + older_than).sql();
+            let before = Timestamp::now().sql() - (Timestamp(0) + older_than).sql();
             let tx = db.transaction()?;
             let mut strays: Vec<_> = tx
                 .prepare_cached(
@@ -216,7 +216,7 @@ fn apply(db: &Connection, node: NodeId, ops: &[Op]) -> Result<()> {
          AND (shard IS NULL OR (SELECT node FROM shards WHERE id = shard) = ?)",
     )?;
     let mut checkpoint = db.prepare_cached("UPDATE shards SET checkpoint = ? WHERE id = ?")?;
-    let (node, now, null) = (node.sql(), Moment::now().sql(), None::<i64>);
+    let (node, now, null) = (node.sql(), Timestamp::now().sql(), None::<i64>);
     for op in ops {
         match op {
             // This store never goes back, so it has no holder wrong.

@@ -51,7 +51,7 @@ async fn the_log_and_the_history_tell_each_change(place: Place) {
         &store,
         Write {
             author: None,
-            at: Moment(2000),
+            at: Timestamp(2000),
             ..delete("a", a.etag)
         },
     )
@@ -67,7 +67,7 @@ async fn the_log_and_the_history_tell_each_change(place: Place) {
         previous,
         etag,
         size,
-        at: Moment(at),
+        at: Timestamp(at),
     };
     let log = [
         change(2, "b", None, b.etag, 5, 1000),
@@ -89,7 +89,7 @@ async fn the_log_and_the_history_tell_each_change(place: Place) {
         version: b.version,
         etag: b.etag.unwrap(),
         size: 5,
-        at: Moment(1000),
+        at: Timestamp(1000),
     };
     assert_eq!(
         other.list().await.unwrap(),
@@ -107,14 +107,14 @@ async fn the_log_and_the_history_tell_each_change(place: Place) {
                 etag: a.etag,
                 author,
                 size: 3,
-                at: Moment(1000)
+                at: Timestamp(1000)
             },
             Revision {
                 version: Version(3),
                 etag: None,
                 author: None,
                 size: 0,
-                at: Moment(2000)
+                at: Timestamp(2000)
             },
         ]
     );
@@ -343,16 +343,22 @@ async fn any_bytes_and_the_secret_survive_reopening(place: Place) {
 async fn a_body_is_kept_until_its_latest_expiry(place: Place) {
     let store = place.open().await;
     let keep = async |id, body: &'static str, until| {
-        store.keep_body([id; 16], body.into(), until).await.unwrap();
-        store.kept_body([id; 16]).await.unwrap()
+        store
+            .store_indirect_body([id; 16], body.into(), until)
+            .await
+            .unwrap();
+        store.indirect_body([id; 16]).await.unwrap()
     };
-    assert_eq!(keep(1, "one", Moment(1)).await, None);
-    assert_eq!(keep(1, "one", Moment(u64::MAX)).await.unwrap(), "one");
-    assert_eq!(keep(1, "one", Moment(1)).await.unwrap(), "one");
+    assert_eq!(keep(1, "one", Timestamp(1)).await, None);
+    assert_eq!(keep(1, "one", Timestamp(u64::MAX)).await.unwrap(), "one");
+    assert_eq!(keep(1, "one", Timestamp(1)).await.unwrap(), "one");
     // Had the expired body not been cleared away, its ID would still stand for it.
-    keep(2, "expired", Moment(1)).await;
-    keep(3, "", Moment(1)).await;
-    assert_eq!(keep(2, "two", Moment::now() + LONG).await.unwrap(), "two");
+    keep(2, "expired", Timestamp(1)).await;
+    keep(3, "", Timestamp(1)).await;
+    assert_eq!(
+        keep(2, "two", Timestamp::now() + LONG).await.unwrap(),
+        "two"
+    );
 }
 
 async fn a_full_queue_refuses_and_then_clears(place: Place) {

@@ -41,7 +41,7 @@ use tempfile::TempDir;
 
 use super::{settings::DatabaseUrl, *};
 use crate::{
-    moment::Moment,
+    util::time::Timestamp,
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
@@ -124,7 +124,7 @@ fn put(name: &str, expected: Option<ETag>, body: &str) -> Write {
         body: Some(Bytes::copy_from_slice(body.as_bytes())),
         claims: Vec::new(),
         author: "sip:o'neil@example.com".parse().ok(),
-        at: Moment(1000),
+        at: Timestamp(1000),
     }
 }
 

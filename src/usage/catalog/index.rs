@@ -7,8 +7,10 @@ use smallvec::SmallVec;
 
 use super::memberships::Memberships;
 use crate::{
-    identity::Identity,
-    usage::{Facts, Policy, group, organisation::OrganisationId, topic::Subject, ue::Masters},
+    sip::identity::Identity,
+    usage::{
+        DocumentSummary, Policy, group, organisation::OrganisationId, topic::Subject, ue::Masters,
+    },
     xcap::{
         Version,
         uri::{Area, DocumentKey, Place, encode},
@@ -37,13 +39,13 @@ pub(super) enum Shelf {
 pub(super) fn by_content(
     policy: &Policy,
     key: Place,
-    facts: Option<&Facts>,
+    summary: Option<&DocumentSummary>,
 ) -> Option<OrganisationId> {
-    match facts? {
-        Facts::Group(content) => group::organisation(policy, key, content),
-        Facts::Master(master) => master.organisation(policy, key),
-        Facts::UeInitConfig { domain } => policy.organisations.with_domain(domain),
-        Facts::ServiceConfig { .. } => None,
+    match summary? {
+        DocumentSummary::Group(content) => group::organisation(policy, key, content),
+        DocumentSummary::Master(master) => master.organisation(policy, key),
+        DocumentSummary::UeInitConfig { domain } => policy.organisations.with_domain(domain),
+        DocumentSummary::ServiceConfig { .. } => None,
     }
 }
 
@@ -51,7 +53,7 @@ pub(super) fn by_content(
 pub(super) fn shelves(
     policy: &Policy,
     key: &DocumentKey,
-    facts: Option<&Facts>,
+    summary: Option<&DocumentSummary>,
 ) -> SmallVec<[Shelf; 2]> {
     let (place, organisations) = (key.place(), &policy.organisations);
     let mut ids: SmallVec<[_; 2]> = match (place.area, place.rest.split_once('/')) {
@@ -62,7 +64,7 @@ pub(super) fn shelves(
             .collect(),
         _ => return [Shelf::Public].into_iter().collect(),
     };
-    ids.extend(by_content(policy, place, facts));
+    ids.extend(by_content(policy, place, summary));
     ids.into_iter().map(Shelf::Organisation).collect()
 }
 
@@ -76,29 +78,39 @@ fn under<'a>(
 
 impl Index {
     /// Leaves memberships alone, since an edit changes few of many.
-    pub(super) fn insert(&mut self, policy: &Policy, key: &DocumentKey, facts: Option<&Facts>) {
+    pub(super) fn insert(
+        &mut self,
+        policy: &Policy,
+        key: &DocumentKey,
+        summary: Option<&DocumentSummary>,
+    ) {
         self.keys.insert(key.clone());
-        for shelf in shelves(policy, key, facts) {
+        for shelf in shelves(policy, key, summary) {
             self.shelves.entry(shelf).or_default().insert(key.clone());
         }
-        if let Some(id) = group_id(facts) {
+        if let Some(id) = group_id(summary) {
             self.groups.insert(id, key.clone());
         }
-        if let Some(master) = facts.and_then(Facts::master) {
+        if let Some(master) = summary.and_then(DocumentSummary::master) {
             self.masters.insert(policy, key, master);
         }
     }
 
-    pub(super) fn remove(&mut self, policy: &Policy, key: &DocumentKey, facts: Option<&Facts>) {
+    pub(super) fn remove(
+        &mut self,
+        policy: &Policy,
+        key: &DocumentKey,
+        summary: Option<&DocumentSummary>,
+    ) {
         self.keys.remove(key);
-        for shelf in shelves(policy, key, facts) {
+        for shelf in shelves(policy, key, summary) {
             self.shelves.entry(shelf).or_default().remove(key);
         }
         // Another group holds the ID by now if the change that freed it was passed over.
-        if let Some(id) = group_id(facts).filter(|id| self.groups.get(id) == Some(key)) {
+        if let Some(id) = group_id(summary).filter(|id| self.groups.get(id) == Some(key)) {
             self.groups.remove(&id);
         }
-        if let Some(master) = facts.and_then(Facts::master) {
+        if let Some(master) = summary.and_then(DocumentSummary::master) {
             self.masters.remove(policy, key, master);
         }
     }
@@ -143,6 +155,6 @@ impl Index {
     }
 }
 
-fn group_id(facts: Option<&Facts>) -> Option<String> {
-    Some(encode(facts?.group()?.id.as_ref()?.as_str()).into_owned())
+fn group_id(summary: Option<&DocumentSummary>) -> Option<String> {
+    Some(encode(summary?.group()?.id.as_ref()?.as_str()).into_owned())
 }

@@ -3,8 +3,8 @@
 use super::{Catalog, index::Shelf};
 use crate::{
     usage::{
-        Caller, Seen, group,
-        organisation::Standing,
+        Caller, VisibleDocument, group,
+        organisation::Roles,
         scheme::Scheme,
         topic::{home_path, organisations_of},
     },
@@ -13,7 +13,7 @@ use crate::{
 
 impl Catalog {
     /// Each document once, in the order of their keys.
-    pub(crate) fn list(&self, collection: &Collection, caller: &Caller) -> Vec<Seen> {
+    pub(crate) fn list(&self, collection: &Collection, caller: &Caller) -> Vec<VisibleDocument> {
         let place = collection.place();
         let Some((scheme, who)) = self.policy.reader(place, caller) else {
             return Vec::new();
@@ -36,7 +36,7 @@ impl Catalog {
         collection: &Collection,
         key: &DocumentKey,
         caller: &Caller,
-    ) -> Option<Seen> {
+    ) -> Option<VisibleDocument> {
         let place = collection.place();
         let (scheme, who) = self.policy.reader(place, caller)?;
         if self.is_derived(collection) {
@@ -73,8 +73,8 @@ impl Catalog {
         scheme: &dyn Scheme,
         collection: Place,
         key: &DocumentKey,
-        who: Standing,
-    ) -> Option<Seen> {
+        who: Roles,
+    ) -> Option<VisibleDocument> {
         let mut name = scheme.name_in(self, collection, key, who)?;
         if collection
             .xui()
@@ -90,7 +90,7 @@ impl Catalog {
     }
 
     /// The keys under `prefix` that `who` might see, found without a walk through all the others.
-    fn candidates(&self, scheme: &dyn Scheme, prefix: &str, who: Standing) -> Vec<&DocumentKey> {
+    fn candidates(&self, scheme: &dyn Scheme, prefix: &str, who: Roles) -> Vec<&DocumentKey> {
         let place = Place::of(prefix);
         let auid = place.auid;
         if let Some(number) = place.xui().and_then(Xui::number) {

@@ -1,6 +1,6 @@
 //! Every stored document, in memory and mostly without its body, and who sees what of it.
 
-mod custody;
+mod history_access;
 mod index;
 mod listing;
 mod memberships;
@@ -12,11 +12,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 use foldhash::HashMap;
 
-pub(crate) use self::custody::Page;
+pub(crate) use self::history_access::Page;
 use self::index::Index;
-use super::{Caller, Facts, Policy, Seen, Topics, View, directory, group, ue};
+use super::{Caller, DocumentSummary, Policy, Topics, View, VisibleDocument, directory, group, ue};
 use crate::{
-    moment::Moment,
+    util::time::Timestamp,
     xcap::{
         ETag, Version,
         uri::{DocumentKey, DocumentName, Resource, XcapRoot},
@@ -38,8 +38,8 @@ pub(crate) struct Stored {
     pub(crate) etag: ETag,
     pub(crate) version: Version,
     pub(crate) size: u64,
-    pub(crate) at: Moment,
-    pub(crate) facts: Option<Arc<Facts>>,
+    pub(crate) at: Timestamp,
+    pub(crate) summary: Option<Arc<DocumentSummary>>,
 }
 
 #[derive(Clone, Debug)]
@@ -64,7 +64,7 @@ impl Catalog {
     }
 
     /// `None` for a document that is missing and for one that is not the caller's to read.
-    pub(crate) fn see(&self, name: &DocumentName, caller: &Caller) -> Option<Seen> {
+    pub(crate) fn see(&self, name: &DocumentName, caller: &Caller) -> Option<VisibleDocument> {
         let (scheme, who) = self.policy.reader(name.place(), caller)?;
         scheme.see(self, name, who)
     }
@@ -84,21 +84,26 @@ impl Catalog {
 
     /// Whether the caller, who saw the version `since` of what they now see, had the right to
     /// each version in between. If not, they may not be told the steps.
-    pub(crate) fn saw_throughout(&self, seen: &Seen, since: Version, caller: &Caller) -> bool {
+    pub(crate) fn could_read_since(
+        &self,
+        seen: &VisibleDocument,
+        since: Version,
+        caller: &Caller,
+    ) -> bool {
         let Some((key, entry)) = self.documents.get_key_value(&seen.source) else {
             return false;
         };
         let steady = entry.same_readers_after <= since;
-        match (entry.stored.facts.as_deref(), &seen.view) {
-            (Some(Facts::Group(_)), _) => (self.policy.approach(group::AUID, caller))
+        match (entry.stored.summary.as_deref(), &seen.view) {
+            (Some(DocumentSummary::Group(_)), _) => (self.policy.approach(group::AUID, caller))
                 .is_some_and(|(_, who)| group::read_throughout(self, key, who, since, steady)),
-            (Some(Facts::UeInitConfig { .. }), _) | (_, View::Ue(_)) => steady,
+            (Some(DocumentSummary::UeInitConfig { .. }), _) | (_, View::Ue(_)) => steady,
             _ => true,
         }
     }
 
     /// Whether the caller may still get a body that told them of this view, or of its removal.
-    pub(crate) fn may_learn(
+    pub(crate) fn may_fetch_indirect(
         &self,
         name: &DocumentName,
         view: Option<&View>,
@@ -107,7 +112,7 @@ impl Catalog {
         match (self.policy.reader(name.place(), caller), view) {
             (None, _) => false,
             (Some((_, who)), Some(view)) if name.place().auid == group::AUID => {
-                let covers = |now: Seen| now.view == View::Whole || now.view == *view;
+                let covers = |now: VisibleDocument| now.view == View::Whole || now.view == *view;
                 group::is_kept_by(&self.policy, name.place(), who)
                     || self.see(name, caller).is_some_and(covers)
             }
@@ -115,7 +120,7 @@ impl Catalog {
         }
     }
 
-    /// Whether [`Self::may_learn`] suffices only for the one whom the body was made for.
+    /// Whether [`Self::may_fetch_indirect`] suffices only for the one whom the body was made for.
     pub(crate) fn is_personal(&self, name: &DocumentName) -> bool {
         let place = name.place();
         let usage = self.policy.usage(place.auid);
@@ -123,7 +128,7 @@ impl Catalog {
     }
 
     /// A document that has no source, as it is now.
-    pub(crate) fn generate(&self, seen: &Seen) -> Option<(ETag, Bytes)> {
+    pub(crate) fn generate(&self, seen: &VisibleDocument) -> Option<(ETag, Bytes)> {
         match &seen.view {
             View::Capabilities => Some(self.policy.capabilities.clone()),
             View::Directory(identity, scopes) => {
@@ -148,18 +153,18 @@ impl Catalog {
         Some(self.documents.get_key_value(key)?.0)
     }
 
-    pub(super) fn facts(&self, key: &str) -> Option<&Facts> {
-        self.stored(key)?.facts.as_deref()
+    pub(super) fn summary(&self, key: &str) -> Option<&DocumentSummary> {
+        self.stored(key)?.summary.as_deref()
     }
 
     pub(super) fn master(&self, key: &DocumentKey) -> Option<&ue::Master> {
-        self.facts(key.as_str())?.master()
+        self.summary(key.as_str())?.master()
     }
 
     /// The stored document itself, under `name`.
-    pub(super) fn whole(&self, name: &DocumentName, key: &str) -> Option<Seen> {
+    pub(super) fn whole(&self, name: &DocumentName, key: &str) -> Option<VisibleDocument> {
         let (key, Entry { stored, .. }) = self.documents.get_key_value(key)?;
-        Some(Seen {
+        Some(VisibleDocument {
             name: name.clone(),
             source: key.clone(),
             view: View::Whole,
@@ -175,9 +180,9 @@ impl Catalog {
         key: &str,
         view: View,
         etag: ETag,
-    ) -> Option<Seen> {
+    ) -> Option<VisibleDocument> {
         let whole = self.whole(name, key)?;
-        Some(Seen {
+        Some(VisibleDocument {
             view,
             etag,
             ..whole

@@ -7,8 +7,8 @@ use std::{iter::successors, ops::Bound};
 
 use super::Catalog;
 use crate::{
-    identity::Identity,
-    usage::{Caller, Seen, View, organisation::Standing, topic::home_path},
+    sip::identity::Identity,
+    usage::{Caller, View, VisibleDocument, organisation::Roles, topic::home_path},
     xcap::uri::{DocumentKey, DocumentName, Place, encode},
 };
 
@@ -39,8 +39,8 @@ impl Catalog {
         &self,
         name: &DocumentName,
         key: &str,
-        who: Standing,
-    ) -> Option<Seen> {
+        who: Roles,
+    ) -> Option<VisibleDocument> {
         let place = Place::of(key);
         let number = place.xui()?.number()?;
         let scheme = self.policy.usage(place.auid)?.scheme;
@@ -51,7 +51,7 @@ impl Catalog {
             .filter_map(|home| self.key(&(home + place.rest)))
             .filter(|other| scheme.could_read(&self.policy, other.place(), who))
             .find_map(|other| scheme.see(self, &other.to_name(), who))?;
-        Some(Seen {
+        Some(VisibleDocument {
             name: name.clone(),
             ..seen
         })
@@ -63,7 +63,7 @@ impl Catalog {
         auid: &str,
         rest: &str,
         number: &Identity,
-        who: Standing,
+        who: Roles,
     ) -> Vec<&DocumentKey> {
         let mut keys = Vec::new();
         for home in self.homes_of_number(auid, number, who) {
@@ -73,7 +73,7 @@ impl Catalog {
     }
 
     /// Their paths, in the order in which they are looked into.
-    fn homes_of_number(&self, auid: &str, number: &Identity, who: Standing) -> Vec<String> {
+    fn homes_of_number(&self, auid: &str, number: &Identity, who: Roles) -> Vec<String> {
         let user = number.as_str().replacen("tel:", "sip:", 1);
         let at_any_host = format!("{auid}/users/{}@", encode(&user));
         let first_from = |start: &str| {

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     usage::{
-        Changed, Facts, Policy, Topic,
+        Changed, DocumentSummary, Policy, Topic,
         group::Members,
         topic::{self, Subject},
         ue,
@@ -33,8 +33,8 @@ pub(crate) struct Update {
     topics: Vec<Topic>,
 }
 
-fn facts(entry: &Option<Entry>) -> Option<&Facts> {
-    entry.as_ref()?.stored.facts.as_deref()
+fn summary(entry: &Option<Entry>) -> Option<&DocumentSummary> {
+    entry.as_ref()?.stored.summary.as_deref()
 }
 
 impl Catalog {
@@ -46,9 +46,9 @@ impl Catalog {
     ) -> Self {
         let mut index = Index::default();
         let entry = |(key, stored): (DocumentKey, Stored)| {
-            let facts = stored.facts.as_deref();
-            index.insert(&policy, &key, facts);
-            if let Some(group) = facts.and_then(Facts::group) {
+            let summary = stored.summary.as_deref();
+            index.insert(&policy, &key, summary);
+            if let Some(group) = summary.and_then(DocumentSummary::group) {
                 let members = [None, Some(&group.members)];
                 let update = index.memberships.plan(&key, members, None, stored.version);
                 index.memberships.apply(&key, &update);
@@ -90,7 +90,7 @@ impl Catalog {
         let adjoining = (before.as_ref()).filter(|entry| Some(entry.stored.etag) == previous);
         let turning_point = adjoining.map_or(version, |entry| entry.stored.version);
         let after = stored.map(|stored| {
-            let same_readers = |entry: &&Entry| match (&entry.stored.facts, &stored.facts) {
+            let same_readers = |entry: &&Entry| match (&entry.stored.summary, &stored.summary) {
                 (Some(old), Some(new)) => old.has_the_readers_of(new),
                 (old, new) => old.is_none() && new.is_none(),
             };
@@ -103,9 +103,9 @@ impl Catalog {
 
         let mut topics = Vec::from(topic::of_key(key));
         for entry in [&before, &after].into_iter().filter(|e| e.is_some()) {
-            self.add_topics(key, facts(entry), &mut topics);
+            self.add_topics(key, summary(entry), &mut topics);
         }
-        let members = [&before, &after].map(|entry| Some(&facts(entry)?.group()?.members));
+        let members = [&before, &after].map(|entry| Some(&summary(entry)?.group()?.members));
         let memberships = members.iter().any(Option::is_some).then(|| {
             let (nobody, mut changed) = (Members::default(), Vec::new());
             let [old, new] = members.map(|members| members.map_or(&nobody, |members| members));
@@ -130,27 +130,33 @@ impl Catalog {
     }
 
     /// The topics of those who may see one version of a document, but for a group's members.
-    fn add_topics(&self, key: &DocumentKey, facts: Option<&Facts>, topics: &mut Vec<Topic>) {
+    fn add_topics(
+        &self,
+        key: &DocumentKey,
+        summary: Option<&DocumentSummary>,
+        topics: &mut Vec<Topic>,
+    ) {
         let place = key.place();
-        for shelf in shelves(&self.policy, key, facts) {
+        for shelf in shelves(&self.policy, key, summary) {
             if let Shelf::Organisation(id) = shelf {
                 topics.push(Subject::Organisation(place.auid, id).topic());
             }
         }
-        if let Some(id) = facts.and_then(|facts| facts.group()?.id.as_ref()) {
+        if let Some(id) = summary.and_then(|summary| summary.group()?.id.as_ref()) {
             topics.push(Subject::Group(&encode(id.as_str())).topic());
         }
-        topics.extend(ue::topics_of(&self.policy, place, facts));
+        topics.extend(ue::topics_of(&self.policy, place, summary));
     }
 
     /// `update` must have been planned against the catalog as it is.
     pub(crate) fn apply(&mut self, update: &Update) {
         let key = &update.key;
         if self.documents.remove(key).is_some() {
-            self.index.remove(&self.policy, key, facts(&update.before));
+            self.index
+                .remove(&self.policy, key, summary(&update.before));
         }
         if let Some(entry) = &update.after {
-            self.index.insert(&self.policy, key, facts(&update.after));
+            self.index.insert(&self.policy, key, summary(&update.after));
             self.documents.insert(key.clone(), entry.clone());
         }
         if let Some(memberships) = &update.memberships {
@@ -167,7 +173,7 @@ impl Catalog {
 
 impl Update {
     /// Whether the document comes, goes, or may pass to another organisation.
-    pub(crate) fn alters_custody(&self) -> bool {
+    pub(crate) fn alters_history_access(&self) -> bool {
         let readers = |entry: &Option<Entry>| entry.as_ref().map(|e| e.same_readers_after);
         self.before.is_none()
             || self.after.is_none()

@@ -11,8 +11,8 @@ use super::{
     ruleset,
 };
 use crate::{
-    identity::Identity,
     rules::tree::attribute,
+    sip::identity::Identity,
     usage::{
         is_large,
         splice::{named, parts_without},

@@ -7,7 +7,7 @@ use std::{
 };
 
 use crate::{
-    identity::Identity,
+    sip::identity::Identity,
     usage::{Topic, topic::Subject},
     xcap::ETag,
 };

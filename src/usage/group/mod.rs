@@ -13,15 +13,16 @@ use smallvec::smallvec;
 
 pub(super) use self::{content::Group, members::Members, state::differs_only_in_state};
 use super::{
-    Catalog, Claim, Denied, Facts, Grant, Policy, Scopes, Seen, Topics, Usage, View,
-    grant::{Domains, require_user},
-    organisation::{OrganisationId, Standing},
+    Catalog, Denied, DocumentSummary, Policy, Scopes, Topics, UniqueName, Usage, View,
+    VisibleDocument, WritePermit,
+    organisation::{OrganisationId, Roles},
     scheme::Scheme,
     topic::{self, Subject},
+    write_permit::{Domains, require_user},
 };
 use crate::{
-    identity::Identity,
     rules::Rules,
+    sip::identity::Identity,
     xcap::{
         Version,
         error::{Conflict, ConflictKind, Exists},
@@ -69,27 +70,27 @@ fn key_of<'a>(catalog: &'a Catalog, place: Place<'a>) -> Option<&'a str> {
 /// several, and then the group's ID decides.
 pub(super) fn organisation(policy: &Policy, key: Place, group: &Group) -> Option<OrganisationId> {
     let organisations = &policy.organisations;
-    let by_id = (group.id.as_ref()).and_then(|id| organisations.standing(id).home);
+    let by_id = (group.id.as_ref()).and_then(|id| organisations.roles(id).home);
     organisations.ask_owner(key.xui()?, |owner| {
         (by_id.filter(|_| owner.administers(by_id))).or_else(|| owner.keeps_for().next())
     })
 }
 
 /// Whether this lies in a home where `who` has all rights.
-pub(super) fn is_kept_by(policy: &Policy, place: Place, who: Standing) -> bool {
+pub(super) fn is_kept_by(policy: &Policy, place: Place, who: Roles) -> bool {
     (place.xui()).is_some_and(|xui| policy.organisations.keeps(who, xui))
 }
 
-fn is_staff(catalog: &Catalog, key: &str, who: Standing) -> bool {
+fn is_staff(catalog: &Catalog, key: &str, who: Roles) -> bool {
     (who.is_administrator() || !who.served.is_empty())
-        && (catalog.facts(key).and_then(Facts::group)).is_some_and(|group| {
+        && (catalog.summary(key).and_then(DocumentSummary::group)).is_some_and(|group| {
             who.is_staff_of(organisation(catalog.policy(), Place::of(key), group))
         })
 }
 
 /// The spelling of `who` that a group lists.
-fn listed_as(catalog: &Catalog, key: &str, who: Standing) -> Option<Identity> {
-    let group = catalog.facts(key)?.group()?;
+fn listed_as(catalog: &Catalog, key: &str, who: Roles) -> Option<Identity> {
+    let group = catalog.summary(key)?.group()?;
     let mut spellings = who.identity.cloned().into_iter().chain(who.as_tel());
     spellings.find(|spelling| group.member(spelling).is_some())
 }
@@ -98,7 +99,7 @@ fn listed_as(catalog: &Catalog, key: &str, who: Standing) -> Option<Identity> {
 pub(super) fn read_throughout(
     catalog: &Catalog,
     key: &DocumentKey,
-    who: Standing,
+    who: Roles,
     since: Version,
     same_organisation: bool,
 ) -> bool {
@@ -117,9 +118,9 @@ pub(super) fn read_throughout(
 /// A group's ID is unique over all organisations.
 pub(super) fn claim(
     policy: &Policy,
-    grant: &Grant,
+    grant: &WritePermit,
     document: &Document,
-) -> Result<Option<Claim>, Conflict> {
+) -> Result<Option<UniqueName>, Conflict> {
     let id = content::id_of(document);
     if grant.group_id.is_some() && grant.group_id != id {
         let phrase = "the group's ID differs from the one in the URI";
@@ -141,7 +142,7 @@ pub(super) fn claim(
     if is_foreign && grant.stored_group_id.as_ref() != Some(&id) {
         return Err(refusal("the group's ID is another organisation's"));
     }
-    Ok(Some(Claim {
+    Ok(Some(UniqueName {
         name: format!("group {id}"),
         if_taken: refusal("another group has this ID"),
     }))
@@ -154,7 +155,7 @@ fn is_foreign(policy: &Policy, own: &Domains, id: &Identity) -> bool {
     };
     let organisations = &policy.organisations;
     let by_domain = || organisations.with_domain(id.host()?);
-    (organisations.standing(id).home.or_else(by_domain)).is_some_and(|org| !own.contains(&org))
+    (organisations.roles(id).home.or_else(by_domain)).is_some_and(|org| !own.contains(&org))
 }
 
 /// Free because it is random: the next free number would tell which others are taken.
@@ -178,18 +179,18 @@ struct Groups;
 
 impl Scheme for Groups {
     /// Anybody may be made a member of any group.
-    fn could_read(&self, _: &Policy, _: Place, who: Standing) -> bool {
+    fn could_read(&self, _: &Policy, _: Place, who: Roles) -> bool {
         who.identity.is_some()
     }
 
-    fn write(&self, catalog: &Catalog, place: Place, who: Standing) -> Result<Grant, Denied> {
+    fn write(&self, catalog: &Catalog, place: Place, who: Roles) -> Result<WritePermit, Denied> {
         let policy = catalog.policy();
         let key = key_of(catalog, place);
-        let group = key.and_then(|key| catalog.facts(key)?.group());
-        let grant = |key| Grant {
+        let group = key.and_then(|key| catalog.summary(key)?.group());
+        let grant = |key| WritePermit {
             group_id: id_segment(place).and_then(|_| group?.id.clone()),
             stored_group_id: group.and_then(|group| group.id.clone()),
-            ..Grant::to(key).within(match who.is_administrator() {
+            ..WritePermit::to(key).within(match who.is_administrator() {
                 true => Domains::Any,
                 false => Domains::Of(who.home.iter().chain(who.served).copied().collect()),
             })
@@ -207,7 +208,7 @@ impl Scheme for Groups {
                 require_user(place, who)?;
                 Ok(grant(key).flat(catalog, Place::of(key)))
             }
-            Some(key) if serves(key) => Ok(Grant {
+            Some(key) if serves(key) => Ok(WritePermit {
                 only_group_state: true,
                 ..grant(key)
             }),
@@ -229,7 +230,7 @@ impl Scheme for Groups {
         }
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
+    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Roles) -> Option<VisibleDocument> {
         let key = key_of(catalog, name.place())?;
         if let Some(seen) = catalog.in_other_home(name, key, who) {
             return Some(seen);
@@ -238,7 +239,7 @@ impl Scheme for Groups {
             return catalog.whole(name, key);
         }
         let identity = listed_as(catalog, key, who)?;
-        let member = catalog.facts(key)?.group()?.member(&identity)?;
+        let member = catalog.summary(key)?.group()?.member(&identity)?;
         match member.reads_list {
             true => catalog.whole(name, key),
             false => catalog.viewed(name, key, View::Member(identity), member.etag),
@@ -250,7 +251,7 @@ impl Scheme for Groups {
         catalog: &Catalog,
         collection: Place,
         key: &DocumentKey,
-        who: Standing,
+        who: Roles,
     ) -> Option<DocumentName> {
         let directory = match collection.area {
             Area::Global if collection.is_nested() => collection.rest,
@@ -258,12 +259,12 @@ impl Scheme for Groups {
             Area::Usage if !is_kept_by(catalog.policy(), key.place(), who) => BY_ID,
             _ => return Some(key.to_name()),
         };
-        let id = catalog.facts(key.as_str())?.group()?.id.as_ref()?;
+        let id = catalog.summary(key.as_str())?.group()?.id.as_ref()?;
         let name = format!("{AUID}/global/{directory}{}", encode(id.as_str()));
         Some(DocumentName::from_canonical(&name))
     }
 
-    fn topics(&self, policy: &Policy, place: Place, who: Standing) -> Topics {
+    fn topics(&self, policy: &Policy, place: Place, who: Roles) -> Topics {
         if let Some(id) = normal_id(place) {
             return smallvec![Subject::Group(&id).topic()];
         }

@@ -6,9 +6,9 @@ use foldhash::{HashMap, HashSet};
 use roxmltree::Node;
 
 use crate::{
-    identity::Identity,
     rules::namespace::{COMMON_POLICY, GROUP_INFO, LIST_SERVICE},
     rules::tree::{attribute, text, trim},
+    sip::identity::Identity,
 };
 
 const OMA_POLICY: &str = "urn:oma:xml:xdm:common-policy";

@@ -106,7 +106,7 @@ fn steps_are_withheld_from_one_who_lacked_the_right_in_between() {
     let all = ["<is-list-member/>"];
     let may_follow = |world: &World, member, since| {
         let seen = world.catalog.see(&name(BY_ID), &caller(member)).unwrap();
-        (world.catalog).saw_throughout(&seen, Version(since), &caller(member))
+        (world.catalog).could_read_since(&seen, Version(since), &caller(member))
     };
     world.put(KEY, &group(ID, &[ANN, BEN], &all, ""));
     world.put(KEY, &group(ID, &[ANN, AXEL], &all, ""));

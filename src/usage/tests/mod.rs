@@ -12,7 +12,7 @@ use foldhash::HashMap;
 
 use super::*;
 use crate::{
-    moment::Moment,
+    util::time::Timestamp,
     xcap::{
         ETag, Version,
         uri::{DocumentKey, DocumentName, Resource},
@@ -92,9 +92,9 @@ impl World {
             etag: ETag(version.0),
             version,
             size: body.len() as u64,
-            at: Moment(version.0 * 1000),
-            facts: Facts::are_needed(key)
-                .then(|| Arc::new(Facts::read(key, body, &Limits::default()).unwrap())),
+            at: Timestamp(version.0 * 1000),
+            summary: DocumentSummary::is_needed(key)
+                .then(|| Arc::new(DocumentSummary::read(key, body, &Limits::default()).unwrap())),
         });
         let previous = self.catalog.stored(key.as_str()).map(|stored| stored.etag);
         let update = self.catalog.plan(version, key, previous, stored);
@@ -113,11 +113,11 @@ impl World {
         self.change(&name(key).to_key(), Some(xml))
     }
 
-    fn text(&self, seen: &Seen) -> String {
+    fn text(&self, seen: &VisibleDocument) -> String {
         let bytes = match &seen.view {
             View::Whole => self.bodies[&seen.source].clone(),
             view => {
-                let stored = self.catalog.facts(seen.source.as_str());
+                let stored = self.catalog.summary(seen.source.as_str());
                 let made = (self.catalog.generate(seen))
                     .or_else(|| stored?.view(view, &self.bodies[&seen.source]));
                 let (etag, bytes) = made.unwrap();

@@ -14,7 +14,7 @@ fn a_user_belongs_to_who_names_them_then_to_their_host_then_to_the_longest_patte
         ("tel:+1", None),
     ] {
         let identity = user.parse().unwrap();
-        let home = policy.organisations.standing(&identity).home;
+        let home = policy.organisations.roles(&identity).home;
         let directory = home.map(|id| policy.organisations.get(id).directory.as_str());
         assert_eq!(directory, expected, "{user}");
     }
@@ -110,5 +110,5 @@ fn the_home_of_one_who_administers_more_is_closed_to_one_who_administers_less() 
 
 #[test]
 fn what_a_subscription_remembers_of_a_document_stays_small() {
-    assert!(size_of::<Seen>() <= 72);
+    assert!(size_of::<VisibleDocument>() <= 72);
 }

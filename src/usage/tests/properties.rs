@@ -139,7 +139,7 @@ fn content(rng: &mut Rng, world: &World, key: &DocumentKey) -> Option<String> {
 /// All but the version, which may move unseen.
 type Sight = Vec<(DocumentName, DocumentKey, View, ETag)>;
 
-fn look(catalog: &Catalog, resource: &Resource, caller: &Caller) -> Vec<Seen> {
+fn look(catalog: &Catalog, resource: &Resource, caller: &Caller) -> Vec<VisibleDocument> {
     match resource {
         Resource::Collection(collection) => catalog.list(collection, caller),
         Resource::Document(name) | Resource::Node(name, _) => {
@@ -148,12 +148,12 @@ fn look(catalog: &Catalog, resource: &Resource, caller: &Caller) -> Vec<Seen> {
     }
 }
 
-fn sight(seen: Vec<Seen>) -> Sight {
+fn sight(seen: Vec<VisibleDocument>) -> Sight {
     (seen.into_iter().map(|s| (s.name, s.source, s.view, s.etag))).collect()
 }
 
 /// Checks that `list`, `listed` and `see` give one answer.
-fn check_agreement(world: &World, resource: &Resource, caller: &Caller, found: &[Seen]) {
+fn check_agreement(world: &World, resource: &Resource, caller: &Caller, found: &[VisibleDocument]) {
     let catalog = &world.catalog;
     assert!(found.is_empty() || catalog.could_ever_read(resource, caller));
     let Resource::Collection(collection) = resource else {

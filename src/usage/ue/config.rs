@@ -10,12 +10,12 @@ use super::{
 use crate::{
     rules::Rules,
     usage::{
-        Catalog, Denied, Grant, Policy, Seen, Topics, Usage,
-        grant::{Domains, invalid_xui, only_in_homes},
-        organisation::{OrganisationId, Standing},
+        Catalog, Denied, Policy, Topics, Usage, VisibleDocument, WritePermit,
+        organisation::{OrganisationId, Roles},
         scheme::Scheme,
         topic::{self, Subject, home_path},
         user_profile,
+        write_permit::{Domains, invalid_xui, only_in_homes},
     },
     xcap::uri::{DocumentName, Place, encode},
 };
@@ -42,9 +42,9 @@ enum Meaning {
     OfUe(UeId, String, Option<OrganisationId>),
 }
 
-fn meaning(policy: &Policy, place: Place, who: Standing) -> Option<Meaning> {
+fn meaning(policy: &Policy, place: Place, who: Roles) -> Option<Meaning> {
     let xui = place.xui().filter(|_| !place.is_nested())?;
-    let of_ue = |ue: UeId, home: &str, user: Standing| {
+    let of_ue = |ue: UeId, home: &str, user: Roles| {
         let key = format!("{home}{}", encode(ue.as_str()));
         Some(Meaning::OfUe(ue, key, user.home))
     };
@@ -65,7 +65,7 @@ fn meaning(policy: &Policy, place: Place, who: Standing) -> Option<Meaning> {
 struct UeConfig;
 
 impl Scheme for UeConfig {
-    fn could_read(&self, policy: &Policy, place: Place, who: Standing) -> bool {
+    fn could_read(&self, policy: &Policy, place: Place, who: Roles) -> bool {
         let keeps = || (place.xui()).is_some_and(|xui| policy.organisations.keeps(who, xui));
         if directory_of(place).is_some() {
             return who.takes_part();
@@ -77,7 +77,7 @@ impl Scheme for UeConfig {
         }
     }
 
-    fn write(&self, catalog: &Catalog, place: Place, who: Standing) -> Result<Grant, Denied> {
+    fn write(&self, catalog: &Catalog, place: Place, who: Roles) -> Result<WritePermit, Denied> {
         let organisations = &catalog.policy().organisations;
         let Some(xui) = place.xui() else {
             return only_in_homes(place, who);
@@ -85,22 +85,25 @@ impl Scheme for UeConfig {
         let grant = match meaning(catalog.policy(), place, who) {
             _ if directory_of(place).is_some() => who.is_administrator().then(|| {
                 let detail = "a UE configuration is stored in its user's directory";
-                Grant::to(place.path).unfit(invalid_xui(detail))
+                WritePermit::to(place.path).unfit(invalid_xui(detail))
             }),
             Some(Meaning::Master) => organisations.keeps(who, xui).then(|| {
-                Grant::to(place.path).within(organisations.ask_owner(xui, Domains::administered_by))
+                WritePermit::to(place.path)
+                    .within(organisations.ask_owner(xui, Domains::administered_by))
             }),
             Some(Meaning::OfUe(_, key, id)) => who.administers(id).then(|| {
-                Grant::to(&key).within(id.map_or(Domains::Any, |id| Domains::Of(vec![id])))
+                WritePermit::to(&key).within(id.map_or(Domains::Any, |id| Domains::Of(vec![id])))
             }),
-            None => (who.is_administrator()).then(|| Grant::to(place.path).flat(catalog, place)),
+            None => {
+                (who.is_administrator()).then(|| WritePermit::to(place.path).flat(catalog, place))
+            }
         };
         grant.ok_or(Denied::Forbidden(
             "only the organisation's administrators write a UE configuration",
         ))
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
+    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Roles) -> Option<VisibleDocument> {
         let place = name.place();
         let stored = |key: &str| {
             (catalog.whole(name, key)).or_else(|| catalog.in_other_home(name, key, who))
@@ -120,11 +123,11 @@ impl Scheme for UeConfig {
         directory_of(collection).is_some()
     }
 
-    fn derived_name(&self, collection: Place, _: Standing) -> Option<DocumentName> {
+    fn derived_name(&self, collection: Place, _: Roles) -> Option<DocumentName> {
         name_in_directory(collection)
     }
 
-    fn topics(&self, policy: &Policy, place: Place, who: Standing) -> Topics {
+    fn topics(&self, policy: &Policy, place: Place, who: Roles) -> Topics {
         match meaning(policy, place, who) {
             Some(Meaning::OfUe(ue, _, id)) => smallvec![
                 Subject::Ue(AUID, &ue).topic(),

@@ -10,11 +10,11 @@ use super::{
 use crate::{
     rules::Rules,
     usage::{
-        Catalog, Denied, Facts, Grant, Policy, Seen, Topics, Usage,
-        grant::{Domains, invalid_xui, only_in_homes},
-        organisation::{OrganisationId, Standing},
+        Catalog, Denied, DocumentSummary, Policy, Topics, Usage, VisibleDocument, WritePermit,
+        organisation::{OrganisationId, Roles},
         scheme::Scheme,
         topic::{self, Subject},
+        write_permit::{Domains, invalid_xui, only_in_homes},
     },
     xcap::uri::{DocumentKey, DocumentName, Place, encode},
 };
@@ -38,23 +38,25 @@ fn key(ue: &UeId) -> String {
 
 /// Of a UE's stored document, by its `domain`.
 fn organisation(catalog: &Catalog, key: &str) -> Option<OrganisationId> {
-    match catalog.facts(key)? {
-        Facts::UeInitConfig { domain } => catalog.policy().organisations.with_domain(domain),
+    match catalog.summary(key)? {
+        DocumentSummary::UeInitConfig { domain } => {
+            catalog.policy().organisations.with_domain(domain)
+        }
         _ => None,
     }
 }
 
 /// Whose masters are tried first, once the caller has logged in.
-fn own_organisation(who: Standing) -> Option<OrganisationId> {
+fn own_organisation(who: Roles) -> Option<OrganisationId> {
     (who.home).or_else(|| topic::organisations_of(who, false).next())
 }
 
-fn reads_any(policy: &Policy, who: Standing) -> bool {
+fn reads_any(policy: &Policy, who: Roles) -> bool {
     policy.init_config_before_login || who.is_administrator_of_all
 }
 
 /// An administrator's own home, or one that they oversee.
-fn keeps_masters(policy: &Policy, place: Place, who: Standing) -> bool {
+fn keeps_masters(policy: &Policy, place: Place, who: Roles) -> bool {
     who.is_administrator() && (place.xui()).is_none_or(|xui| policy.organisations.keeps(who, xui))
 }
 
@@ -62,7 +64,7 @@ fn keeps_masters(policy: &Policy, place: Place, who: Standing) -> bool {
 struct UeInitConfig;
 
 impl Scheme for UeInitConfig {
-    fn could_read(&self, policy: &Policy, place: Place, who: Standing) -> bool {
+    fn could_read(&self, policy: &Policy, place: Place, who: Roles) -> bool {
         if addressed(place).is_some() {
             policy.init_config_before_login || who.takes_part()
         } else if directory_of(place).is_some() {
@@ -72,13 +74,13 @@ impl Scheme for UeInitConfig {
         }
     }
 
-    fn write(&self, catalog: &Catalog, place: Place, who: Standing) -> Result<Grant, Denied> {
+    fn write(&self, catalog: &Catalog, place: Place, who: Roles) -> Result<WritePermit, Denied> {
         let policy = catalog.policy();
         let Some(xui) = place.xui() else {
             return only_in_homes(place, who);
         };
         let misplaced = || {
-            Grant::to(place.path).unfit(invalid_xui(
+            WritePermit::to(place.path).unfit(invalid_xui(
                 "a UE's document is users/sip:<UE ID>/<UE ID>, and a master lies in the \
                  directory of an administrator",
             ))
@@ -90,14 +92,14 @@ impl Scheme for UeInitConfig {
             Some(key) => {
                 let is_free = catalog.stored(&key).is_none();
                 (is_free || who.administers(organisation(catalog, &key)))
-                    .then(|| Grant::to(&key).within(Domains::administered_by(who)))
+                    .then(|| WritePermit::to(&key).within(Domains::administered_by(who)))
             }
             None if directory_of(place).is_some() => Some(misplaced()),
             None => keeps_masters(policy, place, who).then(|| {
                 policy
                     .organisations
                     .ask_owner(xui, |owner| match owner.is_administrator() {
-                        true => Grant::to(place.path)
+                        true => WritePermit::to(place.path)
                             .within(Domains::administered_by(owner))
                             .flat(catalog, place),
                         false => misplaced(),
@@ -109,13 +111,16 @@ impl Scheme for UeInitConfig {
         ))
     }
 
-    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Standing) -> Option<Seen> {
+    fn see(&self, catalog: &Catalog, name: &DocumentName, who: Roles) -> Option<VisibleDocument> {
         let (policy, place) = (catalog.policy(), name.place());
         let Some(ue) = addressed(place) else {
             return catalog.whole(name, place.path);
         };
         let (key, reads_any) = (key(&ue), reads_any(policy, who));
-        let is_own = matches!(catalog.facts(&key), Some(Facts::UeInitConfig { .. }));
+        let is_own = matches!(
+            catalog.summary(&key),
+            Some(DocumentSummary::UeInitConfig { .. })
+        );
         if is_own && (reads_any || who.belongs_to(organisation(catalog, &key))) {
             return catalog.whole(name, &key);
         }
@@ -130,7 +135,7 @@ impl Scheme for UeInitConfig {
         catalog: &Catalog,
         _: Place,
         key: &DocumentKey,
-        who: Standing,
+        who: Roles,
     ) -> Option<DocumentName> {
         let is_master = directory_of(key.place()).is_none();
         (is_master || who.is_staff_of(organisation(catalog, key.as_str()))).then(|| key.to_name())
@@ -140,11 +145,11 @@ impl Scheme for UeInitConfig {
         directory_of(collection).is_some()
     }
 
-    fn derived_name(&self, collection: Place, _: Standing) -> Option<DocumentName> {
+    fn derived_name(&self, collection: Place, _: Roles) -> Option<DocumentName> {
         name_in_directory(collection)
     }
 
-    fn topics(&self, policy: &Policy, place: Place, who: Standing) -> Topics {
+    fn topics(&self, policy: &Policy, place: Place, who: Roles) -> Topics {
         let Some(ue) = addressed(place) else {
             return topic::of_stored(place.path, who, false);
         };

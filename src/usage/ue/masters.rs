@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::{Master, UeId, init};
 use crate::{
-    usage::{Catalog, Policy, Seen, View, organisation::OrganisationId},
+    usage::{Catalog, Policy, View, VisibleDocument, organisation::OrganisationId},
     xcap::uri::{DocumentKey, DocumentName, Place},
 };
 
@@ -71,7 +71,7 @@ pub(super) fn generate(
     name: &DocumentName,
     ue: UeId,
     among: Among,
-) -> Option<Seen> {
+) -> Option<VisibleDocument> {
     let (preferred, only_preferred) = match among {
         Among::Own(id) => (Some(id), true),
         Among::All(default) => (default, false),

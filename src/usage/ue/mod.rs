@@ -10,7 +10,7 @@ pub(crate) use id::UeId;
 pub(super) use master::Master;
 pub(super) use masters::Masters;
 
-use super::{Facts, Policy, Topic, topic::Subject};
+use super::{DocumentSummary, Policy, Topic, topic::Subject};
 use crate::xcap::uri::{DocumentName, Place, decode, encode};
 
 /// The UE whose directory this lies in, if the XUI is no user's.
@@ -38,13 +38,17 @@ fn name_in_directory(collection: Place) -> Option<DocumentName> {
 }
 
 /// What a change to a document touches for the UEs that get it, or one made from it.
-pub(super) fn topics_of(policy: &Policy, key: Place, facts: Option<&Facts>) -> Vec<Topic> {
+pub(super) fn topics_of(
+    policy: &Policy,
+    key: Place,
+    summary: Option<&DocumentSummary>,
+) -> Vec<Topic> {
     let auid = key.auid;
     if auid != init::AUID && auid != config::AUID {
         return Vec::new();
     }
     let mut topics = vec![Subject::Ue(auid, &file_of(key)).topic()];
-    if let Some(master) = facts.and_then(Facts::master)
+    if let Some(master) = summary.and_then(DocumentSummary::master)
         && let Some(id) = master.organisation(policy, key)
     {
         let selection = &master.selection;

@@ -12,7 +12,7 @@ use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 pub(crate) use file::{FileLayout, fit_file_name, is_shortened};
 pub(crate) use name::{Auid, Collection, DocumentKey, DocumentName};
@@ -60,7 +60,7 @@ impl Resource {
         if relative.len() > MAX_URI {
             return Err(UriError::TooLong);
         }
-        let (path, query) = match relative.cut(b'?') {
+        let (path, query) = match relative.split_ascii(b'?') {
             Some((path, query)) => (path, Some(query)),
             None => (relative, None),
         };

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::decode;
-use crate::{cut::Cut, identity::Identity};
+use crate::{sip::identity::Identity, util::split_ascii::SplitAscii};
 
 /// A document's or a collection's path, taken apart. Every part is still percent-encoded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::UriError;
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 /// All but `pchar` (RFC 3986 §3.3). `&` and `'` are escaped too, so that a name reads the same
 /// in an XML attribute, where real clients search for it as text.
@@ -33,7 +33,7 @@ pub(crate) fn encode(text: &str) -> Cow<'_, str> {
 
 /// The text of a segment of a name.
 pub(crate) fn decode(segment: &str) -> Cow<'_, str> {
-    if segment.cut(b'%').is_some() {
+    if segment.split_ascii(b'%').is_some() {
         percent_decode_str(segment).decode_utf8_lossy()
     } else {
         Cow::Borrowed(segment)
@@ -46,7 +46,7 @@ pub(super) fn read(segment: &str) -> Result<Cow<'_, str>, UriError> {
         let digits = after.as_bytes().get(..2);
         digits.is_some_and(|digits| digits.iter().all(u8::is_ascii_hexdigit))
     };
-    let text = match segment.cut(b'%') {
+    let text = match segment.split_ascii(b'%') {
         None => Cow::Borrowed(segment),
         Some((_, escapes)) if escapes.split('%').all(starts_with_hex) => {
             percent_decode_str(segment)

@@ -11,16 +11,16 @@ use bytes::Bytes;
 use super::Subscription;
 use crate::{
     client::{Credentials, Error, credentials::Challenged},
-    moment::Moment,
     sip::{
         dialog::{Dialog, DialogParts},
-        flow::{Flow, Link, Ticket, Transmit, Transport},
+        flow::{BranchId, Flow, Link, Transmit, Transport},
         header::{Address, Name, Via, seconds},
         message::{Fields, Message, StartLine},
         status::Status,
         transaction::{ClientTimers, Expiry, LIFETIME},
         writer::Writer,
     },
+    util::time::Timestamp,
 };
 
 pub(super) enum Output {
@@ -62,9 +62,9 @@ pub(super) struct Session {
     expires: u32,
     challenged: Challenged,
     pending: Option<Pending>,
-    refresh_at: Option<Moment>,
+    refresh_at: Option<Timestamp>,
     /// Timer N, while the NOTIFY that answers a SUBSCRIBE is awaited.
-    notify_by: Option<Moment>,
+    notify_by: Option<Timestamp>,
     /// A NOTIFY overtook the answer to a refresh, so the next may still be the full state.
     crossed: bool,
     pub(super) outputs: Vec<Output>,
@@ -123,30 +123,30 @@ impl Session {
     }
 
     /// Subscribes, or refreshes, which also tells the notifier of a new way to us.
-    pub(super) fn subscribe(&mut self, flow: Flow, now: Moment) {
+    pub(super) fn subscribe(&mut self, flow: Flow, now: Timestamp) {
         self.flow = flow;
         self.send(0, now);
     }
 
     /// Asks for the full state again, no later than `at`.
-    pub(super) fn refresh_by(&mut self, at: Moment) {
+    pub(super) fn refresh_by(&mut self, at: Timestamp) {
         self.refresh_at = Some(self.refresh_at.map_or(at, |planned| planned.min(at)));
     }
 
-    pub(super) fn unsubscribe(&mut self, now: Moment) {
+    pub(super) fn unsubscribe(&mut self, now: Timestamp) {
         self.expires = 0;
         self.send(0, now);
     }
 
-    pub(super) fn deadline(&self) -> Option<Moment> {
+    pub(super) fn deadline(&self) -> Option<Timestamp> {
         match &self.pending {
             Some(pending) => Some(pending.timers.deadline()),
             None => self.refresh_at.into_iter().chain(self.notify_by).min(),
         }
     }
 
-    pub(super) fn tick(&mut self, now: Moment) {
-        let is_due = |at: Option<Moment>| at.is_some_and(|at| at <= now);
+    pub(super) fn tick(&mut self, now: Timestamp) {
+        let is_due = |at: Option<Timestamp>| at.is_some_and(|at| at <= now);
         let silence = match &mut self.pending {
             Some(pending) => match pending.timers.expire(now) {
                 Some(Expiry::Retransmit) => {
@@ -163,7 +163,7 @@ impl Session {
         self.end(Ending::Lost(error, Duration::ZERO));
     }
 
-    pub(super) fn receive(&mut self, bytes: &[u8], flow: &Flow, now: Moment) {
+    pub(super) fn receive(&mut self, bytes: &[u8], flow: &Flow, now: Timestamp) {
         match Message::parse(bytes) {
             Some(Message {
                 start: StartLine::Response(status),
@@ -175,11 +175,11 @@ impl Session {
         }
     }
 
-    fn send(&mut self, attempts: u8, now: Moment) {
+    fn send(&mut self, attempts: u8, now: Timestamp) {
         self.cseq += 1;
         let (dialog, flow) = (self.dialog.parts(), &self.flow);
         let is_refresh = dialog.remote_tag().is_some();
-        let ticket = Ticket {
+        let branch_id = BranchId {
             owner: self.cseq,
             secret: fastrand::u64(..),
         };
@@ -190,7 +190,7 @@ impl Session {
                 flow.transport.in_via(),
                 flow.local
             ));
-            ticket.write_branch(via);
+            branch_id.write_branch(via);
         });
         head.field("Contact", &self.contact())
             .field(
@@ -227,7 +227,7 @@ impl Session {
             link: flow.connection.clone().map_or(datagram, Link::Connection),
             head: head.finish(body.len()),
             body,
-            ticket: Some(ticket),
+            branch_id: Some(branch_id),
         };
         self.outputs.push(Output::Send(request.clone()));
         (self.refresh_at, self.notify_by) = (None, Some(now + LIFETIME));
@@ -247,12 +247,12 @@ impl Session {
         }
     }
 
-    fn on_response(&mut self, status: Status, fields: &Fields, now: Moment) {
+    fn on_response(&mut self, status: Status, fields: &Fields, now: Timestamp) {
         let via = fields.values(Name::Via).next().and_then(Via::parse);
-        let ticket = via.and_then(|via| Ticket::from_branch(via.branch()?));
+        let branch_id = via.and_then(|via| BranchId::from_branch(via.branch()?));
         let Some(mut pending) = self
             .pending
-            .take_if(|pending| pending.request.ticket == ticket)
+            .take_if(|pending| pending.request.branch_id == branch_id)
         else {
             return;
         };
@@ -317,7 +317,7 @@ impl Session {
     }
 
     /// Plans the refresh early enough for it to time out, and be tried anew, before the end.
-    fn lasts(&mut self, seconds: u32, now: Moment) {
+    fn lasts(&mut self, seconds: u32, now: Timestamp) {
         if self.expires > 0 {
             let left = Duration::from_secs(seconds.max(1).into());
             self.refresh_by(now + (left / 2).max(left.saturating_sub(2 * LIFETIME)));

@@ -5,7 +5,6 @@ use std::time::Duration;
 use super::{Ending, Notify, Output, Session};
 use crate::{
     client::Error,
-    moment::Moment,
     sip::{
         flow::Flow,
         header::{Keyword, Name, seconds},
@@ -14,10 +13,11 @@ use crate::{
         response::{Refusal, Responder},
         status::Status,
     },
+    util::time::Timestamp,
 };
 
 impl Session {
-    pub(super) fn on_request(&mut self, message: &Message, flow: &Flow, now: Moment) {
+    pub(super) fn on_request(&mut self, message: &Message, flow: &Flow, now: Timestamp) {
         let is_ack = matches!(message.start, StartLine::Request { method: "ACK", .. });
         let Some(responder) = Responder::new(&message.fields, flow).filter(|_| !is_ack) else {
             return;

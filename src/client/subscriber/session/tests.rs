@@ -4,7 +4,7 @@ use crate::client::DigestUser;
 /// A session with a scripted notifier, in virtual time.
 struct Script {
     session: Session,
-    now: Moment,
+    now: Timestamp,
     /// The last SUBSCRIBE.
     request: String,
 }
@@ -30,7 +30,7 @@ impl Script {
         };
         let mut script = Self {
             session: Session::new(Arc::new(subscription), credentials, flow()),
-            now: Moment(0),
+            now: Timestamp(0),
             request: String::new(),
         };
         script.session.subscribe(flow(), script.now);
@@ -50,7 +50,7 @@ impl Script {
             std::mem::take(&mut self.session.outputs)
                 .into_iter()
                 .map(|output| match output {
-                    Output::Send(transmit) if transmit.ticket.is_some() => {
+                    Output::Send(transmit) if transmit.branch_id.is_some() => {
                         self.request =
                             String::from_utf8([transmit.head, transmit.body].concat()).unwrap();
                         "SUBSCRIBE".to_owned()
@@ -107,7 +107,7 @@ impl Script {
         self.session.tick(self.now);
         format!(
             "{} {}",
-            (self.now - Moment(0)).as_secs_f64(),
+            (self.now - Timestamp(0)).as_secs_f64(),
             self.outputs()
         )
     }

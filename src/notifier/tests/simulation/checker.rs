@@ -7,12 +7,12 @@ use super::{
     scenario::{CALLERS, Holdings, SELS, covers},
 };
 use crate::{
-    moment::Moment,
     notifier::tests::{
         rig::START,
         vault::Run,
         wire::{Item, Sent},
     },
+    util::time::Timestamp,
 };
 
 /// RFC 3261 §17.1.2.2: how long a NOTIFY is waited for, and how often it is sent meanwhile.
@@ -37,7 +37,7 @@ pub enum Promise {
 pub struct Breach {
     pub promise: Promise,
     pub call: usize,
-    at: Moment,
+    at: Timestamp,
     what: String,
 }
 
@@ -88,15 +88,15 @@ struct Replay<'a> {
     history: &'a History,
     call: &'a Call,
     caller: usize,
-    now: Moment,
+    now: Timestamp,
     dialogs: BTreeMap<&'a str, Transaction<'a>>,
     held: Holdings,
     /// For each holding, the earliest state that it can be of.
     as_of: [usize; SELS.len()],
     asked: Option<Terms>,
     /// The terms in force, unless a refresh leaves them in doubt.
-    granted: Option<(Terms, Moment)>,
-    until: Moment,
+    granted: Option<(Terms, Timestamp)>,
+    until: Timestamp,
     failures: usize,
     /// The notifier was left unsure of what had arrived.
     doubted: bool,
@@ -137,7 +137,7 @@ impl<'a> Replay<'a> {
             .peekable();
         let mut events = self.call.events.iter().peekable();
         loop {
-            let next = events.peek().map_or(Moment(u64::MAX), |(at, _)| *at);
+            let next = events.peek().map_or(Timestamp(u64::MAX), |(at, _)| *at);
             if let Some((at, patience, promise)) = audits.next_if(|(at, ..)| *at < next) {
                 self.now = at;
                 self.audit(patience).map_err(|(_, what)| (promise, what))?;

@@ -4,30 +4,31 @@ use std::{collections::BTreeSet, ops::Range, rc::Rc};
 
 use super::scenario::{CALLERS, Holdings, Wish};
 use crate::{
-    moment::Moment,
     notifier::{
-        Settings, SubscriptionId,
+        Settings,
         tests::{
             rig::START,
             vault::Run,
             wire::{Item, Sent},
         },
     },
+    records::SubscriptionId,
+    util::time::Timestamp,
 };
 
 #[derive(Debug)]
 pub struct History {
     pub settings: Settings,
     /// After each change, what each caller could read.
-    pub states: Vec<(Moment, [Holdings; CALLERS.len()])>,
+    pub states: Vec<(Timestamp, [Holdings; CALLERS.len()])>,
     pub calls: Vec<Call>,
-    pub upsets: Vec<(Moment, Upset)>,
+    pub upsets: Vec<(Timestamp, Upset)>,
     /// While the core, which all subscribers are behind, is down. It may be empty.
-    pub hop_outage: Range<Moment>,
+    pub hop_outage: Range<Timestamp>,
     /// A rollback lost their takeover, or altered rows that were needed before they were saved again.
     pub forfeited: BTreeSet<SubscriptionId>,
     /// Long enough after the last fault for all to have been told.
-    pub judged_at: Moment,
+    pub judged_at: Timestamp,
     /// Subscriptions in the store or in memory, after all should have expired.
     pub left_behind: usize,
 }
@@ -54,7 +55,7 @@ pub struct Call {
     pub sound: bool,
     /// The notifier's tag in the dialog that it took up. A repeated SUBSCRIBE may make others.
     pub tag: Option<String>,
-    pub events: Vec<(Moment, Event)>,
+    pub events: Vec<(Timestamp, Event)>,
 }
 
 #[derive(Debug)]
@@ -67,7 +68,7 @@ pub enum Event {
     Accepted(Rc<Sent>),
     Asked(Terms),
     Granted {
-        until: Moment,
+        until: Timestamp,
     },
     /// A refresh was answered 481.
     Unknown,
@@ -121,7 +122,7 @@ impl History {
             .chain(events.iter().map(|(at, event)| (*at, describe(event))))
             .collect();
         lines.sort_by_key(|(at, _)| *at);
-        let line = |(at, text): (Moment, String)| format!("{:>7} {text}\n", at.0 - START.0);
+        let line = |(at, text): (Timestamp, String)| format!("{:>7} {text}\n", at.0 - START.0);
         format!(
             "{wish:?}\n{}",
             lines.into_iter().map(line).collect::<String>()

@@ -10,9 +10,8 @@ use super::{
     world::{Happening, Task, World},
 };
 use crate::{
-    moment::Moment,
     notifier::{
-        Batch, Input, Notifier, Output, Recovery, Shard, SubscriptionId,
+        Batch, Input, Notifier, Output, Recovery,
         tests::{
             library::Replica,
             rig::START,
@@ -20,8 +19,10 @@ use crate::{
             wire::{self, Sent},
         },
     },
-    sip::flow::Loss,
+    records::{Shard, SubscriptionId},
+    sip::flow::SendFailure,
     usage::Changed,
+    util::time::Timestamp,
 };
 
 const MARGIN: u64 = 500;
@@ -31,14 +32,14 @@ const PAGE: usize = 2;
 pub struct Node {
     pub run: Run,
     pub notifier: Notifier,
-    pub frozen_until: Moment,
+    pub frozen_until: Timestamp,
     home: Shard,
     replica: Replica,
     changes: Vec<Changed>,
     /// What the store has said, on its way to the notifier.
     orders: VecDeque<Input>,
     loaders: VecDeque<(Shard, Recovery, SubscriptionId)>,
-    wake_at: Option<Moment>,
+    wake_at: Option<Timestamp>,
     /// The NOTIFYs that it has sent, so that a retransmission need not be read again.
     sent: Vec<Rc<Sent>>,
     saving: bool,
@@ -65,13 +66,13 @@ impl World {
     }
 
     /// The time to the next renewal, and the lease. Both are long once nothing more can fail.
-    fn tenure(&self) -> (u64, Moment) {
+    fn term(&self) -> (u64, Timestamp) {
         let tick = if self.now.0 < START.0 + 60_000 {
             1000
         } else {
             60_000
         };
-        (tick, Moment(self.now.0 + 6 * tick))
+        (tick, Timestamp(self.now.0 + 6 * tick))
     }
 
     /// One that starts `afresh`, having been fenced, serves while it reads its shards.
@@ -79,7 +80,7 @@ impl World {
         if self.is_store_away() {
             return self.plan_at(self.store_away_until, Happening::Start(index));
         }
-        let (shared, lease) = (self.is_shared(), self.tenure().1);
+        let (shared, lease) = (self.is_shared(), self.term().1);
         let run = self.vault.join(if shared { lease } else { START });
         let shards = self.vault.shards_to_start(run, self.now);
         let (home, replica) = (
@@ -104,9 +105,9 @@ impl World {
             replica,
         };
         let until = if shared {
-            Moment(lease.0 - MARGIN)
+            Timestamp(lease.0 - MARGIN)
         } else {
-            Moment(u64::MAX)
+            Timestamp(u64::MAX)
         };
         node.orders.push_back(Input::Lease(until));
         self.take_over(&mut node, shards);
@@ -187,10 +188,10 @@ impl World {
                 return vec![self.entrance.read(&reply)];
             }
             Task::Lost(notify, loss) => {
-                if loss == Loss::PerhapsDelivered {
+                if loss == SendFailure::PerhapsDelivered {
                     self.record(notify.call, Event::Answered(notify.clone(), 408));
                 }
-                return vec![Input::Lost(notify.ticket.unwrap(), loss)];
+                return vec![Input::Lost(notify.branch_id.unwrap(), loss)];
             }
             Task::Announce => return self.announce(node, 0),
             Task::Obey => return node.orders.pop_front().into_iter().collect(),
@@ -207,7 +208,7 @@ impl World {
             }
             Task::Load => self.load(node),
             Task::Claim(id, since) => self.claim(node, id, since),
-            Task::Letter(id) => {
+            Task::NodeMessage(id) => {
                 self.upset(Upset::HandOver(node.run));
                 self.tell(node, Input::HandOver(id));
             }
@@ -260,9 +261,11 @@ impl World {
                     return;
                 }
                 let mut earlier = node.sent.iter().rev();
-                let again = earlier.find(|sent| sent.ticket == transmit.ticket).cloned();
+                let again = earlier
+                    .find(|sent| sent.branch_id == transmit.branch_id)
+                    .cloned();
                 let sent = again.unwrap_or_else(|| Rc::new(Sent::read(&transmit, self.now)));
-                node.sent.extend(transmit.ticket.map(|_| sent.clone()));
+                node.sent.extend(transmit.branch_id.map(|_| sent.clone()));
                 self.send(node.run, sent);
             }
             Output::Compose(report, _) => {
@@ -285,7 +288,7 @@ impl World {
             // No fault of the subscriber's, so it is not among its refusals.
             return self.plan(
                 0..5,
-                Happening::Node(run, Task::Lost(sent, Loss::NeverSent)),
+                Happening::Node(run, Task::Lost(sent, SendFailure::NeverSent)),
             );
         }
         let mut delays = if sent.over_tcp && !self.is_hop_down() {
@@ -297,11 +300,11 @@ impl World {
         if sent.over_tcp && self.is_rough() && !sound && self.random.u8(..100) < self.loss {
             let loss = self
                 .random
-                .choice([Loss::NeverSent, Loss::PerhapsDelivered])
+                .choice([SendFailure::NeverSent, SendFailure::PerhapsDelivered])
                 .unwrap();
-            delays.retain(|_| loss == Loss::PerhapsDelivered && self.random.bool());
+            delays.retain(|_| loss == SendFailure::PerhapsDelivered && self.random.bool());
             self.plan(0..1, Happening::Node(run, Task::Lost(sent.clone(), loss)));
-            if loss == Loss::NeverSent {
+            if loss == SendFailure::NeverSent {
                 return self.record(call, Event::Answered(sent, 503));
             }
         }
@@ -360,7 +363,7 @@ impl World {
     }
 
     fn tick(&mut self, node: &mut Node) {
-        let (pause, lease) = self.tenure();
+        let (pause, lease) = self.term();
         self.plan(pause..pause + 1, Happening::Node(node.run, Task::Tick));
         if self.is_store_away() {
             return self.tell(node, Input::StoreAway);
@@ -371,7 +374,7 @@ impl World {
         } else {
             lease.0 - MARGIN
         };
-        self.tell(node, Input::Lease(Moment(believed)));
+        self.tell(node, Input::Lease(Timestamp(believed)));
         let shards = self.vault.adopt(node.run, self.now);
         self.take_over(node, shards);
         if node.awareness == Awareness::Pending && self.bug != Some(Bug::RollbackIgnored) {
@@ -417,7 +420,7 @@ impl World {
         self.tell(node, input);
     }
 
-    fn claim(&mut self, node: &mut Node, id: SubscriptionId, since: Moment) {
+    fn claim(&mut self, node: &mut Node, id: SubscriptionId, since: Timestamp) {
         let waited = self.now.0 - since.0;
         if waited > 12_000 || self.is_store_away() {
             return self.tell(node, Input::Claimed { id, settled: false });
@@ -430,7 +433,7 @@ impl World {
         match self.vault.claim(node.run, node.home.id, id) {
             Claim::HeldBy(holder) => {
                 if !(15..1000).contains(&waited) {
-                    self.plan(0..30, Happening::Node(holder, Task::Letter(id)));
+                    self.plan(0..30, Happening::Node(holder, Task::NodeMessage(id)));
                 }
                 let pause = waited.clamp(15, 1000);
                 return self.plan(pause..pause + 1, again);

@@ -4,7 +4,7 @@ use super::{
     checker::{Promise, check},
     world::World,
 };
-use crate::{notifier::Op, usage::Changed, xcap::Version};
+use crate::{records::Op, usage::Changed, xcap::Version};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Bug {

@@ -9,10 +9,8 @@ use super::{
     world::{Happening, World},
 };
 use crate::{
-    notifier::{
-        Op, SubscriptionId,
-        tests::vault::{Run, Vault},
-    },
+    notifier::tests::vault::{Run, Vault},
+    records::{Op, SubscriptionId},
     xcap::Version,
 };
 

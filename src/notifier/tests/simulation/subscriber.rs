@@ -9,11 +9,11 @@ use super::{
     world::{Happening, Task, World},
 };
 use crate::{
-    moment::Moment,
     notifier::tests::{
         vault::Run,
         wire::{Sent, Subscribe},
     },
+    util::time::Timestamp,
 };
 
 /// What a subscriber does next.
@@ -38,9 +38,9 @@ pub struct Subscriber {
     request: Subscribe,
     terms: Terms,
     /// When the request was made, until it is granted.
-    asked_at: Option<Moment>,
+    asked_at: Option<Timestamp>,
     /// It hears nothing from the first moment until the second.
-    deaf: (Moment, Moment),
+    deaf: (Timestamp, Timestamp),
     /// Of a hundred NOTIFYs, how many it refuses.
     fussiness: u8,
     gone: bool,

@@ -13,9 +13,8 @@ use super::{
     subscriber::{Move, Subscriber},
 };
 use crate::{
-    moment::Moment,
     notifier::{
-        Batch, Report, Settings, SubscriptionId,
+        Batch, Report, Settings,
         tests::{
             library::{Library, Replica},
             rig::START,
@@ -23,7 +22,9 @@ use crate::{
             wire::{Entrance, Sent},
         },
     },
-    sip::flow::Loss,
+    records::SubscriptionId,
+    sip::flow::SendFailure,
+    util::time::Timestamp,
 };
 
 /// Changes and faults begin within this time.
@@ -50,7 +51,7 @@ pub enum Task {
     Wake,
     Request(Rc<str>),
     Answer(Rc<Sent>, u16),
-    Lost(Rc<Sent>, Loss),
+    Lost(Rc<Sent>, SendFailure),
     /// The catalog reads the change log.
     Follow,
     /// The notifier hears of changes that the catalog has.
@@ -61,12 +62,12 @@ pub enum Task {
     Save(Batch),
     Tick,
     Load,
-    Claim(SubscriptionId, Moment),
-    Letter(SubscriptionId),
+    Claim(SubscriptionId, Timestamp),
+    NodeMessage(SubscriptionId),
 }
 
 pub struct World {
-    pub now: Moment,
+    pub now: Timestamp,
     pub random: Rng,
     pub bug: Option<Bug>,
     pub history: History,
@@ -80,10 +81,10 @@ pub struct World {
     pub loss: u8,
     /// While it is down, the hop refuses connections. Otherwise they hang.
     pub hop_refuses: bool,
-    pub store_away_until: Moment,
+    pub store_away_until: Timestamp,
     pub failover: Failover,
     /// Nothing that a node sends leaves before then.
-    pub blocked_until: Moment,
+    pub blocked_until: Timestamp,
     truth: Replica,
     busy_document: usize,
     agenda: BTreeMap<(u64, u64), Happening>,
@@ -124,7 +125,7 @@ impl World {
             .pop_first()
             .filter(|((at, _), _)| *at < world.history.judged_at.0 + OVER)
         {
-            world.now = Moment(at);
+            world.now = Timestamp(at);
             world.happen(happening);
         }
         let in_memory = world
@@ -159,7 +160,7 @@ impl World {
                 calls: Vec::new(),
                 upsets: Vec::new(),
                 forfeited: Default::default(),
-                judged_at: Moment(hop_outage.end.0.max(START.0 + ROUGH) + CALM),
+                judged_at: Timestamp(hop_outage.end.0.max(START.0 + ROUGH) + CALM),
                 hop_outage,
                 left_behind: 0,
             },
@@ -191,11 +192,11 @@ impl World {
 
     /// Within this many milliseconds from now.
     pub fn plan(&mut self, delay: Range<u64>, happening: Happening) {
-        let at = Moment(self.now.0 + self.random.u64(delay));
+        let at = Timestamp(self.now.0 + self.random.u64(delay));
         self.plan_at(at, happening);
     }
 
-    pub fn plan_at(&mut self, at: Moment, happening: Happening) {
+    pub fn plan_at(&mut self, at: Timestamp, happening: Happening) {
         self.planned += 1;
         self.agenda.insert((at.0, self.planned), happening);
     }
@@ -256,7 +257,7 @@ impl World {
     fn fault(&mut self) {
         let index = self.random.usize(..self.nodes.len());
         let longest = self.random.choice([300, 3000, 15_000]).unwrap();
-        let until = Moment(self.now.0 + self.random.u64(..longest));
+        let until = Timestamp(self.now.0 + self.random.u64(..longest));
         match (self.random.u8(..6), &mut self.nodes[index]) {
             (0, _) | (_, None) => {
                 self.store_away_until = self.store_away_until.max(until);
@@ -276,11 +277,11 @@ impl World {
 }
 
 /// One run in three has one.
-fn hop_outage(seed: u64) -> Range<Moment> {
+fn hop_outage(seed: u64) -> Range<Timestamp> {
     if seed % 3 != 2 {
         return START..START;
     }
     let mut random = Rng::with_seed(!seed);
     let from = START.0 + random.u64(2000..ROUGH);
-    Moment(from)..Moment(from + random.u64(5000..100_000))
+    Timestamp(from)..Timestamp(from + random.u64(5000..100_000))
 }

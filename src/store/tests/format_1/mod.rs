@@ -3,7 +3,7 @@
 use super::{backup::Existing, *};
 
 async fn has_the_documents(store: &Store) {
-    let (etag, at) = (ETag(u64::MAX - 1), Moment(2000));
+    let (etag, at) = (ETag(u64::MAX - 1), Timestamp(2000));
     let entry = Entry {
         key: key("a"),
         version: Version(2),
@@ -28,7 +28,7 @@ async fn has_everything(store: &Store) {
     has_the_documents(store).await;
     assert_eq!(logged(store, 0).await.unwrap(), [1, 2, 3]);
     assert_eq!(store.secret(), [7; 32]);
-    assert_eq!(store.kept_body([9; 16]).await.unwrap().unwrap(), "kept");
+    assert_eq!(store.indirect_body([9; 16]).await.unwrap().unwrap(), "kept");
     assert_eq!(store.join(LONG).await, Ok(NodeId(2)));
     let shard = Shard {
         id: ShardId(1),

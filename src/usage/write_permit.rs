@@ -6,14 +6,14 @@ use roxmltree::Document;
 
 use super::{
     Caller, Catalog, Policy, Scopes, group,
-    organisation::{OrganisationId, Standing},
+    organisation::{OrganisationId, Roles},
     service_config, ue, user_profile,
 };
 use crate::{
-    identity::Identity,
     rules::{
         Context, DomainOwner, Findings, ProfileLookup, Rules, SchemaErrors, phrase, tree::attribute,
     },
+    sip::identity::Identity,
     xcap::{
         error::{Conflict, ConflictKind},
         uri::{DocumentKey, DocumentName, Place, decode},
@@ -38,7 +38,7 @@ pub(crate) enum Denied {
 
 /// A name that only one document may hold, which the store enforces.
 #[derive(Debug)]
-pub(crate) struct Claim {
+pub(crate) struct UniqueName {
     pub(crate) name: String,
     pub(crate) if_taken: Conflict,
 }
@@ -51,7 +51,7 @@ pub(super) enum Domains {
 }
 
 impl Domains {
-    pub(super) fn administered_by(who: Standing) -> Self {
+    pub(super) fn administered_by(who: Roles) -> Self {
         match who.is_administrator_of_all {
             true => Self::Any,
             false => Self::Of(who.administered.to_vec()),
@@ -60,7 +60,7 @@ impl Domains {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Grant {
+pub(crate) struct WritePermit {
     pub(crate) key: DocumentKey,
     /// Why nothing may be put here. What an earlier policy let in can still be deleted.
     pub(crate) unfit: Option<Conflict>,
@@ -80,23 +80,23 @@ pub(super) fn invalid_xui(detail: &str) -> Conflict {
 }
 
 /// For a usage that has nothing in the global tree.
-pub(super) fn only_in_homes(place: Place, who: Standing) -> Result<Grant, Denied> {
+pub(super) fn only_in_homes(place: Place, who: Roles) -> Result<WritePermit, Denied> {
     let cause = "this usage has no documents in the global tree";
     match who.is_administrator() {
-        true => Ok(Grant::to(place.path).unfit(invalid_xui(cause))),
+        true => Ok(WritePermit::to(place.path).unfit(invalid_xui(cause))),
         false => Err(Denied::Forbidden(cause)),
     }
 }
 
 /// RFC 4825 §8. A home that nobody could own is a typing error.
-pub(super) fn require_user(place: Place, who: Standing) -> Result<(), Denied> {
+pub(super) fn require_user(place: Place, who: Roles) -> Result<(), Denied> {
     match place.xui() {
         Some(xui) if !who.is(xui) && xui.identity().is_none() => Err(Denied::UnknownXui),
         _ => Ok(()),
     }
 }
 
-impl Grant {
+impl WritePermit {
     pub(super) fn to(key: &str) -> Self {
         Self {
             key: DocumentKey::from_canonical(key),
@@ -172,7 +172,7 @@ impl Grant {
         &self,
         policy: &Policy,
         document: &Document,
-    ) -> Result<Option<Claim>, Conflict> {
+    ) -> Result<Option<UniqueName>, Conflict> {
         let place = self.key.place();
         let has_domain = attribute(document.root_element(), "domain").is_some();
         match place.auid {
@@ -231,7 +231,7 @@ impl Catalog {
         name: &DocumentName,
         media_type: Option<&str>,
         caller: &Caller,
-    ) -> Result<Grant, Denied> {
+    ) -> Result<WritePermit, Denied> {
         let (policy, place) = (self.policy(), name.place());
         let has_type =
             |auid, media_type| policy.usage(auid).is_some_and(|u| u.has_type(media_type));
@@ -246,7 +246,7 @@ impl Catalog {
             return Err(Denied::Conflict(conflict.with_detail(detail)));
         }
         match policy.approach(place.auid, caller) {
-            Some((usage, who)) if who.identity.is_some() => Ok(Grant {
+            Some((usage, who)) if who.identity.is_some() => Ok(WritePermit {
                 is_rationed: !who.is_administrator(),
                 ..usage.scheme.write(self, place, who)?
             }),

@@ -2,10 +2,9 @@
 
 use std::net::SocketAddr;
 
-use super::{Credentials, Doorman, PACKAGE, Reader, body};
+use super::{Authenticator, Credentials, PACKAGE, Reader, body};
 use crate::{
     diff::Body,
-    identity::Identity,
     notifier::{
         settings::Indirection,
         state::{
@@ -13,6 +12,7 @@ use crate::{
             watch::{Direct, Entry},
         },
     },
+    sip::identity::Identity,
     sip::{
         dialog::{Dialog, DialogParts},
         flow::Flow,
@@ -47,7 +47,7 @@ impl Watching {
 
 /// A SUBSCRIBE that is in order as far as can be told without state.
 #[derive(Debug)]
-pub(in crate::notifier) struct Petition {
+pub(in crate::notifier) struct SubscribeRequest {
     pub(in crate::notifier) dialog: Dialog,
     pub(in crate::notifier) cseq: u32,
     pub(in crate::notifier) credentials: Credentials,
@@ -62,12 +62,12 @@ pub(in crate::notifier) struct Petition {
     pub(in crate::notifier) secure: bool,
 }
 
-impl Petition {
+impl SubscribeRequest {
     pub(super) fn read(
         request: &Request<'_, '_>,
         flow: &Flow,
         reader: &Reader,
-        doorman: &impl Doorman,
+        authenticator: &impl Authenticator,
     ) -> Result<Self, Refusal> {
         let fields = request.fields;
         let condition = optional(fields, Name::SuppressIfMatch, Some)?;
@@ -75,7 +75,7 @@ impl Petition {
         let expires = optional(fields, Name::Expires, header::seconds)?;
         let dialog = dialog(request)?;
         let parts = body::Parts::find(request)?;
-        let credentials = doorman.identify(request, parts.token()?.as_deref())?;
+        let credentials = authenticator.identify(request, parts.token()?.as_deref())?;
         let watching = match parts.list {
             Some(list) => Watching::List(reader.lists.entries(list)?),
             None => Watching::Unlisted(request.uri.parse().ok().map(|identity: Identity| {

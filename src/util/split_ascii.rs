@@ -3,28 +3,28 @@
 //! `str::split_once` prepares a search for any character. On the short strings of a SIP message
 //! that takes several times as long as the search, and took a fifth of a subscription's instructions.
 
-pub(crate) trait Cut {
+pub(crate) trait SplitAscii {
     /// What is before and after the first `separator`.
-    fn cut(&self, separator: u8) -> Option<(&str, &str)>;
+    fn split_ascii(&self, separator: u8) -> Option<(&str, &str)>;
 
     /// What is before and after the last `separator`.
-    fn cut_last(&self, separator: u8) -> Option<(&str, &str)>;
+    fn rsplit_ascii(&self, separator: u8) -> Option<(&str, &str)>;
 
-    /// As [`Cut::cut`], with all of the text before a `separator` that is not there.
+    /// As [`SplitAscii::cut`], with all of the text before a `separator` that is not there.
     fn cut_off(&self, separator: u8) -> (&str, &str);
 }
 
-impl Cut for str {
-    fn cut(&self, separator: u8) -> Option<(&str, &str)> {
+impl SplitAscii for str {
+    fn split_ascii(&self, separator: u8) -> Option<(&str, &str)> {
         around(self, memchr::memchr(separator, self.as_bytes())?)
     }
 
-    fn cut_last(&self, separator: u8) -> Option<(&str, &str)> {
+    fn rsplit_ascii(&self, separator: u8) -> Option<(&str, &str)> {
         around(self, memchr::memrchr(separator, self.as_bytes())?)
     }
 
     fn cut_off(&self, separator: u8) -> (&str, &str) {
-        self.cut(separator).unwrap_or((self, ""))
+        self.split_ascii(separator).unwrap_or((self, ""))
     }
 }
 

@@ -10,12 +10,12 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 pub(super) use lost::Losses;
-pub(crate) use scan::{Census, Sources};
+pub(crate) use scan::{QueryScan, Sources};
 
-use super::SubscriptionId;
+use crate::records::SubscriptionId;
 use crate::{
-    identity::Identity,
-    moment::Moment,
+    sip::identity::Identity,
+    util::time::Timestamp,
     xcap::{Version, uri::DocumentKey},
 };
 
@@ -24,7 +24,7 @@ const MAX_DOCUMENTS: usize = 200;
 
 /// A question, about only those subscribers whom `viewer` administers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Question {
+pub(crate) struct SubscriptionQuery {
     pub(crate) viewer: Identity,
     pub(crate) subject: Subject,
     /// The most subscriptions to list: those with the lowest IDs above `after`.
@@ -62,7 +62,7 @@ pub(crate) struct Answer {
     pub(crate) told: u64,
     pub(crate) acknowledged: u64,
     pub(crate) fetched: u64,
-    pub(crate) behind: BTreeMap<Hindrance, u64>,
+    pub(crate) behind: BTreeMap<BehindReason, u64>,
     pub(crate) subscriptions: Vec<Row>,
     /// Whether a higher `after` would list more.
     pub(crate) more: bool,
@@ -74,7 +74,7 @@ pub(crate) struct Answer {
 /// Why a subscriber does not hold the current state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Hindrance {
+pub(crate) enum BehindReason {
     /// Its turn in the fan-out has not come.
     Queued,
     /// `min_interval`, or its own `max-rate`.
@@ -103,15 +103,15 @@ pub(crate) struct Row {
     pub(crate) is_server: bool,
     pub(crate) transport: String,
     pub(crate) source: String,
-    pub(crate) expires: Moment,
-    pub(crate) behind: Option<Hindrance>,
+    pub(crate) expires: Timestamp,
+    pub(crate) behind: Option<BehindReason>,
     pub(crate) mode: String,
     pub(crate) dialog: DialogView,
     pub(crate) watches: Vec<String>,
     /// What it has last acknowledged, and of how many documents in all.
     pub(crate) told: Vec<ToldView>,
     pub(crate) told_count: usize,
-    pub(crate) last_notify: Option<Moment>,
+    pub(crate) last_notify: Option<Timestamp>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -142,8 +142,8 @@ impl Answer {
         self.fetched += other.fetched;
         self.nodes += other.nodes;
         self.silent_nodes += other.silent_nodes;
-        for (hindrance, count) in other.behind {
-            *self.behind.entry(hindrance).or_default() += count;
+        for (reason, count) in other.behind {
+            *self.behind.entry(reason).or_default() += count;
         }
         self.subscriptions.extend(other.subscriptions);
         self.subscriptions.sort_by_key(|row| row.id);

@@ -1,29 +1,31 @@
 //! One subscription, as an operator sees it.
 
-use super::{DialogView, Hindrance, MAX_DOCUMENTS, Row, ToldView};
+use super::{BehindReason, DialogView, MAX_DOCUMENTS, Row, ToldView};
 use crate::{
-    identity::Identity,
-    moment::Moment,
     notifier::state::{
         subscription::{Phase, Subscription},
         terms::DiffMode,
         told::{Certainty, Known},
     },
+    sip::identity::Identity,
     usage::{Caller, Catalog},
+    util::time::Timestamp,
 };
 
 /// What stands between a subscription and its next acknowledgement.
-pub(super) fn hindrance(subscription: &Subscription) -> Hindrance {
+pub(super) fn reason(subscription: &Subscription) -> BehindReason {
     match &subscription.phase {
-        _ if subscription.agreement.terms.silenced => Hindrance::Suppressed,
-        Phase::Dormant => Hindrance::Unreachable,
-        Phase::HopDown => Hindrance::Retrying,
-        _ if subscription.attempts.retries > 0 => Hindrance::Retrying,
-        Phase::InFlight(flight) if flight.timers.was_retransmitted() => Hindrance::NotAnswering,
-        Phase::InFlight(_) => Hindrance::AwaitingAnswer,
-        _ if subscription.keeping.saves > 0 || subscription.keeping.outdated => Hindrance::Storing,
-        Phase::Waiting(_) => Hindrance::RateLimited,
-        Phase::Idle | Phase::Queued { .. } | Phase::Composing(_) => Hindrance::Queued,
+        _ if subscription.params.terms.silenced => BehindReason::Suppressed,
+        Phase::Dormant => BehindReason::Unreachable,
+        Phase::HopDown => BehindReason::Retrying,
+        _ if subscription.attempts.retries > 0 => BehindReason::Retrying,
+        Phase::InFlight(flight) if flight.timers.was_retransmitted() => BehindReason::NotAnswering,
+        Phase::InFlight(_) => BehindReason::AwaitingAnswer,
+        _ if subscription.keeping.saves > 0 || subscription.keeping.outdated => {
+            BehindReason::Storing
+        }
+        Phase::Waiting(_) => BehindReason::RateLimited,
+        Phase::Idle | Phase::Queued { .. } | Phase::Composing(_) => BehindReason::Queued,
     }
 }
 
@@ -35,13 +37,13 @@ pub(super) fn mentions(subscription: &Subscription, text: &str) -> bool {
             .windows(text.len())
             .any(|window| window.eq_ignore_ascii_case(text.as_bytes()))
     };
-    let agreement = &subscription.agreement;
-    let dialog = agreement.dialog.parts();
+    let params = &subscription.params;
+    let dialog = params.dialog.parts();
     let might_be_address = text
         .bytes()
         .all(|b| b.is_ascii_hexdigit() || b".:[]".contains(&b));
     text.is_empty()
-        || agreement
+        || params
             .caller
             .identity
             .as_ref()
@@ -49,16 +51,16 @@ pub(super) fn mentions(subscription: &Subscription, text: &str) -> bool {
         || [dialog.call_id, dialog.remote, dialog.target]
             .into_iter()
             .any(has)
-        || agreement
+        || params
             .watch
             .resources()
             .any(|resource| has(resource.path()))
-        || might_be_address && has(&agreement.flow.remote.to_string())
+        || might_be_address && has(&params.flow.remote.to_string())
 }
 
 pub(super) fn row(
     subscription: &Subscription,
-    behind: Option<Hindrance>,
+    behind: Option<BehindReason>,
     viewer: &Identity,
     catalog: &Catalog,
 ) -> Row {
@@ -66,8 +68,8 @@ pub(super) fn row(
         catalog.policy().administers_all(viewer),
         Caller::identified(viewer.clone()),
     );
-    let agreement = &subscription.agreement;
-    let dialog = agreement.dialog.parts();
+    let params = &subscription.params;
+    let dialog = params.dialog.parts();
     let told = subscription
         .told
         .documents()
@@ -79,17 +81,17 @@ pub(super) fn row(
         document: known.seen.name.to_string(),
         etag: (known.certainty == Certainty::Told).then(|| known.seen.etag.to_string()),
     };
-    let mode = match agreement.terms.mode {
+    let mode = match params.terms.mode {
         DiffMode::NoPatching => "no-patching",
         DiffMode::XcapPatching => "xcap-patching",
         DiffMode::Aggregate => "aggregate",
     };
     Row {
         id: subscription.id,
-        subscriber: agreement.caller.to_string(),
+        subscriber: params.caller.to_string(),
         is_server: subscription.is_server,
-        transport: agreement.flow.transport.to_string(),
-        source: agreement.flow.remote.to_string(),
+        transport: params.flow.transport.to_string(),
+        source: params.flow.remote.to_string(),
         expires: subscription.ends_at,
         behind,
         mode: mode.into(),
@@ -100,9 +102,9 @@ pub(super) fn row(
             contact: dialog.target.into(),
             routes: dialog.routes().map(str::to_owned).collect(),
             notify_cseq: subscription.cseq,
-            subscribe_cseq: agreement.remote_cseq,
+            subscribe_cseq: params.remote_cseq,
         },
-        watches: agreement
+        watches: params
             .watch
             .resources()
             .take(MAX_DOCUMENTS)
@@ -110,6 +112,6 @@ pub(super) fn row(
             .collect(),
         told_count: told.clone().count(),
         told: told.take(MAX_DOCUMENTS).map(view).collect(),
-        last_notify: Some(subscription.last_notify).filter(|&at| at != Moment::default()),
+        last_notify: Some(subscription.last_notify).filter(|&at| at != Timestamp::default()),
     }
 }

@@ -10,18 +10,18 @@ use prometheus_client::{
 use crate::{
     notifier::{Metrics, Notifier},
     sip::flow::{Connection, Link, Transmit, Transport},
-    trace::{Passage, Tracer},
+    trace::{MessagePath, Tracer},
 };
 
 #[derive(Clone, Default)]
-pub(super) struct Witness {
+pub(super) struct SendObserver {
     pub(super) tracer: Tracer,
     pub(super) notifier: Metrics,
     /// By status code, of which we send two dozen.
     answers: Family<[(&'static str, u16); 1], Counter>,
 }
 
-impl Witness {
+impl SendObserver {
     pub(super) fn register(&self, registry: &mut Registry) {
         self.notifier.register(registry);
         registry.register(
@@ -46,8 +46,8 @@ impl Witness {
         }
         if self.tracer.is_on() {
             let addressee = transmit
-                .ticket
-                .and_then(|ticket| notifier.addressee(ticket));
+                .branch_id
+                .and_then(|branch_id| notifier.addressee(branch_id));
             let (transport, local, remote) = match &transmit.link {
                 &Link::Datagram { from, to } => (Transport::Udp, from, to),
                 Link::Connection(connection) => {
@@ -62,7 +62,7 @@ impl Witness {
                 }
             };
             let subscriber = addressee.and_then(|(caller, _)| caller.identity.as_ref());
-            let passage = Passage {
+            let message_path = MessagePath {
                 transport,
                 local,
                 remote,
@@ -70,7 +70,7 @@ impl Witness {
             };
             self.tracer.record(
                 &[&transmit.head[..], &transmit.body].concat(),
-                passage,
+                message_path,
                 subscriber,
             );
         }

@@ -22,7 +22,7 @@ pub(crate) fn is_large(bytes: usize) -> bool {
 
 /// Depends on the key and the bytes alone, so it outlives any policy.
 #[derive(Debug)]
-pub(crate) enum Facts {
+pub(crate) enum DocumentSummary {
     ServiceConfig {
         body: Bytes,
         on_network: (ETag, Bytes),
@@ -36,8 +36,8 @@ pub(crate) enum Facts {
     },
 }
 
-impl Facts {
-    pub(crate) fn are_needed(key: &DocumentKey) -> bool {
+impl DocumentSummary {
+    pub(crate) fn is_needed(key: &DocumentKey) -> bool {
         let place = key.place();
         match place.auid {
             service_config::AUID | group::AUID | ue::init::AUID => true,

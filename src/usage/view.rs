@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Scopes, UeId};
 use crate::{
-    identity::Identity,
+    sip::identity::Identity,
     xcap::{
         ETag, Version,
         uri::{DocumentKey, DocumentName},
@@ -13,7 +13,7 @@ use crate::{
 
 /// What a name stands for, to one caller, now. Equal `source` and `view` mean the same document.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct Seen {
+pub(crate) struct VisibleDocument {
     pub(crate) name: DocumentName,
     /// The stored document that it comes from; its own name if there is none.
     pub(crate) source: DocumentKey,
@@ -40,7 +40,7 @@ pub(crate) enum View {
     Directory(Identity, Scopes),
 }
 
-impl Seen {
+impl VisibleDocument {
     pub(super) fn generated(name: &DocumentName, view: View, etag: ETag) -> Self {
         Self {
             name: name.clone(),

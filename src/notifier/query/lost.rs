@@ -4,11 +4,11 @@
 use std::{collections::VecDeque, time::Duration};
 
 use crate::{
-    moment::Moment,
     notifier::{
         Notifier,
         state::{subscription::Subscription, table::Slot},
     },
+    util::time::Timestamp,
     xcap::Version,
 };
 
@@ -23,7 +23,7 @@ pub(super) struct Lost {
     pub(super) version: Version,
     /// The other subscriptions of its identity. Once there are more, it has come back.
     pub(super) others: u32,
-    until: Moment,
+    until: Timestamp,
 }
 
 /// The oldest first.
@@ -31,7 +31,7 @@ pub(super) struct Lost {
 pub(in crate::notifier) struct Losses(pub(super) VecDeque<Lost>);
 
 impl Losses {
-    pub(in crate::notifier) fn expire(&mut self, now: Moment) {
+    pub(in crate::notifier) fn expire(&mut self, now: Timestamp) {
         while self.0.pop_front_if(|lost| lost.until <= now).is_some() {}
     }
 }
@@ -40,11 +40,11 @@ impl Notifier {
     /// Call it just before a subscription is ended for its failures.
     pub(in crate::notifier) fn note_loss(&mut self, slot: Slot) {
         let live = &self.table[slot];
-        let (Some(identity), None) = (&live.agreement.caller.identity, live.ending) else {
+        let (Some(identity), None) = (&live.params.caller.identity, live.ending) else {
             return;
         };
-        let mut subscription = Subscription::new(live.id, live.shard, live.agreement.clone(), None);
-        subscription.agreement.flow.connection = None;
+        let mut subscription = Subscription::new(live.id, live.shard, live.params.clone(), None);
+        subscription.params.flow.connection = None;
         subscription.told = live.told.clone();
         (subscription.is_server, subscription.cseq) = (live.is_server, live.cseq);
         (subscription.ends_at, subscription.last_notify) = (self.now, live.last_notify);
@@ -53,7 +53,7 @@ impl Notifier {
         }
         self.losses.0.push_back(Lost {
             subscription,
-            version: self.custody.version(),
+            version: self.ownership.version(),
             others: self.table.held_by(identity).count - 1,
             until: self.now + REMEMBERED_FOR,
         });

@@ -13,14 +13,15 @@ use super::{
     claims::{Claims, Round},
     cluster::Cluster,
     driver::Order,
-    letter::Letter,
     loader::{Loader, read_all},
+    node_message::NodeMessage,
 };
 use crate::{
     documents::Documents,
-    moment::{Clock, Moment},
-    notifier::{self, Batch, Input, Keys, Recovery, Setup, Shard, ShardId, SubscriptionId},
+    notifier::{self, Batch, Input, Keys, Recovery, Setup},
+    records::{Shard, ShardId, SubscriptionId},
     store::{NodeId, Rollback, Store, StoreError},
+    util::time::{Clock, Timestamp},
     xcap::uri::XcapRoot,
 };
 
@@ -32,7 +33,7 @@ const TICK: Duration = Duration::from_secs(1);
 /// A released subscription that its claimant has not fetched by then is anybody's.
 const STRAY_AFTER: Duration = Duration::from_secs(3);
 
-pub(super) struct Keeper {
+pub(super) struct LeaseManager {
     pub(super) store: Store,
     pub(super) documents: Arc<Documents>,
     pub(super) settings: notifier::Settings,
@@ -45,8 +46,8 @@ pub(super) struct Keeper {
 }
 
 /// The time under one lease.
-struct Tenure<'a> {
-    keeper: &'a Keeper,
+struct LeaseTerm<'a> {
+    lease_manager: &'a LeaseManager,
     node: NodeId,
     home: Shard,
     batches: mpsc::UnboundedReceiver<Batch>,
@@ -57,7 +58,7 @@ struct Tenure<'a> {
     rollback: Option<Rollback>,
 }
 
-impl Keeper {
+impl LeaseManager {
     pub(super) async fn run(self) -> anyhow::Result<()> {
         let _guard = self.stop.clone().drop_guard();
         let (mut first, mut reported) = (true, None);
@@ -86,7 +87,7 @@ impl Keeper {
                     sleep(TICK).await;
                 }
             }
-            self.tell(Input::Lease(Moment::default())).await;
+            self.tell(Input::Lease(Timestamp::default())).await;
         }
         Ok(())
     }
@@ -134,17 +135,17 @@ impl Keeper {
         let node = self.store.join(LEASE).await?;
         self.cluster.node.send_replace(Some(node));
         let serving = async {
-            let mut tenure = self.begin(node, asked, *first).await?;
+            let mut term = self.begin(node, asked, *first).await?;
             if *first {
-                while !tenure.loaders.is_empty() {
-                    tenure.load_page().await?;
+                while !term.loaders.is_empty() {
+                    term.load_page().await?;
                 }
                 *first = false;
                 let _ = self.orders.send(Order::Open).await;
             } else {
                 self.tell(Input::StoreAway).await;
             }
-            tenure.serve().await
+            term.serve().await
         };
         let outcome = tokio::select! {
             outcome = serving => outcome,
@@ -159,9 +160,9 @@ impl Keeper {
     async fn begin(
         &self,
         node: NodeId,
-        asked: Moment,
+        asked: Timestamp,
         first: bool,
-    ) -> Result<Tenure<'_>, StoreError> {
+    ) -> Result<LeaseTerm<'_>, StoreError> {
         let mut shards = self.store.adopt(node).await?;
         if shards.is_empty() {
             shards.push(self.store.create_shard(node).await?);
@@ -176,12 +177,12 @@ impl Keeper {
         let until = if self.store.is_shared() {
             asked + (LEASE - MARGIN)
         } else {
-            Moment(u64::MAX)
+            Timestamp(u64::MAX)
         };
         self.tell(Input::Lease(until)).await;
         let loaders = shards.into_iter().map(Loader::new).collect();
-        Ok(Tenure {
-            keeper: self,
+        Ok(LeaseTerm {
+            lease_manager: self,
             node,
             home,
             batches,
@@ -214,9 +215,9 @@ impl Keeper {
     }
 }
 
-impl Tenure<'_> {
+impl LeaseTerm<'_> {
     async fn serve(&mut self) -> Result<(), StoreError> {
-        let store = &self.keeper.store;
+        let store = &self.lease_manager.store;
         let mut wake = store.wake();
         let (mut tick_at, mut load_at) = (Instant::now() + TICK, Instant::now());
         loop {
@@ -233,7 +234,7 @@ impl Tenure<'_> {
                     self.claim().await;
                     Ok(())
                 }
-                Ok(()) = wake.changed(), if store.is_shared() => self.read_letters().await,
+                Ok(()) = wake.changed(), if store.is_shared() => self.read_node_messages().await,
                 () = sleep_until(tick_at), if store.is_shared() => {
                     let outcome = self.look_around().await;
                     tick_at = Instant::now() + TICK;
@@ -252,11 +253,11 @@ impl Tenure<'_> {
         let outcome = if ops.is_empty() {
             Ok(())
         } else {
-            self.keeper.store.save(self.node, ops).await
+            self.lease_manager.store.save(self.node, ops).await
         };
         // Batches come one at a time, so the next is made after the notifier has heard of it.
         if let Some(rollback) = self.rollback {
-            self.keeper.store.rollback_handled(rollback);
+            self.lease_manager.store.rollback_handled(rollback);
         }
         match (
             &outcome,
@@ -266,7 +267,7 @@ impl Tenure<'_> {
             (Ok(()), true) => tracing::info!("saving subscriptions again"),
             _ => {}
         }
-        self.keeper
+        self.lease_manager
             .tell(Input::Saved {
                 success: outcome.is_ok(),
             })
@@ -275,7 +276,7 @@ impl Tenure<'_> {
             match outcome {
                 Ok(()) => self.claims.add(id),
                 Err(_) => {
-                    self.keeper
+                    self.lease_manager
                         .tell(Input::Claimed { id, settled: false })
                         .await
                 }
@@ -285,9 +286,9 @@ impl Tenure<'_> {
     }
 
     async fn load_page(&mut self) -> Result<(), StoreError> {
-        let Keeper {
+        let LeaseManager {
             store, documents, ..
-        } = self.keeper;
+        } = self.lease_manager;
         let Some(loader) = self.loaders.front_mut() else {
             return Ok(());
         };
@@ -299,7 +300,7 @@ impl Tenure<'_> {
             *loader = Loader::new(loader.shard.clone());
         }
         if let Some(page) = loader.next_page(store).await? {
-            self.keeper.tell(Input::Restored(page)).await;
+            self.lease_manager.tell(Input::Restored(page)).await;
             return Ok(());
         }
         let Some(Loader { shard, count, .. }) = self.loaders.pop_front() else {
@@ -310,20 +311,20 @@ impl Tenure<'_> {
         } else if shard.id != self.home.id {
             return store.drop_shard(self.node, shard.id).await.map(drop);
         }
-        self.keeper.tell(Input::Holding(shard)).await;
+        self.lease_manager.tell(Input::Holding(shard)).await;
         Ok(())
     }
 
     async fn look_around(&mut self) -> Result<(), StoreError> {
-        let store = &self.keeper.store;
+        let store = &self.lease_manager.store;
         self.loaders
             .extend(store.adopt(self.node).await?.into_iter().map(Loader::new));
         if let Some(rollback) = store
             .pending_rollback()
             .filter(|it| Some(*it) != self.rollback)
         {
-            self.keeper.documents.catch_up().await?;
-            self.keeper.tell(Input::RolledBack).await;
+            self.lease_manager.documents.catch_up().await?;
+            self.lease_manager.tell(Input::RolledBack).await;
             self.rollback = Some(rollback);
             for loader in self
                 .loaders
@@ -336,7 +337,7 @@ impl Tenure<'_> {
                 });
             }
         }
-        self.read_letters().await?;
+        self.read_node_messages().await?;
         if self.loaders.is_empty() {
             self.take_in(
                 &store
@@ -348,19 +349,23 @@ impl Tenure<'_> {
         Ok(())
     }
 
-    async fn read_letters(&mut self) -> Result<(), StoreError> {
-        for bytes in self.keeper.store.collect(self.node).await? {
-            match Letter::read(&bytes) {
-                Some(Letter::HandOver(id)) => self.keeper.tell(Input::HandOver(id)).await,
-                Some(Letter::Question {
-                    from,
-                    ticket,
-                    question,
-                }) => self.keeper.cluster.answer(from, ticket, question),
-                Some(Letter::Answer { ticket, answer }) => {
-                    self.keeper.cluster.take_answer(ticket, answer)
+    async fn read_node_messages(&mut self) -> Result<(), StoreError> {
+        for bytes in self.lease_manager.store.collect(self.node).await? {
+            match NodeMessage::read(&bytes) {
+                Some(NodeMessage::HandOver(id)) => {
+                    self.lease_manager.tell(Input::HandOver(id)).await
                 }
-                Some(Letter::Fetches(news)) => self.keeper.documents.fetches().absorb(&news),
+                Some(NodeMessage::SubscriptionQuery {
+                    from,
+                    branch_id,
+                    question,
+                }) => self.lease_manager.cluster.answer(from, branch_id, question),
+                Some(NodeMessage::Answer { branch_id, answer }) => {
+                    self.lease_manager.cluster.take_answer(branch_id, answer)
+                }
+                Some(NodeMessage::Fetches(news)) => {
+                    self.lease_manager.documents.fetches().absorb(&news)
+                }
                 None => tracing::debug!("ignored a message from a newer node"),
             }
         }
@@ -370,19 +375,21 @@ impl Tenure<'_> {
     async fn claim(&mut self) {
         let Round { records, finished } = self
             .claims
-            .pursue(&self.keeper.store, self.node, self.home.id)
+            .pursue(&self.lease_manager.store, self.node, self.home.id)
             .await;
         self.take_in(&records).await;
         for (id, settled) in finished {
-            self.keeper.tell(Input::Claimed { id, settled }).await;
+            self.lease_manager
+                .tell(Input::Claimed { id, settled })
+                .await;
         }
     }
 
     async fn take_in(&self, records: &[(SubscriptionId, Vec<u8>)]) {
         if !records.is_empty() {
             // Without it they are told an older state first, and the newer one after.
-            let _ = self.keeper.documents.catch_up().await;
-            self.keeper
+            let _ = self.lease_manager.documents.catch_up().await;
+            self.lease_manager
                 .tell(Input::Restored(read_all(
                     &Recovery::new(&self.home),
                     records,

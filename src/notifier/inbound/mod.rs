@@ -2,16 +2,17 @@
 
 mod body;
 mod list;
-mod petition;
+mod subscribe;
 
-pub(super) use petition::{Petition, Watching};
+pub(super) use subscribe::{SubscribeRequest, Watching};
 
-use super::{Keys, Settings, SubscriptionId, state::terms::MaxRate};
+use super::{Keys, Settings, state::terms::MaxRate};
 use crate::{
-    identity::Identity,
+    records::SubscriptionId,
+    sip::identity::Identity,
     sip::{
-        flow::{Flow, Ticket, Transmit},
-        framing::Unframed,
+        flow::{BranchId, Flow, Transmit},
+        framing::FramingError,
         header::{self, Address, CSeq, Keyword, Name, Via},
         message::{Message, StartLine},
         request::Request,
@@ -47,7 +48,7 @@ impl Credentials {
 }
 
 /// Checks credentials for the peer that a message came from.
-pub(crate) trait Doorman {
+pub(crate) trait Authenticator {
     fn identify(
         &self,
         request: &Request<'_, '_>,
@@ -56,7 +57,7 @@ pub(crate) trait Doorman {
 }
 
 /// A message that has been read.
-pub(crate) enum Intake {
+pub(crate) enum Inbound {
     Ignored,
     /// Needed no state.
     Answered(Transmit),
@@ -65,7 +66,7 @@ pub(crate) enum Intake {
     Subscribe(Box<Subscribe>),
 }
 
-impl Intake {
+impl Inbound {
     /// Whom a SUBSCRIBE has proved to be from.
     pub(crate) fn subscriber(&self) -> Option<&Identity> {
         let Self::Subscribe(subscribe) = self else {
@@ -77,7 +78,7 @@ impl Intake {
 
 /// A response to a NOTIFY, or to an OPTIONS that checks its hop.
 pub(crate) struct Reply {
-    pub(super) ticket: Ticket,
+    pub(super) branch_id: BranchId,
     pub(super) to_options: bool,
     pub(super) status: Status,
     pub(super) retry_after: Option<u32>,
@@ -98,10 +99,10 @@ pub(crate) struct Subscribe {
     pub(super) incoming: Incoming,
     /// Set within a dialog.
     pub(super) id: Option<SubscriptionId>,
-    pub(super) verdict: Result<Petition, Refusal>,
+    pub(super) verdict: Result<SubscribeRequest, Refusal>,
 }
 
-/// Turns bytes into an [`Intake`].
+/// Turns bytes into an [`Inbound`].
 pub(crate) struct Reader {
     keys: Keys,
     lists: list::Lists,
@@ -117,16 +118,21 @@ impl Reader {
         }
     }
 
-    pub(crate) fn read(&self, bytes: &[u8], flow: &Flow, doorman: &impl Doorman) -> Intake {
+    pub(crate) fn read(
+        &self,
+        bytes: &[u8],
+        flow: &Flow,
+        authenticator: &impl Authenticator,
+    ) -> Inbound {
         let Some(message) = Message::parse(bytes) else {
             tracing::debug!(peer = %flow.remote, "ignored {} bytes that are not SIP", bytes.len());
-            return Intake::Ignored;
+            return Inbound::Ignored;
         };
         if let StartLine::Response(status) = message.start {
-            return read_reply(&message, status).map_or(Intake::Ignored, Intake::Reply);
+            return read_reply(&message, status).map_or(Inbound::Ignored, Inbound::Reply);
         }
         let Some(responder) = responder(&message, flow) else {
-            return Intake::Ignored;
+            return Inbound::Ignored;
         };
         let request = match check(&message) {
             Ok(request) => request,
@@ -139,10 +145,10 @@ impl Reader {
             flow: flow.clone(),
         };
         match request.method {
-            "CANCEL" => Intake::Cancel(Box::new(incoming)),
+            "CANCEL" => Inbound::Cancel(Box::new(incoming)),
             "OPTIONS" => {
                 let tag = key.request.to_be_bytes();
-                Intake::Answered(incoming.responder.answer(Status::OK, &tag, |head| {
+                Inbound::Answered(incoming.responder.answer(Status::OK, &tag, |head| {
                     head.field("Allow", ALLOW).field("Allow-Events", PACKAGE);
                     head.field("Accept", body::ACCEPTED);
                 }))
@@ -151,9 +157,9 @@ impl Reader {
                 let id = request.to.tag().map(|tag| self.keys.read_tag(tag));
                 let verdict = match id {
                     Some(None) => Err(no_such_dialog()),
-                    _ => Petition::read(&request, flow, self, doorman),
+                    _ => SubscribeRequest::read(&request, flow, self, authenticator),
                 };
-                Intake::Subscribe(Box::new(Subscribe {
+                Inbound::Subscribe(Box::new(Subscribe {
                     incoming,
                     id: id.flatten(),
                     verdict,
@@ -163,18 +169,18 @@ impl Reader {
     }
 
     /// Answers the start of a message that will not be read.
-    pub(crate) fn turn_away(&self, bytes: &[u8], flow: &Flow, why: Unframed) -> Intake {
+    pub(crate) fn refuse_unframed(&self, bytes: &[u8], flow: &Flow, why: FramingError) -> Inbound {
         let status = match why {
-            Unframed::TooLarge(_) => Status::MESSAGE_TOO_LARGE,
-            Unframed::NoLength => Status::BAD_REQUEST,
+            FramingError::TooLarge(_) => Status::MESSAGE_TOO_LARGE,
+            FramingError::NoLength => Status::BAD_REQUEST,
         };
         self.refuse_unread(bytes, flow, &Refusal::new(status, why.to_string()))
     }
 
-    pub(crate) fn refuse_unread(&self, bytes: &[u8], flow: &Flow, refusal: &Refusal) -> Intake {
+    pub(crate) fn refuse_unread(&self, bytes: &[u8], flow: &Flow, refusal: &Refusal) -> Inbound {
         match Message::parse(bytes).and_then(|message| responder(&message, flow)) {
             Some(responder) => self.refuse(&responder, refusal, bytes, flow),
-            None => Intake::Ignored,
+            None => Inbound::Ignored,
         }
     }
 
@@ -184,10 +190,10 @@ impl Reader {
         refusal: &Refusal,
         bytes: &[u8],
         flow: &Flow,
-    ) -> Intake {
+    ) -> Inbound {
         audit(refusal, flow, None);
         // RFC 3261 §8.2.7: with no state, the same request must still get the same tag.
-        Intake::Answered(responder.refuse(refusal, &self.keys.hash(&[bytes]).to_be_bytes()))
+        Inbound::Answered(responder.refuse(refusal, &self.keys.hash(&[bytes]).to_be_bytes()))
     }
 
     fn key(&self, request: &Request<'_, '_>) -> RequestKey {
@@ -232,7 +238,7 @@ fn check<'a, 'b>(message: &'b Message<'a>) -> Result<Request<'a, 'b>, Refusal> {
 
 fn read_reply(message: &Message<'_>, status: Status) -> Option<Reply> {
     let fields = &message.fields;
-    let ticket = Ticket::from_branch(Via::parse(fields.values(Name::Via).next()?)?.branch()?)?;
+    let branch_id = BranchId::from_branch(Via::parse(fields.values(Name::Via).next()?)?.branch()?)?;
     // RFC 3261 §17.1.3 matches the method too, and §18.3 discards a broken response.
     let method = CSeq::parse(fields.get(Name::CSeq)?)?.method;
     if !matches!(method, "NOTIFY" | "OPTIONS") || message.flaw().is_some() {
@@ -244,12 +250,12 @@ fn read_reply(message: &Message<'_>, status: Status) -> Option<Reply> {
         .filter(|e| e.word == PACKAGE);
     let contact = fields.get(Name::Contact).and_then(Address::parse);
     Some(Reply {
-        ticket,
+        branch_id,
         to_options: method == "OPTIONS",
         status,
         retry_after: fields.get(Name::RetryAfter).and_then(header::seconds),
         contact: contact
-            .and_then(|contact| petition::target(contact.uri))
+            .and_then(|contact| subscribe::target(contact.uri))
             .map(Box::from),
         max_rate: event.map(|event| event.params.get("max-rate").and_then(MaxRate::parse)),
     })

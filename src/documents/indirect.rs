@@ -13,10 +13,10 @@ use super::{
     versions::{BySize, ENTRY_OVERHEAD, cache},
 };
 use crate::{
-    identity::Identity,
-    moment::Moment,
+    sip::identity::Identity,
     store::StoreError,
     usage::{Caller, View},
+    util::time::Timestamp,
     xcap::uri::DocumentName,
 };
 
@@ -25,13 +25,13 @@ type Tag = [u8; 16];
 
 /// An xcap-diff document, and the documents that it tells of. `None` is a removal.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct KeptBody {
+pub(crate) struct IndirectBody {
     pub(crate) xml: Bytes,
     pub(crate) mentions: Vec<(DocumentName, Option<View>)>,
 }
 
-impl Weighter<Tag, Arc<KeptBody>> for BySize {
-    fn weight(&self, _: &Tag, body: &Arc<KeptBody>) -> u64 {
+impl Weighter<Tag, Arc<IndirectBody>> for BySize {
+    fn weight(&self, _: &Tag, body: &Arc<IndirectBody>) -> u64 {
         body.xml.len() as u64 + ENTRY_OVERHEAD * (1 + body.mentions.len() as u64)
     }
 }
@@ -91,18 +91,18 @@ impl Signer {
         self.tag("body reader", &parts)
     }
 
-    fn seal(&self, id: Tag, until: Moment) -> String {
+    fn seal(&self, id: Tag, until: Timestamp) -> String {
         let until = until.0.to_be_bytes();
         let tag = self.tag("body token", &[&id, &until]);
         URL_SAFE_NO_PAD.encode([&id[..], &until, &tag].concat())
     }
 
-    fn open(&self, shared: &str) -> Option<(Tag, Moment)> {
+    fn open(&self, shared: &str) -> Option<(Tag, Timestamp)> {
         let bytes = URL_SAFE_NO_PAD.decode(shared).ok()?;
         let (id, rest) = bytes.split_first_chunk()?;
         let (until, tag) = rest.split_first_chunk()?;
         constant_time::verify_slices_are_equal(tag, &self.tag("body token", &[id, until])).ok()?;
-        Some((*id, Moment(u64::from_be_bytes(*until))))
+        Some((*id, Timestamp(u64::from_be_bytes(*until))))
     }
 
     fn is_for(&self, shared: &str, signature: &str, reader: &Identity) -> bool {
@@ -112,13 +112,13 @@ impl Signer {
     }
 }
 
-pub(super) struct Keeper {
+pub(super) struct IndirectBodies {
     signer: Arc<Signer>,
     /// Every subscriber fetches the same body at about the same time.
-    recent: Cache<Tag, Arc<KeptBody>, BySize>,
+    recent: Cache<Tag, Arc<IndirectBody>, BySize>,
 }
 
-impl Keeper {
+impl IndirectBodies {
     pub(super) fn new(secret: &[u8], settings: &Settings) -> Self {
         Self {
             signer: Arc::new(Signer(hmac::Key::new(hmac::HMAC_SHA256, secret))),
@@ -133,17 +133,19 @@ fn gone() -> Failure {
 
 impl Documents {
     /// Keeps a body for every node to serve, also after a restart.
-    pub(crate) async fn keep_body(
+    pub(crate) async fn store_indirect_body(
         &self,
-        body: KeptBody,
-        until: Moment,
+        body: IndirectBody,
+        until: Timestamp,
     ) -> Result<BodyToken, StoreError> {
-        let signer = &self.keeper.signer;
+        let signer = &self.indirect.signer;
         let record = postcard::to_stdvec(&body).map_err(|e| StoreError::Invalid(e.to_string()))?;
         let id = signer.tag("body", &[&record]);
-        self.store.keep_body(id, record.into(), until).await?;
+        self.store
+            .store_indirect_body(id, record.into(), until)
+            .await?;
         let personal = self.is_personal(&body).then(|| signer.clone());
-        self.keeper.recent.insert(id, Arc::new(body));
+        self.indirect.recent.insert(id, Arc::new(body));
         Ok(BodyToken {
             id,
             shared: signer.seal(id, until).into(),
@@ -159,34 +161,38 @@ impl Documents {
 
     async fn try_fetch_body(&self, caller: &Caller, token: &str) -> Result<Bytes, Failure> {
         let reader = caller.identity.as_ref().ok_or(Failure::Unauthenticated)?;
-        let signer = &self.keeper.signer;
+        let signer = &self.indirect.signer;
         let (shared, signature) = token.split_once('.').unwrap_or((token, ""));
         let opened = signer
             .open(shared)
-            .filter(|(_, until)| Moment::now() <= *until);
+            .filter(|(_, until)| Timestamp::now() <= *until);
         let (id, _) = opened.ok_or_else(gone)?;
         let loading = async {
-            let record = self.store.kept_body(id).await?.ok_or_else(gone)?;
+            let record = self.store.indirect_body(id).await?.ok_or_else(gone)?;
             postcard::from_bytes(&record)
                 .map(Arc::new)
                 .map_err(|_| gone())
         };
-        let body = self.keeper.recent.get_or_insert_async(&id, loading).await?;
+        let body = self
+            .indirect
+            .recent
+            .get_or_insert_async(&id, loading)
+            .await?;
         self.freshen().await;
         let is_for = |reader: &Identity| signer.is_for(shared, signature, reader);
         let is_theirs = !self.is_personal(&body)
             || is_for(reader)
             || reader.number().as_ref().is_some_and(is_for);
         let catalog = self.catalog();
-        let may_learn =
-            |(name, view): &(_, Option<_>)| catalog.may_learn(name, view.as_ref(), caller);
-        match is_theirs && body.mentions.iter().all(may_learn) {
+        let may_fetch_indirect =
+            |(name, view): &(_, Option<_>)| catalog.may_fetch_indirect(name, view.as_ref(), caller);
+        match is_theirs && body.mentions.iter().all(may_fetch_indirect) {
             true => Ok(body.xml.clone()),
             false => Err(Failure::Forbidden("this body is not the caller's to read")),
         }
     }
 
-    fn is_personal(&self, body: &KeptBody) -> bool {
+    fn is_personal(&self, body: &IndirectBody) -> bool {
         let catalog = self.catalog();
         (body.mentions.iter()).any(|(name, _)| catalog.is_personal(name))
     }

@@ -1,8 +1,7 @@
 //! Answers a question a few subscriptions at a time, between the notifier's other work.
 
-use super::{Answer, Hindrance, Question, Subject, describe};
+use super::{Answer, BehindReason, Subject, SubscriptionQuery, describe};
 use crate::{
-    identity::Identity,
     notifier::{
         Notifier,
         state::{
@@ -11,7 +10,8 @@ use crate::{
             told::Certainty,
         },
     },
-    usage::{Catalog, Seen},
+    sip::identity::Identity,
+    usage::{Catalog, VisibleDocument},
     xcap::{
         Version,
         uri::{DocumentKey, Resource},
@@ -29,14 +29,14 @@ pub(crate) struct Sources<'a> {
 }
 
 /// A question on its way through the table.
-pub(crate) struct Census {
-    question: Question,
+pub(crate) struct QueryScan {
+    question: SubscriptionQuery,
     next: u32,
     answer: Answer,
 }
 
-impl Census {
-    pub(crate) fn new(mut question: Question) -> Self {
+impl QueryScan {
+    pub(crate) fn new(mut question: SubscriptionQuery) -> Self {
         if let Subject::Matching { text, .. } = &mut question.subject {
             text.make_ascii_lowercase();
         }
@@ -57,15 +57,15 @@ impl Census {
     fn count(
         &mut self,
         subscription: &Subscription,
-        behind: Option<Hindrance>,
+        behind: Option<BehindReason>,
         list: bool,
         catalog: &Catalog,
     ) {
         let answer = &mut self.answer;
         answer.total += 1;
         answer.servers += u64::from(subscription.is_server);
-        if let Some(hindrance) = behind {
-            *answer.behind.entry(hindrance).or_default() += 1;
+        if let Some(reason) = behind {
+            *answer.behind.entry(reason).or_default() += 1;
         }
         if list && Some(subscription.id) > self.question.after {
             let rows = &mut answer.subscriptions;
@@ -90,14 +90,14 @@ struct Progress {
 
 impl Notifier {
     /// True once the answer is complete.
-    pub(crate) fn take_census(&mut self, census: &mut Census, sources: &Sources<'_>) -> bool {
-        let slots = match census.question.subject {
+    pub(crate) fn run_query(&mut self, scan: &mut QueryScan, sources: &Sources<'_>) -> bool {
+        let slots = match scan.question.subject {
             Subject::One(id) | Subject::End { id, .. } => {
                 self.table.find(id).map_or(0..0, |slot| slot.0..slot.0 + 1)
             }
-            _ => census.next..census.next + STEP,
+            _ => scan.next..scan.next + STEP,
         };
-        if let (Subject::One(id), true) = (&census.question.subject, slots.is_empty()) {
+        if let (Subject::One(id), true) = (&scan.question.subject, slots.is_empty()) {
             let lost = self
                 .losses
                 .0
@@ -108,27 +108,27 @@ impl Notifier {
                 sources
                     .catalog
                     .policy()
-                    .oversees(&census.question.viewer, subscriber)
+                    .oversees(&scan.question.viewer, subscriber)
             };
             if let Some(lost) =
-                lost.filter(|lost| lost.agreement.caller.identity.as_ref().is_some_and(may_see))
+                lost.filter(|lost| lost.params.caller.identity.as_ref().is_some_and(may_see))
             {
-                census.count(lost, Some(Hindrance::Lost), true, sources.catalog);
+                scan.count(lost, Some(BehindReason::Lost), true, sources.catalog);
             }
         }
-        census.next = slots.end;
+        scan.next = slots.end;
         let whole_table = slots.len() > 1;
         for slot in slots {
             // Those who were lost are counted as if they followed the last slot.
             match (slot as usize).checked_sub(self.table.slots()) {
-                None => self.examine(Slot(slot), census, sources),
-                Some(place) => self.examine_lost(place, census, sources.catalog),
+                None => self.examine(Slot(slot), scan, sources),
+                Some(place) => self.examine_lost(place, scan, sources.catalog),
             }
         }
-        let done = !whole_table || census.next as usize >= self.table.slots() + self.losses.0.len();
+        let done = !whole_table || scan.next as usize >= self.table.slots() + self.losses.0.len();
         if done {
             let offset = self.wall_clock.offset;
-            for row in &mut census.answer.subscriptions {
+            for row in &mut scan.answer.subscriptions {
                 row.expires = offset.to_wall(row.expires);
                 row.last_notify = row.last_notify.map(|at| offset.to_wall(at));
             }
@@ -136,52 +136,50 @@ impl Notifier {
         done
     }
 
-    fn examine_lost(&self, place: usize, census: &mut Census, catalog: &Catalog) {
+    fn examine_lost(&self, place: usize, scan: &mut QueryScan, catalog: &Catalog) {
         let (Subject::Rollout { key, version }, Some(lost)) =
-            (&census.question.subject, self.losses.0.get(place))
+            (&scan.question.subject, self.losses.0.get(place))
         else {
             return;
         };
-        let Some(subscriber) = &lost.subscription.agreement.caller.identity else {
+        let Some(subscriber) = &lost.subscription.params.caller.identity else {
             return;
         };
         if *version <= lost.version
             && self.table.held_by(subscriber).count <= lost.others
-            && catalog
-                .policy()
-                .oversees(&census.question.viewer, subscriber)
+            && catalog.policy().oversees(&scan.question.viewer, subscriber)
             && progress(&lost.subscription, false, key, *version, catalog)
                 .is_some_and(|progress| !progress.acknowledged)
         {
-            census.count(&lost.subscription, Some(Hindrance::Lost), true, catalog);
+            scan.count(&lost.subscription, Some(BehindReason::Lost), true, catalog);
         }
     }
 
-    fn examine(&mut self, slot: Slot, census: &mut Census, sources: &Sources<'_>) {
+    fn examine(&mut self, slot: Slot, scan: &mut QueryScan, sources: &Sources<'_>) {
         let Some(subscription) = self.table.get(slot).filter(|s| s.ending.is_none()) else {
             return;
         };
-        let Some(subscriber) = &subscription.agreement.caller.identity else {
+        let Some(subscriber) = &subscription.params.caller.identity else {
             return;
         };
         if !sources
             .catalog
             .policy()
-            .oversees(&census.question.viewer, subscriber)
+            .oversees(&scan.question.viewer, subscriber)
         {
             return;
         }
         let settled = self.table.is_settled(slot);
-        let behind = (!settled).then(|| describe::hindrance(subscription));
-        match &census.question.subject {
+        let behind = (!settled).then(|| describe::reason(subscription));
+        match &scan.question.subject {
             Subject::Matching { text, only_behind } => {
                 if !(settled && *only_behind) && describe::mentions(subscription, text) {
-                    census.count(subscription, behind, true, sources.catalog);
+                    scan.count(subscription, behind, true, sources.catalog);
                 }
             }
-            Subject::One(_) => census.count(subscription, behind, true, sources.catalog),
+            Subject::One(_) => scan.count(subscription, behind, true, sources.catalog),
             &Subject::End { may_return, .. } => {
-                census.count(subscription, behind, true, sources.catalog);
+                scan.count(subscription, behind, true, sources.catalog);
                 self.end(
                     slot,
                     if may_return {
@@ -193,8 +191,8 @@ impl Notifier {
             }
             Subject::Rollout { key, version } => {
                 let current = settled
-                    && *version <= self.custody.version()
-                    && !subscription.agreement.terms.silenced;
+                    && *version <= self.ownership.version()
+                    && !subscription.params.terms.silenced;
                 let Some(progress) =
                     progress(subscription, current, key, *version, sources.catalog)
                 else {
@@ -202,11 +200,11 @@ impl Notifier {
                 };
                 let fetched =
                     (sources.fetched)(subscriber, key).is_some_and(|read| read >= *version);
-                census.answer.told += u64::from(progress.told);
-                census.answer.acknowledged += u64::from(progress.acknowledged);
-                census.answer.fetched += u64::from(fetched);
-                let behind = (!progress.acknowledged).then(|| describe::hindrance(subscription));
-                census.count(subscription, behind, behind.is_some(), sources.catalog);
+                scan.answer.told += u64::from(progress.told);
+                scan.answer.acknowledged += u64::from(progress.acknowledged);
+                scan.answer.fetched += u64::from(fetched);
+                let behind = (!progress.acknowledged).then(|| describe::reason(subscription));
+                scan.count(subscription, behind, behind.is_some(), sources.catalog);
             }
         }
     }
@@ -254,11 +252,15 @@ fn progress(
 }
 
 /// How the subscriber would be told of the document now.
-fn sight(subscription: &Subscription, key: &DocumentKey, catalog: &Catalog) -> Option<Seen> {
-    let caller = &subscription.agreement.caller;
-    let from_key = |seen: &Seen| seen.source == *key;
+fn sight(
+    subscription: &Subscription,
+    key: &DocumentKey,
+    catalog: &Catalog,
+) -> Option<VisibleDocument> {
+    let caller = &subscription.params.caller;
+    let from_key = |seen: &VisibleDocument| seen.source == *key;
     subscription
-        .agreement
+        .params
         .watch
         .resources()
         .find_map(|resource| match resource {

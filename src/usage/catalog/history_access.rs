@@ -9,7 +9,7 @@ use super::{
 use crate::{
     usage::{
         Caller, Denied,
-        organisation::{OrganisationId, Standing},
+        organisation::{OrganisationId, Roles},
         ue,
     },
     xcap::uri::{DocumentKey, DocumentName, encode},
@@ -17,7 +17,7 @@ use crate::{
 
 /// Leave to read a document's history.
 #[derive(Clone, Debug)]
-pub(crate) struct Custody {
+pub(crate) struct HistoryAccess {
     pub(crate) key: DocumentKey,
     /// Else only since it was last created: before that the name may have been another
     /// organisation's.
@@ -36,12 +36,16 @@ pub(crate) struct Page<'a> {
 
 impl Catalog {
     /// For a document that is stored, or was.
-    pub(crate) fn custody(&self, name: &DocumentName, caller: &Caller) -> Result<Custody, Denied> {
+    pub(crate) fn history_access(
+        &self,
+        name: &DocumentName,
+        caller: &Caller,
+    ) -> Result<HistoryAccess, Denied> {
         let who = self.administrator(caller)?;
         let grant = (self.grant(name, None, caller).ok()).filter(|grant| !grant.only_group_state);
         let key = match grant {
             Some(grant) if who.is_administrator_of_all || !is_shared_name(&grant.key) => {
-                return Ok(Custody {
+                return Ok(HistoryAccess {
                     key: grant.key,
                     covers_earlier_lives: true,
                 });
@@ -50,7 +54,7 @@ impl Catalog {
             None => self.see(name, caller).map(|seen| seen.source),
         };
         match key.filter(|key| self.is_in_care_of(key, who, caller)) {
-            Some(key) => Ok(Custody {
+            Some(key) => Ok(HistoryAccess {
                 key,
                 covers_earlier_lives: false,
             }),
@@ -102,17 +106,17 @@ impl Catalog {
             Shelf::Organisation(id) => Some(*id),
             Shelf::Public => None,
         };
-        by_content(&self.policy, key.place(), self.facts(key.as_str())).or_else(by_place)
+        by_content(&self.policy, key.place(), self.summary(key.as_str())).or_else(by_place)
     }
 
-    fn is_in_care_of(&self, key: &DocumentKey, who: Standing, caller: &Caller) -> bool {
+    fn is_in_care_of(&self, key: &DocumentKey, who: Roles, caller: &Caller) -> bool {
         who.administers(self.owner_of(key))
             && (self.see(&key.to_name(), caller)).is_some_and(|seen| seen.source == *key)
     }
 
-    fn administrator<'a>(&'a self, caller: &'a Caller) -> Result<Standing<'a>, Denied> {
+    fn administrator<'a>(&'a self, caller: &'a Caller) -> Result<Roles<'a>, Denied> {
         let identity = caller.identity.as_ref().ok_or(Denied::Unauthenticated)?;
-        Some(self.policy.organisations.standing(identity))
+        Some(self.policy.organisations.roles(identity))
             .filter(|who| who.is_administrator())
             .ok_or(Denied::Forbidden("this is for administrators only"))
     }

@@ -5,18 +5,18 @@ use tokio::sync::{mpsc, oneshot};
 use crate::{
     notifier::{
         Metrics,
-        census::{Answer, Question},
+        query::{Answer, SubscriptionQuery},
     },
     trace::Tracer,
 };
 
 /// A question, and where its answer goes.
-pub(crate) type Enquiry = (Question, oneshot::Sender<Answer>);
+pub(crate) type PendingQuery = (SubscriptionQuery, oneshot::Sender<Answer>);
 
 /// The subscribers of the whole cluster.
 #[derive(Clone)]
-pub(crate) struct Fleet {
-    pub(crate) enquiries: mpsc::Sender<Enquiry>,
+pub(crate) struct ClusterQueries {
+    pub(crate) pending_queries: mpsc::Sender<PendingQuery>,
     /// Of this node alone.
     pub(crate) tracer: Tracer,
     pub(crate) metrics: Metrics,
@@ -27,10 +27,10 @@ pub(crate) struct Fleet {
 #[error("the subscriptions cannot be counted just now; try again")]
 pub(crate) struct Busy;
 
-impl Fleet {
-    pub(crate) async fn ask(&self, question: Question) -> Result<Answer, Busy> {
+impl ClusterQueries {
+    pub(crate) async fn ask(&self, question: SubscriptionQuery) -> Result<Answer, Busy> {
         let (reply, answer) = oneshot::channel();
-        self.enquiries
+        self.pending_queries
             .try_send((question, reply))
             .map_err(|_| Busy)?;
         answer.await.map_err(|_| Busy)

@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
-pub(crate) struct Moment(pub(crate) u64);
+pub(crate) struct Timestamp(pub(crate) u64);
 
-impl Moment {
+impl Timestamp {
     /// The wall clock. Timers use a [`Clock`] instead.
     pub(crate) fn now() -> Self {
         Self(0) + SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
@@ -24,7 +24,7 @@ impl Moment {
     }
 }
 
-impl Add<Duration> for Moment {
+impl Add<Duration> for Timestamp {
     type Output = Self;
 
     fn add(self, span: Duration) -> Self {
@@ -33,7 +33,7 @@ impl Add<Duration> for Moment {
     }
 }
 
-impl Sub for Moment {
+impl Sub for Timestamp {
     type Output = Duration;
 
     /// Zero if `earlier` is in fact later.
@@ -47,42 +47,42 @@ impl Sub for Moment {
 pub(crate) struct ClockOffset(pub(crate) i64);
 
 impl ClockOffset {
-    pub(crate) fn to_wall(self, steady: Moment) -> Moment {
-        Moment(steady.0.saturating_add_signed(self.0))
+    pub(crate) fn to_wall(self, steady: Timestamp) -> Timestamp {
+        Timestamp(steady.0.saturating_add_signed(self.0))
     }
 
-    pub(crate) fn to_steady(self, wall: Moment) -> Moment {
-        Moment(wall.0.saturating_sub_signed(self.0))
+    pub(crate) fn to_steady(self, wall: Timestamp) -> Timestamp {
+        Timestamp(wall.0.saturating_sub_signed(self.0))
     }
 }
 
 /// Reads the wall clock once and counts on from there, so that a step in it moves no timer.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
-    origin: Moment,
+    origin: Timestamp,
     started: Instant,
 }
 
 impl Clock {
     pub(crate) fn start() -> Self {
         Self {
-            origin: Moment::now(),
+            origin: Timestamp::now(),
             started: Instant::now(),
         }
     }
 
-    pub(crate) fn now(&self) -> Moment {
+    pub(crate) fn now(&self) -> Timestamp {
         self.origin + self.started.elapsed()
     }
 
     /// `None` if the thread was held up between its looks at the two clocks.
     pub(crate) fn offset(&self) -> Option<ClockOffset> {
-        let (before, wall, after) = (self.now(), Moment::now(), self.now());
+        let (before, wall, after) = (self.now(), Timestamp::now(), self.now());
         (after - before < Duration::from_millis(100))
             .then(|| ClockOffset(wall.0.wrapping_sub(after.0).cast_signed()))
     }
 
-    pub(crate) fn instant(&self, moment: Moment) -> Instant {
+    pub(crate) fn instant(&self, moment: Timestamp) -> Instant {
         self.started + (moment - self.origin)
     }
 }

@@ -11,7 +11,7 @@ use arcstr::ArcStr;
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
-use crate::cut::Cut;
+use crate::util::split_ascii::SplitAscii;
 
 /// Longer than any real identity; bounds what a subscription or a log line holds.
 const MAX_LENGTH: usize = 512;
@@ -53,7 +53,7 @@ impl Identity {
     /// Like [`Self::telephone`], for a stored name, which may have lost its `user=phone`.
     pub(crate) fn number(&self) -> Option<Self> {
         match self.0.strip_prefix("sip:") {
-            Some(rest) => number_in(rest.cut(b'@')?.0).map(|tel| Self(tel.into())),
+            Some(rest) => number_in(rest.split_ascii(b'@')?.0).map(|tel| Self(tel.into())),
             None => Some(self.clone()),
         }
     }
@@ -68,8 +68,8 @@ impl Identity {
     /// The host of a `sip:` identity, in lower case and without its port.
     pub(crate) fn host(&self) -> Option<&str> {
         let rest = self.as_str().strip_prefix("sip:")?;
-        let host_port = rest.cut_last(b'@').map_or(rest, |(_, host)| host);
-        Some(match host_port.cut_last(b':') {
+        let host_port = rest.rsplit_ascii(b'@').map_or(rest, |(_, host)| host);
+        Some(match host_port.rsplit_ascii(b':') {
             Some((host, port)) if !port.ends_with(']') => host,
             _ => host_port,
         })
@@ -114,7 +114,7 @@ impl FromStr for Identity {
         let printable =
             |c: char| !c.is_control() && !c.is_whitespace() && !matches!(c, '<' | '>' | '"');
         let is = |scheme: &str, name| scheme.eq_ignore_ascii_case(name);
-        let normal = match text.cut(b':') {
+        let normal = match text.split_ascii(b':') {
             _ if is_too_long(text) || !text.chars().all(printable) => None,
             Some((scheme, rest)) if is(scheme, "sip") || is(scheme, "sips") => normal_sip(rest),
             Some((scheme, rest)) if is(scheme, "tel") => normal_tel(rest),
@@ -128,7 +128,7 @@ impl FromStr for Identity {
 
 /// RFC 3261 §19.1.4: the user part keeps its case, the host does not. Parameters name nobody.
 fn normal_sip(rest: &str) -> Option<String> {
-    let (user, host) = match rest.cut(b'@') {
+    let (user, host) = match rest.split_ascii(b'@') {
         Some((user_info, host)) => (Some(user_info.cut_off(b':').0), host),
         None => (None, rest),
     };

@@ -3,32 +3,30 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    notifier::{
-        SubscriptionId,
-        census::{Answer, Question},
-    },
+    notifier::query::{Answer, SubscriptionQuery},
+    records::SubscriptionId,
     store::NodeId,
 };
 
 /// Nodes of two releases may share a store, so variants are only ever added at the end.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) enum Letter {
+pub(super) enum NodeMessage {
     /// The sender has a refresh for this subscription.
     HandOver(SubscriptionId),
-    Question {
+    SubscriptionQuery {
         from: NodeId,
-        ticket: u64,
-        question: Question,
+        branch_id: u64,
+        question: SubscriptionQuery,
     },
     Answer {
-        ticket: u64,
+        branch_id: u64,
         answer: Answer,
     },
     /// Who has lately fetched what at the sender.
     Fetches(Vec<u8>),
 }
 
-impl Letter {
+impl NodeMessage {
     pub(super) fn read(bytes: &[u8]) -> Option<Self> {
         postcard::from_bytes(bytes).ok()
     }

@@ -9,10 +9,10 @@ use roxmltree::Node;
 
 use crate::{
     diff::{self, Body, Component, DocumentEdit, Entry, Item, Patch, Presence, Report},
-    notifier::{self, Credentials, Doorman, Intake, Keys, Reader},
+    notifier::{self, Authenticator, Credentials, Inbound, Keys, Reader},
     sip::{
         flow::{Flow, Link, Transmit, Transport},
-        framing::{Frame, Framer, Unframed},
+        framing::{Frame, Framer, FramingError},
         header::{Address, Name},
         message::{Message, StartLine},
         multipart::parts,
@@ -42,7 +42,7 @@ fn split<const N: usize>(input: &[u8]) -> [&[u8]; N] {
 
 struct Credulous;
 
-impl Doorman for Credulous {
+impl Authenticator for Credulous {
     fn identify(&self, request: &Request<'_, '_>, _: Option<&str>) -> Result<Credentials, Refusal> {
         let asserted = request.fields.values(Name::AssertedIdentity);
         Ok(Credentials {
@@ -64,13 +64,13 @@ pub fn sip(input: &[u8]) {
     let root = ROOT.parse().unwrap();
     let reader = Reader::new(Keys::new(&[0; 32]), root, notifier::Settings::default());
     let answer = match reader.read(input, &flow, &Credulous) {
-        Intake::Ignored => return,
-        Intake::Reply(_) => {
+        Inbound::Ignored => return,
+        Inbound::Reply(_) => {
             let start = Message::parse(input).unwrap().start;
             return assert!(matches!(start, StartLine::Response(_)));
         }
-        Intake::Answered(answer) => answer,
-        Intake::Cancel(_) | Intake::Subscribe(_) => {
+        Inbound::Answered(answer) => answer,
+        Inbound::Cancel(_) | Inbound::Subscribe(_) => {
             let request = Message::parse(input).unwrap();
             assert_eq!(request.flaw(), None);
             let responder = Responder::new(&request.fields, &flow).unwrap();
@@ -105,7 +105,7 @@ pub fn framing(input: &[u8]) {
     let Some((&step, stream)) = input.split_first() else {
         return;
     };
-    let frames = |step: usize| -> (Vec<Frame>, Option<Unframed>) {
+    let frames = |step: usize| -> (Vec<Frame>, Option<FramingError>) {
         let (mut framer, mut buffer, mut found) = (Framer::new(LIMIT), BytesMut::new(), Vec::new());
         for chunk in stream.chunks(step) {
             buffer.extend_from_slice(chunk);

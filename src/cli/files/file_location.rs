@@ -5,19 +5,19 @@ use std::path::Path;
 use percent_encoding::percent_decode_str;
 
 use crate::{
-    identity::Identity,
     rules::{self, Context, DomainOwner, ProfileLookup},
+    sip::identity::Identity,
     xcap::uri::is_shortened,
 };
 
 /// What cannot be known without a server is taken to be in order.
-pub(super) struct Whereabouts<'a> {
+pub(super) struct FileLocation<'a> {
     xui: Option<String>,
     file_name: Option<String>,
     knows_domain: &'a dyn Fn(&str) -> bool,
 }
 
-impl<'a> Whereabouts<'a> {
+impl<'a> FileLocation<'a> {
     /// A path that ends in `users/<identity>/<name>` is taken for the document's URI.
     pub(super) fn of(path: &Path, knows_domain: &'a dyn Fn(&str) -> bool) -> Self {
         let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
@@ -42,7 +42,7 @@ impl<'a> Whereabouts<'a> {
     }
 }
 
-impl Context for Whereabouts<'_> {
+impl Context for FileLocation<'_> {
     fn xui(&self) -> Option<&str> {
         self.xui.as_deref()
     }
