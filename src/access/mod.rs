@@ -2,6 +2,7 @@
 
 pub(crate) mod digest;
 mod peers;
+mod scheme;
 pub(crate) mod token;
 
 use std::{net::IpAddr, sync::Arc};
@@ -14,6 +15,7 @@ use tokio::sync::Notify;
 pub(crate) use self::{
     digest::{Digest, Protocol, RequestKind},
     peers::host_of,
+    scheme::after_scheme,
     token::TokenError,
 };
 use self::{
@@ -71,7 +73,7 @@ pub(crate) struct CredentialChecker {
     nonces: Arc<Nonces>,
     failures: Arc<Failures>,
     /// Asks for the token keys to be read again soon.
-    hurry: Notify,
+    refresh_now: Notify,
 }
 
 impl CredentialChecker {
@@ -81,7 +83,7 @@ impl CredentialChecker {
             access: ArcSwap::from_pointee(access),
             nonces: Arc::new(Nonces::new(secret, Timestamp::now())),
             failures: Arc::new(Failures::new()),
-            hurry: Notify::new(),
+            refresh_now: Notify::new(),
         })
     }
 
@@ -91,7 +93,7 @@ impl CredentialChecker {
             new.inherit_keys(old);
         }
         self.access.store(Arc::new(access));
-        self.hurry.notify_one();
+        self.refresh_now.notify_one();
     }
 
     /// Whether this peer may assert identities. Give its certificate only if it does assert one.
@@ -115,19 +117,18 @@ impl CredentialChecker {
         let verifier = access.tokens.as_ref().ok_or(TokenError::NotAccepted)?;
         verifier.verify(token, now).inspect_err(|error| {
             if error.newer_keys_may_help() {
-                self.hurry.notify_one();
+                self.refresh_now.notify_one();
             }
         })
     }
 
     /// `None` if no Digest users are configured.
     pub(crate) fn digest(&self) -> Option<Digest> {
-        let realm = self.access.load().realm.clone()?;
-        Some(Digest::new(
-            realm,
-            self.nonces.clone(),
-            self.failures.clone(),
-        ))
+        Some(Digest {
+            realm: self.access.load().realm.clone()?,
+            nonces: self.nonces.clone(),
+            failures: self.failures.clone(),
+        })
     }
 
     /// Reads the token keys again, from their file or URL. A failure keeps the old ones.
@@ -142,20 +143,13 @@ impl CredentialChecker {
         loop {
             let period = self.access.load().tokens.as_ref().map(|v| v.next_refresh());
             match period {
-                Some(period) => drop(tokio::time::timeout(period, self.hurry.notified()).await),
-                None => self.hurry.notified().await,
+                Some(period) => {
+                    drop(tokio::time::timeout(period, self.refresh_now.notified()).await)
+                }
+                None => self.refresh_now.notified().await,
             }
             self.refresh_keys(tls).await;
             tokio::time::sleep(token::MIN_REFRESH).await;
         }
     }
-}
-
-/// What follows `scheme` in an `Authorization` or `WWW-Authenticate` value of that scheme.
-pub(crate) fn after_scheme<'a>(value: &'a str, scheme: &str) -> Option<&'a str> {
-    let value = value.trim();
-    let (given, rest) = value.split_once([' ', '\t']).unwrap_or((value, ""));
-    given
-        .eq_ignore_ascii_case(scheme)
-        .then(|| rest.trim_start())
 }

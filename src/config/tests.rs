@@ -1,4 +1,7 @@
-use super::*;
+use std::{collections::BTreeMap, path::Path};
+
+use super::Config;
+use crate::{access::token::KeySource, util::text_file};
 
 const EXAMPLE: &str = "config/xcapd.toml";
 
@@ -40,7 +43,7 @@ fn the_settings_that_the_example_comments_out_are_real_and_their_paths_are_resol
     }
 }
 
-/// The keys of a table, as the complaint about an unknown one lists them.
+/// The keys of a table, as the error about an unknown one lists them.
 fn keys_of(header: &str) -> Vec<String> {
     let error = toml::from_str::<Config>(&format!("{header}\nunknown = 0"));
     let error = error.err().unwrap();

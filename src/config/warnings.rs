@@ -10,11 +10,8 @@ impl Config {
     pub(crate) fn warnings(&self, tls: &Tls) -> Vec<String> {
         let mut warnings = self.port_warnings();
         let faults = tls.own_faults(&self.certificate_uses());
-        warnings.extend(
-            faults
-                .iter()
-                .map(|fault| format!("tls.certificate: {fault}")),
-        );
+        let name_key = |fault| format!("tls.certificate: {fault}");
+        warnings.extend(faults.iter().map(name_key));
         warnings
     }
 

@@ -19,7 +19,7 @@ use tokio::time::{Instant, timeout_at};
 
 use super::{
     Settings,
-    quota::{Allowance, Exhausted, Quota, Share},
+    quota::{Exhausted, Limits, Quota, Reservation},
     refusal::Refusal,
 };
 use crate::sip::identity::Identity;
@@ -37,53 +37,57 @@ pub(super) enum Holder {
     Anonymous(IpAddr),
 }
 
-pub(super) struct Bodies {
+pub(super) struct BodyMemory {
     memory: Quota<Holder>,
     /// Responses in transit, by the address and length of their bytes.
-    sending: Mutex<HashMap<(usize, usize), Weak<Counted>>>,
-    allowance: Allowance,
+    sending: Mutex<HashMap<(usize, usize), Weak<ReservedBody>>>,
+    limits: Limits,
     max_size: usize,
-    patience: Duration,
+    time_limit: Duration,
 }
 
 /// A body, which counts against `http.body_memory` while this lives.
-pub(super) struct Counted {
+pub(super) struct ReservedBody {
     pub(super) bytes: Bytes,
-    _share: Share<Holder>,
+    _reservation: Reservation<Holder>,
 }
 
 /// One of the responses that send the same bytes.
-struct Sending(Arc<Counted>);
+struct SharedBody(Arc<ReservedBody>);
 
-impl AsRef<[u8]> for Sending {
+impl AsRef<[u8]> for SharedBody {
     fn as_ref(&self) -> &[u8] {
         &self.0.bytes
     }
 }
 
-impl Bodies {
+impl BodyMemory {
     pub(super) fn new(settings: &Settings, max_size: usize) -> Self {
-        let in_all = usize::try_from(settings.body_memory.as_u64()).unwrap_or(usize::MAX);
-        let each = (in_all / 4).max(max_size);
+        let total = usize::try_from(settings.body_memory.as_u64()).unwrap_or(usize::MAX);
+        let per_holder = (total / 4).max(max_size);
         Self {
             memory: Quota::new(),
             sending: Mutex::default(),
-            allowance: Allowance { in_all, each },
+            limits: Limits { total, per_holder },
             max_size,
-            patience: settings.stall_timeout,
+            time_limit: settings.stall_timeout,
         }
     }
 
     /// Memory is taken as bytes arrive, not as they are announced.
-    pub(super) async fn read(&self, body: &mut Incoming, by: Holder) -> Result<Counted, Refusal> {
+    pub(super) async fn read(
+        &self,
+        body: &mut Incoming,
+        by: Holder,
+    ) -> Result<ReservedBody, Refusal> {
         let most = match body.size_hint().exact() {
             Some(length) if length > self.max_size as u64 => return Err(self.too_large()),
             Some(length) => length as usize,
             None => self.max_size,
         };
-        let mut share = self.memory.share(by);
+        let mut reservation = self.memory.reservation(by);
         let mut bytes = Vec::new();
-        let (mut deadline, mut due) = (Instant::now() + self.patience, MIN_PROGRESS);
+        let (mut deadline, mut due) = (Instant::now() + self.time_limit, MIN_PROGRESS);
         while let Some(frame) = timeout_at(deadline, body.frame()).await.map_err(stalled)? {
             let frame = frame.map_err(|_| {
                 let reason = "the body is cut short, or its chunks are malformed";
@@ -99,17 +103,17 @@ impl Bodies {
             if length > bytes.capacity() {
                 let capacity = length.max(2 * bytes.capacity()).min(most);
                 let more = capacity - bytes.capacity();
-                share.grow(more, self.allowance).map_err(out_of_memory)?;
+                reservation.grow(more, self.limits).map_err(out_of_memory)?;
                 bytes.reserve_exact(capacity - bytes.len());
             }
             bytes.extend_from_slice(data);
             if length >= due {
-                (deadline, due) = (Instant::now() + self.patience, length + MIN_PROGRESS);
+                (deadline, due) = (Instant::now() + self.time_limit, length + MIN_PROGRESS);
             }
         }
-        Ok(Counted {
+        Ok(ReservedBody {
             bytes: bytes.into_boxed_slice().into(),
-            _share: share,
+            _reservation: reservation,
         })
     }
 
@@ -120,22 +124,22 @@ impl Bodies {
             return Ok(bytes);
         }
         let (mut sending, buffer) = (self.sending.lock(), (bytes.as_ptr().addr(), bytes.len()));
-        if let Some(counted) = sending.get(&buffer).and_then(Weak::upgrade) {
-            return Ok(Bytes::from_owner(Sending(counted)));
+        if let Some(body) = sending.get(&buffer).and_then(Weak::upgrade) {
+            return Ok(Bytes::from_owner(SharedBody(body)));
         }
-        let mut share = self.memory.share(by());
+        let mut reservation = self.memory.reservation(by());
         // A directory can outgrow any document, and must still get through when all is quiet.
-        let size = bytes.len().min(self.allowance.each);
-        share.grow(size, self.allowance).map_err(out_of_memory)?;
-        let counted = Arc::new(Counted {
+        let size = bytes.len().min(self.limits.per_holder);
+        reservation.grow(size, self.limits).map_err(out_of_memory)?;
+        let body = Arc::new(ReservedBody {
             bytes,
-            _share: share,
+            _reservation: reservation,
         });
         if sending.len() == sending.capacity() {
-            sending.retain(|_, counted| counted.strong_count() > 0);
+            sending.retain(|_, body| body.strong_count() > 0);
         }
-        sending.insert(buffer, Arc::downgrade(&counted));
-        Ok(Bytes::from_owner(Sending(counted)))
+        sending.insert(buffer, Arc::downgrade(&body));
+        Ok(Bytes::from_owner(SharedBody(body)))
     }
 
     fn too_large(&self) -> Refusal {
@@ -152,7 +156,7 @@ fn stalled<E>(_: E) -> Refusal {
 
 fn out_of_memory(limit: Exhausted) -> Refusal {
     Refusal::busy(match limit {
-        Exhausted::InAll => "too many large bodies are in transit (http.body_memory)",
+        Exhausted::Total => "too many large bodies are in transit (http.body_memory)",
         Exhausted::Holder => "this caller has too many large bodies in transit (http.body_memory)",
     })
 }

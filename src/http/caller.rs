@@ -15,8 +15,7 @@ use crate::{
         host_of, token::scope_claim,
     },
     documents::Documents,
-    sip::header::Address,
-    sip::identity::Identity,
+    sip::{header::Address, identity::Identity},
     tls::PeerCertificate,
     usage::{Caller, Scopes},
     util::time::Timestamp,
@@ -62,13 +61,8 @@ pub(super) fn identify(
         && let Some(digest) = checker.digest()
     {
         let (method, uri) = (request.method.as_str(), request.uri.to_string());
-        return match digest.verify(
-            RequestKind::Http,
-            authorization,
-            method,
-            &uri,
-            Timestamp::now(),
-        ) {
+        let now = Timestamp::now();
+        return match digest.verify(RequestKind::Http, authorization, method, &uri, now) {
             Ok(identity) => Ok(Caller::identified(identity)),
             // RFC 7616 §3.4.6.
             Err(error @ DigestError::Uri) => Err(Refusal::new(StatusCode::BAD_REQUEST, error)),

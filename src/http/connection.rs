@@ -20,11 +20,11 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
-    Parts, Scheme, Settings, Site,
+    Scheme, Settings, Site,
     caller::Peer,
-    quota::{Allowance, Exhausted, Quota, Share},
+    quota::{Exhausted, Limits, Quota, Reservation},
     refusal::Refusal,
-    stall::Impatient,
+    write_timeout::WriteTimeout,
 };
 use crate::{
     access::{CredentialChecker, host_of},
@@ -35,28 +35,35 @@ use crate::{
 /// Holds the longest URI and the largest token that we take.
 const MAX_HEAD: usize = 32 * 1024;
 
-/// Connections past the limit that are being told so. Further ones are just closed.
-const MAX_TURNING_AWAY: usize = 64;
+/// Connections past the limit that are being sent a 503. Further ones are just closed.
+const MAX_REFUSING: usize = 64;
 
-/// What the connections of one site share.
+/// What any service's connections need.
+#[derive(Clone)]
+pub(crate) struct Resources {
+    pub(crate) settings: Settings,
+    pub(crate) checker: Arc<CredentialChecker>,
+    pub(crate) tls: Tls,
+    /// Closes the ports, and each connection once it has responded to the request in progress.
+    pub(crate) stop: CancellationToken,
+}
+
+/// What the connections of one service share.
 pub(super) struct Connections<S> {
-    settings: Settings,
-    site: S,
-    checker: Arc<CredentialChecker>,
-    tls: Tls,
+    service: S,
+    resources: Resources,
     protocol: http1::Builder,
     open: Quota<IpAddr>,
-    turning_away: Arc<Semaphore>,
-    stop: CancellationToken,
+    refusing: Arc<Semaphore>,
     pub(super) tasks: TaskTracker,
 }
 
 impl<S: Site> Connections<S> {
-    pub(super) fn new(site: S, parts: Parts) -> Self {
+    pub(super) fn new(service: S, resources: Resources) -> Self {
         let mut protocol = http1::Builder::new();
         protocol
             .timer(TokioTimer::new())
-            .header_read_timeout(parts.settings.idle_timeout)
+            .header_read_timeout(resources.settings.idle_timeout)
             .max_header_size(MAX_HEAD)
             .max_buf_size(MAX_HEAD)
             // Sends a cached document without copying it.
@@ -64,20 +71,22 @@ impl<S: Site> Connections<S> {
             .half_close(S::ALLOWS_HALF_CLOSE)
             .title_case_headers(true);
         Self {
-            site,
+            service,
             protocol,
-            settings: parts.settings,
-            checker: parts.checker,
-            tls: parts.tls,
+            resources,
             open: Quota::new(),
-            turning_away: Arc::new(Semaphore::new(MAX_TURNING_AWAY)),
-            stop: parts.stop,
+            refusing: Arc::new(Semaphore::new(MAX_REFUSING)),
             tasks: TaskTracker::new(),
         }
     }
 
     pub(super) async fn accept(self: Arc<Self>, scheme: Scheme, listener: TcpListener) {
-        while let Some(accepted) = self.stop.run_until_cancelled(listener.accept()).await {
+        while let Some(accepted) = self
+            .resources
+            .stop
+            .run_until_cancelled(listener.accept())
+            .await
+        {
             let (socket, address) = match accepted {
                 Ok(accepted) => accepted,
                 Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => continue,
@@ -88,7 +97,12 @@ impl<S: Site> Connections<S> {
                     continue;
                 }
             };
-            if self.settings.proxy_protocol.is_sent_by(address.ip()) {
+            if self
+                .resources
+                .settings
+                .proxy_protocol
+                .is_sent_by(address.ip())
+            {
                 self.await_header(scheme, socket, address);
             } else {
                 self.start(scheme, socket, address.ip());
@@ -98,16 +112,16 @@ impl<S: Site> Connections<S> {
 
     /// Until the header says whose it is, a connection counts only towards the total.
     fn await_header(self: &Arc<Self>, scheme: Scheme, mut socket: TcpStream, balancer: SocketAddr) {
-        let place = match self.admit(balancer.ip(), true) {
-            Ok(place) => place,
-            Err(limit) => return self.refuse_unframed(scheme, socket, balancer.ip(), limit),
+        let slot = match self.admit(balancer.ip(), true) {
+            Ok(slot) => slot,
+            Err(limit) => return self.refuse(scheme, socket, balancer.ip(), limit),
         };
         let this = self.clone();
         self.tasks.spawn(async move {
-            let (patience, key) = (this.settings.stall_timeout, "http.proxy_protocol");
-            let client = ProxyProtocol::client(&mut socket, balancer, patience, key);
-            let client = this.stop.run_until_cancelled(client).await;
-            drop(place);
+            let (time_limit, key) = (this.resources.settings.stall_timeout, "http.proxy_protocol");
+            let client = ProxyProtocol::client(&mut socket, balancer, time_limit, key);
+            let client = this.resources.stop.run_until_cancelled(client).await;
+            drop(slot);
             if let Some(client) = client.flatten() {
                 this.start(scheme, socket, client.ip());
             }
@@ -115,48 +129,42 @@ impl<S: Site> Connections<S> {
     }
 
     fn start(self: &Arc<Self>, scheme: Scheme, socket: TcpStream, address: IpAddr) {
-        match self.admit(address, self.checker.trusts(address, None)) {
-            Ok(place) => {
+        match self.admit(address, self.resources.checker.trusts(address, None)) {
+            Ok(slot) => {
                 let this = self.clone();
                 self.tasks.spawn(async move {
                     this.serve(scheme, socket, address).await;
-                    drop(place);
+                    drop(slot);
                 });
             }
-            Err(limit) => self.refuse_unframed(scheme, socket, address, limit),
+            Err(limit) => self.refuse(scheme, socket, address, limit),
         }
     }
 
-    fn admit(&self, address: IpAddr, trusted: bool) -> Result<Share<IpAddr>, Exhausted> {
-        let most = self.settings.max_connections.get();
-        let allowance = if trusted {
-            Allowance {
-                in_all: most,
-                each: usize::MAX,
+    fn admit(&self, address: IpAddr, trusted: bool) -> Result<Reservation<IpAddr>, Exhausted> {
+        let most = self.resources.settings.max_connections.get();
+        let limits = if trusted {
+            Limits {
+                total: most,
+                per_holder: usize::MAX,
             }
         } else {
-            // The last eighth is kept for trusted peers, so that a crowd cannot shut them out.
-            Allowance {
-                in_all: most - most / 8,
-                each: self.settings.max_connections_per_address.get(),
+            // The last eighth is kept for trusted peers, so that other clients cannot shut them out.
+            Limits {
+                total: most - most / 8,
+                per_holder: self.resources.settings.max_connections_per_address.get(),
             }
         };
-        let mut place = self.open.share(host_of(address));
-        place.grow(1, allowance).map(|()| place)
+        let mut slot = self.open.reservation(host_of(address));
+        slot.grow(1, limits).map(|()| slot)
     }
 
-    fn refuse_unframed(
-        &self,
-        scheme: Scheme,
-        mut socket: TcpStream,
-        peer: IpAddr,
-        limit: Exhausted,
-    ) {
-        let Ok(permit) = self.turning_away.clone().try_acquire_owned() else {
+    fn refuse(&self, scheme: Scheme, mut socket: TcpStream, peer: IpAddr, limit: Exhausted) {
+        let Ok(permit) = self.refusing.clone().try_acquire_owned() else {
             return;
         };
         let reason = match limit {
-            Exhausted::InAll => "too many connections (http.max_connections)",
+            Exhausted::Total => "too many connections (http.max_connections)",
             Exhausted::Holder => {
                 "too many connections from this address (http.max_connections_per_address)"
             }
@@ -172,8 +180,8 @@ impl<S: Site> Connections<S> {
             // Holding the permit for the whole second also bounds the rate of the log line.
             let second = sleep(Duration::from_secs(1));
             let deadline = second.deadline();
-            if let Some(farewell) = socket {
-                let _ = tokio::time::timeout_at(deadline, farewell).await;
+            if let Some(responding) = socket {
+                let _ = tokio::time::timeout_at(deadline, responding).await;
             }
             second.await;
             drop(permit);
@@ -182,26 +190,26 @@ impl<S: Site> Connections<S> {
 
     async fn serve(&self, scheme: Scheme, socket: TcpStream, address: IpAddr) {
         // A token of its own: every wake-up of the connection polls it, which takes a lock.
-        let stop = self.stop.child_token();
-        let patience = self.settings.stall_timeout;
-        let socket = Impatient::new(socket, patience);
+        let stop = self.resources.stop.child_token();
+        let time_limit = self.resources.settings.stall_timeout;
+        let socket = WriteTimeout::new(socket, time_limit);
         let mut peer = Peer {
             address,
             certificate: None,
         };
         if scheme == Scheme::Http {
-            return self.converse(socket, &peer, &stop).await;
+            return self.serve_requests(socket, &peer, &stop).await;
         }
-        let Some(config) = self.tls.server_config() else {
+        let Some(config) = self.resources.tls.server_config() else {
             return;
         };
         // Boxed, so that plain connections do not carry room for TLS.
         let secure = Box::pin(async {
-            let handshake = timeout(patience, TlsAcceptor::from(config).accept(socket));
+            let handshake = timeout(time_limit, TlsAcceptor::from(config).accept(socket));
             match stop.run_until_cancelled(handshake).await {
                 Some(Ok(Ok(stream))) => {
                     peer.certificate = PeerCertificate::of(stream.get_ref().1);
-                    self.converse(stream, &peer, &stop).await;
+                    self.serve_requests(stream, &peer, &stop).await;
                 }
                 // A load balancer's probe connects and says nothing.
                 Some(Ok(Err(error)))
@@ -215,15 +223,15 @@ impl<S: Site> Connections<S> {
         secure.await;
     }
 
-    async fn converse<T>(&self, mut stream: T, peer: &Peer, stop: &CancellationToken)
+    async fn serve_requests<T>(&self, mut stream: T, peer: &Peer, stop: &CancellationToken)
     where
         T: AsyncRead + AsyncWrite + Unpin,
     {
-        let answer =
-            |request| async move { Ok::<_, Infallible>(self.site.answer(request, peer).await) };
+        let respond =
+            |request| async move { Ok::<_, Infallible>(self.service.answer(request, peer).await) };
         let outcome = {
             let io = TokioIo::new(&mut stream);
-            let mut connection = pin!(self.protocol.serve_connection(io, service_fn(answer)));
+            let mut connection = pin!(self.protocol.serve_connection(io, service_fn(respond)));
             tokio::select! {
                 biased;
                 outcome = connection.as_mut() => outcome,
@@ -238,7 +246,10 @@ impl<S: Site> Connections<S> {
         }
         // RFC 9112 §9.6: closing on unread input resets the connection, and our refusal is lost.
         if outcome.err().is_none_or(|error| error.is_parse()) {
-            let linger = timeout(self.settings.stall_timeout, discard_input(&mut stream));
+            let linger = timeout(
+                self.resources.settings.stall_timeout,
+                discard_input(&mut stream),
+            );
             stop.run_until_cancelled(linger).await;
         }
     }

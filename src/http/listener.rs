@@ -3,10 +3,11 @@
 use std::{fmt, io, net::SocketAddr};
 
 use anyhow::Context;
-use socket2::{Domain, Socket, Type};
+use socket2::{Socket, Type};
 use tokio::net::TcpListener;
 
 use super::Settings;
+use crate::net::new_socket;
 
 /// Every radio fetches at once after a change. The kernel lowers this to `somaxconn`.
 const BACKLOG: i32 = 8192;
@@ -46,15 +47,10 @@ impl Port {
     }
 
     fn try_bind(scheme: Scheme, wanted: SocketAddr) -> io::Result<Self> {
-        let socket = Socket::new(Domain::for_address(wanted), Type::STREAM, None)?;
+        let socket = new_socket(wanted, Type::STREAM)?;
         socket.set_reuse_address(true)?;
-        socket.set_nonblocking(true)?;
         // Accepted sockets inherit it.
         socket.set_tcp_nodelay(true)?;
-        if wanted.is_ipv6() {
-            // So that `0.0.0.0` and `[::]` can be listed side by side.
-            socket.set_only_v6(true)?;
-        }
         socket.bind(&wanted.into())?;
         Ok(Self {
             scheme,

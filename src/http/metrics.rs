@@ -27,7 +27,7 @@ impl Metrics {
     }
 
     pub(super) fn count(&self, method: &Method, status: StatusCode) {
-        // A stranger chooses the method, and must not be able to add labels.
+        // The client chooses the method, and must not be able to add labels.
         let known = ["GET", "HEAD", "PUT", "DELETE", "POST"];
         let method = known.into_iter().find(|name| method == name);
         let outcome = Outcome {

@@ -10,68 +10,41 @@ mod metrics;
 mod quota;
 mod refusal;
 mod response;
+mod service;
 mod settings;
-mod stall;
+mod write_timeout;
 mod xcap;
 
 use std::sync::Arc;
 
-use hyper::{
-    Request,
-    body::{Body, Incoming},
-};
-use tokio_util::{sync::CancellationToken, task::TaskTracker};
+use tokio_util::task::TaskTracker;
 
 use self::connection::Connections;
 pub(crate) use self::{
     caller::Peer,
+    connection::Resources,
     listener::{Port, Scheme},
     metrics::Metrics,
+    service::Site,
     settings::Settings,
     xcap::Xcap,
 };
-use crate::{access::CredentialChecker, tls::Tls};
-
-type Response = hyper::Response<http_body_util::Full<bytes::Bytes>>;
-
-/// What is served on a set of ports: XCAP, or the admin API.
-pub(crate) trait Site: Send + Sync + 'static {
-    type Body: Body<Data: Send, Error: std::error::Error + Send + Sync> + Send + 'static;
-
-    /// Whether a client that has closed its half still gets its answer. If so, a response that
-    /// waits for something to send cannot tell that the client has gone.
-    const ALLOWS_HALF_CLOSE: bool;
-
-    fn answer(
-        &self,
-        request: Request<Incoming>,
-        peer: &Peer,
-    ) -> impl Future<Output = hyper::Response<Self::Body>> + Send;
-}
-
-/// What any site's connections need.
-#[derive(Clone)]
-pub(crate) struct Parts {
-    pub(crate) settings: Settings,
-    pub(crate) checker: Arc<CredentialChecker>,
-    pub(crate) tls: Tls,
-    /// Closes the ports, and each connection once it has answered the request in hand.
-    pub(crate) stop: CancellationToken,
-}
 
 pub(crate) struct Running(TaskTracker);
 
-/// Opens the ports and serves `site` on them.
-pub(crate) fn start(site: impl Site, parts: Parts, ports: Vec<Port>) -> anyhow::Result<Running> {
-    let stop = parts.stop.clone();
-    let connections = Arc::new(Connections::new(site, parts));
+/// Opens the ports and serves `service` on them.
+pub(crate) fn start(
+    service: impl Site,
+    resources: Resources,
+    ports: Vec<Port>,
+) -> anyhow::Result<Running> {
+    let stop = resources.stop.clone();
+    let connections = Arc::new(Connections::new(service, resources));
     let tasks = connections.tasks.clone();
     for port in ports {
         let (scheme, listener) = port.open()?;
-        let (accepting, guard) = (
-            connections.clone().accept(scheme, listener),
-            stop.clone().drop_guard(),
-        );
+        let accepting = connections.clone().accept(scheme, listener);
+        let guard = stop.clone().drop_guard();
         tasks.spawn(async move {
             // A server that has lost a port must not go on looking healthy.
             let _guard = guard;

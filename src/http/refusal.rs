@@ -10,9 +10,9 @@ use hyper::{
     },
 };
 
-use super::Response;
+use super::response::Response;
 
-/// Seconds. Spread, so that a crowd turned away together does not come back together.
+/// Seconds. Spread, so that clients that are refused together do not come back together.
 const RETRY_IN: std::ops::RangeInclusive<u16> = 1..=10;
 
 /// A refusal whose body is one line of text.

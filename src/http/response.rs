@@ -6,11 +6,12 @@ use hyper::{
     header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, HeaderValue, WARNING},
 };
 
-use super::Response;
 use crate::{
     documents::Written,
     xcap::{ETag, error::Conflict},
 };
+
+pub(super) type Response = hyper::Response<http_body_util::Full<Bytes>>;
 
 /// With their length, keeps the head within the 4 kB that a proxy commonly takes.
 const MAX_WARNINGS: usize = 10;
@@ -44,11 +45,8 @@ pub(super) fn written(written: &Written) -> Response {
 }
 
 pub(super) fn conflict(conflict: &Conflict) -> Response {
-    typed(
-        StatusCode::CONFLICT,
-        Conflict::MIME,
-        conflict.to_xml().into(),
-    )
+    let body = conflict.to_xml().into();
+    typed(StatusCode::CONFLICT, Conflict::MIME, body)
 }
 
 fn empty(status: StatusCode) -> Response {

@@ -19,7 +19,7 @@ pub(crate) struct Settings {
     pub(crate) proxy_protocol: ProxyProtocol,
     /// Each costs a file descriptor and up to 100 kB of buffers.
     pub(super) max_connections: NonZeroUsize,
-    /// Keeps one stranger from taking them all. Trusted peers are exempt.
+    /// Keeps one client from taking them all. Trusted peers are exempt.
     pub(super) max_connections_per_address: NonZeroUsize,
     /// For all bodies on their way in or out: sixteen of the largest documents.
     pub(super) body_memory: ByteSize,

@@ -10,12 +10,12 @@ use hyper::{
 };
 
 use super::{
-    Metrics, Response, Settings, Site,
-    body::{Bodies, Counted, Holder},
+    Metrics, Settings, Site,
+    body::{BodyMemory, Holder, ReservedBody},
     caller::{self, Peer},
     conditions, failure,
     refusal::Refusal,
-    response,
+    response::{self, Response},
 };
 use crate::{
     access::CredentialChecker,
@@ -32,11 +32,11 @@ pub(crate) struct Xcap {
     metrics: Metrics,
     documents: Arc<Documents>,
     checker: Arc<CredentialChecker>,
-    bodies: Bodies,
+    bodies: BodyMemory,
     root: XcapRoot,
 }
 
-/// One request, while it is being answered.
+/// One request, while it is being served.
 struct Exchange<'a> {
     head: Head,
     body: Incoming,
@@ -45,20 +45,20 @@ struct Exchange<'a> {
     caller: Caller,
 }
 
-/// Who said no.
-enum Denial {
+/// Which layer refused a request.
+enum Rejection {
     Http(Refusal),
-    /// Which has written its own audit line.
+    /// It has written its own audit line.
     Documents(Failure),
 }
 
-impl From<Refusal> for Denial {
+impl From<Refusal> for Rejection {
     fn from(refusal: Refusal) -> Self {
         Self::Http(refusal)
     }
 }
 
-impl From<Failure> for Denial {
+impl From<Failure> for Rejection {
     fn from(failure: Failure) -> Self {
         Self::Documents(failure)
     }
@@ -81,8 +81,8 @@ impl Site for Xcap {
         };
         let mut response = match self.serve(&mut exchange).await {
             Ok(response) => response,
-            Err(Denial::Documents(failure)) => self.explain(failure, &exchange),
-            Err(Denial::Http(refusal)) => {
+            Err(Rejection::Documents(failure)) => self.explain(failure, &exchange),
+            Err(Rejection::Http(refusal)) => {
                 exchange.audit(&refusal);
                 refusal.into_response()
             }
@@ -110,12 +110,12 @@ impl Xcap {
             metrics,
             documents,
             checker,
-            bodies: Bodies::new(settings, max_size),
+            bodies: BodyMemory::new(settings, max_size),
             root,
         }
     }
 
-    async fn serve(&self, exchange: &mut Exchange<'_>) -> Result<Response, Denial> {
+    async fn serve(&self, exchange: &mut Exchange<'_>) -> Result<Response, Rejection> {
         let (head, peer) = (&exchange.head, exchange.peer);
         let target = head.uri.path_and_query().map_or("", |both| both.as_str());
         let Some(relative) = target.strip_prefix(self.root.path()) else {
@@ -141,7 +141,7 @@ impl Xcap {
         &self,
         exchange: &mut Exchange<'_>,
         resource: &Resource,
-    ) -> Result<Response, Denial> {
+    ) -> Result<Response, Rejection> {
         let documents = &self.documents;
         let caller = exchange.caller.clone();
         let conditions = conditions::read(&exchange.head.headers);
@@ -174,7 +174,7 @@ impl Xcap {
         &self,
         exchange: &Exchange<'_>,
         token: &str,
-    ) -> Result<Response, Denial> {
+    ) -> Result<Response, Rejection> {
         if !matches!(exchange.head.method, Method::GET | Method::HEAD) {
             return Err(Refusal::method("GET, HEAD").into());
         }
@@ -183,14 +183,14 @@ impl Xcap {
         Ok(response::content(XCAP_DIFF, None, Some(body)))
     }
 
-    fn deliver(&self, fetched: Fetched, exchange: &Exchange) -> Result<Response, Denial> {
+    fn deliver(&self, fetched: Fetched, exchange: &Exchange) -> Result<Response, Rejection> {
         let hold = |body| self.bodies.hold(body, || exchange.holder());
         let body = fetched.body.map(hold).transpose()?;
         let etag = Some(fetched.etag);
         Ok(response::content(&fetched.content_type, etag, body))
     }
 
-    async fn read_body(&self, exchange: &mut Exchange<'_>) -> Result<Counted, Refusal> {
+    async fn read_body(&self, exchange: &mut Exchange<'_>) -> Result<ReservedBody, Refusal> {
         let headers = &exchange.head.headers;
         if (headers.get(CONTENT_ENCODING)).is_some_and(|coding| coding != "identity") {
             let reason = "the body may have no Content-Encoding";

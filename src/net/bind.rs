@@ -14,7 +14,8 @@ const SMALL_UDP_BUFFER: usize = 1 << 20;
 /// A network that reconnects after an outage arrives all at once.
 const BACKLOG: i32 = 4096;
 
-fn socket(address: SocketAddr, kind: Type) -> io::Result<Socket> {
+/// Non-blocking, and not yet bound.
+pub(crate) fn new_socket(address: SocketAddr, kind: Type) -> io::Result<Socket> {
     let socket = Socket::new(Domain::for_address(address), kind, None)?;
     socket.set_nonblocking(true)?;
     if address.is_ipv6() {
@@ -25,7 +26,7 @@ fn socket(address: SocketAddr, kind: Type) -> io::Result<Socket> {
 }
 
 pub(super) fn bind_udp(address: SocketAddr) -> io::Result<std::net::UdpSocket> {
-    let socket = socket(address, Type::DGRAM)?;
+    let socket = new_socket(address, Type::DGRAM)?;
     socket.set_recv_buffer_size(UDP_BUFFER)?;
     socket.set_send_buffer_size(UDP_BUFFER)?;
     socket.bind(&address.into())?;
@@ -48,15 +49,15 @@ fn report_cap(address: SocketAddr, sysctl: &str, reported: usize) {
     }
 }
 
-pub(crate) fn bind_tcp(address: SocketAddr) -> io::Result<tokio::net::TcpListener> {
-    let socket = socket(address, Type::STREAM)?;
+pub(super) fn bind_tcp(address: SocketAddr) -> io::Result<tokio::net::TcpListener> {
+    let socket = new_socket(address, Type::STREAM)?;
     socket.set_reuse_address(true)?;
     socket.bind(&address.into())?;
     socket.listen(BACKLOG)?;
     tokio::net::TcpListener::from_std(socket.into())
 }
 
-/// Fails as if refused where the other end is this process, which would answer its own NOTIFY 405.
+/// Fails as if refused where the other end is this process, which would refuse its own NOTIFY with 405.
 ///
 /// A connection to a closed local port is now and then given that very port as its source, and TCP
 /// takes its own SYN for a simultaneous open. A UDP peer's port may also be one of our `listeners`.

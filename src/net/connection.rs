@@ -19,7 +19,7 @@ use tokio::{
     time::{Instant, sleep, timeout, timeout_at},
 };
 
-use super::streams::{Handler, StreamEvent, Streams};
+use super::handler::{Context, Handler, StreamEvent};
 use crate::{
     sip::{
         flow::{BranchId, Connection, Flow, Link, SendFailure, Target, Transmit, Transport},
@@ -29,15 +29,15 @@ use crate::{
     tls::PeerCertificate,
 };
 
-/// A list of this size takes some hundred microseconds to read.
+/// A list of this size takes some hundred microseconds to parse.
 const LONG_MESSAGE: usize = 16 << 10;
 /// Messages are gathered into writes, and a busy peer is read, in pieces of this size.
 const CHUNK: usize = 64 << 10;
 /// What a quiet connection keeps for reading.
 const QUIET_BUFFER: usize = 2 << 10;
-/// A peer that leaves this much of its answers unread is not read from either.
-const MAX_UNSENT_ANSWERS: usize = 256 << 10;
-/// How long answers are still sent after the peer has finished sending.
+/// A peer that leaves this much of its responses unread is not read from either.
+const MAX_UNSENT_RESPONSE_BYTES: usize = 256 << 10;
+/// How long responses are still sent after the peer has finished sending.
 const LINGER: Duration = Duration::from_secs(1);
 
 pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
@@ -46,32 +46,48 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
 
 /// A connection that is set up.
 pub(super) struct Socket {
-    pub(super) stream: Box<dyn Stream>,
-    pub(super) local: SocketAddr,
-    pub(super) certificate: Option<PeerCertificate>,
+    stream: Box<dyn Stream>,
+    local: SocketAddr,
+    certificate: Option<PeerCertificate>,
+}
+
+impl Socket {
+    pub(super) fn new(
+        stream: impl Stream + 'static,
+        local: SocketAddr,
+        certificate: Option<PeerCertificate>,
+    ) -> Self {
+        let stream = Box::new(stream);
+        Self {
+            stream,
+            local,
+            certificate,
+        }
+    }
 }
 
 #[derive(Default)]
 struct Shared {
-    unsent_answers: AtomicUsize,
-    unanswered: AtomicUsize,
-    /// The peer sends no more, so it could not answer a request.
+    unsent_response_bytes: AtomicUsize,
+    /// Received, and with no response written yet.
+    pending_requests: AtomicUsize,
+    /// The peer sends no more, so it could not respond to a request.
     closing: AtomicBool,
     pinged: Notify,
-    ends: OnceLock<(Transport, SocketAddr, SocketAddr)>,
+    endpoints: OnceLock<(Transport, SocketAddr, SocketAddr)>,
 }
 
 /// The way into a connection's queue. The queue is bounded by its users: a subscription has one
-/// request under way, and answers stop the reading that causes them.
-pub(super) struct Outbox {
+/// request under way, and responses stop the reading that causes them.
+pub(super) struct ConnectionHandle {
     /// Boxed, since even an idle queue keeps room for 32.
     queue: mpsc::UnboundedSender<Box<Transmit>>,
     shared: Arc<Shared>,
 }
 
-impl Outbox {
-    pub(super) fn ends(&self) -> Option<(Transport, SocketAddr, SocketAddr)> {
-        self.shared.ends.get().copied()
+impl ConnectionHandle {
+    pub(super) fn endpoints(&self) -> Option<(Transport, SocketAddr, SocketAddr)> {
+        self.shared.endpoints.get().copied()
     }
 
     pub(super) fn is_closing(&self) -> bool {
@@ -81,7 +97,7 @@ impl Outbox {
     pub(super) fn push(&self, transmit: Transmit) -> bool {
         if transmit.branch_id.is_none() {
             self.shared
-                .unsent_answers
+                .unsent_response_bytes
                 .fetch_add(transmit.head.len(), Relaxed);
         } else if self.is_closing() {
             return false;
@@ -90,37 +106,37 @@ impl Outbox {
     }
 }
 
-pub(super) struct Pump<H: Handler> {
-    streams: Arc<Streams<H>>,
+/// Reads and writes one connection.
+pub(super) struct ConnectionTask<H: Handler> {
+    context: Arc<Context<H>>,
     shared: Arc<Shared>,
-    sending: Sending,
+    writer: Writer,
 }
 
-struct Sending {
+struct Writer {
     queue: mpsc::UnboundedReceiver<Box<Transmit>>,
     /// Requests whose transactions may still be alive.
     written: VecDeque<(Instant, BranchId)>,
 }
 
-impl<H: Handler> Pump<H> {
-    pub(super) fn new(streams: Arc<Streams<H>>) -> (Outbox, Self) {
+impl<H: Handler> ConnectionTask<H> {
+    pub(super) fn new(context: Arc<Context<H>>) -> (ConnectionHandle, Self) {
         let (sender, queue) = mpsc::unbounded_channel();
         let shared = Arc::<Shared>::default();
-        let sending = Sending {
+        let writer = Writer {
             queue,
             written: VecDeque::new(),
         };
-        (
-            Outbox {
-                queue: sender,
-                shared: shared.clone(),
-            },
-            Self {
-                streams,
-                shared,
-                sending,
-            },
-        )
+        let handle = ConnectionHandle {
+            queue: sender,
+            shared: shared.clone(),
+        };
+        let task = Self {
+            context,
+            shared,
+            writer,
+        };
+        (handle, task)
     }
 
     pub(super) async fn run(
@@ -130,7 +146,7 @@ impl<H: Handler> Pump<H> {
         connection: Connection,
     ) -> io::Result<()> {
         self.shared
-            .ends
+            .endpoints
             .get_or_init(|| (peer.transport, socket.local, peer.address));
         let flow = Flow {
             transport: peer.transport,
@@ -138,53 +154,49 @@ impl<H: Handler> Pump<H> {
             remote: peer.address,
             connection: Some(connection),
         };
-        let (mut reader, mut writer) = tokio::io::split(socket.stream);
-        let (streams, shared) = (&*self.streams, &*self.shared);
+        let (mut read_half, mut write_half) = tokio::io::split(socket.stream);
+        let (context, shared) = (&*self.context, &*self.shared);
         let outcome = {
-            let patience = streams.settings.stall_timeout;
-            let mut writing = pin!(self.sending.write(&mut writer, shared, patience));
+            let time_limit = context.settings.stall_timeout;
+            let mut writing = pin!(self.writer.write(&mut write_half, shared, time_limit));
+            let certificate = socket.certificate.as_ref();
             let outcome = tokio::select! {
-                outcome = read(&mut reader, &flow, socket.certificate.as_ref(), streams, shared) => outcome,
+                outcome = read(&mut read_half, &flow, certificate, context, shared) => outcome,
                 error = &mut writing => return error,
             };
             shared.closing.store(true, Relaxed);
-            if shared.unanswered.load(Relaxed) > 0 {
-                // Unread input would turn the close into a reset, which discards the last answer.
+            if shared.pending_requests.load(Relaxed) > 0 {
+                // Unread input would turn the close into a reset, which discards the last response.
                 let mut sink = tokio::io::sink();
-                let discarding = tokio::io::copy(&mut reader, &mut sink);
+                let discarding = tokio::io::copy(&mut read_half, &mut sink);
                 let _ = timeout(LINGER, async { tokio::join!(writing, discarding) }).await;
             }
             outcome
         };
-        let _ = timeout(LINGER, writer.shutdown()).await;
+        let _ = timeout(LINGER, write_half.shutdown()).await;
         outcome
     }
 
     pub(super) async fn report_failures(mut self) {
-        self.sending.queue.close();
-        let written = self
-            .sending
-            .written
-            .iter()
-            .map(|&(_, branch_id)| (branch_id, SendFailure::PerhapsDelivered));
-        let mut losses: Vec<_> = written.collect();
-        while let Ok(transmit) = self.sending.queue.try_recv() {
+        self.writer.queue.close();
+        let written = self.writer.written.iter();
+        let written = written.map(|&(_, branch_id)| (branch_id, SendFailure::PerhapsDelivered));
+        let mut failures: Vec<_> = written.collect();
+        while let Ok(transmit) = self.writer.queue.try_recv() {
             // `NeverSent` would say that the target refuses connections, and this one did not.
-            let may_reconnect =
-                self.shared.ends.get().is_some() && matches!(transmit.link, Link::Stream { .. });
+            let may_reconnect = self.shared.endpoints.get().is_some()
+                && matches!(transmit.link, Link::Stream { .. });
             let failure = if may_reconnect {
                 SendFailure::PerhapsDelivered
             } else {
                 SendFailure::NeverSent
             };
-            losses.extend(transmit.branch_id.map(|branch_id| (branch_id, failure)));
+            failures.extend(transmit.branch_id.map(|branch_id| (branch_id, failure)));
         }
-        for (branch_id, failure) in losses {
-            let event = self
-                .streams
-                .handler
-                .event(StreamEvent::Lost(branch_id, failure));
-            if self.streams.events.send(event).await.is_err() {
+        for (branch_id, failure) in failures {
+            let lost = StreamEvent::Lost(branch_id, failure);
+            let event = self.context.handler.event(lost);
+            if self.context.events.send(event).await.is_err() {
                 return;
             }
         }
@@ -192,29 +204,25 @@ impl<H: Handler> Pump<H> {
 }
 
 async fn read<H: Handler>(
-    reader: &mut (impl AsyncRead + Unpin),
+    read_half: &mut (impl AsyncRead + Unpin),
     flow: &Flow,
     certificate: Option<&PeerCertificate>,
-    streams: &Streams<H>,
+    context: &Context<H>,
     shared: &Shared,
 ) -> io::Result<()> {
-    let settings = &streams.settings;
-    let deliver = async |event: H::Event| {
-        streams
-            .events
-            .send(event)
-            .await
-            .map_err(|_| io::Error::other("the server is stopping"))
-    };
+    let settings = &context.settings;
+    let stopping = |_| io::Error::other("the server is stopping");
+    let deliver = async |event: H::Event| context.events.send(event).await.map_err(stopping);
+    let is_in_use = || (flow.connection.as_ref()).is_some_and(Connection::is_held_elsewhere);
     let mut framer = Framer::new(settings.message_limit());
     let mut buffer = BytesMut::with_capacity(QUIET_BUFFER);
     let mut message_deadline = None;
     loop {
-        while shared.unsent_answers.load(Relaxed) > MAX_UNSENT_ANSWERS {
+        while shared.unsent_response_bytes.load(Relaxed) > MAX_UNSENT_RESPONSE_BYTES {
             sleep(Duration::from_millis(10)).await;
         }
         let deadline = message_deadline.unwrap_or_else(|| Instant::now() + settings.idle_timeout);
-        let count = match timeout_at(deadline, reader.read_buf(&mut buffer)).await {
+        let count = match timeout_at(deadline, read_half.read_buf(&mut buffer)).await {
             Ok(Ok(0)) => return Ok(()),
             Ok(count) => count?,
             Err(_) if message_deadline.is_some() => {
@@ -222,14 +230,7 @@ async fn read<H: Handler>(
                     "a message took longer than sip.stall_timeout",
                 ));
             }
-            Err(_)
-                if flow
-                    .connection
-                    .as_ref()
-                    .is_some_and(Connection::is_held_elsewhere) =>
-            {
-                continue;
-            }
+            Err(_) if is_in_use() => continue,
             Err(_) => return Ok(()),
         };
         loop {
@@ -238,31 +239,28 @@ async fn read<H: Handler>(
                 Ok(Some(Frame::Ping)) => shared.pinged.notify_one(),
                 Ok(Some(Frame::Message(bytes))) => {
                     shared
-                        .unanswered
+                        .pending_requests
                         .fetch_add(usize::from(!bytes.starts_with(b"SIP/")), Relaxed);
                     let event = StreamEvent::Message {
                         bytes: &bytes,
                         flow,
                         certificate,
                     };
-                    let turn = match bytes.len() > LONG_MESSAGE {
-                        true => Some(streams.long_message.lock().await),
+                    let guard = match bytes.len() > LONG_MESSAGE {
+                        true => Some(context.long_message.lock().await),
                         false => None,
                     };
-                    let event = streams.handler.event(event);
-                    if let Some(_turn) = turn {
+                    let event = context.handler.event(event);
+                    if let Some(_guard) = guard {
                         tokio::task::yield_now().await;
                     }
                     deliver(event).await?;
                 }
                 Err(why) => {
-                    shared.unanswered.fetch_add(1, Relaxed);
-                    deliver(streams.handler.event(StreamEvent::FramingError {
-                        bytes: &buffer,
-                        flow,
-                        why,
-                    }))
-                    .await?;
+                    shared.pending_requests.fetch_add(1, Relaxed);
+                    let bytes = &buffer[..];
+                    let event = StreamEvent::FramingError { bytes, flow, why };
+                    deliver(context.handler.event(event)).await?;
                     return Err(io::Error::other(why));
                 }
             }
@@ -279,50 +277,47 @@ async fn read<H: Handler>(
     }
 }
 
-impl Sending {
+impl Writer {
     /// Ends only in an error.
     async fn write(
         &mut self,
-        writer: &mut (impl AsyncWrite + Unpin),
+        write_half: &mut (impl AsyncWrite + Unpin),
         shared: &Shared,
-        patience: Duration,
+        time_limit: Duration,
     ) -> io::Result<()> {
         loop {
-            let mut gathered = Vec::new();
+            let mut batch = Vec::new();
             let mut next = tokio::select! {
                 transmit = self.queue.recv() => Some(transmit.ok_or(io::ErrorKind::BrokenPipe)?),
                 () = shared.pinged.notified() => {
-                    gathered.extend_from_slice(b"\r\n");
+                    batch.extend_from_slice(b"\r\n");
                     None
                 }
             };
             let now = Instant::now();
-            while self
-                .written
-                .pop_front_if(|(at, _)| now - *at > LIFETIME)
-                .is_some()
-            {}
+            let has_expired = |(at, _): &mut (Instant, BranchId)| now - *at > LIFETIME;
+            while self.written.pop_front_if(has_expired).is_some() {}
             while let Some(transmit) = next {
-                gathered.extend_from_slice(&transmit.head);
-                gathered.extend_from_slice(&transmit.body);
+                batch.extend_from_slice(&transmit.head);
+                batch.extend_from_slice(&transmit.body);
                 if let Some(branch_id) = transmit.branch_id {
                     self.written.push_back((now, branch_id));
                 } else {
                     shared
-                        .unsent_answers
+                        .unsent_response_bytes
                         .fetch_sub(transmit.head.len(), Relaxed);
                     let _ = shared
-                        .unanswered
+                        .pending_requests
                         .fetch_update(Relaxed, Relaxed, |n| n.checked_sub(1));
                 }
-                next = (gathered.len() < CHUNK)
+                next = (batch.len() < CHUNK)
                     .then(|| self.queue.try_recv().ok())
                     .flatten();
             }
-            for piece in gathered.chunks(CHUNK) {
-                timeout(patience, writer.write_all(piece)).await??;
+            for piece in batch.chunks(CHUNK) {
+                timeout(time_limit, write_half.write_all(piece)).await??;
             }
-            timeout(patience, writer.flush()).await??;
+            timeout(time_limit, write_half.flush()).await??;
         }
     }
 }

@@ -33,7 +33,7 @@ const MAX_TARGETS: usize = 8;
 /// How long an old answer is used before DNS, which may take seconds to fail, is tried again.
 const STALE_AGE: Duration = Duration::from_secs(10);
 /// How long a query is waited for when there is an old answer to fall back on.
-const PATIENCE: Duration = Duration::from_secs(3);
+const TIMEOUT: Duration = Duration::from_secs(3);
 /// Bound the last good answers, whose names subscribers choose.
 const MAX_ANSWERS: usize = 4096;
 const MAX_RECORDS: usize = 64;
@@ -124,10 +124,9 @@ impl Resolver {
     fn connect(&self) -> Result<TokioResolver, NetError> {
         let servers = self.name_servers.iter().map(|address| {
             let mut server = NameServerConfig::udp_and_tcp(address.ip());
-            server
-                .connections
-                .iter_mut()
-                .for_each(|connection| connection.port = address.port());
+            for connection in &mut server.connections {
+                connection.port = address.port();
+            }
             server
         });
         let mut builder = if self.name_servers.is_empty() {
@@ -162,7 +161,7 @@ impl Search<'_> {
         let mut transport = host.transport;
         if host.port.is_none() {
             let mut services = match transport {
-                None => self.pointers(name).await?,
+                None => self.naptr_services(name).await?,
                 Some(_) => Vec::new(),
             };
             // §4.2: the transport that NAPTR chose holds even if there is no SRV record for it.
@@ -189,7 +188,7 @@ impl Search<'_> {
         }
         let answer = match &last_good {
             Some(_) => {
-                (timeout(PATIENCE, self.query(name, kind)).await).unwrap_or(Err(NetError::Timeout))
+                (timeout(TIMEOUT, self.query(name, kind)).await).unwrap_or(Err(NetError::Timeout))
             }
             None => self.query(name, kind).await,
         };
@@ -250,7 +249,7 @@ impl Search<'_> {
     }
 
     /// The SRV names that NAPTR records point to, the most wanted first.
-    async fn pointers(&mut self, name: &str) -> Result<Vec<(Transport, String)>, Unanswered> {
+    async fn naptr_services(&mut self, name: &str) -> Result<Vec<(Transport, String)>, Unanswered> {
         let records = self.records(&format!("{name}."), RecordType::NAPTR).await?;
         let mut pointers: Vec<_> = (records.iter())
             .filter_map(|data| {
@@ -263,10 +262,8 @@ impl Search<'_> {
                     b"SIPS+D2T" => Transport::Tls,
                     _ => return None,
                 };
-                pointer
-                    .flags
-                    .eq_ignore_ascii_case(b"s")
-                    .then_some((transport, pointer))
+                let leads_to_srv = pointer.flags.eq_ignore_ascii_case(b"s");
+                leads_to_srv.then_some((transport, pointer))
             })
             .collect();
         pointers.sort_by_key(|(_, pointer)| (pointer.order, pointer.preference));

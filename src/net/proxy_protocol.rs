@@ -35,10 +35,10 @@ impl ProxyProtocol {
     pub(crate) async fn client(
         stream: &mut TcpStream,
         balancer: SocketAddr,
-        patience: Duration,
+        time_limit: Duration,
         key: &'static str,
     ) -> Option<SocketAddr> {
-        let fault = match timeout(patience, read(stream)).await {
+        let fault = match timeout(time_limit, read(stream)).await {
             Ok(Ok(client)) => return Some(client.unwrap_or(balancer)),
             Ok(Err(error)) if error.kind() == io::ErrorKind::InvalidData => "no valid PROXY header",
             // A probe connects, says nothing and leaves.

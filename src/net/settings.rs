@@ -34,7 +34,7 @@ pub(crate) struct Settings {
     pub(crate) max_message_size: ByteSize,
     /// Each costs a file descriptor and a buffer.
     pub(crate) max_connections: usize,
-    /// Keeps one stranger from taking them all. Trusted peers are exempt.
+    /// Keeps one client from taking them all. Trusted peers are exempt.
     pub(crate) max_connections_per_address: usize,
     /// Closes a silent connection that no subscription uses.
     #[serde(with = "humantime_serde")]

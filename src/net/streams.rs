@@ -13,67 +13,29 @@ use std::{
 use dashmap::DashMap;
 use parking_lot::Mutex;
 use rustls::pki_types::ServerName;
-use tokio::{
-    net::{TcpListener, TcpStream},
-    sync::mpsc,
-    time::timeout,
-};
+use tokio::{net::TcpStream, sync::mpsc, time::timeout};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    ProxyProtocol,
-    bind::refuse_own,
-    connection::{Outbox, Pump, Socket},
+    bind::{bind_tcp, refuse_own},
+    connection::{ConnectionHandle, ConnectionTask, Socket},
+    handler::{Context, Handler},
+    proxy_protocol::ProxyProtocol,
     settings::Settings,
 };
 use crate::{
-    sip::{
-        flow::{BranchId, Connection, Flow, Link, SendFailure, Target, Transmit, Transport},
-        framing::FramingError,
-    },
+    sip::flow::{Connection, Link, Target, Transmit, Transport},
     tls::{PeerCertificate, Problem, Role, Tls},
-    util::essential,
-    util::log_limit,
+    util::{essential, log_limit},
 };
-
-/// Something that happened on a connection.
-pub(crate) enum StreamEvent<'a> {
-    Message {
-        bytes: &'a [u8],
-        flow: &'a Flow,
-        certificate: Option<&'a PeerCertificate>,
-    },
-    /// The start of a message whose end cannot be found. One answer can still be sent.
-    FramingError {
-        bytes: &'a [u8],
-        flow: &'a Flow,
-        why: FramingError,
-    },
-    /// Also comes for requests that were answered before their connection broke.
-    Lost(BranchId, SendFailure),
-}
-
-/// Turns events into the owner's own type, on the connection's task.
-pub(crate) trait Handler: Send + Sync + 'static {
-    type Event: Send + 'static;
-
-    fn event(&self, event: StreamEvent<'_>) -> Self::Event;
-
-    /// Whether this peer may open any number of connections.
-    fn trusts(&self, peer: IpAddr) -> bool;
-}
 
 /// A TLS connection serves only the name that its certificate was checked for (RFC 5923 §9).
 type Remote = (Target, Option<Arc<str>>);
 
 /// All connections, inbound and outbound.
 pub(crate) struct Streams<H: Handler> {
-    pub(super) settings: Settings,
-    pub(super) handler: H,
-    pub(super) events: mpsc::Sender<H::Event>,
-    /// Long messages are read one at a time, which leaves the other threads to everybody else.
-    pub(super) long_message: tokio::sync::Mutex<()>,
+    context: Arc<Context<H>>,
     tls: Tls,
     stop: CancellationToken,
     runtime: tokio::runtime::Handle,
@@ -81,7 +43,7 @@ pub(crate) struct Streams<H: Handler> {
     numbers: AtomicU64,
     /// Connections from balancers whose PROXY header has not come yet.
     awaiting_header: AtomicUsize,
-    open: DashMap<u64, Outbox>,
+    open: DashMap<u64, ConnectionHandle>,
     by_remote: DashMap<Remote, u64>,
     per_address: DashMap<IpAddr, usize>,
 }
@@ -89,20 +51,22 @@ pub(crate) struct Streams<H: Handler> {
 impl<H: Handler> Streams<H> {
     /// Connections run on the runtime that calls this.
     pub(crate) fn new(
-        settings: Settings,
-        tls: Tls,
+        settings: &Settings,
+        tls: &Tls,
         handler: H,
         events: mpsc::Sender<H::Event>,
-        stop: CancellationToken,
+        stop: &CancellationToken,
     ) -> Arc<Self> {
         Arc::new(Self {
-            settings,
-            handler,
-            events,
-            tls,
-            stop,
+            context: Arc::new(Context {
+                settings: settings.clone(),
+                handler,
+                events,
+                long_message: Default::default(),
+            }),
+            tls: tls.clone(),
+            stop: stop.clone(),
             runtime: tokio::runtime::Handle::current(),
-            long_message: tokio::sync::Mutex::default(),
             listeners: Mutex::default(),
             numbers: AtomicU64::new(0),
             awaiting_header: AtomicUsize::new(0),
@@ -112,21 +76,29 @@ impl<H: Handler> Streams<H> {
         })
     }
 
-    pub(crate) fn listen(self: &Arc<Self>, listener: TcpListener, transport: Transport) {
-        self.listeners.lock().extend(listener.local_addr());
-        let (this, _inside) = (self.clone(), self.runtime.enter());
+    /// Gives the address that it has bound.
+    pub(crate) fn listen(
+        self: &Arc<Self>,
+        address: SocketAddr,
+        transport: Transport,
+    ) -> io::Result<SocketAddr> {
+        let _runtime = self.runtime.enter();
+        let listener = bind_tcp(address)?;
+        let (this, bound) = (self.clone(), listener.local_addr()?);
+        self.listeners.lock().push(bound);
         essential::spawn(&self.stop, async move {
             loop {
                 match listener.accept().await {
                     Ok((stream, peer)) => this.accepted(stream, peer, transport),
                     Err(error) => {
                         tracing::warn!("cannot accept a SIP connection: {error}");
-                        // Usually a lack of descriptors, which retrying at once does not mend.
+                        // Usually a lack of descriptors, which retrying at once does not fix.
                         tokio::time::sleep(Duration::from_millis(100)).await;
                     }
                 }
             }
         });
+        Ok(bound)
     }
 
     /// Queues a message without waiting. False if there is no connection and none can be made.
@@ -146,15 +118,15 @@ impl<H: Handler> Streams<H> {
         };
         self.open
             .get(&number)
-            .is_some_and(|outbox| outbox.push(transmit))
+            .is_some_and(|handle| handle.push(transmit))
     }
 
     /// The transport, local address and remote address of an open connection.
-    pub(crate) fn ends(
+    pub(crate) fn endpoints(
         &self,
         connection: &Connection,
     ) -> Option<(Transport, SocketAddr, SocketAddr)> {
-        self.open.get(&connection.number())?.ends()
+        self.open.get(&connection.number())?.endpoints()
     }
 
     fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
@@ -165,11 +137,11 @@ impl<H: Handler> Streams<H> {
 
     fn has_room(&self) -> bool {
         self.open.len() + self.awaiting_header.load(Ordering::Relaxed)
-            < self.settings.max_connections
+            < self.context.settings.max_connections
     }
 
     fn accepted(self: &Arc<Self>, mut stream: TcpStream, peer: SocketAddr, transport: Transport) {
-        if !self.settings.proxy_protocol.is_sent_by(peer.ip()) {
+        if !self.context.settings.proxy_protocol.is_sent_by(peer.ip()) {
             return self.admit(stream, peer, transport);
         }
         if !self.has_room() {
@@ -178,8 +150,8 @@ impl<H: Handler> Streams<H> {
         self.awaiting_header.fetch_add(1, Ordering::Relaxed);
         let this = self.clone();
         self.spawn(async move {
-            let (patience, key) = (this.settings.stall_timeout, "sip.proxy_protocol");
-            let client = ProxyProtocol::client(&mut stream, peer, patience, key).await;
+            let (time_limit, key) = (this.context.settings.stall_timeout, "sip.proxy_protocol");
+            let client = ProxyProtocol::client(&mut stream, peer, time_limit, key).await;
             this.awaiting_header.fetch_sub(1, Ordering::Relaxed);
             if let Some(client) = client {
                 this.admit(stream, client, transport);
@@ -192,7 +164,9 @@ impl<H: Handler> Streams<H> {
         if !self.has_room() {
             return log_refusal(peer, "sip.max_connections");
         }
-        if held >= self.settings.max_connections_per_address && !self.handler.trusts(peer.ip()) {
+        if held >= self.context.settings.max_connections_per_address
+            && !self.context.handler.trusts(peer.ip())
+        {
             return log_refusal(peer, "sip.max_connections_per_address");
         }
         let target = Target {
@@ -204,20 +178,12 @@ impl<H: Handler> Streams<H> {
         self.start(target, reuse, None, async move {
             let local = prepare(&stream)?;
             if transport == Transport::Tcp {
-                return Ok(Socket {
-                    stream: Box::new(stream),
-                    local,
-                    certificate: None,
-                });
+                return Ok(Socket::new(stream, local, None));
             }
             let config = config.ok_or_else(|| io::Error::other("[tls] has no certificate"))?;
             let stream = TlsAcceptor::from(config).accept(stream).await?;
             let certificate = PeerCertificate::of(stream.get_ref().1);
-            Ok(Socket {
-                stream: Box::new(stream),
-                local,
-                certificate,
-            })
+            Ok(Socket::new(stream, local, certificate))
         });
     }
 
@@ -232,7 +198,7 @@ impl<H: Handler> Streams<H> {
             refuse_own(&stream, &listeners)?;
             let local = prepare(&stream)?;
             if target.transport == Transport::Tcp {
-                return Ok(Socket { stream: Box::new(stream), local, certificate: None });
+                return Ok(Socket::new(stream, local, None));
             }
             let name = match name {
                 Some(name) => ServerName::try_from(name.to_string()).map_err(io::Error::other)?,
@@ -247,7 +213,7 @@ impl<H: Handler> Streams<H> {
                 }
             })?;
             let certificate = PeerCertificate::of(stream.get_ref().1);
-            Ok(Socket { stream: Box::new(stream), local, certificate })
+            Ok(Socket::new(stream, local, certificate))
         });
         true
     }
@@ -261,16 +227,16 @@ impl<H: Handler> Streams<H> {
         set_up: impl Future<Output = io::Result<Socket>> + Send + 'static,
     ) {
         let number = self.numbers.fetch_add(1, Ordering::Relaxed);
-        let (outbox, mut pump) = Pump::new(self.clone());
+        let (handle, mut task) = ConnectionTask::new(self.context.clone());
         let role = if first.is_some() {
             Role::SipClient
         } else {
             Role::SipServer
         };
         if let Some(first) = first {
-            outbox.push(first);
+            handle.push(first);
         }
-        self.open.insert(number, outbox);
+        self.open.insert(number, handle);
         *self.per_address.entry(peer.address.ip()).or_default() += 1;
         if let Some(remote) = &reuse {
             self.by_remote.insert(remote.clone(), number);
@@ -279,8 +245,8 @@ impl<H: Handler> Streams<H> {
         let (this, set_up) = (self.clone(), Box::pin(set_up));
         self.spawn(async move {
             let outcome = async {
-                let socket = timeout(this.settings.stall_timeout, set_up).await??;
-                pump.run(socket, peer, Connection::new(number)).await
+                let socket = timeout(this.context.settings.stall_timeout, set_up).await??;
+                task.run(socket, peer, Connection::new(number)).await
             };
             if let Err(error) = outcome.await {
                 // Here, since in TLS 1.3 a server refuses our certificate after our handshake.
@@ -299,7 +265,7 @@ impl<H: Handler> Streams<H> {
                 this.by_remote
                     .remove_if(&remote, |_, current| *current == number);
             }
-            pump.report_failures().await;
+            task.report_failures().await;
         });
     }
 }

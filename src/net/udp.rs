@@ -51,7 +51,7 @@ impl Datagrams {
     pub(crate) fn bind(&mut self, address: SocketAddr) -> io::Result<SocketAddr> {
         let socket = bind_udp(address)?;
         let address = socket.local_addr()?;
-        // A wildcard socket must answer from the address that was asked (RFC 3581 §4).
+        // A wildcard socket must respond from the address that was asked (RFC 3581 §4).
         let wildcard = address.ip().is_unspecified();
         let control = if address.is_ipv4() {
             socket::setsockopt(&socket, sockopt::Ipv4RecvErr, &true)?;
@@ -119,15 +119,13 @@ impl Datagrams {
                     let asked = datagram.cmsgs().into_iter().flatten().find_map(destination);
                     local.set_ip(asked.unwrap_or(address.ip()));
                 }
-                handle(
-                    bytes,
-                    Flow {
-                        transport: Transport::Udp,
-                        local,
-                        remote,
-                        connection: None,
-                    },
-                );
+                let flow = Flow {
+                    transport: Transport::Udp,
+                    local,
+                    remote,
+                    connection: None,
+                };
+                handle(bytes, flow);
             }
         }
         more
@@ -136,11 +134,7 @@ impl Datagrams {
     /// The addresses that ICMP has reported as unreachable since the last call.
     pub(crate) fn unreachable(&mut self, mut report: impl FnMut(SocketAddr)) {
         let flags = MsgFlags::MSG_ERRQUEUE | MsgFlags::MSG_DONTWAIT;
-        for listener in self
-            .listeners
-            .iter_mut()
-            .filter(|listener| listener.has_reports)
-        {
+        for listener in self.listeners.iter_mut().filter(|it| it.has_reports) {
             listener.has_reports = false;
             let mut control = nix::cmsg_space!(
                 libc::sock_extended_err,
@@ -149,20 +143,9 @@ impl Datagrams {
             );
             while let Ok(error) = socket::recvmsg(listener.fd(), &mut [], Some(&mut control), flags)
             {
-                let fatal = error
-                    .cmsgs()
-                    .into_iter()
-                    .flatten()
-                    .any(|control| match control {
-                        ControlMessageOwned::Ipv4RecvErr(error, _)
-                        | ControlMessageOwned::Ipv6RecvErr(error, _) => {
-                            is_fatal(error.ee_origin, error.ee_type, error.ee_code)
-                        }
-                        _ => false,
-                    });
-                if let (true, Some(address)) =
-                    (fatal, error.address.as_ref().and_then(socket_address))
-                {
+                let fatal = error.cmsgs().into_iter().flatten().any(reports_failure);
+                let address = error.address.as_ref().and_then(socket_address);
+                if let (true, Some(address)) = (fatal, address) {
                     report(address);
                 }
             }
@@ -254,15 +237,17 @@ impl Listener {
             }
         };
         let (fd, flags) = (self.fd(), MsgFlags::MSG_DONTWAIT);
-        socket::sendmmsg(
-            fd,
-            &mut self.outgoing,
-            &slices,
-            destinations,
-            control.as_slice(),
-            flags,
-        )
-        .map(Iterator::count)
+        let (headers, control) = (&mut self.outgoing, control.as_slice());
+        socket::sendmmsg(fd, headers, &slices, destinations, control, flags).map(Iterator::count)
+    }
+}
+
+fn reports_failure(control: ControlMessageOwned) -> bool {
+    match control {
+        ControlMessageOwned::Ipv4RecvErr(error, _) | ControlMessageOwned::Ipv6RecvErr(error, _) => {
+            is_fatal(error.ee_origin, error.ee_type, error.ee_code)
+        }
+        _ => false,
     }
 }
 
@@ -283,14 +268,8 @@ fn is_fatal(origin: u8, icmp_type: u8, code: u8) -> bool {
 }
 
 fn socket_address(address: &SockaddrStorage) -> Option<SocketAddr> {
-    let v4 = address
-        .as_sockaddr_in()
-        .map(|&v4| SocketAddr::V4(v4.into()));
-    v4.or_else(|| {
-        address
-            .as_sockaddr_in6()
-            .map(|&v6| SocketAddr::V6(v6.into()))
-    })
+    let v4 = address.as_sockaddr_in().map(|&v4| v4.into());
+    v4.or_else(|| address.as_sockaddr_in6().map(|&v6| v6.into()))
 }
 
 fn destination(control: ControlMessageOwned) -> Option<IpAddr> {

@@ -19,6 +19,16 @@ pub(crate) struct Shard {
     pub(crate) checkpoint: Option<Vec<u8>>,
 }
 
+impl Shard {
+    pub(crate) fn new(id: ShardId) -> Self {
+        Self {
+            id,
+            epoch: 0,
+            checkpoint: None,
+        }
+    }
+}
+
 /// One step of a save.
 #[derive(Clone, Debug)]
 pub(crate) enum Op {

@@ -22,7 +22,7 @@ impl AdminListener {
     pub(super) fn open(
         settings: &Settings,
         credentials: Credentials,
-        mut parts: http::Parts,
+        mut resources: http::Resources,
     ) -> anyhow::Result<Self> {
         let scheme = if settings.tls {
             Scheme::Https
@@ -33,12 +33,12 @@ impl AdminListener {
         let port = port.transpose().context("[admin]")?;
         let admin = Admin::new(credentials);
         // Health checks and administrators come straight to this port.
-        parts.settings.proxy_protocol = Default::default();
-        parts.stop = CancellationToken::new();
+        resources.settings.proxy_protocol = Default::default();
+        resources.stop = CancellationToken::new();
         Ok(Self {
             address: port.as_ref().map(|port| port.address),
-            closer: parts.stop.clone().drop_guard(),
-            running: http::start(admin.site(), parts, Vec::from_iter(port))?,
+            closer: resources.stop.clone().drop_guard(),
+            running: http::start(admin.site(), resources, Vec::from_iter(port))?,
             site: admin,
         })
     }

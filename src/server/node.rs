@@ -21,11 +21,11 @@ use crate::{
     xcap::uri::XcapRoot,
 };
 
-/// For requests in hand to finish. Well inside the 10 s after which Docker kills.
-const GRACE: Duration = Duration::from_secs(5);
+/// For requests in progress to finish. Well inside the 10 s after which Docker kills.
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// For the subscriptions to be saved. Well inside the 90 s after which systemd kills.
-const SAVING: Duration = Duration::from_secs(60);
+const SAVE_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(crate) struct Node {
     /// Each with its kind, such as `https` or `sip-udp`.
@@ -47,7 +47,7 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    /// No SIP or XCAP port takes a request before all is ready to answer it.
+    /// No SIP or XCAP port takes a request before all is ready to serve it.
     pub(crate) async fn start(config: Config) -> anyhow::Result<Self> {
         let Loaded {
             tls,
@@ -61,13 +61,13 @@ impl Node {
         let root = addresses::xcap_root(&config, &ports)?;
         let checker = CredentialChecker::new(access, &store.secret());
         let stop = CancellationToken::new();
-        let http_parts = http::Parts {
+        let http_resources = http::Resources {
             settings: config.http.clone(),
             checker: checker.clone(),
             tls: tls.clone(),
             stop: stop.clone(),
         };
-        let admin = AdminListener::open(&config.admin, credentials, http_parts.clone())?;
+        let admin = AdminListener::open(&config.admin, credentials, http_resources.clone())?;
         let console_link = match (config.path(), admin.address) {
             (None, Some(at)) => Some(example::open_console(&admin.site, at, &config.data_dir)?),
             _ => None,
@@ -79,33 +79,23 @@ impl Node {
         if config.path().is_none() {
             example::store_documents(&documents).await?;
         }
-        let sip = sip::start(sip::Parts {
-            sip: config.sip.clone(),
-            notify: config.notify.clone(),
-            store: store.clone(),
-            documents: documents.clone(),
-            checker: checker.clone(),
-            tls: tls.clone(),
-            root: root.clone(),
-            stop: stop.clone(),
-        })
-        .await?;
+        let sip = sip::start(&config, &store, &documents, &checker, &tls, &stop).await?;
 
         let listeners = addresses::listeners(&ports, &sip, admin.address);
-        let (counts, max_document) = (http::Metrics::default(), config.documents.max_bytes());
+        let (http_metrics, max_document) = (http::Metrics::default(), config.documents.max_bytes());
         let xcap = Xcap::new(
             documents.clone(),
             checker.clone(),
-            counts.clone(),
+            http_metrics.clone(),
             &config.http,
             max_document,
         );
-        let http = match http::start(xcap, http_parts, ports) {
+        let http = match http::start(xcap, http_resources, ports) {
             Ok(http) => http,
             Err(error) => {
                 // Gives the lease back, so that the next attempt need not wait for it to lapse.
                 stop.cancel();
-                let _ = timeout(GRACE, sip.stopped()).await;
+                let _ = timeout(DRAIN_TIMEOUT, sip.stopped()).await;
                 return Err(error);
             }
         };
@@ -115,14 +105,14 @@ impl Node {
         });
 
         let mut registry = Registry::with_prefix("xcapd");
-        counts.register(&mut registry);
-        sip.register_metrics(&mut registry);
+        http_metrics.register(&mut registry);
+        sip.send_observer.register(&mut registry);
         store.register_metrics(&mut registry);
         admin.site.set_ready(admin::Server {
             documents: documents.clone(),
             queries: sip.queries.clone(),
             store_is_shared: store.is_shared(),
-            http: counts,
+            http: http_metrics,
             registry,
             max_document,
             stop: stop.clone(),
@@ -169,7 +159,7 @@ impl Node {
         Ok(())
     }
 
-    /// Waits until a part of the server stops unasked.
+    /// Waits until a part of the server stops by itself.
     pub(super) async fn failed(&self) {
         self.documents
             .closed()
@@ -193,8 +183,8 @@ impl Node {
         let failed = self.stop.is_cancelled() || self.documents.closed().is_cancelled();
         self.stop.cancel();
         let (http, sip) = tokio::join!(
-            timeout(GRACE, self.http.stopped()),
-            timeout(SAVING, self.sip.stopped())
+            timeout(DRAIN_TIMEOUT, self.http.stopped()),
+            timeout(SAVE_TIMEOUT, self.sip.stopped())
         );
         if http.is_err() {
             tracing::warn!("dropping the HTTP requests that are still unfinished");

@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::node::Node;
 use crate::config::Config;
@@ -24,30 +24,33 @@ pub(crate) async fn run(config: Config) -> anyhow::Result<()> {
         // Not in the log, which must hold no token. A closed output is no reason to stop.
         let _ = writeln!(std::io::stdout(), "The console: {link}");
     }
-    let reloads = async {
-        while hang_up.recv().await.is_some() {
-            match node.reload().await {
-                Ok(()) => tracing::info!("configuration reloaded"),
-                Err(error) => {
-                    tracing::error!("configuration not reloaded, the old one stays: {error:#}");
-                }
-            }
-        }
-    };
-    let terminated = async {
-        terminate.recv().await;
-        tokio::select! {
-            () = node.drain() => {}
-            _ = terminate.recv() => {}
-        }
-    };
     tokio::select! {
-        () = terminated => {}
+        () = drain_on(&mut terminate, &node) => {}
         _ = interrupt.recv() => {}
-        () = reloads => {}
+        () = reload_on(&mut hang_up, &node) => {}
         () = node.failed() => {}
     }
     node.stop().await
+}
+
+/// A second signal cuts the draining short.
+async fn drain_on(signal: &mut Signal, node: &Node) {
+    signal.recv().await;
+    tokio::select! {
+        () = node.drain() => {}
+        _ = signal.recv() => {}
+    }
+}
+
+async fn reload_on(signal: &mut Signal, node: &Node) {
+    while signal.recv().await.is_some() {
+        match node.reload().await {
+            Ok(()) => tracing::info!("configuration reloaded"),
+            Err(error) => {
+                tracing::error!("configuration not reloaded, the old one stays: {error:#}");
+            }
+        }
+    }
 }
 
 /// The usual soft limit, 1,024, is there for `select`, which we do not use.

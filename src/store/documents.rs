@@ -6,6 +6,7 @@ use tokio::sync::oneshot;
 use super::{
     Change, Committed, Listing, LogPosition, LogTail, Outcome, Refusal, Result, Revision, Store,
     StoreError, Write,
+    handle::on_engine,
     plan::{Mode, STEP_ROWS},
 };
 use crate::{
@@ -86,9 +87,9 @@ impl Store {
         after: Version,
         limit: usize,
     ) -> Result<Option<Vec<Change>>> {
-        let limit = i64::try_from(limit.max(1)).unwrap_or(i64::MAX);
-        let (head, changes) =
-            on_engine!(self, "read", engine => engine.changes(after, limit).await)?;
+        let limit = limit.max(1);
+        let (head, _, mut changes) = self.changes_from(after, limit).await?;
+        changes.truncate(limit);
         let unbroken = match changes.first() {
             Some(first) => first.version.0 - 1 == after.0,
             None => head == after,
@@ -100,15 +101,12 @@ impl Store {
     pub(crate) async fn follow(&self, from: &LogPosition, limit: usize) -> Result<LogTail> {
         let (head, last, changes) = self.changes_from(from.version, limit).await?;
         let next = changes.first().map_or(head.0, |first| first.version.0 - 1);
-        Ok(
-            if head < from.version || last.is_some() && last != from.last {
-                LogTail::RolledBack
-            } else if next == from.version.0 {
-                LogTail::Changes(changes)
-            } else {
-                LogTail::Trimmed
-            },
-        )
+        let is_rolled_back = head < from.version || last.is_some() && last != from.last;
+        Ok(match next == from.version.0 {
+            _ if is_rolled_back => LogTail::RolledBack,
+            true => LogTail::Changes(changes),
+            false => LogTail::Trimmed,
+        })
     }
 
     pub(crate) async fn position(&self, version: Version) -> Result<LogPosition> {

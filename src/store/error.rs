@@ -1,11 +1,9 @@
 //! Why the store could not do something.
 
-use super::FORMAT;
-
 /// A failure of the store itself. A write that lost a race is a [`Refusal`](super::Refusal).
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum StoreError {
-    /// Away or overloaded: try again. A write that ends so may have been committed all the same.
+    /// Unreachable or overloaded: try again. A write that ends so may have been committed all the same.
     #[error("the store is unavailable: {0}")]
     Unavailable(String),
     #[error("the store's disk is full: {0}")]
@@ -18,10 +16,14 @@ pub(crate) enum StoreError {
     #[error("this node has lost its lease, and its subscriptions belong to another")]
     Fenced,
     #[error(
-        "{place} holds a store of format {found}, and this xcapd reads formats up to {FORMAT}: \
+        "{location} holds a store of format {found}, and this xcapd reads formats up to {supported}: \
          run a newer xcapd"
     )]
-    NewerFormat { place: String, found: u32 },
+    NewerFormat {
+        location: String,
+        found: u32,
+        supported: u32,
+    },
     #[error("{0} is in use by another xcapd process")]
     Locked(String),
 }

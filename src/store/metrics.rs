@@ -12,7 +12,7 @@ use prometheus_client::{
     registry::{Registry, Unit},
 };
 
-use super::{Result, Store};
+use super::Result;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
 struct Labels {
@@ -40,11 +40,9 @@ impl Metrics {
         self.latency.get_or_create(&labels).observe(seconds);
         (self.failures.get_or_create(&labels)).inc_by(outcome.is_err().into());
     }
-}
 
-impl Store {
-    pub(crate) fn register_metrics(&self, registry: &mut Registry) {
-        let Metrics { latency, failures } = &self.0.metrics;
+    pub(super) fn register(&self, registry: &mut Registry) {
+        let Metrics { latency, failures } = self;
         let help = "Time that the store took over an operation";
         registry.register_with_unit("store_operation", help, Unit::Seconds, latency.clone());
         registry.register(

@@ -10,6 +10,12 @@ use crate::{
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
+/// Orphans taken in one call, which keeps its transaction short.
+pub(super) const ORPHANS_AT_ONCE: i64 = 1000;
+
+/// Messages that wait for one node. One that has this many is not reading them.
+pub(super) const MAILBOX_CAPACITY: usize = 4096;
+
 /// One conditional change to one document.
 #[derive(Clone, Debug)]
 pub(crate) struct Write {
@@ -136,7 +142,7 @@ impl Op {
     }
 }
 
-/// The answer to a [`claim`](super::Store::claim).
+/// The outcome of a [`claim`](super::Store::claim).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Claim {
     Missing,

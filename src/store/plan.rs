@@ -22,14 +22,14 @@ pub(super) enum Mode {
 }
 
 impl Mode {
-    pub(super) fn gives_up(self, outcomes: &[Outcome]) -> bool {
+    pub(super) fn aborts(self, outcomes: &[Outcome]) -> bool {
         self == Self::AllOrNothing && outcomes.iter().any(Result::is_err)
     }
 }
 
 /// A version of a document, with all that is stored of it.
 #[derive(Clone, Debug)]
-pub(super) struct Stored {
+pub(super) struct RevisionRow {
     pub(super) version: Version,
     pub(super) key: DocumentKey,
     /// `None` for a delete.
@@ -38,7 +38,7 @@ pub(super) struct Stored {
     pub(super) at: Timestamp,
 }
 
-impl Stored {
+impl RevisionRow {
     pub(super) fn etag(&self) -> Option<ETag> {
         self.content.as_ref().map(|(etag, _)| *etag)
     }
@@ -57,7 +57,7 @@ pub(super) type Holders = HashMap<String, DocumentKey>;
 
 /// What the store holds, under its write lock, of the keys and names in some writes.
 #[derive(Default)]
-pub(super) struct Found {
+pub(super) struct CurrentState {
     pub(super) head: Version,
     pub(super) etags: HashMap<DocumentKey, ETag>,
     pub(super) holders: Holders,
@@ -67,7 +67,7 @@ pub(super) struct Found {
 pub(super) struct Plan {
     pub(super) head: Version,
     pub(super) outcomes: Vec<Outcome>,
-    pub(super) revisions: Vec<Stored>,
+    pub(super) revisions: Vec<RevisionRow>,
     /// The ETag that each of `revisions` replaces.
     pub(super) previous: Vec<Option<ETag>>,
     /// Each document written, and the names that it holds in the end.
@@ -76,7 +76,7 @@ pub(super) struct Plan {
 
 impl Plan {
     /// Takes the writes in order, each seeing those before it.
-    pub(super) fn of(writes: &[Write], mut found: Found) -> Self {
+    pub(super) fn of(writes: &[Write], mut found: CurrentState) -> Self {
         let mut plan = Self {
             head: found.head,
             ..Self::default()
@@ -88,7 +88,7 @@ impl Plan {
         plan
     }
 
-    fn add(&mut self, write: &Write, found: &mut Found) -> Outcome {
+    fn add(&mut self, write: &Write, found: &mut CurrentState) -> Outcome {
         let key = &write.key;
         let previous = found.etags.get(key).copied();
         if previous != write.expected || (previous.is_none() && write.body.is_none()) {
@@ -108,7 +108,7 @@ impl Plan {
         }
 
         self.head.0 += 1;
-        let revision = Stored {
+        let revision = RevisionRow {
             version: self.head,
             key: key.clone(),
             content: write.body.clone().map(|body| (ETag::fresh(), body)),

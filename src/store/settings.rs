@@ -20,7 +20,7 @@ pub(crate) struct Settings {
     pub(crate) ca: Option<PathBuf>,
     /// Pooled connections a node. A few nodes must fit PostgreSQL's default of 100.
     pub(crate) connections: NonZeroU16,
-    /// Silence after which the database counts as away. Well under the time for a takeover.
+    /// Silence after which the database counts as unavailable. Well under the time for a takeover.
     #[serde(with = "humantime_serde")]
     pub(crate) timeout: Duration,
     /// Versions kept of each document, the current one included. Each is a whole copy.
@@ -46,10 +46,7 @@ impl Default for Settings {
 impl Settings {
     /// Makes relative paths relative to `directory`.
     pub(crate) fn resolve(&mut self, directory: &Path) {
-        for path in [&mut self.password_file, &mut self.ca]
-            .into_iter()
-            .flatten()
-        {
+        for path in self.password_file.iter_mut().chain(&mut self.ca) {
             *path = directory.join(&path);
         }
     }

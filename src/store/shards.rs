@@ -1,21 +1,14 @@
 //! Subscriptions, the shards that hold them, and the leases under which nodes hold shards.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
-use super::{Claim, NodeId, Op, Result, Shard, ShardId, Store, Subscription, SubscriptionId};
+use super::{
+    Claim, NodeId, Op, Result, Rollback, Shard, ShardId, Store, Subscription, SubscriptionId,
+    handle::{Engine, on_engine},
+};
 
 /// A record can take a megabyte, so their number alone would not bound a page.
 const PAGE_BYTES: i64 = 2 << 20;
-
-/// Strays taken in one call, which keeps its transaction short.
-pub(super) const STRAYS_AT_ONCE: i64 = 1000;
-
-/// Messages that wait for one node. One that has this many is not collecting them.
-pub(super) const MAILBOX: usize = 4096;
-
-/// The shards that each node has been told it holds. The answer to a commit can be lost, so the
-/// store may have given it others, which its next `adopt` reports.
-pub(super) type HandedOut = tokio::sync::Mutex<HashMap<NodeId, Vec<ShardId>>>;
 
 impl Store {
     /// Starts a lease that lapses `ttl` from now, on the database's clock.
@@ -32,7 +25,7 @@ impl Store {
     /// Ends a lease for good, so that others can adopt its shards at once.
     pub(crate) async fn leave(&self, node: NodeId) -> Result<()> {
         on_engine!(self, "cluster", engine => engine.leave(node).await)?;
-        self.0.handed_out.lock().await.remove(&node);
+        self.0.known_shards.lock().await.remove(&node);
         self.0.wake.send_replace(());
         Ok(())
     }
@@ -46,22 +39,18 @@ impl Store {
     /// earlier processes have all lapsed. Also yields the shards of an earlier `adopt` or
     /// `create_shard` that took effect though it gave an error.
     pub(crate) async fn adopt(&self, node: NodeId) -> Result<Vec<Shard>> {
-        let mut handed_out = self.0.handed_out.lock().await;
-        let known = handed_out.entry(node).or_default();
+        let mut known_shards = self.0.known_shards.lock().await;
+        let known = known_shards.entry(node).or_default();
         let shards = on_engine!(self, "cluster", engine => engine.adopt(node, known).await)?;
         known.extend(shards.iter().map(|shard| shard.id));
         Ok(shards)
     }
 
     pub(crate) async fn create_shard(&self, node: NodeId) -> Result<Shard> {
-        let mut handed_out = self.0.handed_out.lock().await;
+        let mut known_shards = self.0.known_shards.lock().await;
         let id = on_engine!(self, "cluster", engine => engine.create_shard(node).await)?;
-        handed_out.entry(node).or_default().push(id);
-        Ok(Shard {
-            id,
-            epoch: 0,
-            checkpoint: None,
-        })
+        known_shards.entry(node).or_default().push(id);
+        Ok(Shard::new(id))
     }
 
     /// Drops one of the node's shards if it is empty, and says whether it did.
@@ -104,19 +93,19 @@ impl Store {
 
     /// Moves into `shard` some of the subscriptions that have been in no shard for `older_than`.
     /// Also yields those that an earlier claim moved there though it gave an error.
-    pub(crate) async fn claim_strays(
+    pub(crate) async fn claim_orphans(
         &self,
         node: NodeId,
         shard: ShardId,
         older_than: Duration,
     ) -> Result<Vec<Subscription>> {
-        on_engine!(self, "cluster", engine => engine.claim_strays(node, shard, older_than).await)
+        on_engine!(self, "cluster", engine => engine.claim_orphans(node, shard, older_than).await)
     }
 
     /// Leaves a message for a node and wakes it. Like a datagram, it arrives at most once: it is
     /// dropped if the node is gone or its mailbox is full.
-    pub(crate) async fn post(&self, to: NodeId, message: Vec<u8>) -> Result<()> {
-        on_engine!(self, "cluster", engine => engine.post(to, message).await)?;
+    pub(crate) async fn send_message(&self, to: NodeId, message: Vec<u8>) -> Result<()> {
+        on_engine!(self, "cluster", engine => engine.send_message(to, message).await)?;
         if !self.is_shared() {
             self.0.wake.send_replace(());
         }
@@ -124,7 +113,33 @@ impl Store {
     }
 
     /// Empties the node's mailbox, oldest first.
-    pub(crate) async fn collect(&self, node: NodeId) -> Result<Vec<Vec<u8>>> {
-        on_engine!(self, "cluster", engine => engine.collect(node).await)
+    pub(crate) async fn receive_messages(&self, node: NodeId) -> Result<Vec<Vec<u8>>> {
+        on_engine!(self, "cluster", engine => engine.receive_messages(node).await)
+    }
+}
+
+/// SQLite's files are locked while they are in use, so only PostgreSQL can go back.
+impl Store {
+    /// For a reader that has found that the change log went back.
+    pub(crate) fn note_rollback(&self) {
+        if let Engine::Postgres(engine) = &self.0.engine {
+            engine.note_rollback();
+        }
+    }
+
+    /// While there is one, a checkpoint may speak of versions that are lost, so saving one erases
+    /// its shard's instead.
+    pub(crate) fn pending_rollback(&self) -> Option<Rollback> {
+        match &self.0.engine {
+            Engine::Sqlite(_) => None,
+            Engine::Postgres(engine) => engine.rollbacks.pending(),
+        }
+    }
+
+    /// Every later checkpoint was made in the knowledge of `rollback`.
+    pub(crate) fn rollback_handled(&self, rollback: Rollback) {
+        if let Engine::Postgres(engine) = &self.0.engine {
+            engine.rollbacks.mark_handled(rollback);
+        }
     }
 }

@@ -52,9 +52,9 @@ pub(crate) struct Settings {
 
 /// A handle on the certificates in force. Ask it again for each new connection.
 #[derive(Clone)]
-pub(crate) struct Tls(Arc<ArcSwap<Material>>);
+pub(crate) struct Tls(Arc<ArcSwap<Certificates>>);
 
-struct Material {
+struct Certificates {
     ours: Option<Arc<CertifiedKey>>,
     ca: Option<Arc<RootCertStore>>,
     server: Option<Arc<ServerConfig>>,
@@ -72,14 +72,14 @@ impl Tls {
         };
         let ca = settings.ca.as_deref().map(roots).transpose()?;
         let server = ours.clone().map(|ours| server_config(ours, ca.clone()));
-        let material = Material {
+        let current = Certificates {
             server: server.transpose()?,
             client: OnceLock::new(),
             next_hop: OnceLock::new(),
             ours,
             ca,
         };
-        Ok(Self(Arc::new(ArcSwap::from_pointee(material))))
+        Ok(Self(Arc::new(ArcSwap::from_pointee(current))))
     }
 
     /// Puts `newer`'s certificates in force for every holder of this handle.
@@ -94,30 +94,30 @@ impl Tls {
 
     /// Presents our certificate, if we have one, to a server that asks.
     pub(crate) fn client_config(&self) -> Arc<ClientConfig> {
-        let material = self.0.load();
+        let current = self.0.load();
         let make =
-            || material.client_config(client_builder().with_root_certificates(material.roots()));
-        material.client.get_or_init(make).clone()
+            || current.client_config(client_builder().with_root_certificates(current.roots()));
+        current.client.get_or_init(make).clone()
     }
 
     /// The same for a SIP next hop, whose name is checked as RFC 5922 says.
     pub(crate) fn next_hop_config(&self) -> Arc<ClientConfig> {
-        let material = self.0.load();
+        let current = self.0.load();
         let make = || {
             let verifier = Arc::new(NextHopVerifier {
-                roots: material.roots(),
+                roots: current.roots(),
                 algorithms: provider().signature_verification_algorithms,
             });
             let builder = client_builder().dangerous();
-            material.client_config(builder.with_custom_certificate_verifier(verifier))
+            current.client_config(builder.with_custom_certificate_verifier(verifier))
         };
-        material.next_hop.get_or_init(make).clone()
+        current.next_hop.get_or_init(make).clone()
     }
 
     /// What peers will refuse in our certificate.
     pub(crate) fn own_faults(&self, uses: &Uses) -> Vec<String> {
-        let material = self.0.load();
-        let first = material.ours.as_ref().and_then(|ours| ours.cert.first());
+        let current = self.0.load();
+        let first = current.ours.as_ref().and_then(|ours| ours.cert.first());
         first.map_or_else(Vec::new, |der| own::faults(der, uses, UnixTime::now()))
     }
 
@@ -132,7 +132,7 @@ impl Tls {
     }
 }
 
-impl Material {
+impl Certificates {
     fn roots(&self) -> Arc<RootCertStore> {
         self.ca.clone().unwrap_or_else(system_roots)
     }

@@ -37,10 +37,8 @@ pub(super) fn faults(der: &CertificateDer, uses: &Uses, now: UnixTime) -> Vec<St
     let (fields, mut faults) = (parsed.tbs_certificate, Vec::new());
 
     let unix = |time: Time| UnixTime::since_unix_epoch(time.to_unix_duration());
-    let (from, until) = (
-        unix(fields.validity.not_before),
-        unix(fields.validity.not_after),
-    );
+    let from = unix(fields.validity.not_before);
+    let until = unix(fields.validity.not_after);
     if until < now {
         faults.push(format!("notAfter: {}", expired(until)));
     } else if now < from {

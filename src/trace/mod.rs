@@ -1,11 +1,11 @@
 //! Copies one identity's SIP messages to whoever is looking.
 
-mod blank;
+mod message;
 mod pcap;
+mod redact;
 
 use std::{
     collections::VecDeque,
-    net::SocketAddr,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
@@ -15,12 +15,14 @@ use std::{
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
-pub(crate) use self::pcap::PCAP_HEADER;
+pub(crate) use self::{
+    message::{MessagePath, TracedMessage},
+    pcap::PCAP_HEADER,
+};
 use crate::{
-    sip::identity::Identity,
     sip::{
-        flow::Transport,
         header::{Address, Name},
+        identity::Identity,
         message::Message,
     },
     util::time::Timestamp,
@@ -33,37 +35,18 @@ const QUEUE: usize = 1024;
 /// Dialogs that a trace follows at once.
 const MAX_CALLS: usize = 256;
 
-/// Which way a message went.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct MessagePath {
-    pub(crate) transport: Transport,
-    pub(crate) local: SocketAddr,
-    pub(crate) remote: SocketAddr,
-    pub(crate) outgoing: bool,
-}
-
-/// One message, with its credentials blanked.
-#[derive(Clone, Debug)]
-pub(crate) struct Traced {
-    at: Timestamp,
-    message_path: MessagePath,
-    bytes: Vec<u8>,
-    /// Dropped since the one before.
-    missed: u64,
-}
-
 struct Trace {
     identity: Identity,
     calls: VecDeque<String>,
     missed: u64,
-    sender: mpsc::Sender<Traced>,
+    sender: mpsc::Sender<TracedMessage>,
 }
 
 /// The traces of this node. With none, it costs one load of a flag.
 #[derive(Clone, Default)]
 pub(crate) struct Tracer(Arc<(AtomicBool, Mutex<Vec<Trace>>)>);
 
-/// As many traces run as may.
+/// The limit on traces is reached.
 #[derive(Debug, thiserror::Error)]
 #[error("{MAX_TRACES} traces are running already")]
 pub(crate) struct TooManyTraces;
@@ -73,7 +56,7 @@ impl Tracer {
     pub(crate) fn follow(
         &self,
         identity: Identity,
-    ) -> Result<mpsc::Receiver<Traced>, TooManyTraces> {
+    ) -> Result<mpsc::Receiver<TracedMessage>, TooManyTraces> {
         let mut traces = self.0.1.lock();
         traces.retain(|trace| !trace.sender.is_closed());
         if traces.len() >= MAX_TRACES {
@@ -95,12 +78,7 @@ impl Tracer {
     }
 
     /// `subscriber` is whom the server takes the message to concern, which its header may not say.
-    pub(crate) fn record(
-        &self,
-        bytes: &[u8],
-        message_path: MessagePath,
-        subscriber: Option<&Identity>,
-    ) {
+    pub(crate) fn record(&self, bytes: &[u8], path: MessagePath, subscriber: Option<&Identity>) {
         let Some(Message { fields, .. }) = Message::parse(bytes) else {
             return;
         };
@@ -121,10 +99,10 @@ impl Tracer {
                 trace.calls.truncate(MAX_CALLS - 1);
                 trace.calls.push_front(call.to_owned());
             }
-            let traced = Traced {
+            let traced = TracedMessage {
                 at: Timestamp::now(),
-                message_path,
-                bytes: blank::credentials(bytes),
+                path,
+                bytes: redact::credentials(bytes),
                 missed: trace.missed,
             };
             trace.missed = if trace.sender.try_send(traced).is_ok() {
@@ -135,39 +113,5 @@ impl Tracer {
             !trace.sender.is_closed()
         });
         self.0.0.store(!traces.is_empty(), Relaxed);
-    }
-}
-
-impl Traced {
-    /// Safe for a terminal: control characters are shown as escapes.
-    pub(crate) fn to_text(&self) -> String {
-        let MessagePath {
-            transport,
-            local,
-            remote,
-            outgoing,
-        } = self.message_path;
-        let at = humantime::format_rfc3339_millis(self.at.system_time());
-        let way = if outgoing {
-            format!("sent {local} -> {remote}")
-        } else {
-            format!("received {remote} -> {local}")
-        };
-        let mut text = match self.missed {
-            0 => String::new(),
-            missed => format!("--- {missed} messages are missing: the trace was read too slowly\n"),
-        };
-        text += &format!("--- {at} {transport} {way}\n");
-        for c in String::from_utf8_lossy(&self.bytes)
-            .replace("\r\n", "\n")
-            .trim_end()
-            .chars()
-        {
-            match c.is_control() && !matches!(c, '\n' | '\t') {
-                true => text.extend(c.escape_default()),
-                false => text.push(c),
-            }
-        }
-        text + "\n\n"
     }
 }

@@ -3,7 +3,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::Traced;
+use super::TracedMessage;
 
 /// Big-endian pcap 2.4, records of up to 256 KiB, link type 252.
 pub(crate) const PCAP_HEADER: [u8; 24] = [
@@ -19,32 +19,22 @@ const IPV6_SOURCE: u16 = 22;
 const PORT_TYPE: u16 = 24;
 const PORT_SOURCE: u16 = 25;
 
-impl Traced {
+impl TracedMessage {
     pub(crate) fn to_pcap_record(&self) -> Vec<u8> {
-        let message_path = self.message_path;
-        let mut ends: [SocketAddr; 2] = [message_path.remote, message_path.local];
-        if message_path.outgoing {
+        let path = self.path;
+        let mut ends: [SocketAddr; 2] = [path.remote, path.local];
+        if path.outgoing {
             ends.reverse();
         }
         let mut packet = Vec::new();
         let mut tag = |tag: u16, value: &[u8]| {
-            packet.extend(
-                [tag, value.len() as u16]
-                    .iter()
-                    .flat_map(|half| half.to_be_bytes()),
-            );
+            packet.extend(tag.to_be_bytes());
+            packet.extend((value.len() as u16).to_be_bytes());
             packet.extend_from_slice(value);
         };
         tag(DISSECTOR, b"sip\0");
-        tag(
-            PORT_TYPE,
-            &if message_path.transport.is_stream() {
-                2u32
-            } else {
-                3
-            }
-            .to_be_bytes(),
-        );
+        let port_type: u32 = if path.transport.is_stream() { 2 } else { 3 };
+        tag(PORT_TYPE, &port_type.to_be_bytes());
         for (side, end) in (0..).zip(ends) {
             match end.ip() {
                 IpAddr::V4(ip) => tag(IPV4_SOURCE + side, &ip.octets()),

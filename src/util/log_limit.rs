@@ -2,7 +2,7 @@
 
 use std::{
     collections::BTreeMap,
-    hash::{BuildHasher, Hash},
+    hash::Hash,
     time::{Duration, Instant},
 };
 
@@ -16,7 +16,7 @@ static LIMIT: Mutex<LogLimit> = Mutex::new(LogLimit(BTreeMap::new()));
 
 /// Whether to log this now. `details`, such as the peer's address, tell a new line from a repeat.
 pub(crate) fn allows(cause: &'static str, details: impl Hash) -> bool {
-    let details = foldhash::fast::FixedState::default().hash_one(details);
+    let details = super::keyed_hash(details);
     LIMIT.lock().allows(cause, details, Instant::now())
 }
 

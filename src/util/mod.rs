@@ -2,7 +2,10 @@
 
 pub(crate) mod blocking;
 pub(crate) mod essential;
+mod hash;
 pub(crate) mod log_limit;
 pub(crate) mod split_ascii;
 pub(crate) mod text_file;
 pub(crate) mod time;
+
+pub(crate) use hash::keyed_hash;

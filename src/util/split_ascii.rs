@@ -1,7 +1,7 @@
-//! Cutting text at an ASCII character.
+//! Splitting text at an ASCII character.
 //!
 //! `str::split_once` prepares a search for any character. On the short strings of a SIP message
-//! that takes several times as long as the search, and took a fifth of a subscription's instructions.
+//! that takes several times as long as the search.
 
 pub(crate) trait SplitAscii {
     /// What is before and after the first `separator`.
@@ -10,7 +10,7 @@ pub(crate) trait SplitAscii {
     /// What is before and after the last `separator`.
     fn rsplit_ascii(&self, separator: u8) -> Option<(&str, &str)>;
 
-    /// As [`SplitAscii::cut`], with all of the text before a `separator` that is not there.
+    /// As [`SplitAscii::split_ascii`], with all of the text before a `separator` that is not there.
     fn cut_off(&self, separator: u8) -> (&str, &str);
 }
 

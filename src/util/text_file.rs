@@ -35,12 +35,8 @@ pub(crate) fn read_toml<T: DeserializeOwned>(path: &Path) -> anyhow::Result<T> {
 
 /// Writes a file unless there is one, and says whether it did.
 pub(crate) fn create(path: &Path, mode: u32, text: &str) -> anyhow::Result<bool> {
-    let written = match File::options()
-        .write(true)
-        .create_new(true)
-        .mode(mode)
-        .open(path)
-    {
+    let mut options = File::options();
+    let written = match options.write(true).create_new(true).mode(mode).open(path) {
         Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
         Err(error) => Err(error),
         Ok(mut file) => file.write_all(text.as_bytes()).inspect_err(|_| {
@@ -128,7 +124,7 @@ mod tests {
         data_dir: Option<String>,
     }
 
-    fn complaint(text: &str) -> (usize, String) {
+    fn error_of(text: &str) -> (usize, String) {
         parse_toml::<Sample>(text).unwrap_err()
     }
 
@@ -153,24 +149,24 @@ mod tests {
     #[test]
     fn an_unknown_key_gets_its_line_and_the_likely_name() {
         assert_eq!(
-            complaint("listen = 'x'\n\ndata-dir = 'y'"),
+            error_of("listen = 'x'\n\ndata-dir = 'y'"),
             (3, "unknown key `data-dir`; did you mean `data_dir`?".into())
         );
         assert_eq!(
-            complaint("zzz = 1").1,
+            error_of("zzz = 1").1,
             "unknown key `zzz`; the keys here are listen, data_dir"
         );
     }
 
     #[test]
     fn curly_quotes_are_named() {
-        assert!(complaint("listen = “x”").1.contains("curly quotes"));
+        assert!(error_of("listen = “x”").1.contains("curly quotes"));
     }
 
     #[test]
     fn a_pasted_code_fence_is_named() {
         assert!(
-            complaint("```toml\nlisten = 'x'\n```")
+            error_of("```toml\nlisten = 'x'\n```")
                 .1
                 .contains("code fence")
         );

@@ -82,7 +82,7 @@ impl Clock {
             .then(|| ClockOffset(wall.0.wrapping_sub(after.0).cast_signed()))
     }
 
-    pub(crate) fn instant(&self, moment: Timestamp) -> Instant {
-        self.started + (moment - self.origin)
+    pub(crate) fn instant(&self, at: Timestamp) -> Instant {
+        self.started + (at - self.origin)
     }
 }

@@ -54,7 +54,7 @@ pub(crate) struct Challenge {
     pub(crate) algorithm: Algorithm,
     pub(crate) opaque: Option<String>,
     /// Offers `qop=auth`, as every server since RFC 2617 does.
-    pub(crate) counted: bool,
+    pub(crate) qop_auth: bool,
     /// The password was right; only the nonce was not.
     pub(crate) stale: bool,
 }
@@ -73,7 +73,7 @@ impl Challenge {
             nonce: parameters.owned("nonce")?,
             algorithm: Algorithm::named(parameters.get("algorithm"))?,
             opaque: parameters.owned("opaque"),
-            counted: qop.is_some(),
+            qop_auth: qop.is_some(),
             stale: stale.is_some_and(|stale| stale.eq_ignore_ascii_case("true")),
         })
     }
@@ -94,14 +94,14 @@ impl Challenge {
             uri: uri.to_owned(),
             algorithm: self.algorithm,
             opaque: self.opaque.clone(),
-            count: self.counted.then(|| Count {
+            count: self.qop_auth.then(|| Count {
                 nc: format!("{count:08x}"),
                 cnonce: format!("{:032x}", fastrand::u128(..)),
             }),
             response: String::new(),
         };
         let secret = self.algorithm.secret(username, &self.realm, password);
-        credentials.response = credentials.right_response(&secret, method);
+        credentials.response = credentials.expected_response(&secret, method);
         credentials.to_string()
     }
 }
@@ -117,7 +117,7 @@ impl fmt::Display for Challenge {
         if let Some(opaque) = &self.opaque {
             write!(f, ", opaque={}", Quoted(opaque))?;
         }
-        if self.counted {
+        if self.qop_auth {
             f.write_str(", qop=\"auth\"")?;
         }
         if self.stale {
@@ -183,7 +183,7 @@ impl Credentials {
     }
 
     /// §3.4.1.
-    pub(super) fn right_response(&self, secret: &str, method: &str) -> String {
+    pub(super) fn expected_response(&self, secret: &str, method: &str) -> String {
         let hash = |parts: &[&str]| self.algorithm.hash(parts);
         let request = hash(&[method, &self.uri]);
         match &self.count {

@@ -1,9 +1,11 @@
 //! Digest authentication (RFC 7616), over HTTP and over SIP (RFC 8760).
 
+mod error;
 mod failures;
 mod header;
 mod nonces;
 mod parameters;
+mod request_kind;
 mod request_target;
 #[cfg(test)]
 mod tests;
@@ -17,17 +19,22 @@ use anyhow::ensure;
 use aws_lc_rs::constant_time::verify_slices_are_equal;
 use serde::Deserialize;
 
+pub(crate) use self::{
+    error::DigestError,
+    header::{Algorithm, Challenge},
+    request_kind::{Protocol, RequestKind},
+    users::user_entry,
+};
 pub(super) use self::{failures::Failures, nonces::Nonces};
 use self::{
     header::Credentials,
-    nonces::{Origin, Use},
+    nonces::{NonceUse, Origin, UserId},
     users::User,
 };
-pub(crate) use self::{
-    header::{Algorithm, Challenge},
-    users::user_entry,
+use crate::{
+    sip::identity::Identity,
+    util::{keyed_hash, time::Timestamp},
 };
-use crate::{sip::identity::Identity, util::time::Timestamp};
 
 pub(crate) const DEFAULT_REALM: &str = "xcapd";
 
@@ -64,70 +71,6 @@ fn default_nonce_lifetime() -> Duration {
     Duration::from_secs(300)
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Protocol {
-    Http,
-    Sip,
-}
-
-impl Protocol {
-    /// Many SIP clients, SIPp among them, read only the first challenge and know only MD5.
-    fn algorithms(self) -> &'static [Algorithm] {
-        match self {
-            Self::Http => &[Algorithm::Sha256, Algorithm::Md5],
-            Self::Sip => &[Algorithm::Md5, Algorithm::Sha256],
-        }
-    }
-}
-
-/// What credentials come with.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum RequestKind {
-    Http,
-    /// A SUBSCRIBE outside a dialog.
-    Subscribe,
-    Refresh,
-}
-
-impl RequestKind {
-    fn protocol(self) -> Protocol {
-        match self {
-            Self::Http => Protocol::Http,
-            Self::Subscribe | Self::Refresh => Protocol::Sip,
-        }
-    }
-}
-
-/// Why credentials name nobody. The text is safe in a header.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum DigestError {
-    #[error("the Digest credentials are malformed, or use an option that was not offered")]
-    Malformed,
-    #[error("the Digest credentials are for another realm")]
-    Realm,
-    #[error("the Digest credentials are for another URI; a proxy may have rewritten the path")]
-    Uri,
-    #[error("wrong Digest user name or password")]
-    Password,
-    #[error("the Digest nonce is out of date")]
-    Stale,
-    #[error("these Digest credentials have been used before")]
-    Replayed,
-    /// With the seconds to wait.
-    #[error(
-        "too many wrong Digest passwords for this user from this address \
-         (access.digest.max_failures_per_minute); try again in {0} s"
-    )]
-    RateLimited(u64),
-}
-
-impl DigestError {
-    /// Whether the same password will do with a new nonce.
-    pub(crate) fn is_stale(self) -> bool {
-        matches!(self, Self::Stale | Self::Replayed)
-    }
-}
-
 /// The settings and their users.
 pub(super) struct Realm {
     settings: Settings,
@@ -162,22 +105,14 @@ impl Realm {
     }
 }
 
-/// Challenges callers and checks their answers.
+/// Challenges callers and checks their credentials.
 pub(crate) struct Digest {
-    realm: Arc<Realm>,
-    nonces: Arc<Nonces>,
-    failures: Arc<Failures>,
+    pub(super) realm: Arc<Realm>,
+    pub(super) nonces: Arc<Nonces>,
+    pub(super) failures: Arc<Failures>,
 }
 
 impl Digest {
-    pub(super) fn new(realm: Arc<Realm>, nonces: Arc<Nonces>, failures: Arc<Failures>) -> Self {
-        Self {
-            realm,
-            nonces,
-            failures,
-        }
-    }
-
     /// The `WWW-Authenticate` values of a 401 to `peer`.
     pub(crate) fn challenges(
         &self,
@@ -192,7 +127,7 @@ impl Digest {
             nonce: nonce.clone(),
             algorithm,
             opaque: None,
-            counted: true,
+            qop_auth: true,
             stale,
         };
         let offered = self.algorithms(protocol).iter().map(challenge);
@@ -222,14 +157,12 @@ impl Digest {
         }
         // An unknown name takes the same work as a known one, so timing does not tell them apart.
         let user = self.realm.users.get(&given.username);
-        let (id, nonce) = (
-            self.nonces.user_id(&given.username),
-            self.nonces.open(&given.nonce),
-        );
+        let id = UserId(keyed_hash(&given.username));
+        let nonce = self.nonces.verify(&given.nonce);
         let origin = nonce.map_or(Origin::Unknown, |nonce| self.nonces.origin(nonce, id));
         let failures = NonZeroU32::new(settings.max_failures_per_minute)
             .map(|limit| self.failures.bucket((id, origin), user.is_some(), limit));
-        // Before the password is looked at, so that the answer tells nothing of it.
+        // Before the password is looked at, so that the response tells nothing of it.
         let wait = failures.as_ref().map(|failures| failures.wait(now));
         if let Some(wait) = wait.filter(|wait| !wait.is_zero()) {
             return Err(match origin {
@@ -239,22 +172,20 @@ impl Digest {
             });
         }
         let secret = user.map_or("", |user| user.secret(given.algorithm));
-        let right = given.right_response(secret, method);
-        let matches = verify_slices_are_equal(right.as_bytes(), given.response.as_bytes()).is_ok();
+        let expected = given.expected_response(secret, method);
+        let matches =
+            verify_slices_are_equal(expected.as_bytes(), given.response.as_bytes()).is_ok();
         let Some(user) = user.filter(|_| matches) else {
             failures.inspect(|failures| failures.add_failure(now));
             return Err(DigestError::Password);
         };
-        let (nonce, used) = (
-            nonce.ok_or(DigestError::Stale)?,
-            Use {
-                user: id,
-                count,
-                kind,
-            },
-        );
-        self.nonces
-            .spend(nonce, used, now, settings.nonce_lifetime)?;
+        let (nonce, lifetime) = (nonce.ok_or(DigestError::Stale)?, settings.nonce_lifetime);
+        let used = NonceUse {
+            user: id,
+            count,
+            kind,
+        };
+        self.nonces.consume(nonce, used, now, lifetime)?;
         Ok(user.identity.clone())
     }
 

@@ -1,11 +1,6 @@
 //! Nonces that cost no memory until a user has answered one, and that work once for each count.
 
-use std::{
-    collections::BTreeMap,
-    hash::{BuildHasher, RandomState},
-    net::IpAddr,
-    time::Duration,
-};
+use std::{collections::BTreeMap, net::IpAddr, time::Duration};
 
 use aws_lc_rs::{constant_time::verify_slices_are_equal, hmac};
 use parking_lot::Mutex;
@@ -14,15 +9,15 @@ use quick_cache::unsync::Cache;
 use super::{DigestError, RequestKind};
 use crate::{access::host_of, util::time::Timestamp};
 
-/// In each of two tables, of about 20 MB. Past it the oldest nonces go stale early, which costs their users a round trip.
+/// In each of two tables, of about 20 MB. Past it the oldest nonces go stale early, which costs
+/// their users a round trip.
 const MAX_REMEMBERED: usize = 250_000;
 
 const TAG_BYTES: usize = 16;
 
 pub(in crate::access) struct Nonces {
     key: hmac::Key,
-    names: RandomState,
-    used: Mutex<Used>,
+    used: Mutex<UsedNonces>,
 }
 
 /// Ordered by age.
@@ -50,17 +45,17 @@ pub(super) enum Origin {
 
 /// A request whose password is right.
 #[derive(Clone, Copy)]
-pub(super) struct Use {
+pub(super) struct NonceUse {
     pub(super) user: UserId,
     pub(super) count: u32,
     pub(super) kind: RequestKind,
 }
 
-struct Used {
-    counts: BTreeMap<Nonce, Window>,
+struct UsedNonces {
+    counts: BTreeMap<Nonce, ReplayWindow>,
     /// Past their lifetime, but used over SIP. belle-sip gives a dialog up at any 401, so they
     /// still serve for refreshes. It is the counts that stop a replay, and those are kept.
-    for_refreshes: Cache<Nonce, Window>,
+    for_refreshes: Cache<Nonce, ReplayWindow>,
     capacity: usize,
     /// How nonces from before this were used is not known, so they are all stale.
     remembered_from: Timestamp,
@@ -68,7 +63,7 @@ struct Used {
 
 /// The counts seen. Requests sent side by side arrive in any order.
 #[derive(Default)]
-struct Window {
+struct ReplayWindow {
     highest: u32,
     /// Bit `n` is the count `highest - n`.
     seen: u64,
@@ -83,8 +78,7 @@ impl Nonces {
         let own = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret), b"digest nonce");
         Self {
             key: hmac::Key::new(hmac::HMAC_SHA256, own.as_ref()),
-            names: RandomState::new(),
-            used: Mutex::new(Used {
+            used: Mutex::new(UsedNonces {
                 for_refreshes: Cache::new(MAX_REMEMBERED),
                 counts: BTreeMap::new(),
                 capacity: MAX_REMEMBERED,
@@ -106,10 +100,6 @@ impl Nonces {
         hex::encode([&signed, &tag.as_ref()[..TAG_BYTES]].concat())
     }
 
-    pub(super) fn user_id(&self, name: &str) -> UserId {
-        UserId(self.names.hash_one(name))
-    }
-
     pub(super) fn origin(&self, nonce: Nonce, user: UserId) -> Origin {
         let used = self.used.lock();
         match (used.counts.get(&nonce)).or_else(|| used.for_refreshes.peek(&nonce)) {
@@ -119,10 +109,10 @@ impl Nonces {
     }
 
     /// Uses up one count of a nonce.
-    pub(super) fn spend(
+    pub(super) fn consume(
         &self,
         nonce: Nonce,
-        Use { user, count, kind }: Use,
+        NonceUse { user, count, kind }: NonceUse,
         now: Timestamp,
         lifetime: Duration,
     ) -> Result<(), DigestError> {
@@ -134,16 +124,16 @@ impl Nonces {
                 _ => Err(DigestError::Stale),
             };
         }
-        let first = || Window {
+        let first = || ReplayWindow {
             user,
             over_sip: kind != RequestKind::Http,
-            ..Window::default()
+            ..ReplayWindow::default()
         };
         used.counts.entry(nonce).or_insert_with(first).mark(count)
     }
 
     /// `None` unless a node with this store issued it.
-    pub(super) fn open(&self, text: &str) -> Option<Nonce> {
+    pub(super) fn verify(&self, text: &str) -> Option<Nonce> {
         let mut bytes = [0; 16 + TAG_BYTES];
         hex::decode_to_slice(text, &mut bytes).ok()?;
         let (signed, tag) = bytes.split_at(16);
@@ -155,7 +145,7 @@ impl Nonces {
     }
 }
 
-impl Used {
+impl UsedNonces {
     fn forget_old(&mut self, now: Timestamp, lifetime: Duration) {
         while let Some((&oldest, _)) = self.counts.first_key_value()
             && (now - oldest.issued > lifetime || self.counts.len() >= self.capacity)
@@ -170,7 +160,7 @@ impl Used {
     }
 }
 
-impl Window {
+impl ReplayWindow {
     fn mark(&mut self, count: u32) -> Result<(), DigestError> {
         if count > self.highest {
             self.seen = self.seen.unbounded_shl(count - self.highest);
@@ -194,19 +184,19 @@ mod tests {
     const HOUR: Duration = Duration::from_secs(3600);
     const HOST: IpAddr = IpAddr::V4(std::net::Ipv4Addr::LOCALHOST);
 
-    fn spend(nonces: &Nonces, nonce: &str) -> Result<(), DigestError> {
-        let first = Use {
+    fn consume(nonces: &Nonces, nonce: &str) -> Result<(), DigestError> {
+        let first = NonceUse {
             user: UserId(1),
             count: 1,
             kind: RequestKind::Refresh,
         };
-        let nonce = nonces.open(nonce).ok_or(DigestError::Stale)?;
-        nonces.spend(nonce, first, Timestamp(20), HOUR)
+        let nonce = nonces.verify(nonce).ok_or(DigestError::Stale)?;
+        nonces.consume(nonce, first, Timestamp(20), HOUR)
     }
 
     #[test]
     fn each_count_works_once_in_any_order() {
-        let mut window = Window::default();
+        let mut window = ReplayWindow::default();
         for count in [3, 1, 2, 60] {
             assert_eq!(window.mark(count), Ok(()));
         }
@@ -225,11 +215,11 @@ mod tests {
             .map(|time| nonces.issue(Timestamp(time), HOST))
             .collect();
         for nonce in &issued {
-            assert_eq!(spend(&nonces, nonce), Ok(()));
+            assert_eq!(consume(&nonces, nonce), Ok(()));
         }
         assert_eq!(nonces.used.lock().counts.len(), 4);
         for nonce in &issued {
-            assert!(spend(&nonces, nonce).is_err());
+            assert!(consume(&nonces, nonce).is_err());
         }
     }
 
@@ -237,17 +227,17 @@ mod tests {
     fn new_nonces_work_once_after_the_clock_is_stepped_back() {
         let nonces = Nonces::new(&[1; 32], Timestamp(7_200_000));
         let nonce = nonces.issue(Timestamp(10), HOST);
-        assert_eq!(spend(&nonces, &nonce), Ok(()));
-        assert_eq!(spend(&nonces, &nonce), Err(DigestError::Replayed));
+        assert_eq!(consume(&nonces, &nonce), Ok(()));
+        assert_eq!(consume(&nonces, &nonce), Err(DigestError::Replayed));
     }
 
     #[test]
     fn a_nonce_works_at_another_node_but_not_after_a_restart_or_at_another_store() {
         let nonce = Nonces::new(&[1; 32], Timestamp(0)).issue(Timestamp(10), HOST);
-        let spend =
-            |secret, started| spend(&Nonces::new(&[secret; 32], Timestamp(started)), &nonce);
-        assert_eq!(spend(1, 5), Ok(()));
-        assert_eq!(spend(1, 15), Err(DigestError::Stale));
-        assert_eq!(spend(2, 5), Err(DigestError::Stale));
+        let consume =
+            |secret, started| consume(&Nonces::new(&[secret; 32], Timestamp(started)), &nonce);
+        assert_eq!(consume(1, 5), Ok(()));
+        assert_eq!(consume(1, 15), Err(DigestError::Stale));
+        assert_eq!(consume(2, 5), Err(DigestError::Stale));
     }
 }

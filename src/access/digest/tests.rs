@@ -10,11 +10,11 @@ fn load(users: &str, settings: &str) -> anyhow::Result<Digest> {
     std::fs::write(&file, users)?;
     let settings = toml::from_str(&format!("users = {:?}\n{settings}", file.path()))?;
     let nonces = Nonces::new(&[7; 32], Timestamp(0));
-    Ok(Digest::new(
-        Realm::load(&settings)?.into(),
-        nonces.into(),
-        Failures::new().into(),
-    ))
+    Ok(Digest {
+        realm: Realm::load(&settings)?.into(),
+        nonces: nonces.into(),
+        failures: Failures::new().into(),
+    })
 }
 
 fn alice() -> Identity {
@@ -53,7 +53,7 @@ fn either_algorithm_names_the_user_once_for_each_count() {
 fn an_answer_without_qop_works_once() {
     let digest = load(&alices_entry(), "").unwrap();
     let mut challenge = challenge(&digest, 1);
-    challenge.counted = false;
+    challenge.qop_auth = false;
     assert_eq!(get(&digest, &answer(&challenge, 1)), Ok(alice()));
     assert!(get(&digest, &answer(&challenge, 2)).is_err());
 }
@@ -80,7 +80,7 @@ fn an_unknown_user_cannot_answer_with_the_stand_in_secret() {
     let digest = load(&alices_entry(), "").unwrap();
     let answer = challenge(&digest, 0).answer("nobody", "", "GET", "/doc?q", 1);
     let mut credentials = Credentials::parse(&answer).unwrap();
-    credentials.response = credentials.right_response("", "GET");
+    credentials.response = credentials.expected_response("", "GET");
     let outcome = get(&digest, &credentials.to_string());
     assert_eq!(outcome, Err(DigestError::Password));
 }
@@ -181,7 +181,7 @@ fn a_guesser_gets_ten_tries_a_minute_whether_or_not_the_name_exists() {
         };
         assert_eq!((0..=6000).filter(guess).count(), 10 + 100);
     }
-    let right = |host, millis| {
+    let with_password = |host, millis| {
         log_in(
             &digest,
             host,
@@ -191,11 +191,11 @@ fn a_guesser_gets_ten_tries_a_minute_whether_or_not_the_name_exists() {
         )
     };
     assert_eq!(
-        right("2001:db8::1", 600_000),
+        with_password("2001:db8::1", 600_000),
         Err(DigestError::RateLimited(6))
     );
-    assert_eq!(right("2001:db8:1::1", 600_000), Ok(alice()));
-    assert_eq!(right("2001:db8::1", 606_000), Ok(alice()));
+    assert_eq!(with_password("2001:db8:1::1", 600_000), Ok(alice()));
+    assert_eq!(with_password("2001:db8::1", 606_000), Ok(alice()));
 }
 
 #[test]
@@ -223,10 +223,10 @@ fn a_user_name_may_come_in_extended_notation() {
 
 #[test]
 fn a_users_file_that_could_never_work_says_why() {
-    let complaint = |users: &str, settings| format!("{:#}", load(users, settings).err().unwrap());
-    assert!(complaint(&alices_entry(), "realm = 'lab'").contains("made for the realm \"xcapd\""));
-    assert!(complaint(&alices_entry().repeat(2), "").contains("is there twice"));
-    assert!(complaint("[[user]]\nname='a'\nidentity='tel:+1'", "").contains("needs either"));
+    let error_of = |users: &str, settings| format!("{:#}", load(users, settings).err().unwrap());
+    assert!(error_of(&alices_entry(), "realm = 'lab'").contains("made for the realm \"xcapd\""));
+    assert!(error_of(&alices_entry().repeat(2), "").contains("is there twice"));
+    assert!(error_of("[[user]]\nname='a'\nidentity='tel:+1'", "").contains("needs either"));
 }
 
 proptest! {
@@ -242,7 +242,7 @@ proptest! {
             nonce: "n".into(),
             algorithm: Algorithm::Sha256,
             opaque: Some(opaque),
-            counted: true,
+            qop_auth: true,
             stale,
         };
         prop_assert_eq!(Challenge::parse(&challenge.to_string()), Some(challenge));

@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
-use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
-use jsonwebtoken::Algorithm::{self, HS256, HS384, HS512};
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::{Settings, TokenError};
+use super::{
+    error::TokenError,
+    jwt::{Jwt, decode},
+    settings::Settings,
+};
 use crate::{
     usage::{Caller, Scopes},
     util::time::Timestamp,
@@ -29,22 +31,6 @@ pub(crate) fn scope_claim(scopes: Scopes) -> String {
     let groups = scopes.groups.then_some(GROUP_SCOPES[0]);
     let names: Vec<_> = configuration.into_iter().chain(groups).collect();
     names.join(" ")
-}
-
-/// A token taken apart, and not yet believed.
-pub(super) struct Jwt<'a> {
-    pub(super) algorithm: Algorithm,
-    pub(super) kid: Option<String>,
-    pub(super) signed: &'a str,
-    pub(super) signature: &'a str,
-    payload: &'a str,
-}
-
-#[derive(Deserialize)]
-struct Header {
-    alg: String,
-    kid: Option<String>,
-    crit: Option<Vec<String>>,
 }
 
 #[derive(Deserialize)]
@@ -75,48 +61,16 @@ impl Claims {
 
 /// What a token with a good signature allows, and when.
 #[derive(Clone)]
-pub(super) struct Grant {
+pub(super) struct VerifiedClaims {
     caller: Caller,
     not_before: Timestamp,
     expires: Timestamp,
 }
 
-impl<'a> Jwt<'a> {
-    pub(super) fn split(token: &'a str) -> Result<Self, TokenError> {
-        match token.matches('.').count() {
-            0 => {
-                return Err(TokenError::Form(
-                    "opaque; have the identity server issue JWTs",
-                ));
-            }
-            4 => return Err(TokenError::Form("encrypted (JWE); have it signed only")),
-            _ => {}
-        }
-        let (signed, signature) = token.rsplit_once('.').ok_or(TokenError::Malformed)?;
-        let (header, payload) = signed.split_once('.').ok_or(TokenError::Malformed)?;
-        let header: Header = decode(header)?;
-        // RFC 7515 §4.1.11: we understand no extension, so none may be critical.
-        if header.crit.is_some() {
-            return Err(TokenError::Form("marked with a crit header"));
-        }
-        let algorithm = match header.alg.parse() {
-            Ok(HS256 | HS384 | HS512) | Err(_) => {
-                return Err(TokenError::Algorithm(header.alg.as_str().into()));
-            }
-            Ok(algorithm) => algorithm,
-        };
-        Ok(Self {
-            algorithm,
-            kid: header.kid,
-            signed,
-            signature,
-            payload,
-        })
-    }
-
+impl VerifiedClaims {
     /// Checks every claim that does not depend on the time.
-    pub(super) fn grant(&self, settings: &Settings) -> Result<Grant, TokenError> {
-        let claims: Claims = decode(self.payload)?;
+    pub(super) fn of(jwt: &Jwt, settings: &Settings) -> Result<Self, TokenError> {
+        let claims: Claims = decode(jwt.payload)?;
         let expires = claims.seconds("exp")?.ok_or(TokenError::NoExpiry)?;
         if let Some(ours) = &settings.issuer {
             let theirs = claims.texts("iss")?;
@@ -152,19 +106,17 @@ impl<'a> Jwt<'a> {
             groups: has(GROUP_SCOPES),
         };
         // The cast saturates, so no number of seconds wraps round.
-        let moment = |seconds: f64| Timestamp((seconds * 1000.0) as u64);
-        Ok(Grant {
+        let timestamp = |seconds: f64| Timestamp((seconds * 1000.0) as u64);
+        Ok(Self {
             caller: Caller {
                 identity: Some(identity),
                 scopes,
             },
-            not_before: moment(claims.seconds("nbf")?.unwrap_or(0.0)),
-            expires: moment(expires),
+            not_before: timestamp(claims.seconds("nbf")?.unwrap_or(0.0)),
+            expires: timestamp(expires),
         })
     }
-}
 
-impl Grant {
     pub(super) fn caller_at(self, now: Timestamp, leeway: Duration) -> Result<Caller, TokenError> {
         let scopes = self.caller.scopes;
         if now >= self.expires + leeway {
@@ -177,10 +129,4 @@ impl Grant {
             Ok(self.caller)
         }
     }
-}
-
-fn decode<T: DeserializeOwned>(part: &str) -> Result<T, TokenError> {
-    let json = BASE64_URL_SAFE_NO_PAD.decode(part).ok();
-    json.and_then(|json| serde_json::from_slice(&json).ok())
-        .ok_or(TokenError::Malformed)
 }

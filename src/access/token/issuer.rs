@@ -8,7 +8,7 @@ use jsonwebtoken::{
     jwk::{Jwk, JwkSet, PublicKeyUse, ThumbprintHash},
 };
 
-use super::{claims::Jwt, keys::KeySet};
+use super::{jwt::Jwt, keys::KeySet};
 
 /// A private key, and the public one that a server is given.
 pub(crate) struct Issuer {

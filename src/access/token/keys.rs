@@ -1,7 +1,5 @@
 //! The keys that sign tokens (RFC 7517).
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use anyhow::{Context, bail, ensure};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use jsonwebtoken::{
@@ -12,9 +10,10 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    claims::Jwt,
     error::{Excerpt, KeyName, TokenError},
+    jwt::Jwt,
 };
+use crate::util::keyed_hash;
 
 const RSA: &[Algorithm] = &[RS256, RS384, RS512, PS256, PS384, PS512];
 
@@ -156,10 +155,8 @@ impl Key {
         if algorithms.is_empty() {
             return Err("its alg is no signature of its kty");
         }
-        let mut hasher = DefaultHasher::new();
-        jwk.hash(&mut hasher);
         Ok(Self {
-            id: KeyId(hasher.finish()),
+            id: KeyId(keyed_hash(&jwk)),
             kid: jwk.kid,
             algorithms,
             public,

@@ -3,7 +3,9 @@
 mod claims;
 mod error;
 mod issuer;
+mod jwt;
 mod keys;
+mod settings;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -19,57 +21,22 @@ use std::{
 use arc_swap::ArcSwap;
 use aws_lc_rs::digest::{SHA256, SHA256_OUTPUT_LEN, digest};
 use quick_cache::sync::Cache;
-use serde::Deserialize;
 
-pub(crate) use self::{claims::scope_claim, error::TokenError, issuer::Issuer, source::KeySource};
 use self::{
-    claims::{Grant, Jwt},
+    claims::VerifiedClaims,
+    jwt::Jwt,
     keys::{KeyId, KeySet},
+};
+pub(crate) use self::{
+    claims::scope_claim, error::TokenError, issuer::Issuer, settings::Settings, source::KeySource,
 };
 use crate::{tls::Tls, usage::Caller, util::time::Timestamp};
 
-/// However many unknown keys strangers name, the identity server is asked no more often.
+/// However many unknown keys clients name, the identity server is asked no more often.
 pub(super) const MIN_REFRESH: Duration = Duration::from_secs(2);
 
 /// Real tokens are about 1 kB; this bounds the work done before the signature is known.
 const MAX_TOKEN_BYTES: usize = 16 * 1024;
-
-/// The `[access.tokens]` table.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Settings {
-    pub(crate) keys: KeySource,
-    issuer: Option<String>,
-    audience: Option<String>,
-    /// Some identity servers put a prefix before every claim that is not their own.
-    #[serde(default = "default_identity_claim")]
-    identity_claim: String,
-    /// How long a withdrawn key may go on working.
-    #[serde(default = "default_refresh", with = "humantime_serde")]
-    refresh: Duration,
-    /// How far our clock and the identity server's may differ.
-    #[serde(default = "default_leeway", with = "humantime_serde")]
-    leeway: Duration,
-    /// Verified tokens to remember, at about 200 bytes each: one for each active radio.
-    #[serde(default = "default_cache")]
-    cache: usize,
-}
-
-fn default_identity_claim() -> String {
-    "mcptt_id".to_owned()
-}
-
-fn default_refresh() -> Duration {
-    Duration::from_secs(300)
-}
-
-fn default_leeway() -> Duration {
-    Duration::from_secs(30)
-}
-
-fn default_cache() -> usize {
-    1_000_000
-}
 
 /// Checks tokens against the keys in force.
 pub(super) struct Verifier {
@@ -78,7 +45,7 @@ pub(super) struct Verifier {
     /// The last attempt to read the keys failed, or none has been made.
     failing: AtomicBool,
     /// By the token's SHA-256, so that memory holds no token.
-    verified: Cache<[u8; SHA256_OUTPUT_LEN], (KeyId, Grant)>,
+    verified: Cache<[u8; SHA256_OUTPUT_LEN], (KeyId, VerifiedClaims)>,
 }
 
 impl Verifier {
@@ -115,20 +82,20 @@ impl Verifier {
         let keys = self.keys.load();
         let mut hash = [0; SHA256_OUTPUT_LEN];
         hash.copy_from_slice(digest(&SHA256, token.as_bytes()).as_ref());
-        let grant = match self.verified.get(&hash) {
-            Some((key, grant)) if keys.contains(key) => grant,
+        let claims = match self.verified.get(&hash) {
+            Some((key, claims)) if keys.contains(key) => claims,
             _ => {
                 let jwt = Jwt::split(token)?;
                 if keys.is_empty() && self.failing.load(Ordering::Relaxed) {
                     return Err(TokenError::KeysUnavailable);
                 }
                 let key = keys.signer_of(&jwt)?;
-                let grant = jwt.grant(&self.settings)?;
-                self.verified.insert(hash, (key, grant.clone()));
-                grant
+                let claims = VerifiedClaims::of(&jwt, &self.settings)?;
+                self.verified.insert(hash, (key, claims.clone()));
+                claims
             }
         };
-        grant.caller_at(now, self.settings.leeway)
+        claims.caller_at(now, self.settings.leeway)
     }
 
     pub(super) fn next_refresh(&self) -> Duration {

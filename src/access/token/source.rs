@@ -52,7 +52,7 @@ pub(super) fn read_file(path: &Path) -> anyhow::Result<KeySet> {
 }
 
 async fn download(url: Uri, tls: &Tls) -> anyhow::Result<KeySet> {
-    // Web application firewalls turn away a request that has no User-Agent.
+    // Web application firewalls refuse a request that has no User-Agent.
     let request = Request::get(url)
         .header(USER_AGENT, concat!("xcapd/", env!("CARGO_PKG_VERSION")))
         .header(

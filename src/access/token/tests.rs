@@ -158,7 +158,7 @@ fn altered_and_unsigned_tokens_are_refused() {
 }
 
 #[test]
-fn keys_outlive_a_reload_while_their_server_is_away() {
+fn keys_outlive_a_reload_while_their_server_is_down() {
     let (issuer, old) = lab("");
     let (token, new) = (token(&issuer, json!({})), keyless(""));
     assert_eq!(new.verify(&token, NOW), Err(TokenError::KeysUnavailable));

@@ -6,7 +6,6 @@ use std::{
 };
 
 use crate::{
-    
     records::{Op, Shard, ShardId, SubscriptionId},
     util::time::Timestamp,
 };

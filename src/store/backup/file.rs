@@ -10,7 +10,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    store::{item::Item, plan::Stored},
+    store::{backup_item::BackupItem, plan::RevisionRow},
     util::time::Timestamp,
     xcap::{ETag, Version, uri::DocumentKey},
 };
@@ -30,7 +30,7 @@ enum Record<'a> {
         at: u64,
         content: Option<(u64, Bytes)>,
     },
-    Claim {
+    UniqueName {
         name: &'a str,
         key: &'a str,
     },
@@ -46,7 +46,7 @@ pub(super) enum Fault {
     #[error("it has format {0}, and this xcapd reads formats up to {FORMAT}: run a newer xcapd")]
     Newer(u32),
     #[error("it is cut short or damaged")]
-    SplitAscii,
+    Truncated,
     #[error("it is damaged")]
     Damaged,
     #[error(transparent)]
@@ -67,20 +67,20 @@ impl<W: Write> Writer<W> {
         Ok(writer)
     }
 
-    pub(super) fn put(&mut self, item: &Item) -> io::Result<()> {
+    pub(super) fn put(&mut self, item: &BackupItem) -> io::Result<()> {
         let record = match item {
-            Item::Revision(revision) => Record::Revision {
+            BackupItem::Revision(revision) => Record::Revision {
                 version: revision.version.0,
                 key: revision.key.as_str(),
                 author: revision.author.as_deref(),
                 at: revision.at.0,
                 content: (revision.content.clone()).map(|(etag, body)| (etag.0, body)),
             },
-            Item::Claim(name, key) => Record::Claim {
+            BackupItem::UniqueName(name, key) => Record::UniqueName {
                 name,
                 key: key.as_str(),
             },
-            Item::End(head) => Record::End { head: head.0 },
+            BackupItem::End(head) => Record::End { head: head.0 },
         };
         let bytes = postcard::to_stdvec(&record).map_err(io::Error::other)?;
         let length = u32::try_from(bytes.len()).map_err(io::Error::other)?;
@@ -99,7 +99,7 @@ impl<W: Write> Writer<W> {
     }
 }
 
-/// Yields items up to an [`Item::End`], which it yields only if the whole file is sound, or up
+/// Yields items up to an [`BackupItem::End`], which it yields only if the whole file is sound, or up
 /// to an error.
 pub(super) struct Reader<R> {
     input: R,
@@ -116,7 +116,7 @@ impl<R: Read> Reader<R> {
         };
         match reader.bytes(SIGNATURE.len() as u64) {
             Ok(signature) if signature == SIGNATURE => {}
-            Ok(_) | Err(Fault::SplitAscii) => return Err(Fault::Foreign),
+            Ok(_) | Err(Fault::Truncated) => return Err(Fault::Foreign),
             Err(fault) => return Err(fault),
         }
         match reader.number()? {
@@ -125,41 +125,40 @@ impl<R: Read> Reader<R> {
         }
     }
 
-    fn item(&mut self) -> Result<Item, Fault> {
+    fn item(&mut self) -> Result<BackupItem, Fault> {
         let length = self.number()?;
         let bytes = self.bytes(length.into())?;
-        Ok(
-            match postcard::from_bytes(&bytes).map_err(|_| Fault::Damaged)? {
-                Record::Revision {
-                    version,
-                    key,
-                    author,
-                    at,
-                    content,
-                } => Item::Revision(Stored {
-                    version: Version(version),
-                    key: DocumentKey::from_canonical(key),
-                    content: content.map(|(etag, body)| (ETag(etag), body)),
-                    author: author.map(str::to_owned),
-                    at: Timestamp(at),
-                }),
-                Record::Claim { name, key } => {
-                    Item::Claim(name.into(), DocumentKey::from_canonical(key))
+        let record = postcard::from_bytes(&bytes).map_err(|_| Fault::Damaged)?;
+        Ok(match record {
+            Record::Revision {
+                version,
+                key,
+                author,
+                at,
+                content,
+            } => BackupItem::Revision(RevisionRow {
+                version: Version(version),
+                key: DocumentKey::from_canonical(key),
+                content: content.map(|(etag, body)| (ETag(etag), body)),
+                author: author.map(str::to_owned),
+                at: Timestamp(at),
+            }),
+            Record::UniqueName { name, key } => {
+                BackupItem::UniqueName(name.into(), DocumentKey::from_canonical(key))
+            }
+            Record::End { head } => {
+                let digest = self.digest.clone().finish();
+                let stated = self.bytes(SHA256_OUTPUT_LEN as u64)?;
+                if stated != digest.as_ref() || self.input.read(&mut [0])? > 0 {
+                    return Err(Fault::Damaged);
                 }
-                Record::End { head } => {
-                    let digest = self.digest.clone().finish();
-                    let stated = self.bytes(SHA256_OUTPUT_LEN as u64)?;
-                    if stated != digest.as_ref() || self.input.read(&mut [0])? > 0 {
-                        return Err(Fault::Damaged);
-                    }
-                    Item::End(Version(head))
-                }
-            },
-        )
+                BackupItem::End(Version(head))
+            }
+        })
     }
 
     fn number(&mut self) -> Result<u32, Fault> {
-        let bytes = self.bytes(4)?.try_into().map_err(|_| Fault::SplitAscii)?;
+        let bytes = self.bytes(4)?.try_into().map_err(|_| Fault::Truncated)?;
         Ok(u32::from_be_bytes(bytes))
     }
 
@@ -167,7 +166,7 @@ impl<R: Read> Reader<R> {
     fn bytes(&mut self, length: u64) -> Result<Vec<u8>, Fault> {
         let mut bytes = Vec::new();
         if (self.input.by_ref().take(length).read_to_end(&mut bytes)? as u64) < length {
-            return Err(Fault::SplitAscii);
+            return Err(Fault::Truncated);
         }
         self.digest.update(&bytes);
         Ok(bytes)
@@ -175,11 +174,11 @@ impl<R: Read> Reader<R> {
 }
 
 impl<R: Read> Iterator for Reader<R> {
-    type Item = Result<Item, Fault>;
+    type Item = Result<BackupItem, Fault>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let item = (!self.done).then(|| self.item())?;
-        self.done = matches!(item, Ok(Item::End(_)) | Err(_));
+        self.done = matches!(item, Ok(BackupItem::End(_)) | Err(_));
         Some(item)
     }
 }

@@ -15,8 +15,11 @@ use std::{
 use bytesize::ByteSize;
 use file::{Reader, Writer};
 
-pub(crate) use super::item::Existing;
-use super::{Result, Settings, StoreError, item::Item, postgres, sqlite, survive_size_limit};
+pub(crate) use super::backup_item::Existing;
+use super::{
+    Result, Settings, StoreError, backup_item::BackupItem, postgres, setup::survive_size_limit,
+    sqlite,
+};
 use crate::xcap::uri::DocumentKey;
 
 /// What a backup holds.
@@ -28,8 +31,8 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
-    fn count(&mut self, item: &Item) {
-        if let Item::Revision(revision) = item {
+    fn count(&mut self, item: &BackupItem) {
+        if let BackupItem::Revision(revision) = item {
             self.versions += 1;
             self.bytes += revision.size() as u64;
             match revision.content {
@@ -65,7 +68,7 @@ pub(crate) async fn write(
         if existing == Existing::Refuse {
             return Err(failed(&"it exists; --replace overwrites it"));
         }
-        // A slip of the hand must not cost a database, a configuration or /dev/null.
+        // A mistyped name must not cost a database, a configuration or /dev/null.
         let old = path.is_file().then(|| File::open(path).map(Reader::new));
         if matches!(old, None | Some(Ok(Err(file::Fault::Foreign)))) {
             return Err(failed(&"it exists and is not an xcapd backup"));
@@ -73,14 +76,14 @@ pub(crate) async fn write(
     }
     let absolute = std::path::absolute(path).map_err(|error| failed(&error))?;
     let directory = absolute.parent().unwrap_or(&absolute);
-    let draft = tempfile::Builder::new()
+    let temporary = tempfile::Builder::new()
         .prefix(".xcapd-backup-")
         .tempfile_in(directory);
-    let draft = draft.map_err(|error| failed(&error.kind()))?;
+    let temporary = temporary.map_err(|error| failed(&error.kind()))?;
 
-    let mut writer = Writer::new(BufWriter::new(draft.as_file())).map_err(|e| failed(&e))?;
+    let mut writer = Writer::new(BufWriter::new(temporary.as_file())).map_err(|e| failed(&e))?;
     let mut summary = Summary::default();
-    let put = |item: Item| {
+    let put = |item: BackupItem| {
         summary.count(&item);
         progress(summary.bytes);
         writer.put(&item).map_err(|error| failed(&error))
@@ -89,8 +92,10 @@ pub(crate) async fn write(
         None => sqlite::export(data_dir, put)?,
         Some(url) => postgres::export(url, settings, put).await?,
     }
-    let finished = writer.finish().and_then(|()| draft.as_file().sync_all());
-    let placed = finished.and_then(|()| Ok(draft.persist(path)?));
+    let finished = writer
+        .finish()
+        .and_then(|()| temporary.as_file().sync_all());
+    let placed = finished.and_then(|()| Ok(temporary.persist(path)?));
     (placed.and_then(|_| File::open(directory)?.sync_all())).map_err(|error| failed(&error))?;
     Ok(summary)
 }

@@ -47,7 +47,7 @@ pub(super) enum ConnectError {
     #[error("cannot look the name up: {0}")]
     Lookup(#[from] std::io::Error),
     #[error("no answer within {0:?}")]
-    Silent(Duration),
+    TimedOut(Duration),
     #[error("it is read-only")]
     ReadOnly,
     #[error(
@@ -61,7 +61,7 @@ pub(super) enum ConnectError {
     )]
     TransactionPooler,
     #[error("it does not answer as PostgreSQL does")]
-    Unintelligible,
+    UnexpectedReply,
 }
 
 impl Connection {
@@ -164,11 +164,11 @@ async fn texts<const N: usize>(client: &Client, sql: &str) -> Result<[String; N]
         _ => None,
     };
     let texts = client.simple_query(sql).await?.into_iter().find_map(row);
-    (texts.and_then(|texts| texts.try_into().ok())).ok_or(ConnectError::Unintelligible)
+    (texts.and_then(|texts| texts.try_into().ok())).ok_or(ConnectError::UnexpectedReply)
 }
 
 fn parse<T: FromStr>(text: &str) -> Result<T, ConnectError> {
-    text.parse().map_err(|_| ConnectError::Unintelligible)
+    text.parse().map_err(|_| ConnectError::UnexpectedReply)
 }
 
 /// The driver's own text leaves out the cause. A server's detail is left out: it quotes rows.

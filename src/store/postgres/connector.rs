@@ -72,7 +72,9 @@ impl Connector {
 
     /// An error gives each host's own.
     pub(super) async fn connect(&self) -> Result<Connection> {
-        let Target { hosts, place, .. } = &self.target;
+        let Target {
+            hosts, location, ..
+        } = &self.target;
         let route = self.status.borrow().route;
         let order = self.order((0..hosts.len()).collect(), route.map(|(host, _)| host));
         let attempt = |index| self.connect_to_host(index, route.and_then(|(_, address)| address));
@@ -83,7 +85,7 @@ impl Connector {
                     _ => format!("{}: {cause}", hosts[index]),
                 });
                 let causes = causes.collect::<Vec<_>>().join("; ");
-                StoreError::Unavailable(format!("cannot reach {place}: {causes}"))
+                StoreError::Unavailable(format!("cannot reach {location}: {causes}"))
             })?;
         self.status.send_if_modified(|status| {
             let moved = (status.route.replace((index, address))).is_some_and(|(i, _)| i != index);
@@ -113,10 +115,10 @@ impl Connector {
         index: usize,
         last_good: Option<IpAddr>,
     ) -> Result<(Option<IpAddr>, Connection), String> {
-        let patience = self.target.connect_timeout;
-        let addresses = within(patience, addresses(&self.target.hosts[index])).await;
+        let time_limit = self.target.connect_timeout;
+        let addresses = within(time_limit, addresses(&self.target.hosts[index])).await;
         let addresses = self.order(addresses.map_err(|e| e.to_string())?, Some(last_good));
-        let attempt = |address| within(patience, self.connect_to_address(index, address));
+        let attempt = |address| within(time_limit, self.connect_to_address(index, address));
         first_success(addresses, attempt).await.map_err(|all| {
             let causes = all.iter().map(|(address, cause)| match address {
                 Some(address) if all.len() > 1 => format!("{address}: {cause}"),
@@ -208,10 +210,10 @@ async fn addresses(host: &Host) -> Result<Vec<Option<IpAddr>>, ConnectError> {
 }
 
 async fn within<T>(
-    patience: Duration,
+    time_limit: Duration,
     work: impl Future<Output = Result<T, ConnectError>>,
 ) -> Result<T, ConnectError> {
-    (timeout(patience, work).await).unwrap_or(Err(ConnectError::Silent(patience)))
+    (timeout(time_limit, work).await).unwrap_or(Err(ConnectError::TimedOut(time_limit)))
 }
 
 /// Tries the choices in order, without waiting for one that hangs, until each has failed once.

@@ -10,10 +10,11 @@ use super::{
 };
 use crate::{
     store::{
-        Change, Entry, Listing, Outcome, Result, Revision, StoreError, Write, check_format,
+        Change, Entry, Listing, Outcome, Result, Revision, StoreError, Write,
         column::Column,
-        plan::{self, Found, Holders, Mode, Plan, Stored},
+        plan::{self, CurrentState, Holders, Mode, Plan, RevisionRow},
         settings::Retention,
+        setup::check_format,
     },
     xcap::{ETag, Version, uri::DocumentKey},
 };
@@ -30,7 +31,7 @@ impl Postgres {
         for step in plan::steps(&writes) {
             let plan = Plan::of(step, find(&mut tx, head, step).await?);
             outcomes.extend_from_slice(&plan.outcomes);
-            if mode.gives_up(&plan.outcomes) {
+            if mode.aborts(&plan.outcomes) {
                 return Ok(outcomes);
             }
             if !plan.revisions.is_empty() {
@@ -98,12 +99,8 @@ impl Postgres {
             });
             Ok(())
         };
-        (tx.each(
-            "SELECT key, version, etag, size, at FROM documents",
-            &[],
-            keep,
-        ))
-        .await?;
+        let select = "SELECT key, version, etag, size, at FROM documents";
+        tx.each(select, &[], keep).await?;
         tx.commit().await?;
         Ok(Listing { head, documents })
     }
@@ -115,18 +112,15 @@ impl Postgres {
         let select = "SELECT version, key, etag, body FROM revisions WHERE version = ANY($1)";
         let versions = array(wanted, |(_, version)| version.sql());
         let mut bodies = vec![None; wanted.len()];
-        let place = |row| {
+        let fill = |row| {
             let (found, content) = ((key(&row, 1)?, get(&row, 0)?), content(&row, 2)?);
-            for (body, _) in bodies
-                .iter_mut()
-                .zip(wanted)
-                .filter(|(_, one)| **one == found)
-            {
+            let slots = bodies.iter_mut().zip(wanted);
+            for (body, _) in slots.filter(|(_, one)| **one == found) {
                 body.clone_from(&content);
             }
             Ok(())
         };
-        (self.pool.session().await?.each(select, &[&versions], place)).await?;
+        (self.pool.session().await?.each(select, &[&versions], fill)).await?;
         Ok(bodies)
     }
 
@@ -173,14 +167,14 @@ pub(super) async fn lock_head(tx: &mut Session<'_>) -> Result<Version> {
     get(&row, 0)
 }
 
-async fn find(tx: &mut Session<'_>, head: Version, writes: &[Write]) -> Result<Found> {
+async fn find(tx: &mut Session<'_>, head: Version, writes: &[Write]) -> Result<CurrentState> {
     let select = "SELECT key, etag, NULL FROM documents WHERE key = ANY($1)
                   UNION ALL SELECT key, NULL, name FROM claims WHERE name = ANY($2)";
     let keys = array(writes, |write| write.key.as_str());
     let names: Vec<_> = writes.iter().flat_map(|write| &write.claims).collect();
-    let mut found = Found {
+    let mut found = CurrentState {
         head,
-        ..Found::default()
+        ..CurrentState::default()
     };
     for row in tx.rows(select, &[&keys, &names]).await? {
         match optional(&row, 1)? {
@@ -192,8 +186,8 @@ async fn find(tx: &mut Session<'_>, head: Version, writes: &[Write]) -> Result<F
 }
 
 /// Adds versions to their documents' histories, and makes the last of each the current one.
-pub(super) async fn add_revisions(tx: &mut Session<'_>, revisions: &[Stored]) -> Result<()> {
-    tx.allow_for(revisions.iter().map(Stored::size).sum());
+pub(super) async fn add_revisions(tx: &mut Session<'_>, revisions: &[RevisionRow]) -> Result<()> {
+    tx.allow_for(revisions.iter().map(RevisionRow::size).sum());
     tx.rows(
         "WITH given (version, key, etag, author, at, body) AS (SELECT * FROM unnest(
            $1::bigint[], $2::text[], $3::bigint[], $4::text[], $5::bigint[], $6::bytea[])),
@@ -211,7 +205,7 @@ pub(super) async fn add_revisions(tx: &mut Session<'_>, revisions: &[Stored]) ->
             &array(revisions, |revision| revision.etag().map(ETag::sql)),
             &array(revisions, |revision| revision.author.as_deref()),
             &array(revisions, |revision| revision.at.sql()),
-            &array(revisions, Stored::body),
+            &array(revisions, RevisionRow::body),
         ],
     )
     .await?;

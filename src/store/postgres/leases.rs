@@ -8,10 +8,12 @@ use std::{collections::HashSet, time::Duration};
 use tokio_postgres::Row;
 
 use super::{
-    ADOPTION_LOCK, Postgres,
-    session::{Session, array, get},
+    Postgres,
+    session::{ADOPTION_LOCK, Session, array, get},
 };
-use crate::store::{NodeId, Result, Shard, ShardId, StoreError, column::Column, shards::MAILBOX};
+use crate::store::{
+    NodeId, Result, Shard, ShardId, StoreError, column::Column, model::MAILBOX_CAPACITY,
+};
 
 impl Postgres {
     /// Begins a transaction during which `node` cannot be fenced, and gives the shards it holds.
@@ -41,7 +43,7 @@ impl Postgres {
         get(&session.row(join, &[&seconds(ttl)]).await?, 0)
     }
 
-    /// When the database has been away, every lease has lapsed. So a node that finds its own has
+    /// When the database has been unavailable, every lease has lapsed. So a node that finds its own has
     /// gives the others one more term to come back, rather than taking all their subscriptions.
     pub(in crate::store) async fn renew(&self, node: NodeId, ttl: Duration) -> Result<()> {
         let renew = "UPDATE nodes SET until = now() + make_interval(secs => $2),
@@ -72,8 +74,8 @@ impl Postgres {
         let (mut tx, _) = self.begin_as(node, &[]).await?;
         let node = node.sql();
         // One at a time, or two could each take a shard that they both saw without a holder.
-        let turn = format!("SELECT pg_try_advisory_xact_lock({ADOPTION_LOCK})");
-        if tx.row(&turn, &[]).await?.try_get(0)? {
+        let lock = format!("SELECT pg_try_advisory_xact_lock({ADOPTION_LOCK})");
+        if tx.row(&lock, &[]).await?.try_get(0)? {
             let fence = "DELETE FROM nodes WHERE id = ANY(ARRAY(
                            SELECT id FROM nodes WHERE until <= now() AND id != $1 AND EXISTS (
                              SELECT FROM nodes
@@ -122,16 +124,16 @@ impl Postgres {
         Ok(!dropped.is_empty())
     }
 
-    pub(in crate::store) async fn post(&self, to: NodeId, message: Vec<u8>) -> Result<()> {
-        let post = "WITH posted AS (INSERT INTO mail (node, message) SELECT id, $2 FROM nodes
+    pub(in crate::store) async fn send_message(&self, to: NodeId, message: Vec<u8>) -> Result<()> {
+        let insert = "WITH posted AS (INSERT INTO mail (node, message) SELECT id, $2 FROM nodes
                       WHERE id = $1 AND (SELECT count(*) FROM mail WHERE node = $1) < $3)
                     SELECT pg_notify('xcapd', '')";
         let mut session = self.pool.writer().await?;
-        (session.rows(post, &[&to.sql(), &message, &(MAILBOX as i64)])).await?;
+        (session.rows(insert, &[&to.sql(), &message, &(MAILBOX_CAPACITY as i64)])).await?;
         Ok(())
     }
 
-    pub(in crate::store) async fn collect(&self, node: NodeId) -> Result<Vec<Vec<u8>>> {
+    pub(in crate::store) async fn receive_messages(&self, node: NodeId) -> Result<Vec<Vec<u8>>> {
         let mut session = self.pool.session().await?;
         let select = "SELECT id, message FROM mail WHERE node = $1 ORDER BY id";
         let rows = session.rows(select, &[&node.sql()]).await?;

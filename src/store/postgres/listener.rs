@@ -9,24 +9,23 @@ use std::{
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
-    IN_USE_LOCK,
     connection::{Connection, IS_READ_ONLY},
     connector::{Activity, Connector},
-    session::within,
+    session::{IN_USE_LOCK, within},
 };
 use crate::store::{Result, StoreError};
 
 const RETRY: Duration = Duration::from_millis(250);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_CHECK_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Connects once, then keeps connected until the handle is dropped.
 pub(super) async fn start(connector: Arc<Connector>) -> Result<AbortOnDropHandle<()>> {
     let mut connection = listen(&connector).await?;
     Ok(AbortOnDropHandle::new(tokio::spawn(async move {
-        let place = &connector.target.place;
+        let location = &connector.target.location;
         loop {
             let error = lost(&connector, connection).await;
-            tracing::warn!(%error, "lost {place}");
+            tracing::warn!(%error, "lost {location}");
             let mut reported = None;
             connection = loop {
                 tokio::time::sleep(RETRY).await;
@@ -36,7 +35,7 @@ pub(super) async fn start(connector: Arc<Connector>) -> Result<AbortOnDropHandle
                     Err(error) => tracing::warn!("{}", reported.insert(error)),
                 }
             };
-            tracing::info!("reached {place} again");
+            tracing::info!("reached {location} again");
             // Nobody repeats what was announced in between.
             connector.wake.send_replace(());
         }
@@ -48,7 +47,7 @@ async fn listen(connector: &Connector) -> Result<Connection> {
     let lock = format!("SELECT pg_try_advisory_lock_shared({IN_USE_LOCK})");
     let locked = within(target.timeout, connection.client.query_one(&lock, &[])).await?;
     if !locked.try_get::<_, bool>(0)? {
-        return Err(StoreError::Locked(target.place.clone()));
+        return Err(StoreError::Locked(target.location.clone()));
     }
     let listening = connection.client.batch_execute("LISTEN xcapd");
     within(target.timeout, listening).await?;
@@ -58,7 +57,7 @@ async fn listen(connector: &Connector) -> Result<Connection> {
 
 /// A listener sends nothing, so only by asking does it learn of a silent database.
 async fn lost(connector: &Connector, connection: Connection) -> StoreError {
-    let pause = LONGEST_PAUSE.min(connector.target.timeout / 2);
+    let pause = MAX_CHECK_INTERVAL.min(connector.target.timeout / 2);
     let checking = async {
         loop {
             tokio::time::sleep(pause).await;

@@ -2,17 +2,17 @@
 
 use std::time::Duration;
 
-use super::{
-    MIGRATION_LOCK,
-    session::{Pool, Session},
+use super::session::{MIGRATION_LOCK, Pool, Session};
+use crate::store::{
+    Result, StoreError,
+    setup::{FORMAT, check_format, fresh_secret},
 };
-use crate::store::{FORMAT, Result, StoreError, check_format, fresh_secret};
 
 /// The SQL that leads to each format from the one before.
 const MIGRATIONS: [&str; FORMAT as usize] = [include_str!("schema.sql")];
 
 /// For one node's migration, and for the others that wait on it.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// `meta` has no key, and without this it cannot be updated once it is in a publication.
 const REPLICA_IDENTITY: &str = "ALTER TABLE xcapd.meta REPLICA IDENTITY FULL";
@@ -32,7 +32,7 @@ const TABLES: [&str; 10] = [
 ];
 
 /// A store that exists.
-pub(super) struct Found {
+pub(super) struct ExistingStore {
     /// Quoted as SQL needs it.
     pub(super) schema: String,
     format: u32,
@@ -40,20 +40,21 @@ pub(super) struct Found {
 
 /// Brings the store to the present format, and gives its secret.
 pub(super) async fn migrate(pool: &Pool) -> Result<[u8; 32]> {
-    let (mut session, place) = (pool.session().await?, pool.place());
-    let found = find(&mut session, place).await?;
+    let (mut session, location) = (pool.session().await?, pool.location());
+    let found = find(&mut session, location).await?;
     if found.is_none_or(|found| found.format < FORMAT || found.schema != "xcapd") {
-        session.allow(PATIENCE);
+        session.allow(TIMEOUT);
         let lock = format!("SELECT pg_advisory_xact_lock({MIGRATION_LOCK})");
         (session.begin(&format!("BEGIN; SET LOCAL lock_timeout = 0; {lock}"))).await?;
         // Another node may have done it while we waited.
-        let found = find(&mut session, place).await?;
+        let found = find(&mut session, location).await?;
         // IF NOT EXISTS would need the right to create a schema even where one has been made.
         let schema = "SELECT FROM pg_namespace WHERE nspname = 'xcapd'";
         if session.rows(schema, &[]).await?.is_empty() {
             session.script("CREATE SCHEMA xcapd").await?;
         }
-        if let Some(Found { schema, .. }) = found.as_ref().filter(|it| it.schema != "xcapd") {
+        if let Some(ExistingStore { schema, .. }) = found.as_ref().filter(|it| it.schema != "xcapd")
+        {
             tracing::warn!("moving the store's tables from the schema {schema} to xcapd");
             let moves = TABLES.map(|t| format!("ALTER TABLE {schema}.{t} SET SCHEMA xcapd;"));
             session.script(&moves.concat()).await?;
@@ -81,14 +82,17 @@ pub(super) async fn migrate(pool: &Pool) -> Result<[u8; 32]> {
         }
     }
     let secret = row.try_get::<_, &[u8]>(0)?.try_into();
-    secret.map_err(|_| StoreError::Failed(format!("the secret in {place} is damaged")))
+    secret.map_err(|_| StoreError::Failed(format!("the secret in {location} is damaged")))
 }
 
 /// A newer format is an error.
 ///
 /// Behind a pooler that dropped its `search_path`, the first release made the schema `xcapd`, and
 /// then its tables in another.
-pub(super) async fn find(session: &mut Session<'_>, place: &str) -> Result<Option<Found>> {
+pub(super) async fn find(
+    session: &mut Session<'_>,
+    location: &str,
+) -> Result<Option<ExistingStore>> {
     let select = "SELECT quote_ident(schemaname) FROM pg_tables
                   WHERE tablename = ANY($1) AND to_regnamespace('xcapd') IS NOT NULL
                   GROUP BY schemaname
@@ -101,6 +105,6 @@ pub(super) async fn find(session: &mut Session<'_>, place: &str) -> Result<Optio
     let schema: String = row.try_get(0)?;
     let row = (session.row(&format!("SELECT format FROM {schema}.meta"), &[])).await?;
     let format = row.try_get::<_, i32>(0)?.cast_unsigned();
-    check_format(format, place)?;
-    Ok(Some(Found { schema, format }))
+    check_format(format, location)?;
+    Ok(Some(ExistingStore { schema, format }))
 }

@@ -18,6 +18,12 @@ use crate::{
     xcap::uri::DocumentKey,
 };
 
+/// Advisory locks, as SQL arguments. The first number spells "xcap".
+pub(super) const MIGRATION_LOCK: &str = "2019778928, 1";
+pub(super) const ADOPTION_LOCK: &str = "2019778928, 2";
+/// Shared by the running nodes, and exclusive for a restore.
+pub(super) const IN_USE_LOCK: &str = "2019778928, 3";
+
 type Parameters<'a> = &'a [&'a (dyn ToSql + Sync)];
 type Object = managed::Object<Manager>;
 
@@ -61,12 +67,14 @@ impl Pool {
         }
     }
 
-    pub(super) fn place(&self) -> &str {
-        &self.connector.target.place
+    pub(super) fn location(&self) -> &str {
+        &self.connector.target.location
     }
 
     pub(super) async fn session(&self) -> Result<Session<'_>> {
-        let Target { timeout, place, .. } = &self.connector.target;
+        let Target {
+            timeout, location, ..
+        } = &self.connector.target;
         // In a task, so that a connection too slow for this caller is there for the next.
         let connections = self.connections.clone();
         let getting = tokio::spawn(async move { connections.get().await });
@@ -74,13 +82,13 @@ impl Pool {
             Ok(Ok(Ok(connection))) => Ok(Session {
                 pool: self,
                 connection: Some(connection),
-                patience: *timeout,
+                time_limit: *timeout,
                 in_flight: false,
                 in_transaction: false,
             }),
             Ok(Ok(Err(PoolError::Backend(error)))) => Err(error),
             _ => Err(StoreError::Unavailable(format!(
-                "cannot reach {place}: no connection within {timeout:?}"
+                "cannot reach {location}: no connection within {timeout:?}"
             ))),
         }
     }
@@ -90,7 +98,7 @@ impl Pool {
         if self.connector.lacks_standby() {
             return Err(StoreError::Unavailable(format!(
                 "commits to {} are waiting for its synchronous standby",
-                self.place()
+                self.location()
             )));
         }
         self.session().await
@@ -108,12 +116,12 @@ impl Pool {
     }
 }
 
-/// A connection on loan. Dropped in mid-statement or mid-transaction, it is closed, which rolls
+/// A connection taken from the pool. Dropped in mid-statement or mid-transaction, it is closed, which rolls
 /// back. COMMIT is sent only after all else is answered, so nothing abandoned takes effect later.
 pub(super) struct Session<'a> {
     pool: &'a Pool,
     connection: Option<Object>,
-    patience: Duration,
+    time_limit: Duration,
     in_flight: bool,
     in_transaction: bool,
 }
@@ -125,7 +133,7 @@ impl Session<'_> {
     }
 
     pub(super) fn allow(&mut self, extra: Duration) {
-        self.patience = self.pool.connector.target.timeout + extra;
+        self.time_limit = self.pool.connector.target.timeout + extra;
     }
 
     pub(super) fn timeline(&self) -> Timeline {
@@ -155,7 +163,7 @@ impl Session<'_> {
         Ok(())
     }
 
-    /// The time-out runs from row to row, so an answer of any length can arrive.
+    /// The time-out runs from row to row, so a result of any length can arrive.
     pub(super) async fn each(
         &mut self,
         sql: &str,
@@ -203,7 +211,7 @@ impl Session<'_> {
                 }
             })
         };
-        within(self.patience, watched).await.inspect_err(|error| {
+        within(self.time_limit, watched).await.inspect_err(|error| {
             if matches!(error, StoreError::Unavailable(_)) {
                 self.pool.connections.retain(|_, _| false);
             }
@@ -217,8 +225,8 @@ impl Session<'_> {
 
 impl Drop for Session<'_> {
     fn drop(&mut self) {
-        let is_spoilt = self.in_flight || self.in_transaction;
-        let Some(connection) = self.connection.take().filter(|_| is_spoilt) else {
+        let is_broken = self.in_flight || self.in_transaction;
+        let Some(connection) = self.connection.take().filter(|_| is_broken) else {
             return;
         };
         let Some(runtime) = Handle::try_current().ok().filter(|_| self.in_flight) else {
@@ -239,23 +247,27 @@ impl Drop for Session<'_> {
 }
 
 pub(super) async fn within<T>(
-    patience: Duration,
+    time_limit: Duration,
     work: impl Future<Output = Result<T, tokio_postgres::Error>>,
 ) -> Result<T> {
-    let silent = |_| StoreError::Unavailable(format!("no answer within {patience:?}"));
-    Ok(tokio::time::timeout(patience, work)
+    let timed_out = |_| StoreError::Unavailable(format!("no answer within {time_limit:?}"));
+    Ok(tokio::time::timeout(time_limit, work)
         .await
-        .map_err(silent)??)
+        .map_err(timed_out)??)
 }
 
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> Self {
         // Connection, transaction state, rollback, resources, locks, shutdown.
-        const PASSING: [&str; 6] = ["08", "25", "40", "53", "55", "57"];
+        const TRANSIENT: [&str; 6] = ["08", "25", "40", "53", "55", "57"];
         let text = describe(&error);
         match error.code() {
             Some(&SqlState::DISK_FULL) => Self::Full(text),
-            Some(state) if !PASSING.iter().any(|class| state.code().starts_with(class)) => {
+            Some(state)
+                if !TRANSIENT
+                    .iter()
+                    .any(|class| state.code().starts_with(class)) =>
+            {
                 Self::Failed(text)
             }
             _ => Self::Unavailable(text),

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::store::{
     Claim, NodeId, Op, Result, ShardId, Subscription, SubscriptionId, column::Column,
-    shards::STRAYS_AT_ONCE,
+    model::ORPHANS_AT_ONCE,
 };
 
 /// Rows in one statement: few enough to finish well inside the time-out.
@@ -19,7 +19,7 @@ const STEP: usize = 2000;
 
 /// Where a save leaves one subscription.
 #[derive(Clone, Copy)]
-struct Final<'a> {
+struct FinalState<'a> {
     id: SubscriptionId,
     shard: Option<ShardId>,
     /// `None`: removed.
@@ -63,19 +63,15 @@ impl Postgres {
                 }
             };
             let shard = op.shard();
-            let forced = matches!(op, Op::Reclaim { .. })
-                || finals
-                    .get(&id)
-                    .is_some_and(|earlier: &Final| earlier.forced);
-            finals.insert(
+            let was_forced = finals.get(&id).is_some_and(|it: &FinalState| it.forced);
+            let forced = was_forced || matches!(op, Op::Reclaim { .. });
+            let state = FinalState {
                 id,
-                Final {
-                    id,
-                    shard,
-                    record,
-                    forced,
-                },
-            );
+                shard,
+                record,
+                forced,
+            };
+            finals.insert(id, state);
         }
         let finals: Vec<_> = finals.into_values().collect();
 
@@ -128,7 +124,7 @@ impl Postgres {
         Ok(claim)
     }
 
-    pub(in crate::store) async fn claim_strays(
+    pub(in crate::store) async fn claim_orphans(
         &self,
         node: NodeId,
         shard: ShardId,
@@ -142,7 +138,7 @@ impl Postgres {
                       ORDER BY released LIMIT $3 FOR UPDATE SKIP LOCKED))
                     RETURNING id";
         let age = seconds(older_than);
-        for row in (tx.rows(take, &[&shard.sql(), &age, &STRAYS_AT_ONCE])).await? {
+        for row in (tx.rows(take, &[&shard.sql(), &age, &ORPHANS_AT_ONCE])).await? {
             self.undelivered.lock().insert(get(&row, 0)?, shard);
         }
         tx.commit().await?;
@@ -164,15 +160,11 @@ impl Postgres {
     }
 }
 
-async fn write(tx: &mut Session<'_>, held: &[i64], step: &[Final<'_>]) -> Result<()> {
-    let (kept, removed): (Vec<Final>, Vec<Final>) =
+async fn write(tx: &mut Session<'_>, held: &[i64], step: &[FinalState<'_>]) -> Result<()> {
+    let (kept, removed): (Vec<FinalState>, Vec<FinalState>) =
         step.iter().partition(|one| one.record.is_some());
-    tx.allow_for(
-        kept.iter()
-            .filter_map(|one| one.record)
-            .map(<[u8]>::len)
-            .sum(),
-    );
+    let records = kept.iter().filter_map(|one| one.record);
+    tx.allow_for(records.map(<[u8]>::len).sum());
     tx.rows(
         "WITH removed AS (DELETE FROM subscriptions
            WHERE id = ANY($4) AND (coalesce(shard = ANY($5), true) OR id = ANY($6)))

@@ -8,7 +8,7 @@ use crate::{
     store::{
         Change, Entry, Listing, Outcome, Result, Revision, Write,
         column::Column,
-        plan::{self, Found, Holders, Mode, Plan, Stored},
+        plan::{self, CurrentState, Holders, Mode, Plan, RevisionRow},
         settings::Retention,
     },
     xcap::{ETag, Version, uri::DocumentKey},
@@ -27,7 +27,7 @@ impl Sqlite {
             for step in plan::steps(&writes) {
                 let plan = Plan::of(step, find(&tx, step)?);
                 outcomes.extend_from_slice(&plan.outcomes);
-                if mode.gives_up(&plan.outcomes) {
+                if mode.aborts(&plan.outcomes) {
                     return Ok(outcomes);
                 }
                 if !plan.revisions.is_empty() {
@@ -137,11 +137,11 @@ pub(super) fn head(db: &Connection) -> Result<Version> {
     Ok(select.query_one([], |row| get(row, 0))?)
 }
 
-fn find(db: &Connection, writes: &[Write]) -> Result<Found> {
-    let mut found = Found {
+fn find(db: &Connection, writes: &[Write]) -> Result<CurrentState> {
+    let mut found = CurrentState {
         head: head(db)?,
         holders: holders(db, writes.iter().flat_map(|write| &write.claims))?,
-        ..Found::default()
+        ..CurrentState::default()
     };
     let mut etag = db.prepare_cached("SELECT etag FROM documents WHERE key = ?")?;
     for write in writes {
@@ -188,7 +188,7 @@ fn apply(db: &Connection, plan: &Plan) -> Result<()> {
 }
 
 /// Adds a version to a document's history and makes it the current one.
-pub(super) fn add_revision(db: &Connection, revision: &Stored) -> Result<()> {
+pub(super) fn add_revision(db: &Connection, revision: &RevisionRow) -> Result<()> {
     let (version, at) = (revision.version.sql(), revision.at.sql());
     let (key, etag) = (revision.key.as_str(), revision.etag().map(ETag::sql));
     db.prepare_cached("INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?)")?

@@ -11,13 +11,16 @@ use std::{
 
 use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
-use crate::store::{FORMAT, Result, StoreError, check_format, fresh_secret};
+use crate::store::{
+    Result, StoreError,
+    setup::{FORMAT, check_format, fresh_secret},
+};
 
 /// A process that has just been killed may hold the lock a moment longer.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// For a lock that a tool such as `sqlite3` holds. Our own connections never contend.
-const BUSY_PATIENCE: Duration = Duration::from_secs(30);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// "xcap", in the header's application ID.
 const APPLICATION: u32 = 0x7863_6170;
@@ -73,7 +76,7 @@ impl Database {
     }
 
     /// Opens the file even if the disk has no room for its `-shm` file.
-    pub(super) fn open_somehow(&self, directory: &Path) -> Result<(Connection, WalIndex)> {
+    pub(super) fn open_with_fallback(&self, directory: &Path) -> Result<(Connection, WalIndex)> {
         match self.open(directory) {
             Err(full @ StoreError::Full(_)) => {
                 let db = self.open_with(directory, WalIndex::Private);
@@ -89,7 +92,7 @@ impl Database {
             let mut db = connect(&path, OpenFlags::default(), index)?;
             let found = format_of(&db, &path)?;
             db.set_prepared_statement_cache_capacity(32);
-            db.busy_timeout(BUSY_PATIENCE)?;
+            db.busy_timeout(BUSY_TIMEOUT)?;
             db.execute_batch(&format!(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = {}; PRAGMA fullfsync = ON;
                  PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432;
@@ -101,7 +104,7 @@ impl Database {
             }
             Ok(db)
         };
-        open().map_err(|error| naming(&path, error))
+        open().map_err(|error| with_path(&path, error))
     }
 
     /// Needs no lock on the directory, and sees each commit of the process that has it.
@@ -112,7 +115,7 @@ impl Database {
             format_of(&db, &path)?;
             Ok(db)
         };
-        open().map_err(|error| naming(&path, error))
+        open().map_err(|error| with_path(&path, error))
     }
 
     fn migrate(&self, db: &mut Connection, from: u32) -> Result<()> {
@@ -135,7 +138,7 @@ impl Database {
 pub(super) fn shrink_log(db: &Connection) {
     let _ = db.busy_timeout(Duration::ZERO);
     let _ = db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
-    let _ = db.busy_timeout(BUSY_PATIENCE);
+    let _ = db.busy_timeout(BUSY_TIMEOUT);
 }
 
 fn connect(path: &Path, access: OpenFlags, index: WalIndex) -> Result<Connection> {
@@ -189,11 +192,11 @@ pub(super) fn lock(directory: &Path) -> Result<File> {
         match handle.try_lock() {
             Ok(()) => return Ok(handle),
             Err(TryLockError::Error(error)) => return Err(cannot_use(error)),
-            Err(TryLockError::WouldBlock) if started.elapsed() > LOCK_PATIENCE => {
-                let place = format!("the data directory {}", directory.display());
-                return Err(StoreError::Locked(place));
+            Err(TryLockError::WouldBlock) if started.elapsed() > LOCK_TIMEOUT => {
+                let location = format!("the data directory {}", directory.display());
+                return Err(StoreError::Locked(location));
             }
-            Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PATIENCE / 50),
+            Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_TIMEOUT / 50),
         }
     }
 }
@@ -213,7 +216,7 @@ fn failed(path: &Path, cause: impl Display) -> StoreError {
     StoreError::Failed(format!("cannot use {}: {cause}", path.display()))
 }
 
-fn naming(path: &Path, error: StoreError) -> StoreError {
+fn with_path(path: &Path, error: StoreError) -> StoreError {
     match error {
         StoreError::Failed(cause) => failed(path, cause),
         StoreError::Full(cause) => StoreError::Full(format!("{}: {cause}", path.display())),

@@ -1,111 +1,16 @@
 //! The embedded engine: three SQLite files, so that no kind of write waits for another's flush.
 
-mod archive;
+mod backup;
 mod bodies;
 mod documents;
+mod engine;
 mod files;
+mod lease_table;
 mod leases;
 mod pool;
 mod shards;
 
-use std::{
-    path::{Path, PathBuf},
-    sync::Arc,
+pub(super) use self::{
+    backup::{export, import},
+    engine::Sqlite,
 };
-
-pub(super) use archive::{export, import};
-use files::WalIndex;
-use parking_lot::Mutex;
-use pool::Pool;
-use rusqlite::{Connection, ErrorCode, ffi};
-
-use super::{Result, Settings, StoreError, settings::Retention};
-
-/// Enough that one large body does not hold up the small ones.
-const READERS: usize = 4;
-
-pub(super) struct Sqlite {
-    pub(super) secret: [u8; 32],
-    retention: Retention,
-    readers: Pool,
-    /// Closes after the readers: only a writer that closes last folds the WAL into the file.
-    writer: Pool,
-    subscriptions: Pool,
-    bodies: Pool,
-    leases: Arc<leases::Leases>,
-    /// The directory, while its documents are open with a private index.
-    unshared: Mutex<Option<PathBuf>>,
-}
-
-impl Sqlite {
-    pub(super) async fn open(settings: &Settings, directory: &Path) -> Result<Self> {
-        super::survive_size_limit()?;
-        let (retention, directory) = (settings.retention(), directory.to_owned());
-        pool::blocking(move || {
-            let lock = Arc::new(files::lock(&directory)?);
-            files::check_formats(&directory)?;
-            let (writer, readers, index) = open_documents(&directory)?;
-            let secret = writer.query_one("SELECT secret FROM meta", [], |row| row.get(0))?;
-            let (subscriptions, _) = files::SUBSCRIPTIONS.open_somehow(&directory)?;
-            let (bodies, _) = files::BODIES.open_somehow(&directory)?;
-            Ok(Self {
-                secret,
-                retention,
-                readers: Pool::new(readers, &lock),
-                writer: Pool::new(vec![writer], &lock),
-                subscriptions: Pool::new(vec![subscriptions], &lock),
-                bodies: Pool::new(vec![bodies], &lock),
-                leases: Arc::default(),
-                unshared: Mutex::new((index == WalIndex::Private).then_some(directory)),
-            })
-        })
-        .await
-    }
-
-    /// Once the disk has room again, lets `xcapd backup` read the documents.
-    async fn share_documents(&self) -> Result<()> {
-        let Some(directory) = self.unshared.lock().take() else {
-            return Ok(());
-        };
-        let open = move || {
-            let (writer, mut connections, index) = open_documents(&directory)?;
-            if index == WalIndex::Private {
-                tracing::warn!("the disk is nearly full: `xcapd backup` needs room and a restart");
-            }
-            connections.push(writer);
-            Ok(connections)
-        };
-        pool::reopen(&[&self.readers, &self.writer], open).await
-    }
-}
-
-/// The writer and the readers.
-fn open_documents(directory: &Path) -> Result<(Connection, Vec<Connection>, WalIndex)> {
-    let (writer, index) = files::DOCUMENTS.open_somehow(directory)?;
-    let reader = |_| match index {
-        WalIndex::Shared => files::DOCUMENTS.open_to_read(directory),
-        // Only connections that may write share the process's lock.
-        WalIndex::Private => files::DOCUMENTS.open_with(directory, index),
-    };
-    let readers = (0..READERS).map(reader).collect::<Result<_>>()?;
-    Ok((writer, readers, index))
-}
-
-impl From<rusqlite::Error> for StoreError {
-    fn from(error: rusqlite::Error) -> Self {
-        let text = error.to_string();
-        let detail = error.sqlite_error().map(|error| error.extended_code.get());
-        match error.sqlite_error_code() {
-            _ if matches!(
-                detail,
-                Some(ffi::SQLITE_IOERR_SHMOPEN | ffi::SQLITE_IOERR_SHMSIZE)
-            ) =>
-            {
-                Self::Full(format!("no room for the -shm file: {text}"))
-            }
-            Some(ErrorCode::DiskFull) => Self::Full(text),
-            Some(ErrorCode::DatabaseBusy) => Self::Unavailable(text),
-            _ => Self::Failed(text),
-        }
-    }
-}

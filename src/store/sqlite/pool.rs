@@ -14,12 +14,12 @@ const MAX_WAITING: usize = 16_384;
 
 pub(super) struct Pool {
     shared: Arc<Shared>,
-    turns: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     waiting: Semaphore,
 }
 
 struct Shared {
-    /// As many as there are turns, so whoever has a turn finds one free.
+    /// As many as there are permits, so whoever has a permit finds one free.
     connections: Vec<Mutex<Connection>>,
     /// Dropped after the connections: the directory stays locked until they have closed.
     _lock: Arc<File>,
@@ -28,7 +28,7 @@ struct Shared {
 impl Pool {
     pub(super) fn new(connections: Vec<Connection>, lock: &Arc<File>) -> Self {
         Self {
-            turns: Arc::new(Semaphore::new(connections.len())),
+            permits: Arc::new(Semaphore::new(connections.len())),
             waiting: Semaphore::new(MAX_WAITING),
             shared: Arc::new(Shared {
                 connections: connections.into_iter().map(Mutex::new).collect(),
@@ -42,11 +42,11 @@ impl Pool {
         work: impl FnOnce(&mut Connection) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let busy = || StoreError::Unavailable(format!("{MAX_WAITING} requests are waiting"));
-        let _place = self.waiting.try_acquire().map_err(|_| busy())?;
-        let turn = self.turns.clone().acquire_owned().await;
-        let (turn, shared) = (turn.map_err(|_| busy())?, self.shared.clone());
+        let _queued = self.waiting.try_acquire().map_err(|_| busy())?;
+        let permit = self.permits.clone().acquire_owned().await;
+        let (permit, shared) = (permit.map_err(|_| busy())?, self.shared.clone());
         blocking(move || {
-            let _turn = turn;
+            let _permit = permit;
             let free = shared.connections.iter().cycle().find_map(Mutex::try_lock);
             let mut connection = free.expect("a pool has connections");
             work(&mut connection).inspect_err(|error| {
@@ -65,17 +65,23 @@ pub(super) async fn reopen(
     open: impl FnOnce() -> Result<Vec<Connection>> + Send + 'static,
 ) -> Result<()> {
     let mut held = Vec::new();
-    for Pool { shared, turns, .. } in pools {
+    for Pool {
+        shared, permits, ..
+    } in pools
+    {
         let all = shared.connections.len() as u32;
-        held.push((shared.clone(), turns.clone().acquire_many_owned(all).await));
+        held.push((
+            shared.clone(),
+            permits.clone().acquire_many_owned(all).await,
+        ));
     }
     blocking(move || {
-        let places = || held.iter().flat_map(|(shared, _)| &shared.connections);
-        for place in places() {
-            *place.lock() = Connection::open_in_memory()?;
+        let slots = || held.iter().flat_map(|(shared, _)| &shared.connections);
+        for slot in slots() {
+            *slot.lock() = Connection::open_in_memory()?;
         }
-        for (place, connection) in places().zip(open()?) {
-            *place.lock() = connection;
+        for (slot, connection) in slots().zip(open()?) {
+            *slot.lock() = connection;
         }
         Ok(())
     })

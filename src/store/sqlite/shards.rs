@@ -11,7 +11,7 @@ use super::{
 use crate::{
     store::{
         Claim, NodeId, Op, Result, Shard, ShardId, StoreError, Subscription, SubscriptionId,
-        column::Column, shards::STRAYS_AT_ONCE,
+        column::Column, model::ORPHANS_AT_ONCE,
     },
     util::time::Timestamp,
 };
@@ -59,7 +59,7 @@ impl Sqlite {
             if new.is_empty() {
                 return Ok(Vec::new());
             }
-            flushed(db, |db| {
+            durably(db, |db| {
                 new.iter().map(|(id, _)| take(db, *id, node)).collect()
             })
         };
@@ -71,7 +71,7 @@ impl Sqlite {
             db.execute("INSERT INTO shards (node) VALUES (?)", [node.sql()])?;
             Ok(ShardId::from_sql(db.last_insert_rowid()))
         };
-        (self.as_holder(node, Vec::new(), move |db| flushed(db, create))).await
+        (self.as_holder(node, Vec::new(), move |db| durably(db, create))).await
     }
 
     pub(in crate::store) async fn drop_shard(&self, node: NodeId, shard: ShardId) -> Result<bool> {
@@ -150,7 +150,7 @@ impl Sqlite {
         self.as_holder(node, vec![shard], claim).await
     }
 
-    pub(in crate::store) async fn claim_strays(
+    pub(in crate::store) async fn claim_orphans(
         &self,
         node: NodeId,
         shard: ShardId,
@@ -159,24 +159,24 @@ impl Sqlite {
         let claim = move |db: &mut Connection| {
             let before = Timestamp::now().sql() - (Timestamp(0) + older_than).sql();
             let tx = db.transaction()?;
-            let mut strays: Vec<_> = tx
+            let mut orphans: Vec<_> = tx
                 .prepare_cached(
                     "UPDATE subscriptions SET shard = ?, released = NULL WHERE id IN
                        (SELECT id FROM subscriptions WHERE shard IS NULL AND released <= ? LIMIT ?)
                      RETURNING id, record",
                 )?
-                .query_map([shard.sql(), before, STRAYS_AT_ONCE], subscription)?
+                .query_map([shard.sql(), before, ORPHANS_AT_ONCE], subscription)?
                 .collect::<Result<_, _>>()?;
             tx.commit()?;
-            strays.sort_unstable();
-            Ok(strays)
+            orphans.sort_unstable();
+            Ok(orphans)
         };
         self.as_holder(node, vec![shard], claim).await
     }
 }
 
 /// A transaction that survives power loss, for the IDs and epochs that must never recur.
-pub(super) fn flushed<T>(
+pub(super) fn durably<T>(
     db: &mut Connection,
     work: impl FnOnce(&Connection) -> Result<T>,
 ) -> Result<T> {

@@ -11,7 +11,7 @@ on_both_engines! {
     a_file_that_goes_bad_in_mid_restore_changes_nothing,
 }
 
-impl Place {
+impl Fixture {
     pub(super) async fn back_up(&self) -> PathBuf {
         let (data, file) = (self.directory.path(), self.directory.path().join("backup"));
         let written = backup::write(&self.settings, data, &file, Existing::Replace, drop).await;
@@ -30,29 +30,29 @@ impl Place {
 }
 
 /// Versions 1 to 4, and `more` documents after them.
-async fn filled(more: usize) -> (Place, Store) {
-    let place = Place::sqlite();
-    let store = place.open().await;
+async fn filled(more: usize) -> (Fixture, Store) {
+    let fixture = Fixture::sqlite();
+    let store = fixture.open().await;
     let a = commit(&store, put("a", None, "one")).await;
     commit(&store, claiming(&["x"], put("a", a.etag, "two"))).await;
     let b = commit(&store, put("b", None, "")).await;
     commit(&store, delete("b", b.etag)).await;
     let more = (0..more).map(|n| put(&format!("{n}"), None, &"filler ".repeat(20)));
     store.commit_all(more.collect()).await.unwrap().unwrap();
-    (place, store)
+    (fixture, store)
 }
 
-async fn a_store_moves_to_the_other_engine_and_back_unchanged(place: Place) {
+async fn a_store_moves_to_the_other_engine_and_back_unchanged(fixture: Fixture) {
     let (origin, original) = filled(600).await;
     let file = origin.back_up().await;
-    let summary = place.restore(&file, Existing::Refuse).await.unwrap();
+    let summary = fixture.restore(&file, Existing::Refuse).await.unwrap();
     assert_eq!(
         summary.to_string(),
         "601 documents (604 versions, 82.0 KiB)"
     );
-    let moved = place.back_up().await;
+    let moved = fixture.back_up().await;
     assert!(fs::read(&moved).unwrap() == fs::read(&file).unwrap());
-    let back = Place::sqlite();
+    let back = Fixture::sqlite();
     back.restore(&moved, Existing::Refuse).await.unwrap();
 
     let sorted = async |store: &Store| {
@@ -60,7 +60,7 @@ async fn a_store_moves_to_the_other_engine_and_back_unchanged(place: Place) {
         listing.documents.sort_by_key(|entry| entry.version);
         listing
     };
-    for store in [place.open().await, back.open().await] {
+    for store in [fixture.open().await, back.open().await] {
         assert_eq!(sorted(&store).await, sorted(&original).await);
         for name in ["a", "b"] {
             assert_eq!(
@@ -69,34 +69,34 @@ async fn a_store_moves_to_the_other_engine_and_back_unchanged(place: Place) {
             );
         }
         assert_eq!(text(&store, "a", 1).await.unwrap(), "one");
-        assert_eq!(
-            refusal(&store, claiming(&["x"], put("b", None, ""))).await,
-            Refusal::Claimed("x".into())
-        );
+        assert_name_taken(&store, claiming(&["x"], put("b", None, "")), "x").await;
         commit(&store, put("b", None, "")).await;
         assert_eq!(logged(&store, 604).await.unwrap(), [605]);
     }
 }
 
-async fn a_restore_replaces_only_when_asked_and_reuses_no_version(place: Place) {
+async fn a_restore_replaces_only_when_asked_and_reuses_no_version(fixture: Fixture) {
     let (origin, original) = filled(0).await;
     let file = origin.back_up().await;
-    let store = place.open().await;
+    let store = fixture.open().await;
     commit(&store, claiming(&["x"], put("other", None, ""))).await;
     let (node, shard) = holder(&store).await;
-    store.save(node, [keep(1, shard, "radio")]).await.unwrap();
-    let in_use = place.restore(&file, Existing::Replace).await;
+    store
+        .save(node, [put_record(1, shard, "radio")])
+        .await
+        .unwrap();
+    let in_use = fixture.restore(&file, Existing::Replace).await;
     assert!(matches!(in_use, Err(StoreError::Locked(_))), "{in_use:?}");
     let secret = store.secret();
-    place.close(store).await;
+    fixture.close(store).await;
 
-    let refused = async || match place.restore(&file, Existing::Refuse).await.unwrap_err() {
+    let refused = async || match fixture.restore(&file, Existing::Refuse).await.unwrap_err() {
         StoreError::Locked(_) => None,
         error => Some(error.to_string()),
     };
     assert!(eventually(refused).await.contains("not empty"));
-    place.replace_with(&file).await.unwrap();
-    let store = place.open().await;
+    fixture.replace_with(&file).await.unwrap();
+    let store = fixture.open().await;
     let (restored, source) = (store.list().await.unwrap(), original.list().await.unwrap());
     assert_eq!(
         restored.documents,
@@ -111,25 +111,25 @@ async fn a_restore_replaces_only_when_asked_and_reuses_no_version(place: Place) 
     assert_eq!(store.secret(), secret);
 }
 
-async fn a_file_that_goes_bad_in_mid_restore_changes_nothing(place: Place) {
+async fn a_file_that_goes_bad_in_mid_restore_changes_nothing(fixture: Fixture) {
     let (origin, _store) = filled(600).await;
     let file = origin.back_up().await;
-    place.replace_with(&file).await.unwrap();
-    let before = fs::read(place.back_up().await).unwrap();
+    fixture.replace_with(&file).await.unwrap();
+    let before = fs::read(fixture.back_up().await).unwrap();
     let cut = |_| {
         let file = fs::File::options().write(true).open(&file).unwrap();
         file.set_len(before.len() as u64 - 100).unwrap();
     };
-    let (settings, data) = (&place.settings, place.directory.path());
+    let (settings, data) = (&fixture.settings, fixture.directory.path());
     let error = backup::restore(settings, data, &file, Existing::Replace, cut).await;
     assert!(error.unwrap_err().to_string().contains("cut short"));
-    assert!(fs::read(place.back_up().await).unwrap() == before);
+    assert!(fs::read(fixture.back_up().await).unwrap() == before);
 }
 
 #[tokio::test]
 async fn every_cut_and_every_changed_byte_is_refused() {
     let (origin, _store) = filled(0).await;
-    let (file, place) = (origin.back_up().await, Place::sqlite());
+    let (file, fixture) = (origin.back_up().await, Fixture::sqlite());
     let sound = fs::read(&file).unwrap();
     let cuts = (0..sound.len()).map(|length| sound[..length].to_vec());
     let changes = (0..sound.len()).map(|index| {
@@ -139,8 +139,8 @@ async fn every_cut_and_every_changed_byte_is_refused() {
     });
     for bad in cuts.chain(changes).chain([[&sound[..], b"\n"].concat()]) {
         fs::write(&file, bad).unwrap();
-        let error = place.restore(&file, Existing::Replace).await.unwrap_err();
+        let error = fixture.restore(&file, Existing::Replace).await.unwrap_err();
         assert!(error.to_string().starts_with("cannot restore"), "{error}");
     }
-    assert_eq!(fs::read_dir(&place.directory).unwrap().count(), 0);
+    assert_eq!(fs::read_dir(&fixture.directory).unwrap().count(), 0);
 }

@@ -1,4 +1,4 @@
-//! Nodes that freeze, answers that are lost, and a database that goes away.
+//! Nodes that freeze, replies that are lost, and a database that goes away.
 
 use std::num::NonZeroU16;
 
@@ -20,27 +20,27 @@ fn assert_unavailable(error: Option<StoreError>) {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_node_frozen_in_a_transaction_loses_its_locks() {
-    let place = Place::postgres();
-    let store = place.open().await;
+    let fixture = Fixture::postgres();
+    let store = fixture.open().await;
     let (node, shard) = holder(&store).await;
-    let (frozen, relay) = Relay::open(&place, Settings::default().timeout).await;
+    let (frozen, relay) = Relay::open(&fixture, Settings::default().timeout).await;
 
     let write = async || frozen.commit(put("a", None, "frozen")).await;
     let rival = async {
         let locked = "SELECT count(*) FROM pg_stat_activity WHERE backend_xid IS NOT NULL";
-        eventually(async || (place.server.as_ref()?.sql(locked) == "1").then_some(())).await;
+        eventually(async || (fixture.server.as_ref()?.sql(locked) == "1").then_some(())).await;
         commit(&store, put("a", None, "rival")).await
     };
-    let (error, _) = tokio::join!(relay.spoil(Fault::Freeze, write), rival);
+    let (error, _) = tokio::join!(relay.inject(Fault::Freeze, write), rival);
     assert_unavailable(Some(error));
     assert_eq!(text(&store, "a", 1).await.unwrap(), "rival");
 
     store.renew(node, Duration::ZERO).await.unwrap();
-    let save = async || frozen.save(node, [keep(1, shard, "frozen")]).await;
-    assert_unavailable(Some(relay.spoil(Fault::Freeze, save).await));
-    let heir = store.join(LONG).await.unwrap();
+    let save = async || frozen.save(node, [put_record(1, shard, "frozen")]).await;
+    assert_unavailable(Some(relay.inject(Fault::Freeze, save).await));
+    let successor = store.join(LONG).await.unwrap();
     assert_eq!(
-        eventually(async || store.adopt(heir).await.unwrap().pop())
+        eventually(async || store.adopt(successor).await.unwrap().pop())
             .await
             .id,
         shard
@@ -51,11 +51,11 @@ async fn a_node_frozen_in_a_transaction_loses_its_locks() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_renewal_passes_a_save_that_holds_the_whole_pool() {
-    let mut place = Place::postgres();
-    place.settings.connections = NonZeroU16::MIN;
-    let store = place.open().await;
+    let mut fixture = Fixture::postgres();
+    fixture.settings.connections = NonZeroU16::MIN;
+    let store = fixture.open().await;
     let (node, shard) = holder(&store).await;
-    let url = place.server().url();
+    let url = fixture.server().url();
     let (outside, connection) = tokio_postgres::connect(&url, tokio_postgres::NoTls)
         .await
         .unwrap();
@@ -71,16 +71,16 @@ async fn a_renewal_passes_a_save_that_holds_the_whole_pool() {
         outside.batch_execute("ROLLBACK").await.unwrap();
     };
     assert_eq!(
-        tokio::join!(store.save(node, [keep(1, shard, "")]), renewal).0,
+        tokio::join!(store.save(node, [put_record(1, shard, "")]), renewal).0,
         Ok(())
     );
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
-async fn what_was_taken_when_an_answer_was_lost_is_reported_later() {
-    let place = Place::postgres();
-    let (store, relay) = Relay::open(&place, LONG).await;
+async fn what_was_taken_when_a_reply_was_lost_is_reported_later() {
+    let fixture = Fixture::postgres();
+    let (store, relay) = Relay::open(&fixture, LONG).await;
     let ((old, of_old), (node, shard)) = (holder(&store).await, holder(&store).await);
     store
         .save(old, [release(1, "a"), release(2, "b")])
@@ -89,10 +89,10 @@ async fn what_was_taken_when_an_answer_was_lost_is_reported_later() {
     store.leave(old).await.unwrap();
 
     relay
-        .spoil(Fault::LoseAnswer, async || store.adopt(node).await)
+        .inject(Fault::LoseReply, async || store.adopt(node).await)
         .await;
     relay
-        .spoil(Fault::LoseAnswer, async || store.create_shard(node).await)
+        .inject(Fault::LoseReply, async || store.create_shard(node).await)
         .await;
     let adopted = store.adopt(node).await.unwrap();
     let adopted: Vec<_> = adopted
@@ -101,21 +101,21 @@ async fn what_was_taken_when_an_answer_was_lost_is_reported_later() {
         .collect();
     assert_eq!(adopted, [(of_old, 1), (ShardId(shard.0 + 1), 0)]);
 
-    let strays = async || store.claim_strays(node, shard, Duration::ZERO).await;
+    let orphans = async || store.claim_orphans(node, shard, Duration::ZERO).await;
     relay
-        .spoil(Fault::LoseAnswer, async || {
+        .inject(Fault::LoseReply, async || {
             store.claim(node, shard, SubscriptionId(1)).await
         })
         .await;
-    relay.spoil(Fault::LoseAnswer, &strays).await;
+    relay.inject(Fault::LoseReply, &orphans).await;
     assert_eq!(
-        strays().await.unwrap(),
+        orphans().await.unwrap(),
         [subscription(1, "a"), subscription(2, "b")]
     );
-    assert_eq!(strays().await.unwrap(), []);
+    assert_eq!(orphans().await.unwrap(), []);
 
     relay
-        .spoil(Fault::LoseAnswer, async || {
+        .inject(Fault::LoseReply, async || {
             store.commit(put("a", None, "")).await
         })
         .await;
@@ -125,15 +125,15 @@ async fn what_was_taken_when_an_answer_was_lost_is_reported_later() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
-    let mut place = Place::postgres();
-    let (patient, node) = (place.open().await, NodeId(1));
+    let mut fixture = Fixture::postgres();
+    let (patient, node) = (fixture.open().await, NodeId(1));
     assert_eq!(patient.join(LONG).await, Ok(node));
-    place.settings.timeout = Settings::default().timeout;
-    let store = eventually(async || place.try_open().await.ok()).await;
+    fixture.settings.timeout = Settings::default().timeout;
+    let store = eventually(async || fixture.try_open().await.ok()).await;
     for frozen in [true, false] {
         match frozen {
-            true => place.server().freeze(),
-            false => place.server().stop(),
+            true => fixture.server().freeze(),
+            false => fixture.server().stop(),
         }
         let writes = (0..600).map(|n| store.commit(put(&format!("{n}"), None, "")));
         let (writes, listing, renewal) =
@@ -144,8 +144,8 @@ async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
         assert_unavailable(listing.err());
         assert_unavailable(renewal.err());
         match frozen {
-            true => place.server().thaw(),
-            false => place.server().restart(),
+            true => fixture.server().thaw(),
+            false => fixture.server().restart(),
         }
         eventually(async || store.renew(node, LONG).await.ok()).await;
         let write = put(&format!("{frozen}"), None, "");
@@ -163,18 +163,15 @@ async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
     for name in ["x", "y", "z"] {
         wake.mark_unchanged();
         commit(&patient, put(name, None, "")).await;
-        tokio::time::timeout(LONG, wake.changed())
-            .await
-            .unwrap()
-            .unwrap();
+        woken(&mut wake).await;
     }
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn the_first_node_back_from_an_outage_gives_the_others_time() {
-    let mut place = Place::postgres();
-    let store = place.open().await;
+    let mut fixture = Fixture::postgres();
+    let store = fixture.open().await;
     let ((first, _), (second, of_second)) = (holder(&store).await, holder(&store).await);
     for node in [first, second] {
         store.renew(node, Duration::ZERO).await.unwrap();
@@ -182,7 +179,7 @@ async fn the_first_node_back_from_an_outage_gives_the_others_time() {
     assert_eq!(store.adopt(first).await.unwrap(), []);
     store.renew(first, LONG).await.unwrap();
     assert_eq!(store.adopt(first).await.unwrap(), []);
-    place
+    fixture
         .server()
         .sql("UPDATE xcapd.nodes SET patient_until = patient_until - interval '120s'");
     assert_eq!(store.adopt(first).await.unwrap()[0].id, of_second);

@@ -7,8 +7,13 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 
 use super::{scratch::PASSWORD, *};
 
-async fn complaint(place: &Place) -> String {
-    let message = place.try_open().await.err().expect("it opened").to_string();
+async fn open_error(fixture: &Fixture) -> String {
+    let message = fixture
+        .try_open()
+        .await
+        .err()
+        .expect("it opened")
+        .to_string();
     assert!(!message.contains(PASSWORD), "{message}");
     message
 }
@@ -16,46 +21,46 @@ async fn complaint(place: &Place) -> String {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn nodes_that_start_together_make_one_store() {
-    let mut place = Place::postgres();
-    let stores = join_all((0..8).map(|_| place.open())).await;
+    let mut fixture = Fixture::postgres();
+    let stores = join_all((0..8).map(|_| fixture.open())).await;
     assert!(
         stores
             .iter()
             .all(|store| store.secret() == stores[0].secret())
     );
-    assert_eq!(place.server().sql("SELECT count(*) FROM xcapd.meta"), "1");
+    assert_eq!(fixture.server().sql("SELECT count(*) FROM xcapd.meta"), "1");
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_newer_format_is_refused() {
-    let mut place = Place::postgres();
-    let running = place.open().await;
-    place.server().sql("UPDATE xcapd.meta SET format = 2");
+    let mut fixture = Fixture::postgres();
+    let running = fixture.open().await;
+    fixture.server().sql("UPDATE xcapd.meta SET format = 2");
     let write = running.commit(put("a", None, "")).await;
     assert!(matches!(write, Err(StoreError::NewerFormat { .. })));
-    assert!(complaint(&place).await.contains("format 2"));
-    assert_eq!(place.server().sql("SELECT format FROM xcapd.meta"), "2");
+    assert!(open_error(&fixture).await.contains("format 2"));
+    assert_eq!(fixture.server().sql("SELECT format FROM xcapd.meta"), "2");
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_role_needs_only_its_schema_and_a_password_from_a_file() {
-    let mut place = Place::postgres();
-    place
+    let mut fixture = Fixture::postgres();
+    fixture
         .server()
         .sql("CREATE USER plain PASSWORD 'p@ss'; CREATE SCHEMA xcapd AUTHORIZATION plain");
-    let url = place.server().url().replace("//xcapd", "//plain");
-    place.settings.url = Some(DatabaseUrl(url));
+    let url = fixture.server().url().replace("//xcapd", "//plain");
+    fixture.settings.url = Some(DatabaseUrl(url));
     assert!(
-        complaint(&place)
+        open_error(&fixture)
             .await
             .contains("password authentication failed")
     );
-    let file = place.directory.path().join("password");
+    let file = fixture.directory.path().join("password");
     fs::write(&file, "\u{feff}p@ss\r\n").unwrap();
-    place.settings.password_file = Some(file);
-    commit(&place.open().await, put("a", None, "")).await;
+    fixture.settings.password_file = Some(file);
+    commit(&fixture.open().await, put("a", None, "")).await;
 }
 
 fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
@@ -74,37 +79,40 @@ async fn tls_checks_the_issuer_and_the_name_and_never_falls_back() {
         KeyPair::generate().unwrap(),
     );
     let params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
-    let mut place = Place::on(Postgres::start_with(&[
+    let mut fixture = Fixture::on(Postgres::start_with(&[
         ("server.crt", &params.signed_by(&key, &ours).unwrap().pem()),
         ("server.key", &key.serialize_pem()),
         ("postgresql.auto.conf", "ssl = on"),
         ("pg_hba.conf", "hostssl all all 127.0.0.1/32 scram-sha-256"),
     ]));
-    let (url, ca) = (place.server().url(), place.directory.path().join("ca.pem"));
-    assert!(complaint(&place).await.contains("no encryption"));
+    let (url, ca) = (
+        fixture.server().url(),
+        fixture.directory.path().join("ca.pem"),
+    );
+    assert!(open_error(&fixture).await.contains("no encryption"));
 
     fs::write(&ca, other.pem()).unwrap();
     let with_root = format!("{url}?sslmode=require&sslrootcert={}", ca.display());
-    place.settings.url = Some(DatabaseUrl(with_root.clone()));
-    assert!(complaint(&place).await.contains("UnknownIssuer"));
+    fixture.settings.url = Some(DatabaseUrl(with_root.clone()));
+    assert!(open_error(&fixture).await.contains("UnknownIssuer"));
     fs::write(&ca, ours.pem()).unwrap();
-    commit(&place.open().await, put("a", None, "")).await;
+    commit(&fixture.open().await, put("a", None, "")).await;
 
     let misnamed = with_root.replace("@127.0.0.1", "@db.example") + "&hostaddr=127.0.0.1";
-    place.settings.url = Some(DatabaseUrl(misnamed.clone()));
-    assert!(complaint(&place).await.contains("not valid for name"));
-    place.settings.url = Some(DatabaseUrl(misnamed + "&sslmode=verify-ca"));
-    place.open().await;
+    fixture.settings.url = Some(DatabaseUrl(misnamed.clone()));
+    assert!(open_error(&fixture).await.contains("not valid for name"));
+    fixture.settings.url = Some(DatabaseUrl(misnamed + "&sslmode=verify-ca"));
+    fixture.open().await;
     fs::write(&ca, other.pem()).unwrap();
-    assert!(complaint(&place).await.contains("UnknownIssuer"));
+    assert!(open_error(&fixture).await.contains("UnknownIssuer"));
     for unchecked in ["allow", "prefer", "require"] {
-        place.settings.url = Some(DatabaseUrl(format!("{url}?sslmode={unchecked}")));
-        place.open().await;
+        fixture.settings.url = Some(DatabaseUrl(format!("{url}?sslmode={unchecked}")));
+        fixture.open().await;
     }
 
-    let mut plain = Place::postgres();
+    let mut plain = Fixture::postgres();
     plain.settings.ca = Some(ca);
-    assert!(complaint(&plain).await.contains("does not support TLS"));
+    assert!(open_error(&plain).await.contains("does not support TLS"));
 }
 
 #[tokio::test]
@@ -113,18 +121,18 @@ async fn a_client_certificate_stands_for_the_role() {
     let (ca, key) = (authority("ours"), KeyPair::generate().unwrap());
     let mut params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
     params.distinguished_name.push(DnType::CommonName, "xcapd");
-    let mut place = Place::on(Postgres::start_with(&[
+    let mut fixture = Fixture::on(Postgres::start_with(&[
         ("ca.crt", &ca.pem()),
         ("server.crt", &params.signed_by(&key, &ca).unwrap().pem()),
         ("server.key", &key.serialize_pem()),
         ("postgresql.auto.conf", "ssl = on\nssl_ca_file = 'ca.crt'"),
         ("pg_hba.conf", "hostssl all all 127.0.0.1/32 cert"),
     ]));
-    let data = place.server().path("data").display().to_string();
-    let url = format!("{}?sslrootcert={data}/ca.crt", place.server().url());
-    place.settings.url = Some(DatabaseUrl(url.clone()));
-    assert!(complaint(&place).await.contains("client certificate"));
+    let data = fixture.server().path("data").display().to_string();
+    let url = format!("{}?sslrootcert={data}/ca.crt", fixture.server().url());
+    fixture.settings.url = Some(DatabaseUrl(url.clone()));
+    assert!(open_error(&fixture).await.contains("client certificate"));
     let url = format!("{url}&sslcert={data}/server.crt&sslkey={data}/server.key");
-    place.settings.url = Some(DatabaseUrl(url));
-    commit(&place.open().await, put("a", None, "")).await;
+    fixture.settings.url = Some(DatabaseUrl(url));
+    commit(&fixture.open().await, put("a", None, "")).await;
 }

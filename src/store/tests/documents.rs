@@ -19,8 +19,8 @@ on_both_engines! {
     a_full_queue_refuses_and_then_clears,
 }
 
-async fn a_write_needs_the_etag_that_it_expects(place: Place) {
-    let store = place.open().await;
+async fn a_write_needs_the_etag_that_it_expects(fixture: Fixture) {
+    let store = fixture.open().await;
     assert_eq!(refusal(&store, delete("a", None)).await, Refusal::Stale);
     assert_eq!(
         refusal(&store, put("a", Some(ETag(1)), "")).await,
@@ -41,9 +41,9 @@ async fn a_write_needs_the_etag_that_it_expects(place: Place) {
     assert_ne!(again.etag, first.etag);
 }
 
-async fn the_log_and_the_history_tell_each_change(place: Place) {
-    let store = place.open().await;
-    let other = place.beside(&store).await;
+async fn the_log_and_the_history_tell_each_change(fixture: Fixture) {
+    let store = fixture.open().await;
+    let other = fixture.other_node(&store).await;
     let mut wake = other.wake();
     let a = commit(&store, put("a", None, "one")).await;
     let b = commit(&store, put("b", None, "three")).await;
@@ -56,10 +56,7 @@ async fn the_log_and_the_history_tell_each_change(place: Place) {
         },
     )
     .await;
-    tokio::time::timeout(LONG, wake.changed())
-        .await
-        .unwrap()
-        .unwrap();
+    woken(&mut wake).await;
 
     let change = |version, name, previous, etag, size, at| Change {
         version: Version(version),
@@ -130,29 +127,23 @@ async fn the_log_and_the_history_tell_each_change(place: Place) {
     );
 }
 
-async fn a_name_has_one_holder_until_it_is_freed(place: Place) {
-    let store = place.open().await;
+async fn a_name_has_one_holder_until_it_is_freed(fixture: Fixture) {
+    let store = fixture.open().await;
     let a = commit(&store, claiming(&["x", "y", "x"], put("a", None, ""))).await;
     let rival = claiming(&["z", "y"], put("b", None, ""));
-    assert_eq!(
-        refusal(&store, rival.clone()).await,
-        Refusal::Claimed("y".into())
-    );
+    assert_name_taken(&store, rival.clone(), "y").await;
     let a = commit(&store, claiming(&["x"], put("a", a.etag, ""))).await;
     commit(&store, rival).await;
     let third = claiming(&["x"], put("c", None, ""));
-    assert_eq!(
-        refusal(&store, third.clone()).await,
-        Refusal::Claimed("x".into())
-    );
+    assert_name_taken(&store, third.clone(), "x").await;
     commit(&store, claiming(&["x"], delete("a", a.etag))).await;
     commit(&store, third).await;
     let holders = store.holders(&["z", "free", "x"].map(String::from)).await;
     assert_eq!(holders.unwrap(), [Some(key("b")), None, Some(key("c"))]);
 }
 
-async fn writes_in_one_transaction_see_each_other(place: Place) {
-    let store = place.open().await;
+async fn writes_in_one_transaction_see_each_other(fixture: Fixture) {
+    let store = fixture.open().await;
     let a = commit(&store, claiming(&["x"], put("a", None, "old"))).await;
     // Nothing drains the queue until this task yields, so these make one batch.
     let writes = [
@@ -178,15 +169,12 @@ async fn writes_in_one_transaction_see_each_other(place: Place) {
         .collect();
     current.sort();
     assert_eq!(current, [(key("a"), 4), (key("b"), 3)]);
-    assert_eq!(
-        refusal(&store, claiming(&["x"], put("c", None, ""))).await,
-        Refusal::Claimed("x".into())
-    );
+    assert_name_taken(&store, claiming(&["x"], put("c", None, "")), "x").await;
 }
 
-async fn of_racing_writers_exactly_one_wins(place: Place) {
-    let store = place.open().await;
-    let nodes = [place.beside(&store).await, store];
+async fn of_racing_writers_exactly_one_wins(fixture: Fixture) {
+    let store = fixture.open().await;
+    let nodes = [fixture.other_node(&store).await, store];
     let mut etag = None;
     for round in 0..10 {
         let edits = (0..6).map(|n| nodes[n % 2].commit(put("a", etag, "")));
@@ -209,9 +197,12 @@ async fn of_racing_writers_exactly_one_wins(place: Place) {
     }
 }
 
-async fn a_follower_of_racing_writers_meets_no_gap(place: Place) {
-    let store = place.open().await;
-    let nodes = [place.beside(&store).await, place.beside(&store).await];
+async fn a_follower_of_racing_writers_meets_no_gap(fixture: Fixture) {
+    let store = fixture.open().await;
+    let nodes = [
+        fixture.other_node(&store).await,
+        fixture.other_node(&store).await,
+    ];
     let writer = async |n: usize| {
         for round in 0..25 {
             commit(&nodes[n % 2], put(&format!("{n}-{round}"), None, "")).await;
@@ -238,8 +229,8 @@ async fn a_follower_of_racing_writers_meets_no_gap(place: Place) {
     assert_eq!(seen.unwrap(), (1..=100).collect::<Vec<_>>());
 }
 
-async fn a_bulk_commit_is_all_or_nothing(place: Place) {
-    let store = place.open().await;
+async fn a_bulk_commit_is_all_or_nothing(fixture: Fixture) {
+    let store = fixture.open().await;
     let group = |n| {
         claiming(
             &[&format!("id-{n}")],
@@ -247,9 +238,9 @@ async fn a_bulk_commit_is_all_or_nothing(place: Place) {
         )
     };
     let writes: Vec<_> = (0..700).map(group).collect();
-    let spoilt = [&writes[..], &[claiming(&["id-3"], put("last", None, ""))]].concat();
+    let conflicting = [&writes[..], &[claiming(&["id-3"], put("last", None, ""))]].concat();
     assert_eq!(
-        store.commit_all(spoilt).await,
+        store.commit_all(conflicting).await,
         Ok(Err((700, Refusal::Claimed("id-3".into()))))
     );
     assert_eq!(
@@ -270,10 +261,10 @@ async fn a_bulk_commit_is_all_or_nothing(place: Place) {
     assert!(too_many.unwrap_err().to_string().contains("100000"));
 }
 
-async fn history_and_log_are_bounded(mut place: Place) {
-    place.settings.history = NonZeroU32::new(3).unwrap();
-    place.settings.change_log = NonZeroU32::new(5).unwrap();
-    let store = place.open().await;
+async fn history_and_log_are_bounded(mut fixture: Fixture) {
+    fixture.settings.history = NonZeroU32::new(3).unwrap();
+    fixture.settings.change_log = NonZeroU32::new(5).unwrap();
+    let store = fixture.open().await;
     commit(&store, put("quiet", None, "stays")).await;
     let gone = commit(&store, put("gone", None, "")).await;
     commit(&store, delete("gone", gone.etag)).await;
@@ -293,8 +284,8 @@ async fn history_and_log_are_bounded(mut place: Place) {
     assert_eq!(logged(&store, 3).await.unwrap(), [4, 5, 6, 7, 8]);
 }
 
-async fn a_name_that_cannot_be_stored_fails_only_its_own_write(place: Place) {
-    let store = place.open().await;
+async fn a_name_that_cannot_be_stored_fails_only_its_own_write(fixture: Fixture) {
+    let store = fixture.open().await;
     let mut random = fastrand::Rng::with_seed(1);
     let name: String = (0..2601).map(|_| random.alphanumeric()).collect();
     let longest = claiming(&[&name[1..]], put(&name[14..], None, ""));
@@ -317,8 +308,8 @@ async fn a_name_that_cannot_be_stored_fails_only_its_own_write(place: Place) {
     );
 }
 
-async fn any_bytes_and_the_secret_survive_reopening(place: Place) {
-    let store = place.open().await;
+async fn any_bytes_and_the_secret_survive_reopening(fixture: Fixture) {
+    let store = fixture.open().await;
     let large = Bytes::from((0..=255).collect::<Vec<u8>>().repeat(1 << 16));
     let done = commit(
         &store,
@@ -330,39 +321,42 @@ async fn any_bytes_and_the_secret_survive_reopening(place: Place) {
     .await;
     commit(&store, put("empty", None, "")).await;
     let secret = store.secret();
-    place.close(store).await;
+    fixture.close(store).await;
 
-    let store = place.open().await;
+    let store = fixture.open().await;
     assert_eq!(store.secret(), secret);
-    assert_ne!(Place::sqlite().open().await.secret(), secret);
+    assert_ne!(Fixture::sqlite().open().await.secret(), secret);
     assert!(store.body(&key("large"), Version(1)).await.unwrap() == done.etag.zip(Some(large)));
     assert_eq!(text(&store, "empty", 2).await.unwrap(), "");
     assert_eq!(store.list().await.unwrap().head, Version(2));
 }
 
-async fn a_body_is_kept_until_its_latest_expiry(place: Place) {
-    let store = place.open().await;
-    let keep = async |id, body: &'static str, until| {
+async fn a_body_is_kept_until_its_latest_expiry(fixture: Fixture) {
+    let store = fixture.open().await;
+    let store_body = async |id, body: &'static str, until| {
         store
             .store_indirect_body([id; 16], body.into(), until)
             .await
             .unwrap();
         store.indirect_body([id; 16]).await.unwrap()
     };
-    assert_eq!(keep(1, "one", Timestamp(1)).await, None);
-    assert_eq!(keep(1, "one", Timestamp(u64::MAX)).await.unwrap(), "one");
-    assert_eq!(keep(1, "one", Timestamp(1)).await.unwrap(), "one");
-    // Had the expired body not been cleared away, its ID would still stand for it.
-    keep(2, "expired", Timestamp(1)).await;
-    keep(3, "", Timestamp(1)).await;
+    assert_eq!(store_body(1, "one", Timestamp(1)).await, None);
     assert_eq!(
-        keep(2, "two", Timestamp::now() + LONG).await.unwrap(),
+        store_body(1, "one", Timestamp(u64::MAX)).await.unwrap(),
+        "one"
+    );
+    assert_eq!(store_body(1, "one", Timestamp(1)).await.unwrap(), "one");
+    // Had the expired body not been cleared away, its ID would still stand for it.
+    store_body(2, "expired", Timestamp(1)).await;
+    store_body(3, "", Timestamp(1)).await;
+    assert_eq!(
+        store_body(2, "two", Timestamp::now() + LONG).await.unwrap(),
         "two"
     );
 }
 
-async fn a_full_queue_refuses_and_then_clears(place: Place) {
-    let store = place.open().await;
+async fn a_full_queue_refuses_and_then_clears(fixture: Fixture) {
+    let store = fixture.open().await;
     let body = Some(Bytes::from(vec![0; 16 << 20]));
     let large = Write {
         body,

@@ -6,84 +6,82 @@ use rusqlite::{Connection, config::DbConfig};
 
 use super::*;
 
-fn files(place: &Place) -> BTreeMap<OsString, Vec<u8>> {
-    let entries = fs::read_dir(&place.directory).unwrap().map(Result::unwrap);
+fn files(fixture: &Fixture) -> BTreeMap<OsString, Vec<u8>> {
+    let entries = fs::read_dir(&fixture.directory)
+        .unwrap()
+        .map(Result::unwrap);
     entries
         .map(|entry| (entry.file_name(), fs::read(entry.path()).unwrap()))
         .collect()
 }
 
-fn database(place: &Place, name: &str) -> Connection {
-    Connection::open(place.directory.path().join(name)).unwrap()
+fn database(fixture: &Fixture, name: &str) -> Connection {
+    Connection::open(fixture.directory.path().join(name)).unwrap()
 }
 
 #[tokio::test]
 async fn the_next_process_takes_every_shard_whatever_the_lease_says() {
-    let place = Place::sqlite();
-    let store = place.open().await;
+    let fixture = Fixture::sqlite();
+    let store = fixture.open().await;
     let (_, shard) = holder(&store).await;
-    assert!(matches!(place.try_open().await, Err(StoreError::Locked(_))));
+    assert!(matches!(
+        fixture.try_open().await,
+        Err(StoreError::Locked(_))
+    ));
     drop(store);
     for epoch in [1, 2] {
-        let store = place.open().await;
+        let store = fixture.open().await;
         let adopted = store.adopt(store.join(LONG).await.unwrap()).await.unwrap();
-        assert_eq!(
-            adopted,
-            [Shard {
-                id: shard,
-                epoch,
-                checkpoint: None
-            }]
-        );
+        assert_eq!(adopted, [adopted_shard(shard, epoch)]);
     }
 }
 
 #[tokio::test]
 async fn a_newer_format_is_refused_with_even_its_log_untouched() {
     for name in ["documents.db", "subscriptions.db", "bodies.db"] {
-        let place = Place::sqlite();
-        drop(place.open().await);
-        let newer = database(&place, name);
+        let fixture = Fixture::sqlite();
+        drop(fixture.open().await);
+        let newer = database(&fixture, name);
         newer
             .set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)
             .unwrap();
         let sql = "PRAGMA user_version = 2; PRAGMA wal_checkpoint; CREATE TABLE new (thing)";
         newer.execute_batch(sql).unwrap();
         drop(newer);
-        let before = files(&place);
-        let error = place.try_open().await.err();
+        let before = files(&fixture);
+        let error = fixture.try_open().await.err();
         assert!(
             matches!(error, Some(StoreError::NewerFormat { found: 2, .. })),
             "{error:?}"
         );
-        assert!(files(&place) == before);
+        assert!(files(&fixture) == before);
     }
 }
 
 #[tokio::test]
 async fn a_file_that_is_not_ours_is_named_and_left_alone() {
-    let (foreign, garbage) = (Place::sqlite(), Place::sqlite());
+    let (foreign, garbage) = (Fixture::sqlite(), Fixture::sqlite());
     database(&foreign, "documents.db")
         .execute_batch("CREATE TABLE recipes (name)")
         .unwrap();
     fs::write(garbage.directory.path().join("documents.db"), [7; 5000]).unwrap();
-    for (place, cause) in [(foreign, "another program"), (garbage, "not a database")] {
-        let before = files(&place);
-        let message = place.try_open().await.err().unwrap().to_string();
+    for (fixture, cause) in [(foreign, "another program"), (garbage, "not a database")] {
+        let before = files(&fixture);
+        let message = fixture.try_open().await.err().unwrap().to_string();
         assert!(
             message.contains("documents.db") && message.contains(cause),
             "{message}"
         );
-        assert!(files(&place) == before);
+        assert!(files(&fixture) == before);
     }
 }
 
 #[tokio::test]
 async fn a_write_that_fails_halfway_leaves_no_trace() {
-    let place = Place::sqlite();
-    let store = place.open().await;
+    let fixture = Fixture::sqlite();
+    let store = fixture.open().await;
     let first = commit(&store, put("a", None, "one")).await;
-    let outside = database(&place, "documents.db");
+    let outside = database(&fixture, "documents.db");
     let fault = "CREATE TRIGGER fault AFTER UPDATE ON meta BEGIN SELECT raise(FAIL, 'no'); END";
     outside.execute_batch(fault).unwrap();
     let second = put("a", first.etag, "two");
@@ -111,13 +109,13 @@ async fn a_write_that_fails_halfway_leaves_no_trace() {
 
 #[tokio::test]
 async fn subscriptions_do_not_wait_for_documents() {
-    let place = Place::sqlite();
-    let store = place.open().await;
-    let outside = database(&place, "documents.db");
+    let fixture = Fixture::sqlite();
+    let store = fixture.open().await;
+    let outside = database(&fixture, "documents.db");
     outside.execute_batch("BEGIN IMMEDIATE").unwrap();
     let subscribe = async {
         let (node, shard) = holder(&store).await;
-        store.save(node, [keep(1, shard, "")]).await.unwrap();
+        store.save(node, [put_record(1, shard, "")]).await.unwrap();
         held(&store, shard).await
     };
     let mut blocked = std::pin::pin!(store.commit(put("a", None, "")));
@@ -132,10 +130,10 @@ async fn subscriptions_do_not_wait_for_documents() {
 
 #[tokio::test]
 async fn a_closed_store_leaves_no_write_ahead_log() {
-    let place = Place::sqlite();
-    let store = place.open().await;
+    let fixture = Fixture::sqlite();
+    let store = fixture.open().await;
     commit(&store, put("a", None, "")).await;
-    place.close(store).await;
-    let names: Vec<_> = files(&place).into_keys().collect();
+    fixture.close(store).await;
+    let names: Vec<_> = files(&fixture).into_keys().collect();
     assert_eq!(names, ["bodies.db", "documents.db", "subscriptions.db"]);
 }

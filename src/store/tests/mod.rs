@@ -1,12 +1,12 @@
 //! The store's contract, held to both engines, and the faults that each engine can meet.
 
-/// Makes a test on each engine of every named `async fn(Place)`.
+/// Makes a test on each engine of every named `async fn(Fixture)`.
 macro_rules! on_both_engines {
     ($($name:ident),* $(,)?) => {
         mod sqlite {$(
             #[tokio::test]
             async fn $name() {
-                super::$name(super::Place::sqlite()).await;
+                super::$name(super::Fixture::sqlite()).await;
             }
         )*}
 
@@ -14,7 +14,7 @@ macro_rules! on_both_engines {
             #[tokio::test]
             #[ignore = "needs PostgreSQL"]
             async fn $name() {
-                super::$name(super::Place::postgres()).await;
+                super::$name(super::Fixture::postgres()).await;
             }
         )*}
     };
@@ -33,7 +33,11 @@ mod scratch;
 mod shards;
 mod upgrades;
 
-use std::time::{Duration, Instant};
+use std::{
+    path::Path,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use bytes::Bytes;
 use scratch::Postgres;
@@ -49,13 +53,13 @@ use crate::{
 const LONG: Duration = Duration::from_secs(120);
 
 /// Where a test's store lives.
-struct Place {
+struct Fixture {
     settings: Settings,
     directory: TempDir,
     server: Option<Postgres>,
 }
 
-impl Place {
+impl Fixture {
     fn sqlite() -> Self {
         Self {
             settings: Settings::default(),
@@ -69,11 +73,11 @@ impl Place {
     }
 
     fn on(server: Postgres) -> Self {
-        let mut place = Self::sqlite();
-        place.settings.url = Some(DatabaseUrl(server.url()));
-        place.settings.timeout = LONG;
-        place.server = Some(server);
-        place
+        let mut fixture = Self::sqlite();
+        fixture.settings.url = Some(DatabaseUrl(server.url()));
+        fixture.settings.timeout = LONG;
+        fixture.server = Some(server);
+        fixture
     }
 
     fn server(&mut self) -> &mut Postgres {
@@ -89,7 +93,7 @@ impl Place {
     }
 
     /// The same store as another node sees it, where the engine allows one.
-    async fn beside(&self, store: &Store) -> Store {
+    async fn other_node(&self, store: &Store) -> Store {
         match store.is_shared() {
             true => self.open().await,
             false => store.clone(),
@@ -173,7 +177,7 @@ fn subscription(id: u64, record: &str) -> Subscription {
     (SubscriptionId(id), record.into())
 }
 
-fn keep(id: u64, shard: ShardId, record: &str) -> Op {
+fn put_record(id: u64, shard: ShardId, record: &str) -> Op {
     let (id, record) = subscription(id, record);
     Op::Put { id, shard, record }
 }
@@ -185,4 +189,20 @@ fn release(id: u64, record: &str) -> Op {
 
 async fn held(store: &Store, shard: ShardId) -> Vec<Subscription> {
     store.subscriptions(shard, None, usize::MAX).await.unwrap()
+}
+
+fn adopted_shard(id: ShardId, epoch: u32) -> Shard {
+    Shard {
+        epoch,
+        ..Shard::new(id)
+    }
+}
+
+async fn woken(wake: &mut tokio::sync::watch::Receiver<()>) {
+    let changed = tokio::time::timeout(LONG, wake.changed()).await;
+    changed.unwrap().unwrap();
+}
+
+async fn assert_name_taken(store: &Store, write: Write, name: &str) {
+    assert_eq!(refusal(store, write).await, Refusal::Claimed(name.into()));
 }

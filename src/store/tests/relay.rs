@@ -13,7 +13,7 @@ pub(super) enum Fault {
     /// The node freezes halfway through sending it. The connection stays open.
     Freeze,
     /// The database commits, and the node hears nothing of it.
-    LoseAnswer,
+    LoseReply,
 }
 
 #[derive(Clone, Default)]
@@ -21,8 +21,8 @@ pub(super) struct Relay(Arc<Mutex<Option<Fault>>>);
 
 impl Relay {
     /// Opens the store through a new relay.
-    pub(super) async fn open(place: &Place, timeout: Duration) -> (Store, Self) {
-        let url = place.server.as_ref().unwrap().url();
+    pub(super) async fn open(fixture: &Fixture, timeout: Duration) -> (Store, Self) {
+        let url = fixture.server.as_ref().unwrap().url();
         let database = url.split(['@', '/']).nth(3).unwrap().to_owned();
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = url.replace(&database, &listener.local_addr().unwrap().to_string());
@@ -31,7 +31,7 @@ impl Relay {
         tokio::spawn(async move {
             while let Ok((node, _)) = listener.accept().await {
                 let database = TcpStream::connect(&database).await.unwrap();
-                tokio::spawn(accepting.clone().carry(node, database));
+                tokio::spawn(accepting.clone().forward(node, database));
             }
         });
         let settings = Settings {
@@ -39,12 +39,12 @@ impl Relay {
             timeout,
             ..Settings::default()
         };
-        let open = async || Store::open(&settings, place.directory.path()).await.ok();
+        let open = async || Store::open(&settings, fixture.directory.path()).await.ok();
         (eventually(open).await, relay)
     }
 
     /// Repeats `work` until its COMMIT has met the fault, and gives how that attempt ended.
-    pub(super) async fn spoil<T>(
+    pub(super) async fn inject<T>(
         &self,
         fault: Fault,
         work: impl AsyncFn() -> Result<T>,
@@ -53,7 +53,7 @@ impl Relay {
         eventually(async || work().await.err().filter(|_| self.0.lock().is_none())).await
     }
 
-    async fn carry(self, mut node: TcpStream, mut database: TcpStream) -> std::io::Result<()> {
+    async fn forward(self, mut node: TcpStream, mut database: TcpStream) -> std::io::Result<()> {
         node.set_nodelay(true)?;
         database.set_nodelay(true)?;
         let (mut up, mut down) = (vec![0; 1 << 16], vec![0; 1 << 16]);
@@ -76,7 +76,7 @@ impl Relay {
                     database.write_all(&sent[..sent.len() / 2]).await?;
                     return std::future::pending().await;
                 }
-                Some(Fault::LoseAnswer) => {
+                Some(Fault::LoseReply) => {
                     database.write_all(sent).await?;
                     return database.read(&mut down).await.map(drop);
                 }

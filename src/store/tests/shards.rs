@@ -9,7 +9,7 @@ on_both_engines! {
     shards_outlive_the_process_and_no_id_recurs,
     a_released_subscription_goes_to_its_first_claimant,
     a_save_that_names_another_nodes_shard_changes_nothing,
-    strays_are_claimed_once_they_are_old_enough,
+    orphans_are_claimed_once_they_are_old_enough,
     mail_arrives_once_and_in_order,
 }
 
@@ -26,23 +26,25 @@ fn checkpoint(shard: ShardId, text: &str) -> Op {
     }
 }
 
-async fn ops_apply_in_order_and_page_by_id(place: Place) {
-    let store = place.open().await;
+async fn ops_apply_in_order_and_page_by_id(fixture: Fixture) {
+    let store = fixture.open().await;
     let (node, shard) = holder(&store).await;
     let second = store.create_shard(node).await.unwrap().id;
-    let mut ops: Vec<_> = (10..5010).map(|id| keep(id, second, "many")).collect();
+    let mut ops: Vec<_> = (10..5010)
+        .map(|id| put_record(id, second, "many"))
+        .collect();
     ops.extend([
-        keep(u64::MAX, shard, "last"),
-        keep(0, shard, "old"),
-        keep(1, shard, "removed"),
+        put_record(u64::MAX, shard, "last"),
+        put_record(0, shard, "old"),
+        put_record(1, shard, "removed"),
         remove(2),
-        keep(2, shard, ""),
+        put_record(2, shard, ""),
         remove(1),
-        keep(0, shard, "new"),
+        put_record(0, shard, "new"),
     ]);
     store.save(node, ops).await.unwrap();
     store
-        .save(node, [keep(10, shard, "moved"), remove(11)])
+        .save(node, [put_record(10, shard, "moved"), remove(11)])
         .await
         .unwrap();
 
@@ -61,11 +63,11 @@ async fn ops_apply_in_order_and_page_by_id(place: Place) {
     assert_eq!(page(u64::MAX).await, []);
 }
 
-async fn a_lapsed_node_renews_until_it_is_fenced(place: Place) {
-    let store = place.open().await;
+async fn a_lapsed_node_renews_until_it_is_fenced(fixture: Fixture) {
+    let store = fixture.open().await;
     let (old, shard) = holder(&store).await;
     let ops = [
-        keep(1, shard, "a"),
+        put_record(1, shard, "a"),
         checkpoint(shard, "first"),
         checkpoint(shard, "second"),
     ];
@@ -92,69 +94,58 @@ async fn a_lapsed_node_renews_until_it_is_fenced(place: Place) {
         store.create_shard(old).await.err(),
         store.drop_shard(old, shard).await.err(),
         store.claim(old, shard, SubscriptionId(1)).await.err(),
-        store.claim_strays(old, shard, Duration::ZERO).await.err(),
+        store.claim_orphans(old, shard, Duration::ZERO).await.err(),
     ] {
         assert_eq!(error, Some(StoreError::Fenced));
     }
     assert_eq!(held(&store, shard).await, [subscription(1, "a")]);
 }
 
-async fn a_shard_goes_to_exactly_one_adopter(place: Place) {
-    let store = place.open().await;
+async fn a_shard_goes_to_exactly_one_adopter(fixture: Fixture) {
+    let store = fixture.open().await;
     let mut adopters = Vec::new();
     for _ in 0..4 {
-        adopters.push((place.beside(&store).await, store.join(LONG).await.unwrap()));
+        adopters.push((
+            fixture.other_node(&store).await,
+            store.join(LONG).await.unwrap(),
+        ));
     }
     for _ in 0..10 {
         let (dying, shard) = holder(&store).await;
         store.renew(dying, Duration::ZERO).await.unwrap();
         let taken = join_all(adopters.iter().map(|(store, node)| store.adopt(*node))).await;
         let taken: Vec<_> = taken.into_iter().flat_map(Result::unwrap).collect();
-        assert_eq!(
-            taken,
-            [Shard {
-                id: shard,
-                epoch: 1,
-                checkpoint: None
-            }]
-        );
+        assert_eq!(taken, [adopted_shard(shard, 1)]);
     }
 }
 
-async fn shards_outlive_the_process_and_no_id_recurs(place: Place) {
-    let store = place.open().await;
+async fn shards_outlive_the_process_and_no_id_recurs(fixture: Fixture) {
+    let store = fixture.open().await;
     let (old, shard) = holder(&store).await;
     let empty = store.create_shard(old).await.unwrap().id;
-    store.save(old, [keep(1, shard, "a")]).await.unwrap();
+    store.save(old, [put_record(1, shard, "a")]).await.unwrap();
     assert_eq!(store.drop_shard(old, shard).await, Ok(false));
     assert_eq!(store.drop_shard(old, empty).await, Ok(true));
     store.leave(old).await.unwrap();
     assert_eq!(store.renew(old, LONG).await, Err(StoreError::Fenced));
-    place.close(store).await;
+    fixture.close(store).await;
 
-    let store = place.open().await;
+    let store = fixture.open().await;
     let (new, fresh) = holder(&store).await;
     assert!(new > old && fresh > empty);
-    assert_eq!(
-        store.adopt(new).await.unwrap(),
-        [Shard {
-            id: shard,
-            epoch: 1,
-            checkpoint: None
-        }]
-    );
+    assert_eq!(store.adopt(new).await.unwrap(), [adopted_shard(shard, 1)]);
     assert_eq!(held(&store, shard).await, [subscription(1, "a")]);
 }
 
-async fn a_released_subscription_goes_to_its_first_claimant(place: Place) {
-    let store = place.open().await;
+async fn a_released_subscription_goes_to_its_first_claimant(fixture: Fixture) {
+    let store = fixture.open().await;
     let ((a, of_a), (b, of_b), id) = (
         holder(&store).await,
         holder(&store).await,
         SubscriptionId(1),
     );
     assert_eq!(store.claim(b, of_b, id).await, Ok(Claim::Missing));
-    store.save(a, [keep(1, of_a, "first")]).await.unwrap();
+    store.save(a, [put_record(1, of_a, "first")]).await.unwrap();
     assert_eq!(store.claim(b, of_b, id).await, Ok(Claim::HeldBy(a)));
     assert_eq!(
         store.claim(a, of_a, id).await,
@@ -168,12 +159,12 @@ async fn a_released_subscription_goes_to_its_first_claimant(place: Place) {
         Ok(Claim::Taken("second".into()))
     );
     assert_eq!(store.claim(a, of_a, id).await, Ok(Claim::HeldBy(b)));
-    for late in [keep(1, of_a, "late"), release(1, "late"), remove(1)] {
+    for late in [put_record(1, of_a, "late"), release(1, "late"), remove(1)] {
         store.save(a, [late]).await.unwrap();
         assert_eq!(held(&store, of_b).await, [subscription(1, "second")]);
     }
     assert_eq!(
-        store.claim_strays(b, of_b, Duration::ZERO).await.unwrap(),
+        store.claim_orphans(b, of_b, Duration::ZERO).await.unwrap(),
         []
     );
 
@@ -197,12 +188,12 @@ async fn a_released_subscription_goes_to_its_first_claimant(place: Place) {
     }
 }
 
-async fn a_save_that_names_another_nodes_shard_changes_nothing(place: Place) {
-    let store = place.open().await;
+async fn a_save_that_names_another_nodes_shard_changes_nothing(fixture: Fixture) {
+    let store = fixture.open().await;
     let ((a, of_a), (_, of_b)) = (holder(&store).await, holder(&store).await);
-    for foreign in [keep(2, of_b, ""), checkpoint(of_b, "")] {
+    for foreign in [put_record(2, of_b, ""), checkpoint(of_b, "")] {
         assert_eq!(
-            store.save(a, [keep(1, of_a, ""), foreign]).await,
+            store.save(a, [put_record(1, of_a, ""), foreign]).await,
             Err(StoreError::Fenced)
         );
     }
@@ -210,11 +201,11 @@ async fn a_save_that_names_another_nodes_shard_changes_nothing(place: Place) {
     assert_eq!(store.drop_shard(a, of_b).await, Ok(false));
 }
 
-async fn strays_are_claimed_once_they_are_old_enough(place: Place) {
-    let store = place.open().await;
+async fn orphans_are_claimed_once_they_are_old_enough(fixture: Fixture) {
+    let store = fixture.open().await;
     let (node, shard) = holder(&store).await;
     let ops = [
-        keep(1, shard, "kept"),
+        put_record(1, shard, "kept"),
         release(3, "c"),
         release(2, "b"),
         release(4, "d"),
@@ -223,19 +214,19 @@ async fn strays_are_claimed_once_they_are_old_enough(place: Place) {
     store.save(node, [remove(4)]).await.unwrap();
     assert_eq!(
         store
-            .claim_strays(node, shard, Duration::MAX)
+            .claim_orphans(node, shard, Duration::MAX)
             .await
             .unwrap(),
         []
     );
-    let strays = store
-        .claim_strays(node, shard, Duration::ZERO)
+    let orphans = store
+        .claim_orphans(node, shard, Duration::ZERO)
         .await
         .unwrap();
-    assert_eq!(strays, [subscription(2, "b"), subscription(3, "c")]);
+    assert_eq!(orphans, [subscription(2, "b"), subscription(3, "c")]);
     assert_eq!(
         store
-            .claim_strays(node, shard, Duration::ZERO)
+            .claim_orphans(node, shard, Duration::ZERO)
             .await
             .unwrap(),
         []
@@ -243,23 +234,20 @@ async fn strays_are_claimed_once_they_are_old_enough(place: Place) {
     assert_eq!(held(&store, shard).await.len(), 3);
 }
 
-async fn mail_arrives_once_and_in_order(place: Place) {
-    let store = place.open().await;
-    let other = place.beside(&store).await;
+async fn mail_arrives_once_and_in_order(fixture: Fixture) {
+    let store = fixture.open().await;
+    let other = fixture.other_node(&store).await;
     let (a, b) = (
         store.join(LONG).await.unwrap(),
         other.join(LONG).await.unwrap(),
     );
     let mut wake = other.wake();
     for (to, message) in [(b, "one"), (NodeId(999), "lost"), (b, "two")] {
-        store.post(to, message.into()).await.unwrap();
+        store.send_message(to, message.into()).await.unwrap();
     }
-    tokio::time::timeout(LONG, wake.changed())
-        .await
-        .unwrap()
-        .unwrap();
-    assert_eq!(other.collect(b).await.unwrap(), [b"one", b"two"]);
+    woken(&mut wake).await;
+    assert_eq!(other.receive_messages(b).await.unwrap(), [b"one", b"two"]);
     for node in [a, b, NodeId(999)] {
-        assert!(other.collect(node).await.unwrap().is_empty());
+        assert!(other.receive_messages(node).await.unwrap().is_empty());
     }
 }

@@ -6,7 +6,10 @@ use super::*;
 #[ignore = "needs PostgreSQL"]
 async fn a_store_is_written_while_it_is_published_and_goes_on_at_the_subscriber() {
     let logical = [("postgresql.auto.conf", "wal_level = logical")];
-    let (mut old, mut new) = (Place::on(Postgres::start_with(&logical)), Place::postgres());
+    let (mut old, mut new) = (
+        Fixture::on(Postgres::start_with(&logical)),
+        Fixture::postgres(),
+    );
     old.server().sql("CREATE PUBLICATION p FOR ALL TABLES");
     let store = old.open().await;
     let (from, to) = (old.server().url(), new.server().url());
@@ -30,7 +33,7 @@ async fn a_store_is_written_while_it_is_published_and_goes_on_at_the_subscriber(
     let (node, shard) = holder(&store).await;
     let radio = u64::from(node.0) << 32 | 1;
     store
-        .save(node, [keep(radio, shard, "radio")])
+        .save(node, [put_record(radio, shard, "radio")])
         .await
         .unwrap();
     store.leave(node).await.unwrap();
@@ -42,8 +45,8 @@ async fn a_store_is_written_while_it_is_published_and_goes_on_at_the_subscriber(
 
     let store = new.open().await;
     assert_eq!(text(&store, "a", 1).await.unwrap(), "published");
-    let (heir, second) = holder(&store).await;
-    assert!(heir > node && second > shard, "no sequence was copied");
-    assert_eq!(store.adopt(heir).await.unwrap()[0].id, shard);
+    let (successor, second) = holder(&store).await;
+    assert!(successor > node && second > shard, "no sequence was copied");
+    assert_eq!(store.adopt(successor).await.unwrap()[0].id, shard);
     assert_eq!(held(&store, shard).await, [subscription(radio, "radio")]);
 }

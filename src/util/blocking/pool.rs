@@ -5,14 +5,14 @@
 
 use std::{
     collections::{BTreeSet, VecDeque},
-    hash::{BuildHasher, Hash},
+    hash::Hash,
     num::NonZero,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use foldhash::{HashMap, quality::RandomState};
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
@@ -33,7 +33,6 @@ pub(crate) struct Panicked;
 
 struct Shared {
     workers: usize,
-    hasher: RandomState,
     queue: Mutex<FairQueue>,
 }
 
@@ -49,7 +48,6 @@ impl WorkerPool {
         let workers = workers.max(2);
         Self(Arc::new(Shared {
             workers,
-            hasher: RandomState::default(),
             queue: Mutex::new(FairQueue {
                 per_caller: workers / 2,
                 ..FairQueue::default()
@@ -75,7 +73,7 @@ impl WorkerPool {
                 let _ = reply.send(work());
             }
         };
-        self.submit(self.0.hasher.hash_one(caller), Box::new(job));
+        self.submit(crate::util::keyed_hash(caller), Box::new(job));
         result.await.map_err(|_| Panicked)
     }
 

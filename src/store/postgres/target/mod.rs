@@ -13,14 +13,14 @@ use std::{
     time::Duration,
 };
 
-use parameters::{Environment, Parameters};
+use parameters::{Environment, Parameters, invalid};
 use tokio_postgres::{
     Config,
     config::{ChannelBinding, SslMode, SslNegotiation},
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::store::{Result, Settings, StoreError, settings::DatabaseUrl};
+use crate::store::{Result, Settings, settings::DatabaseUrl};
 
 /// Where distributions put the server's socket, and where PostgreSQL itself does.
 const SOCKET_FOLDERS: [&str; 2] = ["/var/run/postgresql", "/tmp"];
@@ -34,7 +34,7 @@ pub(super) struct Target {
     /// For one address, from the first packet until the session is ready.
     pub(super) connect_timeout: Duration,
     /// Names the database in messages. It holds no password.
-    pub(super) place: String,
+    pub(super) location: String,
     /// All but the host.
     config: Config,
     passfile: Option<PathBuf>,
@@ -82,7 +82,7 @@ impl Target {
         let order = parameters.one_of("load_balance_hosts", &["disable", "random"])?;
         let passfile = parameters.get("passfile").map(PathBuf::from);
         Ok(Self {
-            place: format!("the database {database} at {}", names.join(",")),
+            location: format!("the database {database} at {}", names.join(",")),
             shuffle: order == Some("random"),
             connect_timeout: seconds(&parameters, "connect_timeout")?.unwrap_or(timeout * 3),
             passfile: passfile.or_else(|| parameters.in_home(".pgpass")),
@@ -263,8 +263,4 @@ fn positive(parameters: &Parameters, name: &str) -> Result<Option<u32>> {
 
 fn seconds(parameters: &Parameters, name: &str) -> Result<Option<Duration>> {
     Ok(positive(parameters, name)?.map(|seconds| Duration::from_secs(seconds.into())))
-}
-
-fn invalid(fault: impl AsRef<str>) -> StoreError {
-    StoreError::Invalid(format!("[store] {}", fault.as_ref()))
 }

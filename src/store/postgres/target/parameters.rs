@@ -11,7 +11,6 @@ use std::{
 
 use percent_encoding::percent_decode_str;
 
-use super::invalid;
 use crate::store::{Result, StoreError};
 
 /// Looks an environment variable up.
@@ -116,7 +115,7 @@ impl Parameters {
         };
         // Within a URL the last one counts.
         for (name, value) in parse_url(url)?.into_iter().rev() {
-            this.offer(&name, value, "url")?;
+            this.set_default(&name, value, "url")?;
         }
         let service = this.get("service").map(str::to_owned);
         if let Some(service) = service.or_else(|| variable("PGSERVICE")) {
@@ -130,13 +129,13 @@ impl Parameters {
         let legacy = ("requiressl", Some("PGREQUIRESSL"));
         for (name, set_by) in KNOWN.iter().copied().chain(refused).chain([legacy]) {
             if let Some((set_by, value)) = set_by.zip(set_by.and_then(variable)) {
-                this.offer(name, value, set_by)?;
+                this.set_default(name, value, set_by)?;
             }
         }
         Ok(this)
     }
 
-    fn offer(&mut self, name: &str, text: String, source: &str) -> Result<()> {
+    fn set_default(&mut self, name: &str, text: String, source: &str) -> Result<()> {
         let (name, text) = match (name, &*text) {
             ("ssl", "true") | ("requiressl", "1") => ("sslmode", "require".into()),
             ("requiressl", _) => return Ok(()),
@@ -178,7 +177,7 @@ impl Parameters {
                 }
                 let (name, value) = (line.split_once('='))
                     .ok_or_else(|| invalid(format!("{source}: expected name=value")))?;
-                self.offer(name, value.into(), &source)?;
+                self.set_default(name, value.into(), &source)?;
             }
             return Ok(());
         }
@@ -274,4 +273,8 @@ fn parse_url(url: &str) -> Result<Vec<(String, String)>> {
     };
     let decoded = |(name, value)| Ok((decode(name)?, decode(value)?));
     pairs.into_iter().map(decoded).collect()
+}
+
+pub(super) fn invalid(fault: impl AsRef<str>) -> StoreError {
+    StoreError::Invalid(format!("[store] {}", fault.as_ref()))
 }

@@ -78,8 +78,8 @@ fn hosts_and_ports_are_read_as_libpq_reads_them() {
         ("postgres://[::1]:1/d?password=p@ss", "[::1]:1"),
         ("postgres:///d?host=&hostaddr=192.0.2.1", "192.0.2.1:7"),
     ] {
-        let place = target(url, &variables).unwrap().place;
-        assert_eq!(place, format!("the database d at {hosts}"));
+        let location = target(url, &variables).unwrap().location;
+        assert_eq!(location, format!("the database d at {hosts}"));
         assert!(!format!("{:?}", DatabaseUrl(url.into())).contains("hunter2"));
     }
 }
@@ -97,7 +97,7 @@ fn the_url_comes_before_the_service_and_that_before_the_environment() {
         ("PGCONNECT_TIMEOUT", "9"),
     ];
     let target = target("postgres:///d?tcp_user_timeout=1500", &variables).unwrap();
-    assert_eq!(target.place, "the database d at localhost:7");
+    assert_eq!(target.location, "the database d at localhost:7");
     assert_eq!(target.connect_timeout, Duration::from_secs(9));
     let millis = target.config.get_tcp_user_timeout().unwrap().as_millis();
     assert_eq!(millis, 1500);

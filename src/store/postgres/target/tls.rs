@@ -18,7 +18,7 @@ use rustls::{
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::{invalid, parameters::Parameters};
+use super::parameters::{Parameters, invalid};
 use crate::store::Result;
 
 const MODES: [&str; 6] = [
@@ -146,8 +146,8 @@ fn client_certificate(
     parameters: &Parameters,
     mode: SslMode,
 ) -> Result<Option<(Vec<CertificateDer<'static>>, PrivateKeyDer<'static>)>> {
-    let wish = parameters.one_of("sslcertmode", &["disable", "allow", "require"])?;
-    if wish == Some("require") {
+    let cert_mode = parameters.one_of("sslcertmode", &["disable", "allow", "require"])?;
+    if cert_mode == Some("require") {
         let why = "cannot be require: the driver does not learn whether the server asked for one";
         return Err(parameters.fault("sslcertmode", why));
     }
@@ -155,7 +155,7 @@ fn client_certificate(
         let named = parameters.get(name).map(PathBuf::from);
         named.or_else(|| default_file(parameters, default))
     };
-    let is_wanted = mode != SslMode::Disable && wish != Some("disable");
+    let is_wanted = mode != SslMode::Disable && cert_mode != Some("disable");
     let Some(certificate) = file("sslcert", "postgresql.crt").filter(|_| is_wanted) else {
         return Ok(None);
     };

@@ -17,7 +17,7 @@ async fn has_the_documents(store: &Store) {
     let history = store.history(&key("a")).await.unwrap();
     assert_eq!(history[1].author, "sip:chief@example.com".parse().ok());
     let rival = claiming(&["x"], put("b", None, ""));
-    assert_eq!(refusal(store, rival).await, Refusal::Claimed("x".into()));
+    assert_name_taken(store, rival, "x").await;
     assert_eq!(
         commit(store, put("a", Some(etag), "")).await.version,
         Version(3)
@@ -41,55 +41,55 @@ async fn has_everything(store: &Store) {
 
 #[tokio::test]
 async fn a_data_directory_still_opens() {
-    let place = Place::sqlite();
+    let fixture = Fixture::sqlite();
     for (name, sql) in [
         ("documents.db", include_str!("documents.sql")),
         ("subscriptions.db", include_str!("subscriptions.sql")),
         ("bodies.db", include_str!("bodies.sql")),
     ] {
-        let file = rusqlite::Connection::open(place.directory.path().join(name));
+        let file = rusqlite::Connection::open(fixture.directory.path().join(name));
         file.unwrap().execute_batch(sql).unwrap();
     }
-    has_everything(&place.open().await).await;
+    has_everything(&fixture.open().await).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_database_still_opens() {
-    let mut place = Place::postgres();
-    place.server().sql(include_str!("postgres.sql"));
-    has_everything(&place.open().await).await;
+    let mut fixture = Fixture::postgres();
+    fixture.server().sql(include_str!("postgres.sql"));
+    has_everything(&fixture.open().await).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn a_database_whose_tables_are_all_published_still_opens() {
-    let mut place = Place::postgres();
-    place.server().sql(include_str!("postgres.sql"));
-    place.server().sql("CREATE PUBLICATION p FOR ALL TABLES");
-    has_everything(&place.open().await).await;
+    let mut fixture = Fixture::postgres();
+    fixture.server().sql(include_str!("postgres.sql"));
+    fixture.server().sql("CREATE PUBLICATION p FOR ALL TABLES");
+    has_everything(&fixture.open().await).await;
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn tables_that_a_pooler_left_in_public_are_backed_up_and_still_open() {
-    let (mut place, copy) = (Place::postgres(), Place::sqlite());
+    let (mut fixture, copy) = (Fixture::postgres(), Fixture::sqlite());
     let misplaced = include_str!("postgres.sql").replace("SET search_path = xcapd;", "");
-    place
+    fixture
         .server()
         .sql(&format!("SET search_path = public; {misplaced}"));
-    let file = place.back_up().await;
+    let file = fixture.back_up().await;
     copy.restore(&file, Existing::Refuse).await.unwrap();
     has_the_documents(&copy.open().await).await;
-    has_everything(&place.open().await).await;
+    has_everything(&fixture.open().await).await;
 }
 
 #[tokio::test]
 async fn a_backup_still_restores() {
-    let place = Place::sqlite();
+    let fixture = Fixture::sqlite();
     let digits: String = include_str!("backup.hex").split_whitespace().collect();
-    let file = place.directory.path().join("backup");
+    let file = fixture.directory.path().join("backup");
     std::fs::write(&file, hex::decode(digits).unwrap()).unwrap();
-    place.restore(&file, Existing::Refuse).await.unwrap();
-    has_the_documents(&place.open().await).await;
+    fixture.restore(&file, Existing::Refuse).await.unwrap();
+    has_the_documents(&fixture.open().await).await;
 }

@@ -11,20 +11,27 @@ const PAGE: usize = 2048;
 /// Changes since the checkpoint that are looked through for the ETags that subscribers held.
 const CHANGES: usize = 100_000;
 
-pub(super) struct Loader {
+pub(super) struct ShardLoader {
     pub(super) shard: Shard,
     recovery: Option<Recovery>,
     after: Option<SubscriptionId>,
     pub(super) count: usize,
 }
 
-impl Loader {
+impl ShardLoader {
     pub(super) fn new(shard: Shard) -> Self {
         Self {
             shard,
             recovery: None,
             after: None,
             count: 0,
+        }
+    }
+
+    /// After a rollback it may speak of versions that are lost, so the loading starts again.
+    pub(super) fn discard_checkpoint(&mut self) {
+        if self.shard.checkpoint.take().is_some() {
+            *self = Self::new(self.shard.clone());
         }
     }
 
@@ -50,17 +57,11 @@ impl Loader {
 async fn recovery(shard: &Shard, store: &Store) -> Result<Recovery, StoreError> {
     let mut recovery = Recovery::new(shard);
     if let Some(version) = recovery.version() {
-        let changes = store
-            .changes_after(version, CHANGES)
-            .await?
-            .unwrap_or_default();
+        let changes = store.changes_after(version, CHANGES).await?;
         // Of several changes to one document, the earliest is put in last.
-        recovery.etags_then.extend(
-            changes
-                .into_iter()
-                .rev()
-                .filter_map(|c| Some((c.key, c.previous?))),
-        );
+        let changes = changes.unwrap_or_default().into_iter().rev();
+        let etags = changes.filter_map(|change| Some((change.key, change.previous?)));
+        recovery.etags_then.extend(etags);
     }
     Ok(recovery)
 }

@@ -10,13 +10,13 @@ use super::{
 };
 use crate::store::{
     Result,
-    item::{Existing, Item, no_store},
-    plan::Stored,
+    backup_item::{BackupItem, Existing, no_store},
+    plan::RevisionRow,
 };
 
 pub(in crate::store) fn export(
     directory: &Path,
-    mut put: impl FnMut(Item) -> Result<()>,
+    mut put: impl FnMut(BackupItem) -> Result<()>,
 ) -> Result<()> {
     if DOCUMENTS.path(directory).try_exists().is_ok_and(|it| !it) {
         return Err(no_store(directory.display()));
@@ -28,7 +28,7 @@ pub(in crate::store) fn export(
         tx.prepare("SELECT version, key, author, at, etag, body FROM revisions ORDER BY version")?;
     let mut rows = revisions.query([])?;
     while let Some(row) = rows.next()? {
-        put(Item::Revision(Stored {
+        put(BackupItem::Revision(RevisionRow {
             version: get(row, 0)?,
             key: key(row, 1)?,
             author: row.get(2)?,
@@ -39,15 +39,15 @@ pub(in crate::store) fn export(
     let mut claims = tx.prepare("SELECT name, key FROM claims ORDER BY name")?;
     let mut rows = claims.query([])?;
     while let Some(row) = rows.next()? {
-        put(Item::Claim(row.get(0)?, key(row, 1)?))?;
+        put(BackupItem::UniqueName(row.get(0)?, key(row, 1)?))?;
     }
-    put(Item::End(head))
+    put(BackupItem::End(head))
 }
 
 pub(in crate::store) fn import(
     directory: &Path,
     existing: Existing,
-    items: impl Iterator<Item = Result<Item>>,
+    items: impl Iterator<Item = Result<BackupItem>>,
 ) -> Result<()> {
     let _lock = files::lock(directory)?;
     files::check_formats(directory)?;
@@ -59,9 +59,9 @@ pub(in crate::store) fn import(
     )?;
     for item in items {
         match item?.shifted(shift) {
-            Item::Revision(revision) => add_revision(&tx, &revision)?,
-            Item::Claim(name, key) => add_claim(&tx, &name, &key)?,
-            Item::End(head) => set_head(&tx, head)?,
+            BackupItem::Revision(revision) => add_revision(&tx, &revision)?,
+            BackupItem::UniqueName(name, key) => add_claim(&tx, &name, &key)?,
+            BackupItem::End(head) => set_head(&tx, head)?,
         }
     }
     Ok(tx.commit()?)

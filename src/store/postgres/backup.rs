@@ -5,28 +5,27 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use super::{
-    IN_USE_LOCK,
     connector::Connector,
     documents::{SNAPSHOT, add_claims, add_revisions, content, head, lock_head},
     schema,
-    session::{Pool, Session, get, key},
+    session::{IN_USE_LOCK, Pool, Session, get, key},
 };
 use crate::{
     store::{
         Result, Settings, StoreError,
+        backup_item::{BackupItem, Existing, no_store},
         column::Column,
-        item::{Existing, Item, no_store},
-        plan::{STEP_BYTES, STEP_ROWS, Stored},
+        plan::{RevisionRow, STEP_BYTES, STEP_ROWS},
         settings::DatabaseUrl,
     },
     xcap::uri::DocumentKey,
 };
 
 /// No node waits for these statements, and some go through a whole table.
-const PATIENCE: Duration = Duration::from_secs(3600);
+const TIMEOUT: Duration = Duration::from_secs(3600);
 
 /// The session of a node that has just stopped may last a moment longer.
-const LOCK_PATIENCE: Duration = Duration::from_secs(1);
+const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
 async fn open(url: &DatabaseUrl, settings: &Settings) -> Result<Pool> {
     Pool::open(&Connector::new(url, settings, watch::Sender::new(()))?, 1).await
@@ -35,20 +34,20 @@ async fn open(url: &DatabaseUrl, settings: &Settings) -> Result<Pool> {
 pub(in crate::store) async fn export(
     url: &DatabaseUrl,
     settings: &Settings,
-    mut put: impl FnMut(Item) -> Result<()>,
+    mut put: impl FnMut(BackupItem) -> Result<()>,
 ) -> Result<()> {
     let pool = open(url, settings).await?;
     let mut tx = pool.session().await?;
     tx.begin(SNAPSHOT).await?;
-    let found = schema::find(&mut tx, pool.place()).await?;
-    let schema = found.ok_or_else(|| no_store(pool.place()))?.schema;
+    let found = schema::find(&mut tx, pool.location()).await?;
+    let schema = found.ok_or_else(|| no_store(pool.location()))?.schema;
     tx.script(&format!("SET LOCAL search_path = {schema}"))
         .await?;
     let head = head(&mut tx).await?;
-    tx.allow(PATIENCE);
+    tx.allow(TIMEOUT);
     let revisions = "SELECT version, key, author, at, etag, body FROM revisions ORDER BY version";
     let revision = |row| {
-        put(Item::Revision(Stored {
+        put(BackupItem::Revision(RevisionRow {
             version: get(&row, 0)?,
             key: key(&row, 1)?,
             author: row.try_get(2)?,
@@ -57,25 +56,26 @@ pub(in crate::store) async fn export(
         }))
     };
     tx.each(revisions, &[], revision).await?;
-    let claim = |row: tokio_postgres::Row| put(Item::Claim(row.try_get(0)?, key(&row, 1)?));
+    let claim =
+        |row: tokio_postgres::Row| put(BackupItem::UniqueName(row.try_get(0)?, key(&row, 1)?));
     (tx.each("SELECT name, key FROM claims ORDER BY name", &[], claim)).await?;
     tx.commit().await?;
-    put(Item::End(head))
+    put(BackupItem::End(head))
 }
 
 pub(in crate::store) async fn import(
     url: &DatabaseUrl,
     settings: &Settings,
     existing: Existing,
-    items: impl Iterator<Item = Result<Item>>,
+    items: impl Iterator<Item = Result<BackupItem>>,
 ) -> Result<()> {
     let pool = open(url, settings).await?;
     schema::migrate(&pool).await?;
     let mut tx = pool.session().await?;
     (tx.begin("BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5min'")).await?;
-    lock_out_nodes(&mut tx, pool.place()).await?;
-    let shift = existing.shift(lock_head(&mut tx).await?, pool.place())?;
-    tx.allow(PATIENCE);
+    lock_out_nodes(&mut tx, pool.location()).await?;
+    let shift = existing.shift(lock_head(&mut tx).await?, pool.location())?;
+    tx.allow(TIMEOUT);
     // Not TRUNCATE, which a backup in progress would see.
     let clear =
         ["documents", "revisions", "claims", "changes"].map(|t| format!("DELETE FROM {t};"));
@@ -84,25 +84,27 @@ pub(in crate::store) async fn import(
     let mut step = Step::default();
     for item in items {
         match item?.shifted(shift) {
-            Item::Revision(revision) => {
+            BackupItem::Revision(revision) => {
                 step.bytes += revision.size();
                 step.revisions.push(revision);
             }
-            Item::Claim(name, key) => step.claims.push((name, key)),
-            Item::End(head) => drop(tx.rows("UPDATE meta SET head = $1", &[&head.sql()]).await?),
+            BackupItem::UniqueName(name, key) => step.claims.push((name, key)),
+            BackupItem::End(head) => {
+                drop(tx.rows("UPDATE meta SET head = $1", &[&head.sql()]).await?)
+            }
         }
         if step.revisions.len() + step.claims.len() >= STEP_ROWS || step.bytes >= STEP_BYTES {
             std::mem::take(&mut step).write(&mut tx).await?;
         }
     }
     step.write(&mut tx).await?;
-    tx.allow(PATIENCE);
+    tx.allow(TIMEOUT);
     tx.commit().await
 }
 
 #[derive(Default)]
 struct Step {
-    revisions: Vec<Stored>,
+    revisions: Vec<RevisionRow>,
     claims: Vec<(String, DocumentKey)>,
     bytes: usize,
 }
@@ -115,14 +117,14 @@ impl Step {
     }
 }
 
-async fn lock_out_nodes(tx: &mut Session<'_>, place: &str) -> Result<()> {
+async fn lock_out_nodes(tx: &mut Session<'_>, location: &str) -> Result<()> {
     let lock = format!("SELECT pg_try_advisory_xact_lock({IN_USE_LOCK})");
     let started = Instant::now();
     while !tx.row(&lock, &[]).await?.try_get::<_, bool>(0)? {
-        if started.elapsed() > LOCK_PATIENCE {
-            return Err(StoreError::Locked(place.into()));
+        if started.elapsed() > LOCK_TIMEOUT {
+            return Err(StoreError::Locked(location.into()));
         }
-        tokio::time::sleep(LOCK_PATIENCE / 20).await;
+        tokio::time::sleep(LOCK_TIMEOUT / 20).await;
     }
     Ok(())
 }

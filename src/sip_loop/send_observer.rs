@@ -14,35 +14,35 @@ use crate::{
 };
 
 #[derive(Clone, Default)]
-pub(super) struct SendObserver {
-    pub(super) tracer: Tracer,
-    pub(super) notifier: Metrics,
+pub(crate) struct SendObserver {
+    pub(crate) tracer: Tracer,
+    pub(crate) notifier: Metrics,
     /// By status code, of which we send two dozen.
-    answers: Family<[(&'static str, u16); 1], Counter>,
+    responses: Family<[(&'static str, u16); 1], Counter>,
 }
 
 impl SendObserver {
-    pub(super) fn register(&self, registry: &mut Registry) {
+    pub(crate) fn register(&self, registry: &mut Registry) {
         self.notifier.register(registry);
         registry.register(
             "sip_requests",
             "SIP requests, by the status of their answer",
-            self.answers.clone(),
+            self.responses.clone(),
         );
     }
 
-    pub(super) fn sending(
+    pub(super) fn observe(
         &self,
         transmit: &Transmit,
         notifier: &Notifier,
-        ends: impl Fn(&Connection) -> Option<(Transport, SocketAddr, SocketAddr)>,
+        endpoints: impl Fn(&Connection) -> Option<(Transport, SocketAddr, SocketAddr)>,
     ) {
         if let Some(digits) = transmit.head.strip_prefix(b"SIP/2.0 ") {
             let status = digits
                 .iter()
                 .take(3)
                 .fold(0, |code, digit| code * 10 + u16::from(digit & 15));
-            self.answers.get_or_create(&[("status", status)]).inc();
+            self.responses.get_or_create(&[("status", status)]).inc();
         }
         if self.tracer.is_on() {
             let addressee = transmit
@@ -51,7 +51,9 @@ impl SendObserver {
             let (transport, local, remote) = match &transmit.link {
                 &Link::Datagram { from, to } => (Transport::Udp, from, to),
                 Link::Connection(connection) => {
-                    let Some(flow) = ends(connection) else { return };
+                    let Some(flow) = endpoints(connection) else {
+                        return;
+                    };
                     flow
                 }
                 // Its port is not chosen until the connection is made.
@@ -62,17 +64,14 @@ impl SendObserver {
                 }
             };
             let subscriber = addressee.and_then(|(caller, _)| caller.identity.as_ref());
-            let message_path = MessagePath {
+            let path = MessagePath {
                 transport,
                 local,
                 remote,
                 outgoing: true,
             };
-            self.tracer.record(
-                &[&transmit.head[..], &transmit.body].concat(),
-                message_path,
-                subscriber,
-            );
+            let bytes = [&transmit.head[..], &transmit.body].concat();
+            self.tracer.record(&bytes, path, subscriber);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Makes the NOTIFY bodies that need patches, elements or a URL.
 
+mod components;
+
 use std::{sync::Arc, time::Duration};
 
 use anyhow::Context;
@@ -9,13 +11,13 @@ use foldhash::HashMap;
 use quick_cache::{Weighter, sync::Cache};
 use smallvec::smallvec;
 
-use super::components::{self, Allowance, Wanted};
+use self::components::{Budget, Selection};
 use crate::{
     diff::{Body, Patch},
     documents::{Documents, IndirectBody, STORED_LIMITS},
     notifier::{ContentType, DataNeed, Part, Payload, Rendered, Report, ReportData, Step, Written},
     sip::identity::Identity,
-    usage::{Caller, VisibleDocument},
+    usage::{Caller, View, VisibleDocument},
     util::time::Timestamp,
     xcap::{
         ETag, Version,
@@ -26,7 +28,9 @@ use crate::{
 /// For patches that several reports need.
 const CACHE_BYTES: u64 = 16 << 20;
 
-type PatchKey = (DocumentKey, ETag, ETag);
+/// A view of a document, before and after. ETags alone would not do: a view's is a 64-bit hash of
+/// what its author writes, so two views could be given the same one.
+type PatchKey = (DocumentKey, View, [(Version, ETag); 2]);
 
 #[derive(Clone)]
 struct BySize;
@@ -37,7 +41,7 @@ impl Weighter<PatchKey, Option<Arc<Patch>>> for BySize {
     }
 }
 
-pub(super) struct Composer {
+pub(crate) struct Composer {
     documents: Arc<Documents>,
     root: XcapRoot,
     url_lifetime: Duration,
@@ -45,7 +49,7 @@ pub(super) struct Composer {
 }
 
 impl Composer {
-    pub(super) fn new(documents: Arc<Documents>, root: XcapRoot, url_lifetime: Duration) -> Self {
+    pub(crate) fn new(documents: Arc<Documents>, root: XcapRoot, url_lifetime: Duration) -> Self {
         Self {
             documents,
             root,
@@ -55,7 +59,7 @@ impl Composer {
     }
 
     /// `None` if it should be tried again later.
-    pub(super) async fn compose(
+    pub(crate) async fn compose(
         &self,
         report: &Arc<Report>,
         caller: Option<&Identity>,
@@ -75,7 +79,7 @@ impl Composer {
         Ok(match report.write(&self.root, &report_data) {
             Written::Inline(parts) => report.inline(&report_data, parts),
             Written::ByReference { xml, end } => {
-                let body = Some(self.refer(xml.into(), report, end).await?);
+                let body = Some(self.indirect_payload(xml.into(), report, end).await?);
                 // Whoever is sent it last still has most of the time to fetch it.
                 let reusable_for = self.url_lifetime / 10;
                 report.rendered(&report_data, smallvec![Part { body, end }], reusable_for)
@@ -89,13 +93,13 @@ impl Composer {
         report: &Report,
         caller: Option<&Identity>,
     ) -> anyhow::Result<Vec<ReportData>> {
-        let mut nodes = HashMap::<_, Vec<Wanted>>::default();
+        let mut nodes = HashMap::<_, Vec<Selection>>::default();
         for need in report.needs() {
             if let DataNeed::Component { of, node, held } = need {
                 nodes.entry(of).or_default().push((node.clone(), held));
             }
         }
-        let mut allowance = Allowance {
+        let mut budget = Budget {
             content: report.content_room(),
             repeats: report.room.inline_content,
             attributes: report.room.total,
@@ -106,15 +110,15 @@ impl Composer {
                 DataNeed::Nothing => None,
                 // ETags alone will do if history is gone or out of reach.
                 DataNeed::Patches { from, to, stepwise } => {
-                    let steps = self.steps(from, to, stepwise, &mut allowance.content);
+                    let steps = self.steps(from, to, stepwise, &mut budget.content);
                     steps.await.map(|steps| ReportData::Steps(steps.into()))
                 }
                 DataNeed::Component { of, .. } => {
-                    if let Some(wanted) = nodes.remove(of) {
-                        if allowance.attributes == 0 {
+                    if let Some(selections) = nodes.remove(of) {
+                        if budget.attributes == 0 {
                             break;
                         }
-                        let all = self.components(of, wanted, &mut allowance, caller).await?;
+                        let all = self.components(of, selections, &mut budget, caller).await?;
                         found.insert(of, all.into_iter());
                     }
                     found.get_mut(of).and_then(Iterator::next)
@@ -143,7 +147,7 @@ impl Composer {
         let view = async |version| self.documents.view_at(to, version).await.ok().flatten();
         let mut before = view(from).await.filter(|(etag, _)| *etag == told)?;
         let owner = to.source.place().xui().and_then(|xui| xui.identity());
-        let (mut steps, mut left) = (Vec::new(), *room);
+        let (mut steps, mut left, mut previous) = (Vec::new(), *room, from);
         for version in versions {
             let after = view(version).await?;
             // A view stays as it is through changes to the parts that it leaves out.
@@ -153,16 +157,17 @@ impl Composer {
                 let make = self.documents.work_for(owner.as_ref(), move || {
                     Patch::between(&old, &new, &STORED_LIMITS).map(Arc::new)
                 });
-                let key = (to.source.clone(), before.0, after.0);
+                let span = [(previous, before.0), (version, after.0)];
+                let key = (to.source.clone(), to.view.clone(), span);
                 let patch = self.patches.get_or_insert_async(&key, make).await.ok()?;
-                components::take(&mut left, patch.as_deref().map_or(0, Patch::len))?;
+                components::reserve(&mut left, patch.as_deref().map_or(0, Patch::len))?;
                 steps.push(Step {
                     previous: before.0,
                     new: after.0,
                     patch,
                 });
             }
-            before = after;
+            (before, previous) = (after, version);
         }
         *room = left;
         (before.0 == to.etag).then_some(steps)
@@ -171,8 +176,8 @@ impl Composer {
     async fn components(
         &self,
         of: &VisibleDocument,
-        wanted: Vec<Wanted>,
-        allowance: &mut Allowance,
+        selections: Vec<Selection>,
+        budget: &mut Budget,
         caller: Option<&Identity>,
     ) -> anyhow::Result<Vec<ReportData>> {
         let view = self.documents.view_at(of, of.version).await?;
@@ -185,44 +190,35 @@ impl Composer {
             .default_namespace(auid)
             .unwrap_or_default()
             .to_owned();
-        let mut left = *allowance;
+        let mut left = *budget;
         let find = move || {
-            (
-                components::find(&bytes, &namespace, &wanted, &mut left),
-                left,
-            )
+            let found = components::find(&bytes, &namespace, &selections, &mut left);
+            (found, left)
         };
         let report_data;
-        (report_data, *allowance) = self.documents.work_for(caller, find).await?;
+        (report_data, *budget) = self.documents.work_for(caller, find).await?;
         report_data
     }
 
     /// RFC 4483 §5.
-    async fn refer(&self, xml: Bytes, report: &Report, end: usize) -> anyhow::Result<Payload> {
-        let (size, hash) = (
-            xml.len(),
-            hex::encode_upper(digest(&SHA1_FOR_LEGACY_USE_ONLY, &xml)),
-        );
+    async fn indirect_payload(
+        &self,
+        xml: Bytes,
+        report: &Report,
+        end: usize,
+    ) -> anyhow::Result<Payload> {
+        let hash = hex::encode_upper(digest(&SHA1_FOR_LEGACY_USE_ONLY, &xml));
+        let (size, mentions) = (xml.len(), report.mentions(end));
         let until = Timestamp::now() + self.url_lifetime;
-        let token = self
-            .documents
-            .store_indirect_body(
-                IndirectBody {
-                    xml,
-                    mentions: report.mentions(end),
-                },
-                until,
-            )
-            .await?;
+        let body = IndirectBody { xml, mentions };
+        let token = self.documents.store_indirect_body(body, until).await?;
         let inner = format!(
             "Content-Type: {}\r\nContent-Disposition: render\r\nContent-ID: <{}@xcapd>\r\n\r\n",
             Body::MIME,
             token.content_id()
         );
-        let (root, expiration) = (
-            self.root.clone(),
-            httpdate::fmt_http_date(until.system_time()),
-        );
+        let root = self.root.clone();
+        let expiration = httpdate::fmt_http_date(until.system_time());
         let value = Arc::new(move |caller: &Caller| {
             let token = token.for_caller(caller);
             format!(

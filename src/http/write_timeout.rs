@@ -14,17 +14,17 @@ use tokio::{
 };
 
 /// A socket whose writes fail once they have been blocked for a while.
-pub(super) struct Impatient {
+pub(super) struct WriteTimeout {
     socket: TcpStream,
-    patience: Duration,
+    time_limit: Duration,
     blocked: Option<Pin<Box<Sleep>>>,
 }
 
-impl Impatient {
-    pub(super) fn new(socket: TcpStream, patience: Duration) -> Self {
+impl WriteTimeout {
+    pub(super) fn new(socket: TcpStream, time_limit: Duration) -> Self {
         Self {
             socket,
-            patience,
+            time_limit,
             blocked: None,
         }
     }
@@ -34,7 +34,7 @@ impl Impatient {
             self.blocked = None;
             return write;
         }
-        let timer = (self.blocked).get_or_insert_with(|| Box::pin(sleep(self.patience)));
+        let timer = (self.blocked).get_or_insert_with(|| Box::pin(sleep(self.time_limit)));
         ready!(timer.as_mut().poll(cx));
         // A reset, so that the kernel lets go of what it has queued too.
         self.socket.set_zero_linger()?;
@@ -42,7 +42,7 @@ impl Impatient {
     }
 }
 
-impl AsyncRead for Impatient {
+impl AsyncRead for WriteTimeout {
     fn poll_read(
         mut self: Pin<&mut Self>,
         cx: &mut Context,
@@ -52,7 +52,7 @@ impl AsyncRead for Impatient {
     }
 }
 
-impl AsyncWrite for Impatient {
+impl AsyncWrite for WriteTimeout {
     fn poll_write(
         mut self: Pin<&mut Self>,
         cx: &mut Context,

@@ -2,7 +2,7 @@
 
 use memchr::memmem;
 
-/// A copy with no access token, Digest answer or signed URL in it.
+/// A copy with no access token, Digest response or signed URL in it.
 pub(super) fn credentials(message: &[u8]) -> Vec<u8> {
     let lower = message.to_ascii_lowercase();
     let mut copy = message.to_vec();
@@ -65,9 +65,9 @@ mod tests {
 
     #[test]
     fn a_token_in_an_odd_place_goes_too() {
-        let blanked = credentials(format!("X-Note: eyJ{}.b.c end", "a".repeat(40)).as_bytes());
+        let redacted = credentials(format!("X-Note: eyJ{}.b.c end", "a".repeat(40)).as_bytes());
         assert_eq!(
-            blanked,
+            redacted,
             format!("X-Note: eyJ{} end", "x".repeat(44)).as_bytes()
         );
     }

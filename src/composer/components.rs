@@ -16,11 +16,11 @@ use crate::{
 };
 
 /// An entry's node, and what the subscriber holds of it.
-pub(super) type Wanted = (Arc<NodeAddress>, Content);
+pub(super) type Selection = (Arc<NodeAddress>, Content);
 
 /// The bytes of content that a report may still gather.
 #[derive(Clone, Copy)]
-pub(super) struct Allowance {
+pub(super) struct Budget {
     pub(super) content: usize,
     /// For elements that the report has already, under another spelling.
     pub(super) repeats: usize,
@@ -28,17 +28,17 @@ pub(super) struct Allowance {
     pub(super) attributes: usize,
 }
 
-/// One for each that is wanted. A node is read once, however many selectors lead to it.
+/// One for each selection. A node is read once, however many selectors lead to it.
 pub(super) fn find(
     bytes: &[u8],
     namespace: &str,
-    wanted: &[Wanted],
-    allowance: &mut Allowance,
+    selections: &[Selection],
+    budget: &mut Budget,
 ) -> anyhow::Result<Vec<ReportData>> {
     let document = xml::parse(bytes, &STORED_LIMITS)?;
     let mut index = IndexedDocument::new(&document);
     let mut found = HashMap::<_, Found>::default();
-    let mut data = |(node, held): &Wanted| {
+    let mut data = |(node, held): &Selection| {
         let selector =
             NodeSelector::parse(&node.selector, node.query.as_deref(), namespace).ok()?;
         let selected = index.select(&selector)?;
@@ -50,38 +50,38 @@ pub(super) fn find(
                 place.or_insert(Found {
                     content: Content::of(component),
                     size: component.len(),
-                    kept: None,
+                    component: None,
                 })
             }
         };
-        let room = match (selector.kind(), &found.kept) {
+        let room = match (selector.kind(), &found.component) {
             _ if found.content == *held => None,
-            (NodeKind::Attribute, kept) => {
-                let more = if kept.is_some() { 0 } else { found.size };
-                allowance.attributes = allowance.attributes.saturating_sub(more);
+            (NodeKind::Attribute, cached) => {
+                let more = if cached.is_some() { 0 } else { found.size };
+                budget.attributes = budget.attributes.saturating_sub(more);
                 Some(())
             }
-            (_, Some(_)) => take(&mut allowance.repeats, found.size),
-            (_, None) => take(&mut allowance.content, found.size),
+            (_, Some(_)) => reserve(&mut budget.repeats, found.size),
+            (_, None) => reserve(&mut budget.content, found.size),
         };
-        if room.is_some() && found.kept.is_none() {
-            found.kept = read.or_else(|| Component::of(&selected)).map(Arc::new);
+        if room.is_some() && found.component.is_none() {
+            found.component = read.or_else(|| Component::of(&selected)).map(Arc::new);
         }
         Some(ReportData::Component(
             found.content,
-            room.and(found.kept.clone()),
+            room.and(found.component.clone()),
         ))
     };
-    let report_data = wanted.iter().map(|one| data(one).unwrap_or_default());
+    let report_data = selections.iter().map(|one| data(one).unwrap_or_default());
     Ok(report_data.collect())
 }
 
 struct Found {
     content: Content,
     size: usize,
-    kept: Option<Arc<Component>>,
+    component: Option<Arc<Component>>,
 }
 
-pub(super) fn take(room: &mut usize, size: usize) -> Option<()> {
+pub(super) fn reserve(room: &mut usize, size: usize) -> Option<()> {
     room.checked_sub(size).map(|left| *room = left)
 }

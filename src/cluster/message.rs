@@ -1,11 +1,11 @@
-//! What nodes say to one another through the store.
+//! The messages that nodes send one another through the store.
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
     notifier::query::{Answer, SubscriptionQuery},
     records::SubscriptionId,
-    store::NodeId,
+    store::{NodeId, Store},
 };
 
 /// Nodes of two releases may share a store, so variants are only ever added at the end.
@@ -13,25 +13,24 @@ use crate::{
 pub(super) enum NodeMessage {
     /// The sender has a refresh for this subscription.
     HandOver(SubscriptionId),
-    SubscriptionQuery {
-        from: NodeId,
-        branch_id: u64,
-        question: SubscriptionQuery,
-    },
-    Answer {
-        branch_id: u64,
-        answer: Answer,
-    },
+    Query(QueryId, SubscriptionQuery),
+    /// To the query with this number.
+    Reply(u64, Answer),
     /// Who has lately fetched what at the sender.
     Fetches(Vec<u8>),
 }
+
+/// The node that asks, and its number for the query.
+pub(super) type QueryId = (NodeId, u64);
 
 impl NodeMessage {
     pub(super) fn read(bytes: &[u8]) -> Option<Self> {
         postcard::from_bytes(bytes).ok()
     }
 
-    pub(super) fn write(&self) -> Vec<u8> {
-        postcard::to_stdvec(self).expect("plain data fits a growing buffer")
+    /// Whether the store took the message.
+    pub(super) async fn send(&self, store: &Store, to: NodeId) -> bool {
+        let bytes = postcard::to_stdvec(self).expect("plain data fits a growing buffer");
+        store.send_message(to, bytes).await.is_ok()
     }
 }

@@ -2,20 +2,20 @@
 
 use std::fmt::Display;
 
-use super::{Result, StoreError, plan::Stored};
+use super::{Result, StoreError, plan::RevisionRow};
 use crate::xcap::{Version, uri::DocumentKey};
 
 /// Revisions come first, in the order of their versions; then claims; then the end.
-pub(super) enum Item {
-    Revision(Stored),
-    Claim(String, DocumentKey),
+pub(super) enum BackupItem {
+    Revision(RevisionRow),
+    UniqueName(String, DocumentKey),
     /// With the head of the log.
     End(Version),
 }
 
-impl Item {
+impl BackupItem {
     pub(super) fn shifted(mut self, by: u64) -> Self {
-        if let Self::Revision(Stored { version, .. }) | Self::End(version) = &mut self {
+        if let Self::Revision(RevisionRow { version, .. }) | Self::End(version) = &mut self {
             version.0 = version.0.saturating_add(by);
         }
         self
@@ -32,17 +32,17 @@ pub(crate) enum Existing {
 impl Existing {
     /// What to add to the restored versions. The store's subscriptions outlive the restore and
     /// remember versions, so none may come to mean something else.
-    pub(super) fn shift(self, head: Version, place: impl Display) -> Result<u64> {
+    pub(super) fn shift(self, head: Version, location: impl Display) -> Result<u64> {
         match self {
             _ if head == Version(0) => Ok(0),
             Self::Replace => Ok(head.0 + 1),
             Self::Refuse => Err(StoreError::Invalid(format!(
-                "{place} is not empty; --replace discards its documents and their history"
+                "{location} is not empty; --replace discards its documents and their history"
             ))),
         }
     }
 }
 
-pub(super) fn no_store(place: impl Display) -> StoreError {
-    StoreError::Invalid(format!("{place} holds no xcapd store"))
+pub(super) fn no_store(location: impl Display) -> StoreError {
+    StoreError::Invalid(format!("{location} holds no xcapd store"))
 }
