@@ -1,11 +1,13 @@
 //! The radios and documents that a load is made of. Every name has `bench` in it.
 
-use super::template::{HOLE, fill};
+use super::template::{SLOT, fill};
 use crate::{
     access::token::{Issuer, scope_claim},
+    client::RESOURCE_LISTS,
     config::example::DOCUMENTS,
     usage::Scopes,
     util::time::Timestamp,
+    xml::Writer,
 };
 
 /// What each radio subscribes to.
@@ -33,7 +35,7 @@ pub(crate) struct Organisation {
 
 impl Organisation {
     pub(super) fn radio(&self) -> String {
-        format!("sip:bench-{HOLE}@{}", self.domain)
+        format!("sip:bench-{SLOT}@{}", self.domain)
     }
 
     pub(super) fn request_uri(&self) -> String {
@@ -46,7 +48,7 @@ impl Organisation {
         let name = crate::xcap::uri::encode(name);
         let configuration = format!("org.3gpp.mcptt.service-config/global/{name}/xcapd-bench.xml");
         let profile = format!("org.3gpp.mcptt.user-profile/users/{radio}/mcptt-user-profile-0.xml");
-        let ue = format!("urn:uuid:{HOLE}-0000-4000-8000-000000000000");
+        let ue = format!("urn:uuid:{SLOT}-0000-4000-8000-000000000000");
         match watch {
             Watch::Configuration => vec![configuration],
             Watch::Profile => vec![profile],
@@ -76,12 +78,12 @@ impl Organisation {
             .replace("On duty", stamp)
     }
 
-    /// Every member may read the list, so every member hears of every edit.
+    /// Every member may read the list, so every member is notified of every edit.
     pub(super) fn group(&self, members: u32, stamp: &str) -> String {
-        let entry = format!(
-            "<entry uri=\"{}\"><mcpttgi:user-priority>100</mcpttgi:user-priority></entry>\n",
-            self.radio()
-        );
+        let mut xml = Writer::new();
+        xml.start("entry", [("uri", &*self.radio())]);
+        xml.element("mcpttgi:user-priority", [], "100");
+        let entry = xml.end("entry").raw("\n").finish();
         let entries: String = (0..members).map(|number| fill(&entry, number)).collect();
         self.example("/command.xml")
             .replace("sip:command@", "sip:bench-group@")
@@ -123,4 +125,21 @@ impl Organisation {
         let (_, bytes) = found.expect("the examples are built in");
         String::from_utf8_lossy(bytes).replace("example.com", &self.domain)
     }
+}
+
+/// A `<list>` with an entry for each URI.
+pub(super) fn list(name: Option<&str>, uris: impl IntoIterator<Item: AsRef<str>>) -> String {
+    let mut xml = Writer::new();
+    xml.start("list", name.map(|name| ("name", name)));
+    for uri in uris {
+        xml.empty("entry", [("uri", uri.as_ref())]);
+    }
+    xml.end("list").finish()
+}
+
+/// The root element around some of [`list`].
+pub(super) fn resource_lists(lists: &str) -> String {
+    let mut xml = Writer::new();
+    xml.start("resource-lists", [("xmlns", RESOURCE_LISTS)]);
+    xml.raw(lists).end("resource-lists").finish()
 }

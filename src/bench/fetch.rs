@@ -15,7 +15,7 @@ use url::{Position, Url};
 
 use super::{
     Organisation, Outcome, Watch,
-    outcome::Tally,
+    outcome::Recorder,
     stream::{Stream, connect},
     template::fill,
 };
@@ -25,7 +25,7 @@ use crate::{
 };
 
 const MAX_RESPONSE: usize = 1 << 20;
-const PATIENCE: Duration = Duration::from_secs(35);
+const TIMEOUT: Duration = Duration::from_secs(35);
 
 /// A stored document, and the clients that will ask for it.
 pub(crate) struct Fetch {
@@ -33,31 +33,31 @@ pub(crate) struct Fetch {
     body: String,
     /// One for each client.
     requests: Vec<String>,
-    author: XcapClient,
+    updater: XcapClient,
 }
 
 impl Fetch {
     /// Stores a service configuration under `root`. Without an issuer, identities are asserted.
     pub(crate) async fn prepare(
-        author: XcapClient,
+        updater: XcapClient,
         root: &str,
         organisation: &Organisation,
         clients: u32,
         issuer: Option<&Issuer>,
     ) -> anyhow::Result<Self> {
         let url = format!("{root}{}", organisation.entries(Watch::Configuration)[0]);
-        Self::prepare_at(author, &url, organisation, clients, issuer).await
+        Self::prepare_at(updater, &url, organisation, clients, issuer).await
     }
 
     pub(super) async fn prepare_at(
-        author: XcapClient,
+        updater: XcapClient,
         url: &str,
         organisation: &Organisation,
         clients: u32,
         issuer: Option<&Issuer>,
     ) -> anyhow::Result<Self> {
         let body = organisation.configuration("bench");
-        let stored = author.put(url, body.as_bytes(), Condition::Always).await;
+        let stored = updater.put(url, body.as_bytes(), Condition::Always).await;
         stored.with_context(|| format!("cannot write {url}"))?;
         let credentials: Vec<_> = match issuer {
             Some(issuer) => (organisation.tokens(issuer, clients)?.iter())
@@ -75,7 +75,7 @@ impl Fetch {
             requests: credentials.iter().map(request).collect(),
             url,
             body,
-            author,
+            updater,
         })
     }
 
@@ -83,7 +83,7 @@ impl Fetch {
         self.body.len()
     }
 
-    /// Makes `count` requests in all. Each answer must be the document, byte for byte.
+    /// Makes `count` requests in all. Each response must be the document, byte for byte.
     pub(crate) async fn run(
         &self,
         count: usize,
@@ -98,24 +98,27 @@ impl Fetch {
         for _ in &self.requests {
             streams.push(connect(address, host, tls).await?.0);
         }
-        let (left, tally) = (Cell::new(count), RefCell::new(Tally::start("get", count)));
+        let (left, recorder) = (
+            Cell::new(count),
+            RefCell::new(Recorder::start("get", count)),
+        );
         let clients: FuturesUnordered<_> = (streams.into_iter().zip(&self.requests))
-            .map(|(stream, request)| self.client(stream, request, &left, &tally))
+            .map(|(stream, request)| self.client(stream, request, &left, &recorder))
             .collect();
         let stalled = async {
-            while tally.borrow().last.elapsed() < PATIENCE {
+            while recorder.borrow().last.elapsed() < TIMEOUT {
                 tokio::time::sleep(Duration::from_secs(1)).await;
             }
         };
         tokio::select! {
             done = clients.try_collect::<()>() => done?,
-            () = stalled => tally.borrow_mut().explain("a GET got no answer"),
+            () = stalled => recorder.borrow_mut().explain("a GET got no answer"),
         }
-        Ok(tally.into_inner().finish())
+        Ok(recorder.into_inner().finish())
     }
 
-    pub(crate) async fn leave(self) -> anyhow::Result<()> {
-        let deleted = self.author.delete(self.url.as_str(), Condition::Always);
+    pub(crate) async fn clean_up(self) -> anyhow::Result<()> {
+        let deleted = self.updater.delete(self.url.as_str(), Condition::Always);
         deleted
             .await
             .map(drop)
@@ -127,7 +130,7 @@ impl Fetch {
         mut stream: Box<dyn Stream>,
         request: &str,
         left: &Cell<usize>,
-        tally: &RefCell<Tally>,
+        recorder: &RefCell<Recorder>,
     ) -> anyhow::Result<()> {
         let mut buffer = Vec::with_capacity(self.body.len() + 4096);
         while left.get() > 0 {
@@ -136,20 +139,20 @@ impl Fetch {
             stream.write_all(request.as_bytes()).await?;
             stream.flush().await?;
             let body_start = read_response(&mut stream, &mut buffer).await?;
-            let mut tally = tally.borrow_mut();
+            let mut recorder = recorder.borrow_mut();
             if !buffer.starts_with(b"HTTP/1.1 200") {
                 let text = String::from_utf8_lossy(&buffer);
                 let status = text.lines().next().unwrap_or_default();
-                tally.explain(format_args!("a GET was refused: {status}"));
+                recorder.explain(format_args!("a GET was refused: {status}"));
                 // A server that has served nobody would refuse the rest.
-                if tally.completed() == 0 {
+                if recorder.completed() == 0 {
                     break;
                 }
                 continue;
             }
-            tally.complete(since, Instant::now());
+            recorder.complete(since, Instant::now());
             if buffer[body_start..] != *self.body.as_bytes() {
-                tally.wrong("a GET gave other bytes than were stored");
+                recorder.wrong("a GET gave other bytes than were stored");
             }
         }
         Ok(())

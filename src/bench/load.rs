@@ -9,20 +9,21 @@ use anyhow::{Context, bail};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::{
-    Access, Organisation, Outcome, Watch,
-    outcome::Tally,
+    Organisation, Outcome, SipEndpoint, Watch,
+    outcome::Recorder,
     publish::Publisher,
-    sip::{News, Radios, Script},
+    sip::{Expected, Radios, SubscribeSpec},
     template::fill,
 };
 use crate::{
     access::token::Issuer,
     client::{Condition, XcapClient},
+    xml,
 };
 
 /// Writes in flight at once, which share an fsync.
 const WRITERS: usize = 64;
-/// A round changes at most this many radios' own profiles. The other radios must hear nothing.
+/// A round changes at most this many radios' own profiles. The other radios must get no NOTIFY.
 const PROFILES_A_ROUND: u32 = 10_000;
 
 /// What load to make.
@@ -39,19 +40,19 @@ pub(crate) struct Plan {
     /// The server's `notify.min_interval`, which is waited out before each change.
     pub(crate) pause: Duration,
     /// How long nothing may arrive before the rest count as missed.
-    pub(crate) patience: Duration,
+    pub(crate) timeout: Duration,
 }
 
 /// How changes reach the server.
-pub(crate) enum Author {
+pub(crate) enum Updater {
     Xcap(XcapClient),
     Publish(Publisher),
 }
 
 /// What else happens during a change.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Twist {
-    None,
+pub(crate) enum Scenario {
+    Plain,
     Newcomers,
     /// This percentage of the radios stops answering, for good.
     Dead(u8),
@@ -65,7 +66,7 @@ pub(crate) struct Load {
 
 struct Writer {
     plan: Plan,
-    author: Author,
+    updater: Updater,
     /// The document that changes.
     name: String,
 }
@@ -73,31 +74,39 @@ struct Writer {
 impl Load {
     pub(crate) async fn connect(
         plan: Plan,
-        access: &Access,
-        author: Author,
+        endpoint: &SipEndpoint,
+        updater: Updater,
     ) -> anyhow::Result<Self> {
         let organisation = &plan.organisation;
         let tokens = (plan.issuer.as_ref()).map(|issuer| organisation.tokens(issuer, plan.radios));
-        let script = Script {
+        let spec = SubscribeSpec {
             radio: organisation.radio(),
             request_uri: organisation.request_uri(),
             entries: organisation.entries(plan.watch),
             patches: plan.patches,
             tokens: tokens.transpose()?.unwrap_or_default(),
         };
-        let name = script.entries[0].clone();
+        let name = spec.entries[0].clone();
         Ok(Self {
-            radios: Radios::connect(access, script, plan.patience).await?,
-            writer: Writer { plan, author, name },
+            radios: Radios::connect(endpoint, spec, plan.timeout).await?,
+            writer: Writer {
+                plan,
+                updater,
+                name,
+            },
             quiet_since: Instant::now(),
         })
     }
 
     /// Stores what the radios will watch.
     pub(crate) async fn store(&mut self) -> anyhow::Result<Outcome> {
-        let Writer { plan, author, name } = &self.writer;
+        let Writer {
+            plan,
+            updater,
+            name,
+        } = &self.writer;
         let mut watch = plan.watch;
-        if let (Watch::Four, Author::Xcap(client)) = (watch, author) {
+        if let (Watch::Four, Updater::Xcap(client)) = (watch, updater) {
             let configuration = (name.clone(), plan.organisation.configuration(&stamp()));
             for (name, text) in plan
                 .organisation
@@ -110,12 +119,12 @@ impl Load {
             watch = Watch::Profile;
         }
         let count = self.writer.documents(watch);
-        let mut tally = Tally::start("write", count as usize);
-        let written = |since| tally.complete(since, Instant::now());
+        let mut recorder = Recorder::start("write", count as usize);
+        let written = |since| recorder.complete(since, Instant::now());
         self.writer
             .write_whole(watch, count, &stamp(), written)
             .await?;
-        Ok(tally.finish())
+        Ok(recorder.finish())
     }
 
     pub(crate) async fn subscribe(&mut self) -> anyhow::Result<Outcome> {
@@ -129,53 +138,56 @@ impl Load {
     }
 
     /// Waits until the server may send the next change at once.
-    pub(crate) async fn rest(&mut self) -> anyhow::Result<()> {
-        self.rest_for(self.writer.plan.pause).await
+    pub(crate) async fn wait_interval(&mut self) -> anyhow::Result<()> {
+        self.idle_for(self.writer.plan.pause).await
     }
 
     /// Waits until the last phase ended this long ago.
-    pub(crate) async fn rest_for(&mut self, time: Duration) -> anyhow::Result<()> {
+    pub(crate) async fn idle_for(&mut self, time: Duration) -> anyhow::Result<()> {
         let left = time.saturating_sub(self.quiet_since.elapsed());
         self.radios.idle(left).await
     }
 
     /// Makes a change, and times it from the start of the write.
-    pub(crate) async fn change(&mut self, twist: Twist) -> anyhow::Result<Outcome> {
+    pub(crate) async fn change(&mut self, scenario: Scenario) -> anyhow::Result<Outcome> {
         let (plan, stamp) = (&self.writer.plan, stamp());
-        let news = match plan.patches {
-            true => News::Patch(stamp.clone()),
-            false => News::ETags,
+        let expected = match plan.patches {
+            true => Expected::Patch(stamp.clone()),
+            false => Expected::ETags,
         };
-        let audience = match plan.watch {
+        let watchers = match plan.watch {
             Watch::Profile => plan.radios.min(PROFILES_A_ROUND),
             _ => plan.radios,
         };
-        let phase = match twist {
-            Twist::None => "change",
-            Twist::Newcomers => "busy",
-            Twist::Dead(percent) => {
+        let phase = match scenario {
+            Scenario::Plain => "change",
+            Scenario::Newcomers => "busy",
+            Scenario::Dead(percent) => {
                 self.radios.silence(percent.into());
                 "dead"
             }
         };
         let (busy, write) = (
-            twist == Twist::Newcomers,
-            self.writer.edit(audience, &stamp),
+            scenario == Scenario::Newcomers,
+            self.writer.edit(watchers, &stamp),
         );
         let round = self
             .radios
-            .round(phase, audience as usize, news, busy, write);
+            .round(phase, watchers as usize, expected, busy, write);
         let outcome = round.await?;
         self.quiet_since = Instant::now();
         Ok(outcome)
     }
 
-    /// Deletes the documents, and has the radios end their subscriptions when they are told so.
-    pub(crate) async fn leave(mut self) -> anyhow::Result<Outcome> {
-        self.rest().await?;
+    /// Deletes the documents, and has the radios end their subscriptions on the resulting NOTIFY.
+    pub(crate) async fn clean_up(mut self) -> anyhow::Result<Outcome> {
+        self.wait_interval().await?;
         let (all, delete) = (self.writer.plan.radios as usize, self.writer.delete());
         let delete = async { delete.await.map(|()| Vec::new()) };
-        (self.radios.round("leave", all, News::Last, false, delete)).await
+        (self
+            .radios
+            .round("leave", all, Expected::Last, false, delete))
+        .await
     }
 }
 
@@ -187,13 +199,14 @@ impl Writer {
         }
     }
 
-    async fn edit(&mut self, audience: u32, stamp: &str) -> anyhow::Result<Vec<String>> {
-        if let (Watch::Group, Author::Xcap(client)) = (self.plan.watch, &self.author) {
+    async fn edit(&mut self, watchers: u32, stamp: &str) -> anyhow::Result<Vec<String>> {
+        if let (Watch::Group, Updater::Xcap(client)) = (self.plan.watch, &self.updater) {
             let node = format!("{}/~~/group/list-service/display-name", self.name);
-            let element = format!("<display-name xml:lang=\"en\">{stamp}</display-name>");
-            return Ok(vec![put(client, &node, element).await?]);
+            let mut xml = xml::Writer::new();
+            xml.element("display-name", [("xml:lang", "en")], stamp);
+            return Ok(vec![put(client, &node, xml.finish()).await?]);
         }
-        let count = self.documents(self.plan.watch).min(audience);
+        let count = self.documents(self.plan.watch).min(watchers);
         self.write_whole(self.plan.watch, count, stamp, |_| {})
             .await
     }
@@ -208,9 +221,9 @@ impl Writer {
     ) -> anyhow::Result<Vec<String>> {
         let organisation = &self.plan.organisation;
         let name = &organisation.entries(watch)[0];
-        let client = match &mut self.author {
-            Author::Xcap(client) => &*client,
-            Author::Publish(publisher) => {
+        let client = match &mut self.updater {
+            Updater::Xcap(client) => &*client,
+            Updater::Publish(publisher) => {
                 let since = Instant::now();
                 let etag = publisher.publish(&organisation.request_uri(), name).await?;
                 written(since);
@@ -237,7 +250,7 @@ impl Writer {
     }
 
     async fn delete(&self) -> anyhow::Result<()> {
-        let Author::Xcap(client) = &self.author else {
+        let Updater::Xcap(client) = &self.updater else {
             bail!("this server has no documents to delete");
         };
         let delete = |number| async move {

@@ -1,4 +1,4 @@
-//! What one phase of a load came to.
+//! The result of one phase of a load.
 
 use std::{
     fmt,
@@ -12,7 +12,7 @@ use serde::Serialize;
 pub(crate) struct Outcome {
     pub(crate) phase: &'static str,
     pub(crate) completed: usize,
-    /// Refused, or never heard of.
+    /// Refused, or never completed.
     pub(crate) missed: usize,
     /// Messages that failed a check.
     pub(crate) wrong: usize,
@@ -20,7 +20,7 @@ pub(crate) struct Outcome {
     /// Until the last one completed.
     pub(crate) seconds: f64,
     pub(crate) latency_ms: Percentiles,
-    /// Of the answers to SUBSCRIBEs sent during a fan-out.
+    /// Of the responses to SUBSCRIBEs sent during a fan-out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) newcomer_latency_ms: Option<Percentiles>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -90,8 +90,8 @@ impl fmt::Display for Percentiles {
     }
 }
 
-/// An [`Outcome`] in the making, with its progress bar.
-pub(super) struct Tally {
+/// An [`Outcome`] that is being measured, with its progress bar.
+pub(super) struct Recorder {
     outcome: Outcome,
     expected: usize,
     pub(super) started: Instant,
@@ -101,7 +101,7 @@ pub(super) struct Tally {
     bar: ProgressBar,
 }
 
-impl Tally {
+impl Recorder {
     pub(super) fn start(phase: &'static str, expected: usize) -> Self {
         let style = ProgressStyle::with_template("{msg:10} {wide_bar} {pos}/{len} {per_sec}");
         let bar = ProgressBar::new(expected as u64)

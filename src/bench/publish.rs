@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// Kamailio answers only when it has sent every NOTIFY.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 pub(crate) struct Publisher {
     server: SocketAddr,
@@ -61,15 +61,15 @@ impl Publisher {
         socket.send(&[head.as_bytes(), &body].concat()).await?;
         let mut buffer = [0; 2048];
         loop {
-            let answer = timeout(PATIENCE, socket.recv(&mut buffer)).await;
-            let answer = &buffer[..answer.context("a PUBLISH got no answer")??];
-            match Message::parse(answer).map(|message| message.start) {
+            let response = timeout(TIMEOUT, socket.recv(&mut buffer)).await;
+            let response = &buffer[..response.context("a PUBLISH got no answer")??];
+            match Message::parse(response).map(|message| message.start) {
                 Some(StartLine::Response(status)) if status.0 < 200 => continue,
                 Some(StartLine::Response(status)) if status.0 < 300 => {}
                 other => bail!("a PUBLISH was refused: {other:?}"),
             }
-            let answer = String::from_utf8_lossy(answer);
-            if let Some(tag) = answer.lines().find_map(|l| l.strip_prefix("SIP-ETag:")) {
+            let response = String::from_utf8_lossy(response);
+            if let Some(tag) = response.lines().find_map(|l| l.strip_prefix("SIP-ETag:")) {
                 self.if_match = format!("SIP-If-Match:{tag}\r\n");
             }
             return Ok(etag.to_string());

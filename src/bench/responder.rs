@@ -1,6 +1,6 @@
 //! Moves the datagrams that a notifier would, and does no SIP work: the kernel's share of the cost.
 //!
-//! It finds a radio's number at a fixed place and copies it into canned messages. It has no state
+//! It finds a radio's number at a fixed place and copies it into prepared messages. It has no state
 //! for any radio, no timers and no retransmission, and serves one load on loopback.
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -8,7 +8,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use bytes::{Bytes, BytesMut};
 use memchr::memmem;
 
-use super::template::{HOLE, Template, make_room, read_number};
+use super::template::{SLOT, Template, make_room, read_number};
 use crate::{
     net::Datagrams,
     notifier::Settings,
@@ -29,7 +29,7 @@ struct Responder {
     body: Bytes,
     cseq: u32,
     radios: u32,
-    /// The radios that are yet to hear of the last change.
+    /// The radios that are yet to be notified of the last change.
     due: std::ops::Range<u32>,
     buffer: BytesMut,
     transmits: Vec<Transmit>,
@@ -42,7 +42,7 @@ pub(crate) async fn serve() -> anyhow::Result<()> {
     eprintln!("listening protocol=sip-udp address={address}\nready xcap_root=none");
     let mut responder = Responder::default();
     loop {
-        let more = datagrams.receive(|bytes, flow| responder.hear(bytes, &flow));
+        let more = datagrams.receive(|bytes, flow| responder.receive(bytes, &flow));
         datagrams.send(&responder.transmits);
         responder.transmits.clear();
         if !more {
@@ -52,7 +52,7 @@ pub(crate) async fn serve() -> anyhow::Result<()> {
 }
 
 impl Responder {
-    fn hear(&mut self, bytes: &[u8], flow: &Flow) {
+    fn receive(&mut self, bytes: &[u8], flow: &Flow) {
         if bytes.starts_with(b"SIP/") {
             self.notify_next();
         } else if bytes.starts_with(b"PUBLISH") {
@@ -66,8 +66,8 @@ impl Responder {
         let call_id = bytes[memchr::memchr(b'\n', bytes)? + 1..].strip_prefix(b"Call-ID: ")?;
         let number = read_number(call_id)?;
         if self.peer.is_none() {
-            let run = call_id.get(HOLE.len()..memchr::memchr(b'\r', call_id)?)?;
-            self.meet(flow.clone(), format!("{HOLE}{}", str::from_utf8(run).ok()?));
+            let run = call_id.get(SLOT.len()..memchr::memchr(b'\r', call_id)?)?;
+            self.build_templates(flow.clone(), format!("{SLOT}{}", str::from_utf8(run).ok()?));
         }
         self.radios = self.radios.max(number + 1);
         self.send(number, false);
@@ -78,12 +78,12 @@ impl Responder {
     fn publish(&mut self, bytes: &[u8], flow: &Flow) -> Option<()> {
         self.body = Bytes::copy_from_slice(&bytes[memmem::find(bytes, b"\r\n\r\n")? + 4..]);
         self.cseq += 1;
-        let answer = Bytes::from_static(b"SIP/2.0 200 OK\r\n\r\n");
-        self.transmits.push(datagram(flow, answer, Bytes::new()));
+        let response = Bytes::from_static(b"SIP/2.0 200 OK\r\n\r\n");
+        self.transmits.push(datagram(flow, response, Bytes::new()));
         let peer = self.peer.take()?;
-        self.meet(peer.flow, peer.call_id);
+        self.build_templates(peer.flow, peer.call_id);
         self.due = 0..self.radios;
-        // Each answer then lets one more go, so the window is xcapd's.
+        // Each response then lets one more go, so the window is xcapd's.
         (0..Settings::default().window.get()).for_each(|_| self.notify_next());
         Some(())
     }
@@ -106,11 +106,11 @@ impl Responder {
         self.transmits.push(datagram(&peer.flow, head, body));
     }
 
-    /// Cans messages of about the size of xcapd's.
-    fn meet(&mut self, flow: Flow, call_id: String) {
+    /// Prepares messages of about the size of xcapd's.
+    fn build_templates(&mut self, flow: Flow, call_id: String) {
         let (local, remote, cseq, length) = (flow.local, flow.remote, self.cseq, self.body.len());
-        let radio = format!("<sip:bench-{HOLE}@example.com>;tag={HOLE}");
-        let server = format!("<sip:bench@example.com>;tag={HOLE}{HOLE}{HOLE}{HOLE}");
+        let radio = format!("<sip:bench-{SLOT}@example.com>;tag={SLOT}");
+        let server = format!("<sip:bench@example.com>;tag={SLOT}{SLOT}{SLOT}{SLOT}");
         let accepted = format!(
             "SIP/2.0 200 OK\r\nVia: SIP/2.0/UDP {remote};branch=z9hG4bK{call_id}\r\n\
              Record-Route: <sip:{remote};lr>\r\nFrom: {radio}\r\nTo: {server}\r\n\
@@ -118,8 +118,8 @@ impl Responder {
              Expires: 3600\r\nContent-Length: 0\r\n\r\n"
         );
         let notify = format!(
-            "NOTIFY sip:bench-{HOLE}@{remote} SIP/2.0\r\n\
-             Via: SIP/2.0/UDP {local};branch=z9hG4bK{cseq:016}{HOLE}\r\n\
+            "NOTIFY sip:bench-{SLOT}@{remote} SIP/2.0\r\n\
+             Via: SIP/2.0/UDP {local};branch=z9hG4bK{cseq:016}{SLOT}\r\n\
              Route: <sip:{remote};lr>\r\nMax-Forwards: 70\r\nFrom: {server}\r\nTo: {radio}\r\n\
              Call-ID: {call_id}\r\nCSeq: {cseq} NOTIFY\r\nContact: <sip:{local}>\r\n\
              Event: xcap-diff\r\nSubscription-State: active;expires=3600\r\n\

@@ -4,41 +4,41 @@ use bytes::BytesMut;
 use memchr::memmem;
 
 /// Stands for a radio's number. All numbers are this wide, so no length ever changes.
-pub(super) const HOLE: &str = "########";
+pub(super) const SLOT: &str = "########";
 
 pub(super) struct Template {
     text: String,
-    holes: Vec<usize>,
+    slots: Vec<usize>,
 }
 
 impl Template {
     pub(super) fn new(text: String) -> Self {
         Self {
-            holes: memmem::find_iter(text.as_bytes(), HOLE).collect(),
+            slots: memmem::find_iter(text.as_bytes(), SLOT).collect(),
             text,
         }
     }
 
     pub(super) fn write(&self, number: u32, out: &mut BytesMut) {
-        let (mut digits, mut rest) = ([0; HOLE.len()], number);
+        let (mut digits, mut rest) = ([0; SLOT.len()], number);
         for digit in digits.iter_mut().rev() {
             (*digit, rest) = (b'0' + (rest % 10) as u8, rest / 10);
         }
         let start = out.len();
         out.extend_from_slice(self.text.as_bytes());
-        for hole in &self.holes {
-            out[start + hole..][..digits.len()].copy_from_slice(&digits);
+        for slot in &self.slots {
+            out[start + slot..][..digits.len()].copy_from_slice(&digits);
         }
     }
 }
 
 pub(super) fn fill(text: &str, number: u32) -> String {
-    text.replace(HOLE, &format!("{number:08}"))
+    text.replace(SLOT, &format!("{number:08}"))
 }
 
 /// The number at the start of `bytes`.
 pub(super) fn read_number(bytes: &[u8]) -> Option<u32> {
-    str::from_utf8(bytes.get(..HOLE.len())?).ok()?.parse().ok()
+    str::from_utf8(bytes.get(..SLOT.len())?).ok()?.parse().ok()
 }
 
 /// Makes room for a message in a buffer that many share, so that few need an allocation.

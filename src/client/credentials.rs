@@ -87,9 +87,9 @@ impl fmt::Debug for Credentials {
 
 /// A server's last Digest challenge, which later requests answer without being asked.
 #[derive(Default)]
-pub(super) struct Challenged(Option<(Challenge, u32)>);
+pub(super) struct DigestState(Option<(Challenge, u32)>);
 
-impl Challenged {
+impl DigestState {
     /// Takes the first challenge that can be answered, and tells whether to send again.
     /// `refusals` counts this request's earlier 401s: the first may have been for an old nonce.
     pub(super) fn accept<'a>(
@@ -107,7 +107,12 @@ impl Challenged {
             .is_some_and(|taken| refusals == 0 || stale(taken))
     }
 
-    pub(super) fn answer(&mut self, user: &DigestUser, method: &str, uri: &str) -> Option<String> {
+    pub(super) fn authorization(
+        &mut self,
+        user: &DigestUser,
+        method: &str,
+        uri: &str,
+    ) -> Option<String> {
         let (challenge, count) = self.0.as_mut()?;
         *count = count.saturating_add(1);
         Some(challenge.answer(&user.name, &user.password, method, uri, *count))

@@ -1,14 +1,14 @@
 //! What a NOTIFY says.
 
-use super::{Error, LIMITS};
-use crate::diff::{self, DocumentEdit, Entry, Report};
+use super::{Error, limits::LIMITS};
+use crate::diff::{self, DocumentEdit, ParsedBody, ParsedItem};
 
 /// The body of one NOTIFY (RFC 5874).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Notification {
     /// What the server says that relative URIs are relative to.
     pub xcap_root: String,
-    /// It may answer a SUBSCRIBE, and then lists all that exists and is silent on what is gone.
+    /// It may follow a SUBSCRIBE, and then lists all that exists and omits what is gone.
     /// SIP does not mark such a NOTIFY, so one that crosses a refresh can be taken for it.
     pub full_state: bool,
     /// In the order that they happened.
@@ -22,7 +22,7 @@ pub enum Change {
     Document {
         /// As subscribed, or relative to the XCAP root for a member of a collection.
         uri: String,
-        /// The ETag last told, if any.
+        /// The ETag last notified, if any.
         previous_etag: Option<String>,
         /// `None` if the document was removed.
         new_etag: Option<String>,
@@ -78,7 +78,7 @@ impl Patch {
 impl Notification {
     /// Reads an `application/xcap-diff+xml` body. [`Self::full_state`] is false.
     pub fn parse(body: &[u8]) -> Result<Self, Error> {
-        let report = Report::parse(body, &LIMITS)
+        let report = ParsedBody::parse(body, &LIMITS)
             .map_err(|error| Error::Protocol(format!("bad xcap-diff body: {error}")))?;
         Ok(Self {
             xcap_root: report.xcap_root,
@@ -96,7 +96,7 @@ impl Change {
         uri
     }
 
-    /// Whether it tells of something that no longer exists, or may no longer be read.
+    /// Whether it reports something that no longer exists, or may no longer be read.
     pub fn is_removal(&self) -> bool {
         match self {
             Self::Document { new_etag, .. } => new_etag.is_none(),
@@ -105,10 +105,10 @@ impl Change {
         }
     }
 
-    fn of(entry: Entry) -> Self {
+    fn of(entry: ParsedItem) -> Self {
         let unquoted = |etag: Option<String>| Some(etag?.trim_matches('"').to_owned());
         match entry {
-            Entry::Document {
+            ParsedItem::Document {
                 sel,
                 previous,
                 new,
@@ -123,7 +123,7 @@ impl Change {
                     DocumentEdit::Patch(xml) => Edit::Patch(Patch(xml)),
                 },
             },
-            Entry::Element {
+            ParsedItem::Element {
                 sel,
                 exists,
                 content,
@@ -132,7 +132,7 @@ impl Change {
                 exists,
                 content,
             },
-            Entry::Attribute { sel, value } => Self::Attribute { uri: sel, value },
+            ParsedItem::Attribute { sel, value } => Self::Attribute { uri: sel, value },
         }
     }
 }

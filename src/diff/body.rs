@@ -1,7 +1,20 @@
 //! Writing an `xcap-diff` document.
 
-use super::{Component, NAMESPACE, Patch, wrapper::PREFIX};
-use crate::{xcap::ETag, xml::escape_attribute};
+use std::iter::once;
+
+use super::{
+    component::Component,
+    make::Patch,
+    wrapper::{NAMESPACE, PREFIX_DECLARATION},
+};
+use crate::{
+    xcap::ETag,
+    xml::{DECLARATION_SIZE, Writer, element_size},
+};
+
+type Attributes<'a> = dyn Iterator<Item = (&'a str, &'a str)> + 'a;
+
+const ROOT: &str = "xcap-diff";
 
 /// One child of `<xcap-diff>`. `sel` is plain text, not yet escaped.
 #[derive(Clone, Copy, Debug)]
@@ -46,103 +59,32 @@ impl Body {
     ) -> Vec<u8> {
         let items = items.into_iter();
         let size: usize = items.clone().map(Item::size).sum();
-        let mut xml = Vec::with_capacity(Self::frame_size(xcap_root) + size);
-        let mut writer = Writer(|text: &[u8]| xml.extend_from_slice(text));
-        writer.body(xcap_root, items.clone().any(Item::may_use_prefix), items);
-        xml
+        let prefixed = items.clone().any(Item::may_use_prefix);
+        let mut xml = Writer::new();
+        xml.output()
+            .reserve_exact(Self::frame_size(xcap_root) + size);
+        xml.declaration().raw("\n");
+        xml.start(ROOT, root_attributes(xcap_root, prefixed))
+            .raw("\n");
+        for item in items {
+            item.as_element(|name, attributes, content| {
+                xml.raw_element(name, attributes, content).raw("\n");
+            });
+        }
+        std::mem::take(xml.end(ROOT).raw("\n").output())
     }
 
     /// The most bytes that a body has besides its items.
     pub(crate) fn frame_size(xcap_root: &str) -> usize {
-        let mut size = 0;
-        Writer(|text: &[u8]| size += text.len()).body(xcap_root, true, [].iter());
-        size
+        let root = element_size(ROOT, root_attributes(xcap_root, true), Some("\n"));
+        DECLARATION_SIZE + root + 2 * "\n".len()
     }
 }
 
-struct Writer<F>(F);
-
-impl<F: FnMut(&[u8])> Writer<F> {
-    fn body<'a, 'b: 'a>(
-        &mut self,
-        xcap_root: &str,
-        prefixed: bool,
-        items: impl Iterator<Item = &'a Item<'b>>,
-    ) {
-        self.put(&[
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<xcap-diff xmlns=\"",
-            NAMESPACE,
-        ]);
-        if prefixed {
-            self.put(&["\" xmlns:", PREFIX, "=\"", NAMESPACE]);
-        }
-        self.put(&["\" xcap-root=\"", &escape_attribute(xcap_root), "\">\n"]);
-        items.for_each(|item| self.item(item));
-        self.put(&["</xcap-diff>\n"]);
-    }
-
-    fn item(&mut self, item: &Item<'_>) {
-        match *item {
-            Item::Document {
-                sel,
-                previous,
-                new,
-                patch,
-            } => self.document(sel, previous, new, patch),
-            Item::Element { sel, presence } => self.component("element", sel, presence),
-            Item::Attribute { sel, presence } => self.component("attribute", sel, presence),
-        }
-    }
-
-    fn document(
-        &mut self,
-        sel: &str,
-        previous: Option<ETag>,
-        new: Option<ETag>,
-        patch: Option<&Patch>,
-    ) {
-        self.put(&["<document sel=\"", &escape_attribute(sel)]);
-        self.etag("\" previous-etag=\"", previous);
-        self.etag("\" new-etag=\"", new);
-        match patch.filter(|_| previous.is_some() && new.is_some()) {
-            None => self.put(&["\"/>\n"]),
-            Some(patch) if patch.is_empty() => self.put(&["\"><body-not-changed/></document>\n"]),
-            Some(patch) => self.put(&["\">", patch.operations(), "</document>\n"]),
-        }
-    }
-
-    fn component(&mut self, name: &str, sel: &str, presence: Presence<'_>) {
-        let sel = escape_attribute(sel);
-        match presence {
-            Presence::Content(Component { wrapper, content }) => {
-                self.put(&[
-                    "<",
-                    &wrapper.name,
-                    " sel=\"",
-                    &sel,
-                    "\"",
-                    &wrapper.declarations,
-                ]);
-                self.put(&[">", content, "</", &wrapper.name, ">\n"]);
-            }
-            Presence::LeftOut => self.put(&["<", name, " sel=\"", &sel, "\"/>\n"]),
-            Presence::Removed => self.put(&["<", name, " sel=\"", &sel, "\" exists=\"0\"/>\n"]),
-        }
-    }
-
-    fn etag(&mut self, opening: &str, etag: Option<ETag>) {
-        if let Some(ETag(number)) = etag {
-            self.put(&[opening]);
-            let digit = |at: usize| b"0123456789abcdef"[(number >> (60 - 4 * at)) as usize & 15];
-            self.0(&std::array::from_fn::<_, 16, _>(digit));
-        }
-    }
-
-    fn put(&mut self, parts: &[&str]) {
-        for part in parts {
-            self.0(part.as_bytes());
-        }
-    }
+fn root_attributes(xcap_root: &str, prefixed: bool) -> impl Iterator<Item = (&str, &str)> {
+    let prefix = prefixed.then_some((PREFIX_DECLARATION, NAMESPACE));
+    let declarations = [("xmlns", NAMESPACE)].into_iter().chain(prefix);
+    declarations.chain([("xcap-root", xcap_root)])
 }
 
 impl Item<'_> {
@@ -156,8 +98,42 @@ impl Item<'_> {
 
     /// The bytes that it takes in a body.
     pub(crate) fn size(&self) -> usize {
-        let mut size = 0;
-        Writer(|text: &[u8]| size += text.len()).item(self);
-        size
+        self.as_element(|name, attributes, content| element_size(name, attributes, content)) + 1
+    }
+
+    /// Gives `then` its name, attributes and content, so that its size and its bytes cannot differ.
+    fn as_element<T>(&self, then: impl FnOnce(&str, &mut Attributes, Option<&str>) -> T) -> T {
+        let (name, sel, presence) = match *self {
+            Self::Document {
+                sel,
+                previous,
+                new,
+                patch,
+            } => {
+                let digits = [previous, new].map(|etag| etag.map(ETag::digits));
+                let etags = ["previous-etag", "new-etag"]
+                    .into_iter()
+                    .zip(&digits)
+                    .filter_map(|(name, etag)| Some((name, str::from_utf8(etag.as_ref()?).ok()?)));
+                let content = patch
+                    .filter(|_| previous.is_some() && new.is_some())
+                    .map(|patch| match patch.operations() {
+                        "" => "<body-not-changed/>",
+                        operations => operations,
+                    });
+                return then("document", &mut once(("sel", sel)).chain(etags), content);
+            }
+            Self::Element { sel, presence } => ("element", sel, presence),
+            Self::Attribute { sel, presence } => ("attribute", sel, presence),
+        };
+        let mut sel = once(("sel", sel));
+        match presence {
+            Presence::Content(Component { wrapper, content }) => {
+                let mut attributes = sel.chain(wrapper.declarations.attributes());
+                then(&wrapper.name, &mut attributes, Some(content))
+            }
+            Presence::LeftOut => then(name, &mut sel, None),
+            Presence::Removed => then(name, &mut sel.chain([("exists", "0")]), None),
+        }
     }
 }

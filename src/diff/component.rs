@@ -33,6 +33,7 @@ impl Component {
 
     /// The bytes that it adds to a body, besides its tags and `sel`.
     pub(crate) fn len(&self) -> usize {
-        self.wrapper.declarations.len() + self.content.len()
+        let declarations = self.wrapper.declarations.attributes();
+        xml::element_size("", declarations, Some(&self.content)) - "<></>".len()
     }
 }

@@ -3,8 +3,9 @@
 mod apply;
 mod body;
 mod component;
+mod limits;
 mod make;
-mod report;
+mod parse;
 #[cfg(test)]
 mod tests;
 mod wrapper;
@@ -13,9 +14,4 @@ pub(crate) use apply::apply;
 pub(crate) use body::{Body, Item, Presence};
 pub(crate) use component::Component;
 pub(crate) use make::Patch;
-pub(crate) use report::{DocumentEdit, Entry, Report};
-
-const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-diff";
-
-/// An applier scans the siblings of a node for each operation, so beyond this a GET is cheaper.
-const MAX_OPERATIONS: usize = 4096;
+pub(crate) use parse::{DocumentEdit, ParsedBody, ParsedItem};

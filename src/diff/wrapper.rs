@@ -1,10 +1,11 @@
-//! An element of the diff that holds content from a document.
+//! The diff's namespace, and its elements that hold content from a document.
 
-use super::NAMESPACE;
-use crate::xml;
+use crate::xml::Declarations;
 
-/// Bound to the diff's namespace by the root of a body with such elements.
-pub(super) const PREFIX: &str = "d";
+pub(super) const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-diff";
+/// The root of a body with such elements binds this prefix to the diff's namespace.
+const PREFIX: &str = "d";
+pub(super) const PREFIX_DECLARATION: &str = "xmlns:d";
 
 /// The name and declarations of an element that gives its content the document's `bindings`.
 ///
@@ -12,28 +13,21 @@ pub(super) const PREFIX: &str = "d";
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Wrapper {
     pub(super) name: String,
-    pub(super) declarations: String,
+    pub(super) declarations: Declarations,
 }
 
 impl Wrapper {
     pub(super) fn new(local: &str, bindings: &[(&str, &str)]) -> Self {
         let binds = |wanted: &str| bindings.iter().any(|(prefix, _)| *prefix == wanted);
-        let mut declarations: String = bindings
-            .iter()
-            .map(|(prefix, uri)| xml::declaration(prefix, uri))
-            .collect();
-        if !binds("") {
-            let name = local.to_owned();
-            return Self { name, declarations };
+        let (mut name, mut prefix) = (local.to_owned(), PREFIX.to_owned());
+        if binds("") {
+            while binds(&prefix) {
+                prefix.push('_');
+            }
+            name = format!("{prefix}:{local}");
         }
-        let mut prefix = PREFIX.to_owned();
-        while binds(&prefix) {
-            prefix.push('_');
-        }
-        if prefix != PREFIX {
-            declarations += &xml::declaration(&prefix, NAMESPACE);
-        }
-        let name = format!("{prefix}:{local}");
+        let own = (prefix != PREFIX).then_some((&*prefix, NAMESPACE));
+        let declarations = Declarations::new(bindings.iter().copied().chain(own));
         Self { name, declarations }
     }
 }

@@ -8,7 +8,7 @@ use bytes::BytesMut;
 use roxmltree::Node;
 
 use crate::{
-    diff::{self, Body, Component, DocumentEdit, Entry, Item, Patch, Presence, Report},
+    diff::{self, Body, Component, DocumentEdit, Item, ParsedBody, ParsedItem, Patch, Presence},
     notifier::{self, Authenticator, Credentials, Inbound, Keys, Reader},
     sip::{
         flow::{Flow, Link, Transmit, Transport},
@@ -40,9 +40,9 @@ fn split<const N: usize>(input: &[u8]) -> [&[u8]; N] {
     std::array::from_fn(|_| parts.next().unwrap_or_default())
 }
 
-struct Credulous;
+struct TrustEveryone;
 
-impl Authenticator for Credulous {
+impl Authenticator for TrustEveryone {
     fn identify(&self, request: &Request<'_, '_>, _: Option<&str>) -> Result<Credentials, Refusal> {
         let asserted = request.fields.values(Name::AssertedIdentity);
         Ok(Credentials {
@@ -53,7 +53,7 @@ impl Authenticator for Credulous {
     }
 }
 
-/// A datagram. Whatever it holds, its answer is one well-formed response to its source.
+/// A datagram. Whatever it holds, its response is one well-formed response to its source.
 pub fn sip(input: &[u8]) {
     let flow = Flow {
         transport: Transport::Udp,
@@ -63,13 +63,13 @@ pub fn sip(input: &[u8]) {
     };
     let root = ROOT.parse().unwrap();
     let reader = Reader::new(Keys::new(&[0; 32]), root, notifier::Settings::default());
-    let answer = match reader.read(input, &flow, &Credulous) {
+    let response = match reader.read(input, &flow, &TrustEveryone) {
         Inbound::Ignored => return,
         Inbound::Reply(_) => {
             let start = Message::parse(input).unwrap().start;
             return assert!(matches!(start, StartLine::Response(_)));
         }
-        Inbound::Answered(answer) => answer,
+        Inbound::Answered(response) => response,
         Inbound::Cancel(_) | Inbound::Subscribe(_) => {
             let request = Message::parse(input).unwrap();
             assert_eq!(request.flaw(), None);
@@ -77,17 +77,17 @@ pub fn sip(input: &[u8]) {
             responder.answer(Status::OK, b"tag", |_| {})
         }
     };
-    check_answer(&Message::parse(input).unwrap(), &answer, &flow);
+    check_response(&Message::parse(input).unwrap(), &response, &flow);
 }
 
-fn check_answer(request: &Message<'_>, answer: &Transmit, flow: &Flow) {
+fn check_response(request: &Message<'_>, response: &Transmit, flow: &Flow) {
     assert!(matches!(request.start, StartLine::Request { method, .. } if method != "ACK"));
-    assert!(matches!(answer.link, Link::Datagram { to, .. } if to.ip() == flow.remote.ip()));
-    let text = str::from_utf8(&answer.head).unwrap();
+    assert!(matches!(response.link, Link::Datagram { to, .. } if to.ip() == flow.remote.ip()));
+    let text = str::from_utf8(&response.head).unwrap();
     let breaks = |line: &str| line.contains(['\r', '\n']);
     assert!(!text.split("\r\n").any(breaks), "a stray line break");
     assert_eq!(text.find("\r\n\r\n"), Some(text.len() - 4));
-    let response = Message::parse(&answer.head).unwrap();
+    let response = Message::parse(&response.head).unwrap();
     assert!(matches!(response.start, StartLine::Response(_)));
     assert_eq!(response.flaw(), None);
     for name in [Name::From, Name::CallId, Name::CSeq] {
@@ -197,7 +197,7 @@ pub fn selector(input: &[u8]) {
     {
         let presence = Presence::Content(&component);
         let body = Body::write(ROOT, &[Item::Element { sel: "s", presence }]);
-        Report::parse(&body, &LIMITS).unwrap();
+        ParsedBody::parse(&body, &LIMITS).unwrap();
     }
     if let Ok(edited) = node::put(document, &selector, body, &LIMITS) {
         assert_eq!(edited.created, !existed);
@@ -219,7 +219,7 @@ pub fn patch(input: &[u8]) {
     let (Some(_), Some(wanted)) = (checked_parse(old), checked_parse(new)) else {
         return;
     };
-    let _ = Report::parse(new, &LIMITS);
+    let _ = ParsedBody::parse(new, &LIMITS);
     if let Ok(patched) = diff::apply(old, wanted.input_text(), &LIMITS) {
         checked_parse(&patched).expect("a patched document is well-formed");
     }
@@ -234,8 +234,8 @@ pub fn patch(input: &[u8]) {
         new: Some(ETag(2)),
         patch: Some(&patch),
     };
-    let report = Report::parse(&Body::write(ROOT, &[item]), &LIMITS).unwrap();
-    let [Entry::Document { edit, .. }] = &report.entries[..] else {
+    let report = ParsedBody::parse(&Body::write(ROOT, &[item]), &LIMITS).unwrap();
+    let [ParsedItem::Document { edit, .. }] = &report.entries[..] else {
         panic!("{report:?}");
     };
     let patched = match edit {
@@ -257,7 +257,7 @@ fn checked_parse(bytes: &[u8]) -> Option<roxmltree::Document<'_>> {
 }
 
 /// Equal for two documents exactly when their canonical XML with comments is.
-fn canonical(node: Node<'_, '_>) -> String {
+pub(crate) fn canonical(node: Node<'_, '_>) -> String {
     let inside = || node.children().map(canonical).collect::<String>();
     if node.is_element() {
         let bound = node.namespaces().filter(|ns| !ns.uri().is_empty());

@@ -187,7 +187,7 @@ pub(crate) struct BranchId {
     pub(crate) secret: u64,
 }
 
-/// A message to send. The body stands apart because many messages share it.
+/// A message to send. The body is separate because many messages share it.
 #[derive(Clone, Debug)]
 pub(crate) struct Transmit {
     pub(crate) link: Link,

@@ -12,10 +12,10 @@ pub(crate) struct Part<'a> {
 /// A multipart body that may have been cut short.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the multipart body has no closing boundary")]
-pub(crate) struct Unclosed;
+pub(crate) struct MissingBoundary;
 
 /// The parts that have content, in order.
-pub(crate) fn parts<'a>(body: &'a [u8], boundary: &str) -> Result<Vec<Part<'a>>, Unclosed> {
+pub(crate) fn parts<'a>(body: &'a [u8], boundary: &str) -> Result<Vec<Part<'a>>, MissingBoundary> {
     let mut parts = Vec::new();
     let mut start = None;
     let mut offset = 0;
@@ -44,7 +44,7 @@ pub(crate) fn parts<'a>(body: &'a [u8], boundary: &str) -> Result<Vec<Part<'a>>,
             return Ok(parts);
         }
     }
-    Err(Unclosed)
+    Err(MissingBoundary)
 }
 
 #[cfg(test)]
@@ -65,6 +65,9 @@ mod tests {
 
     #[test]
     fn a_body_that_never_closes_is_refused() {
-        assert_eq!(parts(b"--b\r\n\r\none\r\n", "b").unwrap_err(), Unclosed);
+        assert_eq!(
+            parts(b"--b\r\n\r\none\r\n", "b").unwrap_err(),
+            MissingBoundary
+        );
     }
 }

@@ -102,7 +102,7 @@ impl<'a, 'b> Request<'a, 'b> {
     }
 }
 
-/// A field that may stand at most once.
+/// A field that may occur at most once.
 pub(crate) fn optional<'a, T>(
     fields: &Fields<'a>,
     name: Name,

@@ -1,4 +1,4 @@
-//! Answers to requests (RFC 3261 §8.2.6, §18.2).
+//! Responses to requests (RFC 3261 §8.2.6, §18.2).
 
 use std::{borrow::Cow, net::SocketAddr};
 
@@ -12,7 +12,7 @@ use super::{
     writer::Writer,
 };
 
-/// A final answer that is not 2xx, with its cause.
+/// A final response that is not 2xx, with its cause.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Refusal {
     pub(crate) status: Status,
@@ -39,7 +39,7 @@ impl Refusal {
     }
 }
 
-/// All that an answer repeats from its request, and the way back. It outlives the request's buffer.
+/// All that a response repeats from its request, and the way back. It outlives the request's buffer.
 #[derive(Clone, Debug)]
 pub(crate) struct Responder {
     link: Link,
@@ -49,7 +49,7 @@ pub(crate) struct Responder {
 }
 
 impl Responder {
-    /// `None` if there is no Via to answer to.
+    /// `None` if there is no Via to send a response to.
     pub(crate) fn new(fields: &Fields<'_>, flow: &Flow) -> Option<Self> {
         let mut vias = fields.values(Name::Via);
         let top = Via::parse(vias.next()?)?;
@@ -58,7 +58,7 @@ impl Responder {
         for via in vias {
             echo.raw("\r\nVia: ").text(via);
         }
-        // §12.1.1 asks for these in a 2xx that makes a dialog; in other answers they do no harm.
+        // §12.1.1 asks for these in a 2xx that makes a dialog; in other responses they do no harm.
         for route in fields.values(Name::RecordRoute) {
             echo.raw("\r\nRecord-Route: ").text(route);
         }
@@ -89,7 +89,7 @@ impl Responder {
         })
     }
 
-    /// An answer with no body. `tag` goes, in hex, on a To that has none.
+    /// A response with no body. `tag` goes, in hex, on a To that has none.
     pub(crate) fn answer(
         &self,
         status: Status,

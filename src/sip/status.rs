@@ -53,7 +53,7 @@ impl Status {
         (200..300).contains(&self.0)
     }
 
-    /// RFC 6665 §4.1.2.2, §4.2.2: these answers to a refresh or a NOTIFY end the subscription.
+    /// RFC 6665 §4.1.2.2, §4.2.2: these responses to a refresh or a NOTIFY end the subscription.
     pub(crate) fn ends_subscription(self) -> bool {
         matches!(self.0, 404 | 405 | 410 | 416 | 480..=485 | 489 | 501 | 604)
     }

@@ -43,7 +43,7 @@ pub(crate) enum Expiry {
     TimedOut,
 }
 
-/// Timers E and F of a request that awaits its final answer.
+/// Timers E and F of a request that awaits its final response.
 #[derive(Debug)]
 pub(crate) struct ClientTimers {
     retransmit_at: Option<Timestamp>,
@@ -68,7 +68,7 @@ impl ClientTimers {
             .map_or(self.give_up_at, |at| at.min(self.give_up_at))
     }
 
-    /// A provisional answer came.
+    /// A provisional response came.
     pub(crate) fn proceed(&mut self) {
         self.proceeding = true;
         self.interval = T2;
@@ -82,8 +82,8 @@ impl ClientTimers {
         self.interval > T1 && !self.proceeding
     }
 
-    pub(crate) fn give_up_by(&mut self, moment: Timestamp) {
-        self.give_up_at = self.give_up_at.min(moment);
+    pub(crate) fn give_up_by(&mut self, deadline: Timestamp) {
+        self.give_up_at = self.give_up_at.min(deadline);
     }
 
     pub(crate) fn expire(&mut self, now: Timestamp) -> Option<Expiry> {
@@ -201,7 +201,7 @@ mod tests {
     }
 
     #[test]
-    fn a_provisional_answer_slows_retransmission() {
+    fn a_provisional_response_slows_retransmission() {
         let mut timers = ClientTimers::start(Transport::Udp, Timestamp(0));
         timers.proceed();
         assert_eq!(retransmissions(timers).0[..3], [500, 4500, 8500]);

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-/// A message head in the making. No value can break out of its line.
+/// A message head that is being written. No value can break out of its line.
 #[derive(Clone, Debug)]
 pub(crate) struct Writer(Vec<u8>);
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use roxmltree::Node;
 
-use crate::xml::{self, Fault, FaultKind, escape_attribute, escape_comment, escape_text};
+use crate::xml::{self, Fault, FaultKind, Writer};
 
 const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-error";
 
@@ -64,24 +64,29 @@ impl ConflictKind {
         }
     }
 
-    fn content(&self) -> String {
-        let mut xml = String::new();
+    fn write(&self, phrase: Option<&str>, xml: &mut Writer) {
+        let (name, phrase) = (self.name(), phrase.map(|phrase| ("phrase", phrase)));
         match self {
             Self::NoParent {
                 ancestor: Some(uri),
-            } => xml += &format!("<ancestor>{}</ancestor>", escape_text(uri)),
+            } => xml
+                .start(name, phrase)
+                .element("ancestor", [], uri)
+                .end(name),
             Self::UniquenessFailure(duplicates) => {
+                xml.start(name, phrase);
                 for exists in duplicates {
-                    xml += &format!("<exists field=\"{}\">", escape_attribute(&exists.field));
+                    xml.start("exists", [("field", &*exists.field)]);
                     for value in &exists.alt_values {
-                        xml += &format!("<alt-value>{}</alt-value>", escape_text(value));
+                        xml.element("alt-value", [], value);
                     }
-                    xml += "</exists>";
+                    xml.end("exists");
                 }
+                xml.end(name)
             }
-            _ => {}
+            _ => xml.empty(name, phrase),
         }
-        xml
+        .raw("\n");
     }
 
     fn read(element: Node) -> Option<Self> {
@@ -128,21 +133,13 @@ impl Conflict {
     }
 
     pub(crate) fn to_xml(&self) -> String {
-        let name = self.kind.name();
-        let mut xml = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<xcap-error xmlns=\"{NAMESPACE}\">\n<{name}"
-        );
-        if let Some(phrase) = &self.phrase {
-            xml += &format!(" phrase=\"{}\"", escape_attribute(phrase));
-        }
-        match self.kind.content().as_str() {
-            "" => xml += "/>\n",
-            content => xml += &format!(">{content}</{name}>\n"),
-        }
+        let mut xml = Writer::document("\n");
+        xml.start("xcap-error", [("xmlns", NAMESPACE)]).raw("\n");
+        self.kind.write(self.phrase.as_deref(), &mut xml);
         if let Some(detail) = &self.detail {
-            xml += &format!("<!-- {} -->\n", escape_comment(detail));
+            xml.comment(detail).raw("\n");
         }
-        xml + "</xcap-error>\n"
+        xml.end("xcap-error").raw("\n").finish()
     }
 
     /// Reads any server's report. `None` if it is not one.

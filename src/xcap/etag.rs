@@ -24,6 +24,11 @@ impl ETag {
         }
         Self(hasher.finish())
     }
+
+    /// What `Display` writes, without the cost of formatting.
+    pub(crate) fn digits(self) -> [u8; 16] {
+        std::array::from_fn(|at| b"0123456789abcdef"[(self.0 >> (60 - 4 * at)) as usize & 15])
+    }
 }
 
 impl fmt::Display for ETag {
@@ -35,19 +40,19 @@ impl fmt::Display for ETag {
 /// Text that is no entity tag of ours.
 #[derive(Debug, thiserror::Error)]
 #[error("an ETag is 16 lower-case hex digits")]
-pub(crate) struct ForeignETag;
+pub(crate) struct InvalidETag;
 
 impl FromStr for ETag {
-    type Err = ForeignETag;
+    type Err = InvalidETag;
 
-    fn from_str(text: &str) -> Result<Self, ForeignETag> {
+    fn from_str(text: &str) -> Result<Self, InvalidETag> {
         // Entity tags compare octet by octet, so another spelling of the number is another tag.
         if text.len() != 16 || !text.bytes().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f')) {
-            return Err(ForeignETag);
+            return Err(InvalidETag);
         }
         u64::from_str_radix(text, 16)
             .map(Self)
-            .map_err(|_| ForeignETag)
+            .map_err(|_| InvalidETag)
     }
 }
 

@@ -5,9 +5,11 @@ use std::{borrow::Cow, ops::Range};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{
-    Fault,
-    FaultKind::{NotUtf8, NotWellFormed},
-    is_space,
+    fault::{
+        Fault,
+        FaultKind::{NotUtf8, NotWellFormed},
+    },
+    tag::is_space,
 };
 
 const BOM: &str = "\u{feff}";

@@ -1,53 +1,41 @@
-//! Text on its way into XML, and attribute values on their way out.
+//! Escaping text for XML, and unescaping attribute values.
 
 use std::borrow::Cow;
 
+use quick_xml::escape::{partial_escape, unescape};
+
 /// For element content. Characters that XML cannot hold become U+FFFD.
 pub(crate) fn escape_text(text: &str) -> Cow<'_, str> {
-    escape(text, |c| match c {
-        '&' => Some("&amp;"),
-        '<' => Some("&lt;"),
-        '>' => Some("&gt;"),
-        '\r' => Some("&#13;"),
-        _ => None,
-    })
+    match is_plain(text) {
+        true => text.into(),
+        false => partial_escape(legal(text)),
+    }
 }
 
-/// For a value between double quotes. Characters that XML cannot hold become U+FFFD.
+/// For a value between double quotes. quick-xml's own escaping of attributes would also change
+/// `'`, and clients search for a `sel` as they spelled it.
 pub(crate) fn escape_attribute(text: &str) -> Cow<'_, str> {
-    escape(text, |c| match c {
-        '&' => Some("&amp;"),
-        '<' => Some("&lt;"),
-        '>' => Some("&gt;"),
-        '"' => Some("&quot;"),
-        '\t' => Some("&#9;"),
-        '\n' => Some("&#10;"),
-        '\r' => Some("&#13;"),
-        _ => None,
-    })
+    if is_plain(text) {
+        return text.into();
+    }
+    let escaped = escape_text(text).replace('"', "&quot;");
+    escaped.replace('\t', "&#9;").replace('\n', "&#10;").into()
 }
 
 /// For a comment that ends in a space. Comments have no escapes, so double hyphens are parted.
-pub(crate) fn escape_comment(text: &str) -> String {
-    escape(text, |_| None)
-        .replace("--", "- -")
-        .replace("--", "- -")
+pub(super) fn escape_comment(text: &str) -> String {
+    legal(text).replace("--", "- -").replace("--", "- -")
 }
 
-fn escape(text: &str, reference: impl Fn(char) -> Option<&'static str>) -> Cow<'_, str> {
-    let replacement = |c| reference(c).or((!is_xml_char(c)).then_some("\u{fffd}"));
-    let Some(first) = text.find(|c| replacement(c).is_some()) else {
-        return Cow::Borrowed(text);
-    };
-    let mut escaped = String::with_capacity(text.len() + 16);
-    escaped.push_str(&text[..first]);
-    for c in text[first..].chars() {
-        match replacement(c) {
-            Some(replacement) => escaped.push_str(replacement),
-            None => escaped.push(c),
-        }
-    }
-    Cow::Owned(escaped)
+/// With no early exit, this is vectorised.
+fn is_plain(text: &str) -> bool {
+    let plain =
+        |b| matches!(b, b' '..=b'~') & (b != b'&') & (b != b'<') & (b != b'>') & (b != b'"');
+    text.bytes().fold(true, |all, b| all & plain(b))
+}
+
+fn legal(text: &str) -> String {
+    text.replace(|c| !is_xml_char(c), "\u{fffd}")
 }
 
 fn is_xml_char(c: char) -> bool {
@@ -56,32 +44,7 @@ fn is_xml_char(c: char) -> bool {
 
 /// The value that `raw` stands for between quotes (XML 1.0 §3.3.3), if it may stand there.
 pub(crate) fn unescape_attribute(raw: &str) -> Option<String> {
-    if raw.contains('<') {
-        return None;
-    }
     let spaced = raw.replace("\r\n", " ").replace(['\t', '\n', '\r'], " ");
-    let mut parts = spaced.split('&');
-    let mut value = String::from(parts.next()?);
-    for part in parts {
-        let (name, rest) = part.split_once(';')?;
-        value.push(referenced(name)?);
-        value.push_str(rest);
-    }
-    value.chars().all(is_xml_char).then_some(value)
-}
-
-fn referenced(name: &str) -> Option<char> {
-    let (digits, radix) = match name {
-        "amp" => return Some('&'),
-        "lt" => return Some('<'),
-        "gt" => return Some('>'),
-        "quot" => return Some('"'),
-        "apos" => return Some('\''),
-        _ if name.contains('+') => return None,
-        _ => match name.strip_prefix("#x") {
-            Some(digits) => (digits, 16),
-            None => (name.strip_prefix('#')?, 10),
-        },
-    };
-    char::from_u32(u32::from_str_radix(digits, radix).ok()?)
+    let value = unescape(&spaced).ok()?;
+    (!raw.contains('<') && value.chars().all(is_xml_char)).then(|| value.into_owned())
 }

@@ -3,10 +3,12 @@
 //! Where the text is plainly not well-formed this pass stops, and the parser says why.
 
 use super::{
-    Fault,
-    FaultKind::{self, Doctype, NotWellFormed, TooDeep, TooLarge},
-    declaration_len, is_ncname, is_space, split_qname,
-    tag::{RawAttribute, StartTag},
+    encoding::declaration_len,
+    fault::{
+        Fault,
+        FaultKind::{self, Doctype, NotWellFormed, TooDeep, TooLarge},
+    },
+    tag::{RawAttribute, StartTag, is_ncname, is_space, split_qname},
 };
 
 /// The parser compares each attribute of an element with every other.
@@ -16,7 +18,7 @@ const MAX_DECLARATIONS: usize = 256;
 /// A namespace is written once and compared at each use.
 const MAX_NAMESPACE_BYTES: usize = 1024;
 
-type Refusal = (FaultKind, String);
+type Violation = (FaultKind, String);
 
 pub(super) fn check(text: &str, max_depth: usize) -> Result<(), Fault> {
     let mut guard = Guard {
@@ -47,7 +49,7 @@ struct Guard<'a> {
 
 impl Guard<'_> {
     /// Checks the markup at `start` and gives its end.
-    fn markup(&mut self, start: usize) -> Result<Option<usize>, Refusal> {
+    fn markup(&mut self, start: usize) -> Result<Option<usize>, Violation> {
         let rest = &self.text[start..];
         let past = |open: &str, close: &str| {
             let length = rest.strip_prefix(open)?.find(close)?;
@@ -74,15 +76,15 @@ impl Guard<'_> {
         }
     }
 
-    fn start_tag(&mut self, start: usize) -> Result<Option<usize>, Refusal> {
+    fn start_tag(&mut self, start: usize) -> Result<Option<usize>, Violation> {
         let mut declarations = self.declarations.last().copied().unwrap_or(0);
         let mut attributes = 0;
-        let mut verdict = Ok(());
+        let mut checked = Ok(());
         let tag = StartTag::visit(self.text, start, |attribute| {
             attributes += 1;
             declarations += usize::from(attribute.declares().is_some());
-            if verdict.is_ok() {
-                verdict = check_attribute(&attribute);
+            if checked.is_ok() {
+                checked = check_attribute(&attribute);
             }
         });
         // Also for a broken tag, whose attributes the parser reads before it finds the fault.
@@ -96,7 +98,7 @@ impl Guard<'_> {
             return Err((TooLarge, message));
         }
         let Some(tag) = tag else { return Ok(None) };
-        verdict?;
+        checked?;
         if tag.name.starts_with(':') {
             return Err(bad_name(tag.name));
         }
@@ -111,7 +113,7 @@ impl Guard<'_> {
     }
 }
 
-fn check_attribute(attribute: &RawAttribute) -> Result<(), Refusal> {
+fn check_attribute(attribute: &RawAttribute) -> Result<(), Violation> {
     let (prefix, local) = split_qname(attribute.name);
     // The parser takes `p:xmlns` for a default namespace declaration, and no other parser does.
     if attribute.name.starts_with(':') || (local == "xmlns" && !prefix.is_empty()) {
@@ -128,6 +130,6 @@ fn check_attribute(attribute: &RawAttribute) -> Result<(), Refusal> {
     Ok(())
 }
 
-fn bad_name(name: &str) -> Refusal {
+fn bad_name(name: &str) -> Violation {
     (NotWellFormed, format!("'{name}' is not allowed as a name"))
 }

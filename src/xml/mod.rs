@@ -1,56 +1,25 @@
-//! Reading XML within limits, and writing text into it.
+//! Reading XML within limits, and writing it.
 
 mod encoding;
 mod escape;
 mod fault;
 mod guard;
 mod lines;
+mod parse;
 mod source;
 mod tag;
 #[cfg(test)]
 mod tests;
-
-use roxmltree::Document;
+mod writer;
 
 pub(crate) use encoding::{as_utf8, declaration_len, to_utf8};
-pub(crate) use escape::{escape_attribute, escape_comment, escape_text, unescape_attribute};
+pub(crate) use escape::{escape_attribute, escape_text, unescape_attribute};
 pub(crate) use fault::{Fault, FaultKind};
 pub(crate) use lines::Lines;
+pub(crate) use parse::{Limits, parse};
 pub(crate) use source::{
-    attribute, declaration, inherited, join_text, namespace_of, source, standalone, text_source,
+    Declarations, attribute, declaration, declaration_name, inherited, join_text, namespace_of,
+    source, standalone, text_source,
 };
 pub(crate) use tag::{StartTag, declared_prefix, is_ncname, is_space, split_qname};
-
-/// How much XML is read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Limits {
-    /// A document is parsed whole, into a tree several times its size.
-    pub(crate) max_bytes: usize,
-    /// Validation and comparison recurse once for each level.
-    pub(crate) max_depth: usize,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            max_bytes: 16 << 20,
-            max_depth: 64,
-        }
-    }
-}
-
-/// Parses a UTF-8 document. The tree's byte ranges index `bytes`, any byte order mark included.
-pub(crate) fn parse<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Document<'a>, Fault> {
-    if bytes.len() > limits.max_bytes {
-        let (size, limit) = (bytes.len(), limits.max_bytes);
-        let message = format!("the document has {size} bytes, and the limit is {limit}");
-        return Err(Fault::new(FaultKind::TooLarge, 1, message));
-    }
-    let text = as_utf8(bytes)?;
-    if encoding::lacks_space(bytes).is_some() {
-        let message = "put a space after '<?xml'; a tab or line end there is not supported";
-        return Err(Fault::new(FaultKind::NotWellFormed, 1, message));
-    }
-    guard::check(text, limits.max_depth)?;
-    Document::parse(text).map_err(|error| Fault::of_parser(&error, text))
-}
+pub(crate) use writer::{DECLARATION_SIZE, Writer, element_size};

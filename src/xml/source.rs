@@ -2,7 +2,7 @@
 
 use roxmltree::{Attribute, Node};
 
-use super::{StartTag, escape_attribute};
+use super::{escape::escape_attribute, tag::StartTag};
 
 /// An element, comment or processing instruction, byte for byte.
 pub(crate) fn source<'a>(node: Node<'_, 'a>) -> &'a str {
@@ -35,10 +35,19 @@ pub(crate) fn attribute<'a, 'input>(
         .find(|found| found.name() == name && found.namespace().unwrap_or_default() == namespace)
 }
 
-/// ` xmlns:prefix="uri"`, or ` xmlns="uri"` for the empty prefix.
-pub(crate) fn declaration(prefix: &str, uri: &str) -> String {
+/// The name of the attribute that declares `prefix`, which is empty for the default namespace.
+pub(crate) fn declaration_name(prefix: &str) -> String {
     let colon = if prefix.is_empty() { "" } else { ":" };
-    format!(" xmlns{colon}{prefix}=\"{}\"", escape_attribute(uri))
+    ["xmlns", colon, prefix].concat()
+}
+
+/// A namespace declaration, with a space before it, to splice into a start tag.
+pub(crate) fn declaration(prefix: &str, uri: &str) -> String {
+    format!(
+        " {}=\"{}\"",
+        declaration_name(prefix),
+        escape_attribute(uri)
+    )
 }
 
 /// The prefixes and namespaces in scope at `parent` that `content` may rely on. The default
@@ -81,5 +90,21 @@ pub(crate) fn join_text(left: &mut String, right: &str) {
         left.push_str(&right.replacen('>', "&gt;", 1));
     } else {
         left.push_str(right);
+    }
+}
+
+/// Namespace declarations for an element that is being written.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Declarations(Vec<(String, String)>);
+
+impl Declarations {
+    /// From prefixes and their namespaces.
+    pub(crate) fn new<'a>(bindings: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        let declare = |(prefix, uri): (&str, &str)| (declaration_name(prefix), uri.to_owned());
+        Self(bindings.into_iter().map(declare).collect())
+    }
+
+    pub(crate) fn attributes(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.0.iter().map(|(name, uri)| (&**name, &**uri))
     }
 }

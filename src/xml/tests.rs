@@ -94,15 +94,15 @@ fn files_in_other_encodings_are_refused_as_they_are_and_convert() {
 #[test]
 fn any_text_comes_back_from_an_attribute_and_from_content() {
     let nasty = "a<b>&\"' ]]> --- \t\r\n é-";
-    let (value, content) = (escape_attribute(nasty), escape_text(nasty));
-    let text = format!(
-        "<a x=\"{value}\">{content}<!-- {} --></a>",
-        escape_comment(nasty)
-    );
+    let mut xml = Writer::new();
+    xml.start("a", [("x", nasty)]).text(nasty).comment(nasty);
+    let text = xml.end("a").finish();
+    let value = r#"a&lt;b&gt;&amp;&quot;' ]]&gt; --- &#9;&#13;&#10; é-"#;
+    assert!(text.starts_with(&format!("<a x=\"{value}\">")), "{text}");
     let document = parse(text.as_bytes(), &Limits::default()).unwrap();
     assert_eq!(document.root_element().attribute("x"), Some(nasty));
     assert_eq!(document.root_element().text(), Some(nasty));
-    assert_eq!(unescape_attribute(&value).unwrap(), nasty);
+    assert_eq!(unescape_attribute(value).unwrap(), nasty);
     assert_eq!(escape_text("\0"), "\u{fffd}");
 }
 

@@ -3,9 +3,10 @@
 use std::slice;
 
 use super::{
-    Comparison, Row,
-    report::{Line, grouped},
-    stand::Stand,
+    comparison::Comparison,
+    line::{Line, thousands},
+    options::Row,
+    testbed::Testbed,
 };
 use crate::{bench::Watch, sip::flow::Transport};
 
@@ -38,24 +39,24 @@ impl Comparison {
     }
 
     async fn extra(&mut self, row: Row, name: &'static str, radios: u32) -> anyhow::Result<()> {
-        let (mut plan, mut transport) = (self.lab.plan(radios), Transport::Udp);
+        let (mut plan, mut transport) = (self.launcher.plan(radios), Transport::Udp);
         let (mut connections, mut database) = (1, None);
         match row {
             Row::Tcp => transport = Transport::Tcp,
             Row::Tls => transport = Transport::Tls,
             Row::Connections => (transport, connections) = (Transport::Tcp, radios as usize),
-            Row::Tokens => plan.issuer = Some(self.lab.issuer.clone()),
+            Row::Tokens => plan.issuer = Some(self.launcher.issuer.clone()),
             Row::Patches => plan.patches = true,
             Row::Profiles => plan.watch = Watch::Profile,
             Row::Group => (plan.watch, plan.patches) = (Watch::Group, true),
             _ => database = self.options.postgres.as_deref(),
         }
-        let server = self.lab.xcapd(transport, database).await?;
-        let mut stand = Stand::set_up(server, name, plan, connections).await?;
+        let server = self.launcher.xcapd(transport, database).await?;
+        let mut testbed = Testbed::set_up(server, name, plan, connections).await?;
         if row == Row::Profiles {
-            self.report.record([&stand.stored]);
-            let what = format!("Validated writes of {} profiles", grouped(radios));
-            let stored = slice::from_ref(&stand.stored);
+            self.report.record([&testbed.stored]);
+            let what = format!("Validated writes of {} profiles", thousands(radios));
+            let stored = slice::from_ref(&testbed.stored);
             self.report.add(Line::rate(Row::Writes, what, stored));
             if !self.options.wants(&[row]) {
                 return Ok(());
@@ -66,10 +67,10 @@ impl Comparison {
             Row::Connections | Row::Tokens | Row::Group => self.options.repeat,
             _ => 1,
         };
-        let changes = Stand::changes(slice::from_mut(&mut stand), rounds).await?;
-        self.report.record([&stand.subscribed, &changes[0]]);
-        let what = |each| format!("{name}, {}: CPU per {each}", grouped(radios));
-        let subscribed = slice::from_ref(&stand.subscribed);
+        let changes = Testbed::changes(slice::from_mut(&mut testbed), rounds).await?;
+        self.report.record([&testbed.subscribed, &changes[0]]);
+        let what = |each| format!("{name}, {}: CPU per {each}", thousands(radios));
+        let subscribed = slice::from_ref(&testbed.subscribed);
         (self.report).add(Line::cpu(row, what("subscription"), subscribed));
         let each = match row {
             Row::Profiles => "write and its NOTIFY",
@@ -78,7 +79,7 @@ impl Comparison {
         self.report.add(Line::cpu(row, what(each), &changes));
         if row == Row::Cluster {
             // The database outlives the run, and the next run's nodes would adopt these.
-            stand.load.leave().await?;
+            testbed.load.clean_up().await?;
         }
         Ok(())
     }

@@ -26,9 +26,9 @@ impl Reading {
     }
 
     pub(super) fn since(&self, earlier: &Self) -> Duration {
-        let unborn = Times::default();
+        let none = Times::default();
         let spent = |(id, now): (&u32, &Times)| {
-            let then = earlier.0.get(id).unwrap_or(&unborn);
+            let then = earlier.0.get(id).unwrap_or(&none);
             let of_thread = |(id, time): (&u32, &Duration)| {
                 time.saturating_sub(then.threads.get(id).copied().unwrap_or_default())
             };

@@ -2,8 +2,11 @@
 
 use std::ops::RangeInclusive;
 
-use super::{lab::Contender, report::grouped, stand::Sample, targets::UDP};
+use super::{launcher::ServerKind, line::thousands, testbed::Sample};
+use crate::xml::Writer;
 
+/// The workload whose samples are plotted.
+pub(super) const UDP: &str = "UDP";
 const PANELS: [(&str, &str); 2] = [
     ("subscribe", "CPU per new subscription, µs"),
     ("change", "CPU per NOTIFY of a change, µs"),
@@ -40,7 +43,7 @@ impl Axis {
     fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         let label = |value: f64| match value < 1.0 {
             true => value.to_string(),
-            false => grouped(value as u32),
+            false => thousands(value as u32),
         };
         let values = self.decades.clone().map(|decade| 10_f64.powi(decade));
         values.map(move |value| (self.at(value), label(value)))
@@ -52,59 +55,77 @@ pub(super) fn svg(samples: &[Sample]) -> Option<String> {
     let mut points: Vec<_> = samples.iter().filter(is_plotted).collect();
     points.sort_by_key(|sample| sample.size);
     points.first()?;
-    let mut svg = String::from(
-        "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 840 370' font-family='sans-serif' \
-         font-size='12' text-anchor='middle'>\n<title>CPU time against subscribers</title>\n\
-         <rect width='840' height='370' fill='white'/>\n",
+    let mut svg = Writer::new();
+    let root = [
+        ("xmlns", "http://www.w3.org/2000/svg"),
+        ("viewBox", "0 0 840 370"),
+        ("font-family", "sans-serif"),
+        ("font-size", "12"),
+        ("text-anchor", "middle"),
+    ];
+    svg.start("svg", root).raw("\n");
+    svg.element("title", [], "CPU time against subscribers");
+    svg.empty(
+        "rect",
+        [("width", "840"), ("height", "370"), ("fill", "white")],
     );
     for ((phase, title), left) in PANELS.into_iter().zip([60.0, 470.0]) {
-        svg += &panel(&points, phase, title, left);
+        panel(&mut svg, &points, phase, title, left);
     }
-    for ((contender, colour), x) in Contender::ALL.iter().zip(COLOURS).zip([300, 420, 540]) {
-        if points.iter().any(|sample| sample.server == *contender) {
-            svg += &format!("<text x='{x}' y='356' fill='{colour}'>● {contender}</text>\n");
+    for ((kind, colour), x) in ServerKind::ALL
+        .iter()
+        .zip(COLOURS)
+        .zip([300.0, 420.0, 540.0])
+    {
+        if points.iter().any(|sample| sample.server == *kind) {
+            let name = format!("● {kind}");
+            text(&mut svg, (x, 356.0), &[("fill", colour)], &name);
         }
     }
-    Some(svg + "</svg>\n")
+    Some(svg.end("svg").raw("\n").finish())
 }
 
-fn panel(points: &[&Sample], phase: &str, title: &str, left: f64) -> String {
+fn panel(svg: &mut Writer, points: &[&Sample], phase: &str, title: &str, left: f64) {
     let (middle, right) = (left + WIDTH / 2.0, left + WIDTH);
     let across = Axis::over(points.iter().map(|s| s.size.into()), (left, right));
     let up = Axis::over(points.iter().map(|s| s.cpu_us), (BOTTOM, TOP));
-    let mut svg = format!(
-        "<text x='{middle}' y='20' font-size='14'>{title}</text>\n\
-         <text x='{middle}' y='328'>subscribers</text>\n"
-    );
+    text(svg, (middle, 20.0), &[("font-size", "14")], title);
+    text(svg, (middle, 328.0), &[], "subscribers");
     for (x, label) in across.ticks() {
-        svg += &format!("<path d='M{x} {TOP}V{BOTTOM}' stroke='#ddd'/>");
-        svg += &format!("<text x='{x}' y='308'>{label}</text>\n");
+        let path = format!("M{x} {TOP}V{BOTTOM}");
+        svg.empty("path", [("d", &*path), ("stroke", "#ddd")]);
+        text(svg, (x, 308.0), &[], &label);
     }
     for (y, label) in up.ticks() {
-        svg += &format!("<path d='M{left} {y}H{right}' stroke='#ddd'/>");
-        svg +=
-            &format!("<text x='{left}' y='{y}' dx='-14' dy='4' text-anchor='end'>{label}</text>\n");
-    }
-    for (contender, colour) in Contender::ALL.into_iter().zip(COLOURS) {
-        let mut line = String::new();
-        let is_theirs = |s: &&&Sample| s.server == contender && s.outcome.phase == phase;
-        for sample in points.iter().filter(is_theirs) {
-            let (x, y, cost) = (
-                across.at(sample.size.into()),
-                up.at(sample.cpu_us),
-                sample.cpu_us,
-            );
-            // The bare responder's line runs just under xcapd's.
-            let shift = if contender == Contender::Bare { 17 } else { -8 };
-            line += &format!("{x},{y} ");
-            svg += &format!(
-                "<circle cx='{x}' cy='{y}' r='3.5' fill='{colour}'/>\
-                 <text x='{x}' y='{y}' dy='{shift}' fill='{colour}'>{cost:.1}</text>\n"
-            );
-        }
-        svg += &format!(
-            "<polyline points='{line}' fill='none' stroke='{colour}' stroke-width='2'/>\n"
+        let path = format!("M{left} {y}H{right}");
+        svg.empty("path", [("d", &*path), ("stroke", "#ddd")]);
+        text(
+            svg,
+            (left - 14.0, y + 4.0),
+            &[("text-anchor", "end")],
+            &label,
         );
     }
-    svg
+    for (kind, colour) in ServerKind::ALL.into_iter().zip(COLOURS) {
+        let (mut line, fill) = (String::new(), ("fill", colour));
+        let is_theirs = |s: &&&Sample| s.server == kind && s.outcome.phase == phase;
+        for sample in points.iter().filter(is_theirs) {
+            let (x, y) = (across.at(sample.size.into()), up.at(sample.cpu_us));
+            // The bare responder's line runs just under xcapd's.
+            let is_below = kind == ServerKind::Bare;
+            let label_y = if is_below { y + 17.0 } else { y - 8.0 };
+            line += &format!("{x},{y} ");
+            let (cx, cy) = (x.to_string(), y.to_string());
+            svg.empty("circle", [("cx", &*cx), ("cy", &cy), ("r", "3.5"), fill]);
+            text(svg, (x, label_y), &[fill], &format!("{:.1}", sample.cpu_us));
+        }
+        let style = [("fill", "none"), ("stroke", colour), ("stroke-width", "2")];
+        svg.empty("polyline", [("points", &*line)].into_iter().chain(style));
+    }
+}
+
+fn text(svg: &mut Writer, (x, y): (f64, f64), style: &[(&str, &str)], text: &str) {
+    let (x, y) = (x.to_string(), y.to_string());
+    let attributes = [&[("x", &*x), ("y", &*y)], style].concat();
+    svg.element("text", attributes, text).raw("\n");
 }

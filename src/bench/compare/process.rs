@@ -17,7 +17,7 @@ use nix::{
 
 use super::meter;
 
-const PATIENCE: Duration = Duration::from_secs(300);
+const TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(super) struct Process {
     child: Child,
@@ -50,7 +50,7 @@ impl Process {
         let started = Instant::now();
         while !(process.start_up.contains(ready) && process.start_up.ends_with('\n')) {
             process.check()?;
-            if started.elapsed() > PATIENCE {
+            if started.elapsed() > TIMEOUT {
                 bail!("a server did not become ready:\n{}", process.start_up);
             }
             tokio::time::sleep(Duration::from_millis(5)).await;

@@ -2,12 +2,12 @@
 
 mod driver;
 mod fleet;
-mod script;
+mod messages;
+mod sockets;
 #[cfg(test)]
 mod tests;
-mod wire;
 
 pub(super) use driver::Radios;
-pub(super) use fleet::News;
-pub(super) use script::Script;
-pub(crate) use wire::Access;
+pub(super) use fleet::Expected;
+pub(super) use messages::SubscribeSpec;
+pub(crate) use sockets::SipEndpoint;

@@ -25,7 +25,7 @@ use crate::{
 const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Holds the diff of two of the largest documents.
-const MAX_ANSWER: usize = 256 << 20;
+const MAX_RESPONSE: usize = 256 << 20;
 
 // The token comes from a file or the environment, since anybody can read a command line.
 #[derive(clap::Args)]
@@ -129,7 +129,7 @@ impl Api {
         Ok(request.header(AUTHORIZATION, &self.authorization))
     }
 
-    /// The answer to a request with no body.
+    /// The response to a request with no body.
     pub(in crate::cli) async fn json<T: DeserializeOwned>(
         &self,
         request: Builder,
@@ -138,15 +138,15 @@ impl Api {
         self.parse(response).await
     }
 
-    /// The answer to a request whose body is sent as it is made. It may take up to `patience`.
+    /// The response to a request whose body is sent as it is made. It may take up to `timeout`.
     pub(in crate::cli) async fn upload<T: DeserializeOwned>(
         &self,
         request: Builder,
         chunks: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
-        patience: Duration,
+        timeout: Duration,
     ) -> anyhow::Result<T> {
         let request = request.body(axum::body::Body::from_stream(chunks))?;
-        self.parse(self.exchange(request, patience).await?).await
+        self.parse(self.exchange(request, timeout).await?).await
     }
 
     async fn parse<T: DeserializeOwned>(&self, response: Response<Incoming>) -> anyhow::Result<T> {
@@ -166,9 +166,9 @@ impl Api {
     async fn exchange(
         &self,
         request: Request<axum::body::Body>,
-        patience: Duration,
+        timeout: Duration,
     ) -> anyhow::Result<Response<Incoming>> {
-        let response = self.within(patience, self.client.request(request)).await?;
+        let response = self.within(timeout, self.client.request(request)).await?;
         let response = response.map_err(|error| {
             let cause = anyhow!(error).root_cause().to_string();
             anyhow!("cannot reach {}: {cause}", self.base)
@@ -185,17 +185,17 @@ impl Api {
     }
 
     async fn read(&self, response: Response<Incoming>) -> anyhow::Result<Bytes> {
-        let body = Limited::new(response.into_body(), MAX_ANSWER).collect();
+        let body = Limited::new(response.into_body(), MAX_RESPONSE).collect();
         let body = self.within(TIMEOUT, body).await?;
         Ok(body.map_err(|error| anyhow!(error))?.to_bytes())
     }
 
     async fn within<T>(
         &self,
-        patience: Duration,
+        timeout: Duration,
         step: impl Future<Output = T>,
     ) -> anyhow::Result<T> {
-        let outcome = tokio::time::timeout(patience, step).await;
-        outcome.map_err(|_| anyhow!("no answer from {} in {patience:?}", self.base))
+        let outcome = tokio::time::timeout(timeout, step).await;
+        outcome.map_err(|_| anyhow!("no answer from {} in {timeout:?}", self.base))
     }
 }

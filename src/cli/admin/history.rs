@@ -7,11 +7,11 @@ use hyper::{
 };
 
 use super::{
-    Wait,
     api::{Api, Endpoint},
     print::{self, Output},
+    rollout::Wait,
 };
-use crate::{admin::model, cli::client::harmless};
+use crate::{admin::model, cli::terminal::sanitize};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -119,7 +119,7 @@ impl Rollback {
         };
         let saved: model::Saved = api.json(request).await?;
         for warning in &saved.warnings {
-            eprintln!("warning: {}", harmless(warning));
+            eprintln!("warning: {}", sanitize(warning));
         }
         let new = saved.version.0;
         self.output.show(&saved, |saved| match &saved.etag {
@@ -129,8 +129,8 @@ impl Rollback {
             None => format!("Version {new} deletes the document, as version {version} did\n"),
         })?;
         if let Some(waiter) = waiter {
-            let which = ("version", Some(new.to_string()));
-            waiter.until_acknowledged(&self.document, which).await?;
+            let version = ("version", Some(new.to_string()));
+            waiter.until_acknowledged(&self.document, version).await?;
         }
         Ok(())
     }

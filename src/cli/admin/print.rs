@@ -1,4 +1,4 @@
-//! Showing the API's answers.
+//! Showing the API's responses.
 
 use std::{
     collections::BTreeMap,
@@ -9,7 +9,7 @@ use std::{
 use serde::Serialize;
 
 use crate::{
-    cli::client::{harmless, harmless_json},
+    cli::terminal::{sanitize, sanitize_json},
     notifier::query::BehindReason,
     util::time::Timestamp,
 };
@@ -22,15 +22,15 @@ pub(super) struct Output {
 }
 
 impl Output {
-    /// `describe` gives whole lines, which may hold strangers' text.
+    /// `describe` gives whole lines, which may hold untrusted text.
     pub(super) fn show<T: Serialize>(
         &self,
-        answer: &T,
+        response: &T,
         describe: impl FnOnce(&T) -> String,
     ) -> anyhow::Result<()> {
         let text = match self.json {
-            true => harmless_json(&serde_json::to_string_pretty(answer)?) + "\n",
-            false => harmless(&describe(answer)),
+            true => sanitize_json(&serde_json::to_string_pretty(response)?) + "\n",
+            false => sanitize(&describe(response)),
         };
         Ok(io::stdout().write_all(text.as_bytes())?)
     }
@@ -53,13 +53,13 @@ pub(super) fn table<const N: usize>(rows: impl IntoIterator<Item = [String; N]>)
     rows.iter().map(line).collect()
 }
 
-pub(super) fn time(moment: Timestamp) -> String {
+pub(super) fn time(time: Timestamp) -> String {
     // The year 9999, past which RFC 3339 has no form.
-    let moment = moment.min(Timestamp(253_402_300_799_000));
-    humantime::format_rfc3339_seconds(moment.system_time()).to_string()
+    let time = time.min(Timestamp(253_402_300_799_000));
+    humantime::format_rfc3339_seconds(time.system_time()).to_string()
 }
 
-pub(super) fn span(duration: Duration) -> String {
+pub(super) fn duration(duration: Duration) -> String {
     humantime::format_duration(Duration::from_secs(duration.as_secs())).to_string()
 }
 
@@ -77,7 +77,7 @@ pub(super) fn reason(reason: BehindReason) -> &'static str {
     }
 }
 
-pub(super) fn hindrances(counts: &BTreeMap<BehindReason, u64>) -> String {
+pub(super) fn behind_counts(counts: &BTreeMap<BehindReason, u64>) -> String {
     let count = |(&why, count)| format!("{count} {}", reason(why));
     match counts.is_empty() {
         true => "none".to_owned(),
@@ -86,9 +86,14 @@ pub(super) fn hindrances(counts: &BTreeMap<BehindReason, u64>) -> String {
 }
 
 /// Empty if every node answered.
-pub(super) fn silence(silent_nodes: u32) -> String {
+pub(super) fn incomplete(silent_nodes: u32) -> String {
     match silent_nodes {
         0 => String::new(),
         nodes => format!("Incomplete: {nodes} of the nodes did not answer.\n"),
     }
+}
+
+/// One line for each name and its value.
+pub(super) fn fields<'a>(rows: impl IntoIterator<Item = (&'a str, String)>) -> String {
+    table(rows.into_iter().map(|(name, value)| [name.into(), value]))
 }

@@ -18,7 +18,7 @@ const FIRST_POLL: Duration = Duration::from_millis(50);
 const SLOWEST_POLL: Duration = Duration::from_secs(1);
 
 /// Those who are behind that are named. They fit a screen.
-const STRAGGLERS: usize = 20;
+const MAX_LISTED: usize = 20;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -59,20 +59,20 @@ pub(in crate::cli) struct Waiter {
 }
 
 /// How a version is named to the API: by `version` or by `etag`.
-pub(in crate::cli) type Which = (&'static str, Option<String>);
+pub(in crate::cli) type VersionParam = (&'static str, Option<String>);
 
 impl Rollout {
     pub(super) async fn run(self) -> anyhow::Result<()> {
-        let which = ("version", self.version.map(|version| version.to_string()));
+        let version = ("version", self.version.map(|version| version.to_string()));
         let rollout = match self.wait.prepare().await? {
-            Some(waiter) => waiter.watch(&self.document, which).await?,
-            None => ask(&self.wait.endpoint.api()?, &self.document, which).await?,
+            Some(waiter) => waiter.watch(&self.document, version).await?,
+            None => fetch(&self.wait.endpoint.api()?, &self.document, version).await?,
         };
         self.output.show(&rollout, describe)?;
         if self.wait.wait && !rollout.complete {
             bail!(
                 "the rollout is not complete after {}",
-                print::span(self.wait.timeout)
+                print::duration(self.wait.timeout)
             );
         }
         Ok(())
@@ -94,16 +94,16 @@ impl Wait {
 }
 
 impl Waiter {
-    /// After a write. Tells of the outcome on standard error.
+    /// After a write. Prints the outcome on standard error.
     pub(in crate::cli) async fn until_acknowledged(
         &self,
         document: &str,
-        which: Which,
+        version: VersionParam,
     ) -> anyhow::Result<()> {
-        let rollout = self.watch(document, which).await;
+        let rollout = self.watch(document, version).await;
         let rollout = rollout.context("it is stored, but its rollout cannot be followed")?;
         if !rollout.complete {
-            let (waited, state) = (print::span(self.timeout), describe(&rollout));
+            let (waited, state) = (print::duration(self.timeout), describe(&rollout));
             bail!(
                 "it is stored, but its rollout is not complete after {waited}\n{}",
                 state.trim_end()
@@ -114,19 +114,23 @@ impl Waiter {
     }
 
     /// The rollout once it is complete, or as it is when the time is up.
-    async fn watch(&self, document: &str, mut which: Which) -> anyhow::Result<model::Rollout> {
+    async fn watch(
+        &self,
+        document: &str,
+        mut version: VersionParam,
+    ) -> anyhow::Result<model::Rollout> {
         let style = ProgressStyle::with_template("{bar:40} {pos}/{len} acknowledged {elapsed}")?;
         let bar = ProgressBar::no_length().with_style(style);
         let bar = bar.with_finish(ProgressFinish::AndClear);
         let started = Instant::now();
         loop {
-            let answer = ask(&self.api, document, which.clone()).await;
+            let response = fetch(&self.api, document, version.clone()).await;
             let is_late = started.elapsed() >= self.timeout;
-            match answer {
+            match response {
                 Ok(rollout) if rollout.complete || is_late => return Ok(rollout),
                 Ok(rollout) => {
                     // A later write must not move the goal.
-                    which = ("version", Some(rollout.version.0.to_string()));
+                    version = ("version", Some(rollout.version.0.to_string()));
                     bar.set_length(rollout.scan.total);
                     bar.set_position(rollout.scan.acknowledged);
                 }
@@ -143,10 +147,10 @@ fn is_final(error: &anyhow::Error) -> bool {
     (error.downcast_ref::<Refused>()).is_some_and(|r| r.status != StatusCode::SERVICE_UNAVAILABLE)
 }
 
-async fn ask(api: &Api, document: &str, which: Which) -> anyhow::Result<model::Rollout> {
+async fn fetch(api: &Api, document: &str, version: VersionParam) -> anyhow::Result<model::Rollout> {
     let name = ("name", Some(document.to_owned()));
-    let limit = ("limit", Some(STRAGGLERS.to_string()));
-    api.get("rollout", &[name, which, limit]).await
+    let limit = ("limit", Some(MAX_LISTED.to_string()));
+    api.get("rollout", &[name, version, limit]).await
 }
 
 fn describe(rollout: &model::Rollout) -> String {
@@ -159,11 +163,11 @@ fn describe(rollout: &model::Rollout) -> String {
         scan.told,
         scan.acknowledged,
         scan.fetched,
-        print::hindrances(&scan.behind),
+        print::behind_counts(&scan.behind),
     );
     text += &subscriptions::list(scan);
     if scan.more {
         text += "`xcapd subscriptions --behind` lists the others.\n";
     }
-    text + &print::silence(scan.silent_nodes)
+    text + &print::incomplete(scan.silent_nodes)
 }

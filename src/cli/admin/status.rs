@@ -30,7 +30,7 @@ impl Status {
 
 fn describe(overview: &Overview) -> String {
     let (all, counters) = (&overview.subscriptions, &overview.counters);
-    let up = print::span(overview.now - overview.started);
+    let up = print::duration(overview.now - overview.started);
     let engine = if overview.store.shared {
         "PostgreSQL"
     } else {
@@ -52,7 +52,7 @@ fn describe(overview: &Overview) -> String {
             "Subscriptions",
             format!("{}, {} of them MCPTT servers'", all.total, all.servers),
         ),
-        ("Behind", print::hindrances(&all.behind)),
+        ("Behind", print::behind_counts(&all.behind)),
         (
             "NOTIFYs here",
             format!(
@@ -62,6 +62,5 @@ fn describe(overview: &Overview) -> String {
         ),
         ("XCAP requests here", counters.http_requests.to_string()),
     ];
-    print::table(rows.map(|(name, value)| [name.to_owned(), value]))
-        + &print::silence(all.silent_nodes)
+    print::fields(rows) + &print::incomplete(all.silent_nodes)
 }

@@ -67,23 +67,23 @@ impl Subscriptions {
             ("limit", Some(self.limit.to_string())),
             ("after", self.after.map(|id| id.to_string())),
         ];
-        let answer: Answer = api.get("subscriptions", &query).await?;
-        self.output.show(&answer, |answer| {
-            let more = match answer.subscriptions.last().filter(|_| answer.more) {
+        let response: Answer = api.get("subscriptions", &query).await?;
+        self.output.show(&response, |response| {
+            let more = match response.subscriptions.last().filter(|_| response.more) {
                 Some(last) => format!("; for more, add --after {}", last.id),
                 None => String::new(),
             };
-            let (rows, silence) = (list(answer), print::silence(answer.silent_nodes));
-            format!("{rows}{} in all{more}\n{silence}", answer.total)
+            let (rows, incomplete) = (list(response), print::incomplete(response.silent_nodes));
+            format!("{rows}{} in all{more}\n{incomplete}", response.total)
         })
     }
 }
 
 /// Empty if there are none.
-pub(super) fn list(answer: &Answer) -> String {
+pub(super) fn list(response: &Answer) -> String {
     let heading = ["ID", "SUBSCRIBER", "FROM", "EXPIRES", "STATE"].map(str::to_owned);
-    let heading = answer.subscriptions.first().map(|_| heading);
-    let rows = answer.subscriptions.iter().map(|row| {
+    let heading = response.subscriptions.first().map(|_| heading);
+    let rows = response.subscriptions.iter().map(|row| {
         let (id, expires) = (row.id.to_string(), print::time(row.expires));
         [id, row.subscriber.clone(), source(row), expires, state(row)]
     });
@@ -124,9 +124,5 @@ fn in_full(row: &Row) -> String {
     if let more @ 1.. = row.told_count.saturating_sub(row.told.len()) {
         lines.push(("Told", format!("and {more} more")));
     }
-    print::table(
-        lines
-            .into_iter()
-            .map(|(name, value)| [name.to_owned(), value]),
-    )
+    print::fields(lines)
 }

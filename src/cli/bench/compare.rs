@@ -8,9 +8,11 @@ use std::{
 };
 
 use anyhow::{Context, bail};
-use tokio::signal::unix::{SignalKind, signal};
 
-use crate::bench::compare::{self, HeavyLoad, Options, Row};
+use crate::{
+    bench::compare::{self, HeavyLoad, Options, Row},
+    cli::runtime::{HANG_UP, INTERRUPT, TERMINATE, first_signal},
+};
 
 pub(super) const EXAMPLES: &str = "\
 Examples:
@@ -74,15 +76,11 @@ impl Compare {
             settings: self.set,
             scratch: self.scratch,
         });
-        let mut interrupt = signal(SignalKind::interrupt())?;
-        let mut terminate = signal(SignalKind::terminate())?;
-        let mut hang_up = signal(SignalKind::hangup())?;
+        let stop = first_signal([INTERRUPT, TERMINATE, HANG_UP])?;
         // Dropping the comparison ends its servers, which get no signal from the terminal.
         let report = tokio::select! {
             report = comparison => report?,
-            _ = interrupt.recv() => bail!("interrupted"),
-            _ = terminate.recv() => bail!("terminated"),
-            _ = hang_up.recv() => bail!("hung up"),
+            signal = stop => bail!(signal),
         };
         match self.json {
             true => writeln!(io::stdout(), "{}", serde_json::to_string_pretty(&report)?)?,
@@ -93,6 +91,6 @@ impl Compare {
             let plot = plot.context("these rows give nothing to plot; add the row `growth`")?;
             fs::write(&path, plot).with_context(|| format!("cannot write {}", path.display()))?;
         }
-        Ok(report.is_sound())
+        Ok(report.is_clean())
     }
 }

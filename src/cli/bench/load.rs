@@ -15,7 +15,7 @@ use rustls::ClientConfig;
 
 use crate::{
     access::token::Issuer,
-    bench::{Access, Author, Fetch, Load, Organisation, Outcome, Plan, Twist, Watch},
+    bench::{Fetch, Load, Organisation, Outcome, Plan, Scenario, SipEndpoint, Updater, Watch},
     client::{Credentials, XcapClient},
     sip::identity::Identity,
     sip::{flow::Transport, uri::HostPort},
@@ -146,37 +146,37 @@ impl Notify {
             issuer: common.issuer()?.map(Arc::new),
             window: self.window.get(),
             pause: self.pause,
-            patience: self.timeout,
+            timeout: self.timeout,
         };
-        let author = Author::Xcap(common.author()?);
-        let mut load = Load::connect(plan, &self.access()?, author).await?;
+        let updater = Updater::Xcap(common.updater()?);
+        let mut load = Load::connect(plan, &self.endpoint()?, updater).await?;
         common.print(&load.store().await?)?;
         let measured = self.measure(&mut load).await;
         // Also after a failure, so that no document is left behind.
-        let left = load.leave().await;
+        let left = load.clean_up().await;
         Ok(measured? & common.print(&left?)?)
     }
 
     async fn measure(&self, load: &mut Load) -> anyhow::Result<bool> {
         let mut clean = self.common.print(&load.subscribe().await?)?;
-        let twists = std::iter::repeat_n(Twist::None, self.changes)
-            .chain(self.busy.then_some(Twist::Newcomers))
-            .chain(self.dead.map(Twist::Dead));
-        for twist in twists {
-            load.rest().await?;
-            clean &= self.common.print(&load.change(twist).await?)?;
+        let scenarios = std::iter::repeat_n(Scenario::Plain, self.changes)
+            .chain(self.busy.then_some(Scenario::Newcomers))
+            .chain(self.dead.map(Scenario::Dead));
+        for scenario in scenarios {
+            load.wait_interval().await?;
+            clean &= self.common.print(&load.change(scenario).await?)?;
         }
         Ok(clean)
     }
 
-    fn access(&self) -> anyhow::Result<Access> {
+    fn endpoint(&self) -> anyhow::Result<SipEndpoint> {
         let resolve = |text: &String| {
             let first = text.to_socket_addrs().ok().and_then(|mut all| all.next());
             first.with_context(|| format!("--sip {text} is not a known host with a port"))
         };
         let (host, _) = self.sip[0].rsplit_once(':').unwrap_or_default();
         let is_tls = self.transport == Transport::Tls;
-        Ok(Access {
+        Ok(SipEndpoint {
             nodes: self.sip.iter().map(resolve).collect::<Result<_, _>>()?,
             host: host.into(),
             transport: self.transport,
@@ -189,12 +189,12 @@ impl Notify {
 impl Get {
     pub(super) async fn run(self) -> anyhow::Result<bool> {
         let common = &self.common;
-        let (author, issuer, tls) = (common.author()?, common.issuer()?, common.tls()?);
+        let (updater, issuer, tls) = (common.updater()?, common.issuer()?, common.tls()?);
         let (root, organisation) = (common.root.as_str(), common.organisation());
-        let fetch = Fetch::prepare(author, root, &organisation, self.clients, issuer.as_ref());
+        let fetch = Fetch::prepare(updater, root, &organisation, self.clients, issuer.as_ref());
         let fetch = fetch.await?;
         let outcome = fetch.run(self.requests as usize, Some(&tls)).await;
-        let left = fetch.leave().await;
+        let left = fetch.clean_up().await;
         let clean = common.print(&outcome?)?;
         left.map(|()| clean)
     }
@@ -209,7 +209,7 @@ impl Common {
         }
     }
 
-    fn author(&self) -> anyhow::Result<XcapClient> {
+    fn updater(&self) -> anyhow::Result<XcapClient> {
         let client = XcapClient::new(Credentials {
             ca: self.ca.clone(),
             ..Credentials::asserting(self.administrator.as_str())

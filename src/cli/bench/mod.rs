@@ -9,13 +9,6 @@ use crate::bench::{raise_open_file_limit, responder};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Put a server under load, or compare xcapd with Kamailio
-    #[command(subcommand)]
-    Bench(Bench),
-}
-
-#[derive(clap::Subcommand)]
-pub(super) enum Bench {
     /// Subscribe many radios, change what they watch, and time the NOTIFYs
     #[command(after_help = load::NOTIFY_EXAMPLES)]
     Notify(load::Notify),
@@ -32,18 +25,17 @@ pub(super) enum Bench {
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        let Self::Bench(bench) = self;
         raise_open_file_limit()?;
         // One thread, which leaves the other cores to a server on the same machine.
         let mut builder = tokio::runtime::Builder::new_current_thread();
-        let sound = builder.enable_all().build()?.block_on(async {
-            match bench {
-                Bench::Notify(command) => command.run().await,
-                Bench::Get(command) => command.run().await,
-                Bench::Compare(command) => command.run().await,
-                Bench::Responder => responder::serve().await.map(|()| true),
+        let clean = builder.enable_all().build()?.block_on(async {
+            match self {
+                Self::Notify(command) => command.run().await,
+                Self::Get(command) => command.run().await,
+                Self::Compare(command) => command.run().await,
+                Self::Responder => responder::serve().await.map(|()| true),
             }
         })?;
-        Ok(ExitCode::from(u8::from(!sound)))
+        Ok(ExitCode::from(u8::from(!clean)))
     }
 }

@@ -7,10 +7,8 @@ mod xcap;
 
 use std::process::ExitCode;
 
-pub(super) use self::{
-    access::{Access, DEFAULT_ROOT},
-    print::{harmless, harmless_json},
-};
+pub(super) use self::access::{Access, DEFAULT_ROOT};
+use super::{runtime::block_on, terminal};
 use crate::client::Error;
 
 #[derive(clap::Subcommand)]
@@ -31,7 +29,7 @@ pub(super) enum Command {
 
 impl Command {
     pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        let outcome = super::block_on(async {
+        let outcome = block_on(async {
             match self {
                 Self::Get(command) => command.run().await,
                 Self::Put(command) => command.run().await,
@@ -39,17 +37,10 @@ impl Command {
                 Self::Watch(command) => command.run().await,
             }
         });
-        let Err(error) = outcome else {
+        let Err(error) = terminal::ignore_broken_pipe(outcome) else {
             return Ok(ExitCode::SUCCESS);
         };
-        // Whoever was reading, such as `head`, has had enough.
-        if error
-            .downcast_ref::<std::io::Error>()
-            .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
-        {
-            return Ok(ExitCode::SUCCESS);
-        }
-        eprintln!("xcapd: {}", harmless(&format!("{error:#}")));
+        terminal::note(&format!("{error:#}"));
         Ok(ExitCode::from(
             match error.downcast_ref().and_then(Error::status) {
                 Some(404) => 3,

@@ -8,11 +8,14 @@ use std::{
 
 use serde_json::{Value, json};
 
-use crate::client::{Change, Direction, Edit, Event, Notification, Outcome, Update};
+use crate::{
+    cli::terminal::{note, sanitize, sanitize_json},
+    client::{Change, Direction, Edit, Event, Notification, Outcome, Update},
+};
 
 pub(super) struct Printer {
     json: bool,
-    /// The last that was said of all that exists, so that a refresh prints only what is news.
+    /// The last that was said of all that exists, so that a refresh prints only what changed.
     known: BTreeMap<String, Change>,
     /// The next notification is certain to be the full state.
     is_new_dialog: bool,
@@ -119,11 +122,11 @@ impl Printer {
         if self.json {
             (fields["time"], fields["event"], fields["uri"]) =
                 (time.into(), event.into(), uri.into());
-            return writeln!(io::stdout(), "{}", harmless_json(&fields.to_string()));
+            return writeln!(io::stdout(), "{}", sanitize_json(&fields.to_string()));
         }
         // Indented, so that no content can pass for a line of ours.
         let line = format!("{time} {event} {uri}{text}").replace('\n', "\n    ");
-        writeln!(io::stdout(), "{}", harmless(&line))
+        writeln!(io::stdout(), "{}", sanitize(&line))
     }
 }
 
@@ -196,10 +199,6 @@ fn removal(change: &Change) -> Change {
     removal
 }
 
-fn note(text: &str) {
-    eprintln!("xcapd: {}", harmless(text));
-}
-
 pub(super) fn trace(direction: Direction, message: &[u8]) {
     let heading = match direction {
         Direction::Sent => "--> sent",
@@ -207,24 +206,6 @@ pub(super) fn trace(direction: Direction, message: &[u8]) {
     };
     eprintln!(
         "{heading}\n{}\n",
-        harmless(String::from_utf8_lossy(message).trim_end())
+        sanitize(String::from_utf8_lossy(message).trim_end())
     );
-}
-
-/// Without the control characters by which a server's text could command a terminal.
-pub(in crate::cli) fn harmless(text: &str) -> String {
-    let is_control = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
-    text.replace("\r\n", "\n").replace(is_control, "\u{fffd}")
-}
-
-/// JSON with the control characters escaped that it may hold bare: DEL and the C1 set.
-pub(in crate::cli) fn harmless_json(json: &str) -> String {
-    let mut escaped = String::with_capacity(json.len());
-    for character in json.chars() {
-        match character {
-            '\u{7f}'..='\u{9f}' => escaped += &format!("\\u{:04x}", u32::from(character)),
-            _ => escaped.push(character),
-        }
-    }
-    escaped
 }

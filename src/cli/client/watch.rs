@@ -3,16 +3,16 @@
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::ensure;
-use tokio::{
-    signal::unix::{SignalKind, signal},
-    time::{Instant, sleep_until},
-};
+use tokio::time::{Instant, sleep_until};
 
 use super::{
     access::Access,
     print::{self, Printer},
 };
-use crate::client::{DiffProcessing, Event, Mirror, Subscriber, Subscription};
+use crate::{
+    cli::runtime::{INTERRUPT, TERMINATE, first_signal},
+    client::{DiffProcessing, Event, Mirror, Subscriber, Subscription},
+};
 
 /// The wait before a copy that failed is fetched again.
 const RETRY: Duration = Duration::from_secs(3);
@@ -69,16 +69,7 @@ pub(in crate::cli) struct Watch {
 
 impl Watch {
     pub(super) async fn run(self) -> anyhow::Result<()> {
-        let (mut interrupt, mut terminate) = (
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::terminate())?,
-        );
-        let mut stop = std::pin::pin!(async {
-            tokio::select! {
-                _ = interrupt.recv() => {}
-                _ = terminate.recv() => {}
-            }
-        });
+        let mut stop = first_signal([INTERRUPT, TERMINATE])?;
         let client = self.access.client(None)?;
         let mirror = self
             .mirror
@@ -98,11 +89,11 @@ impl Watch {
         }
         let mut subscriber = tokio::select! {
             started = Subscriber::start(subscription, client) => started?,
-            () = &mut stop => return Ok(()),
+            _ = &mut stop => return Ok(()),
         };
         let outcome = tokio::select! {
             outcome = follow(&mut subscriber, mirror, Printer::new(self.json)) => outcome,
-            () = &mut stop => Ok(()),
+            _ = &mut stop => Ok(()),
         };
         subscriber.stop().await;
         outcome

@@ -8,8 +8,12 @@ use std::{
 
 use anyhow::{Context, ensure};
 
-use super::{Access, DEFAULT_ROOT, harmless};
-use crate::{cli::admin::Wait, client::Condition, xml};
+use super::access::{Access, DEFAULT_ROOT};
+use crate::{
+    cli::{admin::Wait, terminal::sanitize},
+    client::Condition,
+    xml,
+};
 
 /// Sixteen times the server's default limit. Stops a path such as `/dev/zero` from filling memory.
 const MAX_FILE: u64 = 256 << 20;
@@ -118,7 +122,7 @@ impl Get {
             writeln!(
                 out,
                 "{}",
-                harmless(String::from_utf8_lossy(&content.bytes).trim_end())
+                sanitize(String::from_utf8_lossy(&content.bytes).trim_end())
             )?;
         } else {
             out.write_all(&content.bytes)?;

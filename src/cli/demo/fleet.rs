@@ -11,7 +11,7 @@ use tokio::{
 };
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::story::{DOCUMENT, sip_uri};
+use super::steps::{DOCUMENT, sip_uri};
 use crate::{
     client::{
         Change, Credentials, DiffProcessing, Direction, Event, Observer, Subscriber, Subscription,
@@ -30,21 +30,21 @@ const VEHICLES: usize = 56;
 const OUTAGE: Duration = Duration::from_secs(90);
 
 #[derive(Clone, Copy, PartialEq)]
-enum Link {
+enum Coverage {
     Good,
     Slow,
     Dead,
 }
 
 struct Radio {
-    link: Link,
+    coverage: Coverage,
     client: XcapClient,
     subscription: Subscription,
 }
 
 /// Dropping it silences them all.
 pub(super) struct Fleet {
-    links: Vec<Link>,
+    coverages: Vec<Coverage>,
     radios: JoinSet<anyhow::Result<()>>,
     _stop: DropGuard,
 }
@@ -54,36 +54,45 @@ impl Fleet {
         let (udp, root) = (sip_uri(node, "sip-udp")?, node.root.as_str());
         let tcp = sip_uri(node, "sip-tcp")? + ";transport=tcp";
         let stop = CancellationToken::new();
-        let (mut links, mut radios) = (Vec::new(), JoinSet::new());
-        for (number, (identity, link, uris)) in members().enumerate() {
-            let over_tcp = number % 5 == 0 && link != Link::Dead;
+        let (mut coverages, mut radios) = (Vec::new(), JoinSet::new());
+        for (number, (identity, coverage, uris)) in members().enumerate() {
+            let over_tcp = number % 5 == 0 && coverage != Coverage::Dead;
             let mut subscription = Subscription::new(if over_tcp { &tcp } else { &udp }, uris);
             subscription.diff_processing = DiffProcessing::NoPatching;
             // Short and various, so that refreshes give the charts something to show.
             subscription.expires = Duration::from_secs(fastrand::u64(60..120));
-            match link {
-                Link::Good => subscription.observer = Some(lag(10..450, &stop)),
-                Link::Slow => subscription.observer = Some(lag(3000..9000, &stop)),
-                Link::Dead => subscription.expires = OUTAGE,
+            match coverage {
+                Coverage::Good => subscription.observer = Some(lag(10..450, &stop)),
+                Coverage::Slow => subscription.observer = Some(lag(3000..9000, &stop)),
+                Coverage::Dead => subscription.expires = OUTAGE,
             }
             let radio = Radio {
-                link,
+                coverage,
                 client: XcapClient::new(Credentials::asserting(&identity))?.with_root(root)?,
                 subscription,
             };
-            links.push(link);
+            coverages.push(coverage);
             radios.spawn(async move { radio.run().await.context(identity) });
         }
         Ok(Self {
-            links,
+            coverages,
             radios,
             _stop: stop.drop_guard(),
         })
     }
 
     pub(super) fn describe(&self) -> String {
-        let count = |link| self.links.iter().filter(|&&each| each == link).count();
-        let (all, slow, dead) = (self.links.len(), count(Link::Slow), count(Link::Dead));
+        let count = |coverage| {
+            self.coverages
+                .iter()
+                .filter(|&&each| each == coverage)
+                .count()
+        };
+        let (all, slow, dead) = (
+            self.coverages.len(),
+            count(Coverage::Slow),
+            count(Coverage::Dead),
+        );
         format!(
             "{all} simulated subscribers fetch what they are told of. \
              {slow} are slow, and {dead} never answer."
@@ -103,30 +112,34 @@ impl Fleet {
 }
 
 /// Each one's identity and link, and what it watches.
-fn members() -> impl Iterator<Item = (String, Link, Vec<String>)> {
+fn members() -> impl Iterator<Item = (String, Coverage, Vec<String>)> {
     let common = || vec![DOCUMENT.to_owned()];
     let server = (
         "sip:McpttServer1.home1.net".to_owned(),
-        Link::Good,
+        Coverage::Good,
         common(),
     );
     let people = PEOPLE.map(|name| {
         let identity = format!("sip:{name}@example.com");
         let profiles = format!("org.3gpp.mcptt.user-profile/users/{identity}/");
         let uris = vec![DOCUMENT.to_owned(), profiles, GROUPS.to_owned()];
-        (identity, Link::Good, uris)
+        (identity, Coverage::Good, uris)
     });
     let vehicles = (0..VEHICLES).map(move |index| {
         let (sign, number) = (
             CALL_SIGNS[index % CALL_SIGNS.len()],
             1 + index / CALL_SIGNS.len(),
         );
-        let link = match index {
-            14 | 43 => Link::Dead,
-            5 | 24 | 38 | 51 => Link::Slow,
-            _ => Link::Good,
+        let coverage = match index {
+            14 | 43 => Coverage::Dead,
+            5 | 24 | 38 | 51 => Coverage::Slow,
+            _ => Coverage::Good,
         };
-        (format!("sip:{sign}-{number}@example.com"), link, common())
+        (
+            format!("sip:{sign}-{number}@example.com"),
+            coverage,
+            common(),
+        )
     });
     [server].into_iter().chain(people).chain(vehicles)
 }
@@ -153,11 +166,13 @@ impl Radio {
                 Subscriber::start(self.subscription.clone(), self.client.clone()).await?;
             loop {
                 match subscriber.next().await {
-                    Ok(Some(Event::Notified(told))) => self.fetch(&told.changes, &mut copies).await,
+                    Ok(Some(Event::Notified(notified))) => {
+                        self.fetch(&notified.changes, &mut copies).await
+                    }
                     Ok(Some(_)) => continue,
                     Ok(None) | Err(_) => return Ok(()),
                 }
-                if self.link == Link::Dead {
+                if self.coverage == Coverage::Dead {
                     break;
                 }
             }
@@ -175,7 +190,7 @@ impl Radio {
                 ..
             } = change
                 && copies.get(uri) != Some(etag)
-                // It may have been deleted since. If not, the next refresh tells of it again.
+                // It may have been deleted since. If not, the next refresh reports it again.
                 && let Ok(content) = self.client.get(uri).await
             {
                 copies.insert(uri.clone(), content.etag.unwrap_or_default());

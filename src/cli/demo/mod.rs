@@ -2,16 +2,14 @@
 
 mod fleet;
 mod keep;
-mod story;
+mod steps;
 mod transcript;
-
-use std::process::ExitCode;
 
 use anyhow::Context;
 use tempfile::TempDir;
 
 use self::transcript::Transcript;
-use super::block_on;
+use super::runtime::block_on;
 use crate::{config::Config, server::Node};
 
 const EXAMPLES: &str = "\
@@ -35,20 +33,18 @@ To do it by hand, run each command in a terminal of its own, with DOC set:
 
 To try the console, with a simulated fleet: xcapd demo --keep";
 
-#[derive(clap::Subcommand)]
-pub(super) enum Command {
-    /// Start a server, subscribe, change a document, and show the SIP exchange
-    #[command(after_help = EXAMPLES)]
-    Demo {
-        /// Then stay up until Ctrl-C, with a simulated fleet and a link to the console
-        #[arg(long)]
-        keep: bool,
-    },
+/// Start a server, subscribe, change a document, and show the SIP exchange
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Demo {
+    /// Then stay up until Ctrl-C, with a simulated fleet and a link to the console
+    #[arg(long)]
+    keep: bool,
 }
 
-impl Command {
-    pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        let Self::Demo { keep } = self;
+impl Demo {
+    pub(super) fn run(self) -> anyhow::Result<()> {
+        let Self { keep } = self;
         let data = TempDir::with_prefix("xcapd-demo-").context("cannot make a temporary folder")?;
         let mut config = Config::example(0, 0);
         if keep {
@@ -58,16 +54,16 @@ impl Command {
         let mut transcript = Transcript::new();
         block_on(async {
             let node = Node::start(config).await?;
-            let mut told = story::tell(&node, &mut transcript).await;
-            if keep && told.is_ok() {
-                told = keep::until_stopped(&node, &mut transcript).await;
+            let mut outcome = steps::run(&node, &mut transcript).await;
+            if keep && outcome.is_ok() {
+                outcome = keep::until_stopped(&node, &mut transcript).await;
             }
-            told.and(node.stop().await)
+            outcome.and(node.stop().await)
         })?;
         if !keep {
             transcript.heading("That is the whole job")?;
             transcript.say(NEXT)?;
         }
-        Ok(ExitCode::SUCCESS)
+        Ok(())
     }
 }

@@ -10,8 +10,8 @@ const BOLD: Style = Style::new().bold();
 const FAINT: Style = Style::new().dimmed();
 const GOOD: Style = AnsiColor::Green.on_default();
 
-/// The fields that tell the story. The rest is routing.
-const TELLING: [&str; 4] = [
+/// The fields that matter to the demo. The rest is routing.
+const HIGHLIGHTED: [&str; 4] = [
     "Event:",
     "Expires:",
     "P-Asserted-Identity:",
@@ -53,8 +53,9 @@ impl Transcript {
         let mut in_body = false;
         for (number, line) in message.trim_end().lines().enumerate() {
             in_body |= line.is_empty();
-            let tells = number == 0 || in_body || TELLING.iter().any(|name| line.starts_with(name));
-            self.line("  | ", if tells { style } else { FAINT }, line)?;
+            let highlighted =
+                number == 0 || in_body || HIGHLIGHTED.iter().any(|name| line.starts_with(name));
+            self.line("  | ", if highlighted { style } else { FAINT }, line)?;
         }
         Ok(())
     }

@@ -1,15 +1,15 @@
 //! `xcapd bundle`.
 
-use std::{fs, io::ErrorKind, path::PathBuf, process::ExitCode};
+use std::{fs, io::ErrorKind, path::PathBuf};
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, ensure};
 use clap::builder::NonEmptyStringValueParser;
 
 use super::export_mo::Leaves;
 use crate::{
     cli::{
-        block_on,
-        client::{Access, DEFAULT_ROOT, harmless},
+        client::{Access, DEFAULT_ROOT},
+        runtime::block_on,
     },
     offline::{self, Radio},
     sip::identity::Identity,
@@ -61,7 +61,7 @@ pub(in crate::cli) struct Bundle {
 }
 
 impl Bundle {
-    pub(super) fn run(mut self) -> anyhow::Result<ExitCode> {
+    pub(in crate::cli) fn run(mut self) -> anyhow::Result<()> {
         let output = self.output.display();
         match fs::read_dir(&self.output) {
             Ok(mut entries) => ensure!(
@@ -81,8 +81,7 @@ impl Bundle {
         let bundle = block_on(async {
             let client = self.access.client(DEFAULT_ROOT)?;
             offline::Bundle::fetch(&client, &radio).await
-        })
-        .map_err(|error| anyhow!("{}", harmless(&format!("{error:#}"))))?;
+        })?;
 
         if !is_the_user {
             eprintln!(
@@ -109,6 +108,6 @@ impl Bundle {
             "{output}: {} documents and the management object",
             bundle.documents().count()
         );
-        Ok(ExitCode::SUCCESS)
+        Ok(())
     }
 }

@@ -15,6 +15,7 @@ use super::{
     input,
 };
 use crate::{
+    cli::terminal::count,
     rules::{Finding, Rules, SchemaErrors, tree},
     xml::{self, Fault},
 };
@@ -81,8 +82,8 @@ enum Outcome {
 }
 
 impl Check {
-    pub(super) fn run(self) -> ExitCode {
-        let outcome = self.check_all().unwrap_or_else(complain);
+    pub(in crate::cli) fn run(self) -> ExitCode {
+        let outcome = self.check_all().unwrap_or_else(report_error);
         ExitCode::from(outcome as u8)
     }
 
@@ -91,12 +92,12 @@ impl Check {
         let mut worst = Outcome::Valid;
         for argument in &self.files {
             let files = input::expand(argument).unwrap_or_else(|error| {
-                worst = complain(error);
+                worst = report_error(error);
                 Vec::new()
             });
             for file in files {
                 let outcome = self.check(&file, &criteria);
-                worst = worst.max(outcome.unwrap_or_else(complain));
+                worst = worst.max(outcome.unwrap_or_else(report_error));
             }
         }
         Ok(worst)
@@ -210,20 +211,16 @@ impl Line {
 }
 
 fn summary(errors: usize, warnings: usize, omitted: usize) -> String {
-    let counted = |count: usize, noun: &str| match count {
-        1 => format!("1 {noun}"),
-        _ => format!("{count} {noun}s"),
-    };
     let mut parts = vec![match errors {
         0 => "valid".to_owned(),
-        _ => counted(errors, "error"),
+        _ => count(errors, "error"),
     }];
-    parts.extend((warnings > 0).then(|| counted(warnings, "warning")));
+    parts.extend((warnings > 0).then(|| count(warnings, "warning")));
     parts.extend((omitted > 0).then(|| format!("{omitted} more not listed")));
     parts.join(", ")
 }
 
-fn complain(error: anyhow::Error) -> Outcome {
+fn report_error(error: anyhow::Error) -> Outcome {
     eprintln!("xcapd: {error:#}");
     Outcome::Unchecked
 }

@@ -4,7 +4,6 @@ use std::{
     fs,
     io::{self, Write},
     path::{Path, PathBuf},
-    process::ExitCode,
 };
 
 use anyhow::{Context, anyhow, bail, ensure};
@@ -57,7 +56,7 @@ pub(super) struct Leaves {
 }
 
 impl ExportMo {
-    pub(super) fn run(self) -> anyhow::Result<ExitCode> {
+    pub(in crate::cli) fn run(self) -> anyhow::Result<()> {
         let xml = match &self.file {
             Some(file) => self.export(file)?,
             None => offline::ddf(),
@@ -68,7 +67,7 @@ impl ExportMo {
             }
             None => io::stdout().write_all(xml.as_bytes())?,
         }
-        Ok(ExitCode::SUCCESS)
+        Ok(())
     }
 
     fn export(&self, file: &Path) -> anyhow::Result<String> {

@@ -7,21 +7,4 @@ mod export_mo;
 mod file_location;
 mod input;
 
-use std::process::ExitCode;
-
-#[derive(clap::Subcommand)]
-pub(super) enum Command {
-    Check(check::Check),
-    ExportMo(export_mo::ExportMo),
-    Bundle(Box<bundle::Bundle>),
-}
-
-impl Command {
-    pub(super) fn run(self) -> anyhow::Result<ExitCode> {
-        match self {
-            Self::Check(command) => Ok(command.run()),
-            Self::ExportMo(command) => command.run(),
-            Self::Bundle(command) => command.run(),
-        }
-    }
-}
+pub(super) use self::{bundle::Bundle, check::Check, export_mo::ExportMo};

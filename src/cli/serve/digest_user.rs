@@ -36,7 +36,7 @@ pub(in crate::cli) struct DigestUser {
 }
 
 impl DigestUser {
-    pub(super) fn run(self) -> anyhow::Result<()> {
+    pub(in crate::cli) fn run(self) -> anyhow::Result<()> {
         let password = if io::stdin().is_terminal() {
             let password = hex::encode(random_bytes()?);
             eprintln!("the password of {} is {password}", self.name);

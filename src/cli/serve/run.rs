@@ -3,7 +3,7 @@
 use std::{io::Write, path::PathBuf};
 
 use super::logging;
-use crate::{cli::block_on, config::Config, server};
+use crate::{cli::runtime::block_on, config::Config, server};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -55,7 +55,7 @@ pub(in crate::cli) struct Serve {
 }
 
 impl Serve {
-    pub(super) fn run(self) -> anyhow::Result<()> {
+    pub(in crate::cli) fn run(self) -> anyhow::Result<()> {
         let config = match &self.config {
             Some(path) => Config::read(path)?,
             None => Config::example(self.sip_port, self.http_port).with_console(self.admin_port),

@@ -60,7 +60,7 @@ enum Scope {
 }
 
 impl Token {
-    pub(super) fn run(self) -> anyhow::Result<()> {
+    pub(in crate::cli) fn run(self) -> anyhow::Result<()> {
         let issuer = self.issuer()?;
         if let Some(identity) = &self.identity {
             writeln!(io::stdout(), "{}", issuer.sign(&self.claims(identity))?)?;

@@ -1,13 +1,16 @@
 //! `xcapd export`.
 
-use std::{collections::BTreeMap, fs, io::Write, path::PathBuf, process::ExitCode};
+use std::{collections::BTreeMap, fs, io::Write, path::PathBuf};
 
 use anyhow::Context;
 
-use super::{count, progress, tree};
+use super::tree;
 use crate::{
     admin::transfer::ExportPage,
-    cli::admin::Endpoint,
+    cli::{
+        admin::Endpoint,
+        terminal::{count, progress},
+    },
     xcap::uri::{DocumentName, FileLayout},
 };
 
@@ -34,7 +37,7 @@ pub(in crate::cli) struct Export {
 }
 
 impl Export {
-    pub(super) async fn run(self) -> anyhow::Result<ExitCode> {
+    pub(in crate::cli) async fn run(self) -> anyhow::Result<()> {
         let (api, dir) = (self.endpoint.api()?, &self.dir);
         let fetch = async |after| -> anyhow::Result<ExportPage> {
             let query = [
@@ -93,6 +96,6 @@ impl Export {
             summary += &format!("; --prune would remove {stale}");
         }
         writeln!(std::io::stdout(), "{summary}")?;
-        Ok(ExitCode::SUCCESS)
+        Ok(())
     }
 }

@@ -15,12 +15,12 @@ use hyper::Method;
 use indicatif::ProgressBar;
 use tokio::sync::mpsc;
 
-use super::{count, progress, tree};
+use super::tree;
 use crate::{
     admin::transfer::{Document, UPLOAD_TIMEOUT},
     cli::{
         admin::Endpoint,
-        client::{harmless, harmless_json},
+        terminal::{count, progress, sanitize, sanitize_json},
     },
     documents::{Imported, Problem},
     xcap::uri::DocumentName,
@@ -65,9 +65,9 @@ pub(in crate::cli) struct Import {
 type Files = Vec<(DocumentName, PathBuf)>;
 
 impl Import {
-    pub(super) async fn run(self) -> anyhow::Result<ExitCode> {
+    pub(in crate::cli) async fn run(self) -> anyhow::Result<ExitCode> {
         let api = self.endpoint.api()?;
-        let (files, unreadable) = survey(&self.dir)?;
+        let (files, unreadable) = scan(&self.dir)?;
         // The server still judges the other files, so that one run lists every error.
         let dry_run = self.dry_run || !unreadable.is_empty();
         let query = [
@@ -91,9 +91,9 @@ impl Import {
             body.poll_recv(context)
                 .map(|item| item.unwrap_or_else(broken))
         });
-        let answer = api.upload(request, body, 2 * UPLOAD_TIMEOUT).await;
+        let response = api.upload(request, body, 2 * UPLOAD_TIMEOUT).await;
         bar.finish_and_clear();
-        let mut report: Imported = answer?;
+        let mut report: Imported = response?;
 
         let paths: HashMap<_, _> = files
             .iter()
@@ -112,7 +112,7 @@ impl Import {
             true => writeln!(
                 io::stdout(),
                 "{}",
-                harmless_json(&serde_json::to_string_pretty(&report)?)
+                sanitize_json(&serde_json::to_string_pretty(&report)?)
             )?,
             false => print(&report)?,
         }
@@ -121,7 +121,7 @@ impl Import {
 }
 
 /// The files that can be sent, and what is wrong with the others.
-fn survey(dir: &Path) -> anyhow::Result<(Files, Vec<(PathBuf, Problem)>)> {
+fn scan(dir: &Path) -> anyhow::Result<(Files, Vec<(PathBuf, Problem)>)> {
     let found = tree::scan(dir)?;
     ensure!(
         !found.is_empty(),
@@ -173,7 +173,7 @@ fn send(files: &Files, chunks: &mpsc::Sender<Option<io::Result<Bytes>>>, bar: &P
         if added.is_err() || chunk.len() >= CHUNK_BYTES || place == files.len() {
             let failed = added.is_err();
             let item = added.map(|()| std::mem::take(&mut chunk).into());
-            // If the server has hung up, its answer says why.
+            // If the server has hung up, its response says why.
             if chunks.blocking_send(Some(item)).is_err() || failed {
                 return;
             }
@@ -197,7 +197,7 @@ fn print(report: &Imported) -> io::Result<()> {
         writeln!(
             err,
             "{}",
-            harmless(&format!("{}{line}: {kind}: {message}", listed.name))
+            sanitize(&format!("{}{line}: {kind}: {message}", listed.name))
         )?;
     }
     let unlisted = (report.errors + report.warnings).saturating_sub(report.problems.len());
@@ -218,7 +218,7 @@ fn print(report: &Imported) -> io::Result<()> {
     ];
     for (verb, names) in lists.iter().filter(|_| !report.applied) {
         for name in *names {
-            writeln!(out, "{verb} {}", harmless(name))?;
+            writeln!(out, "{verb} {}", sanitize(name))?;
         }
     }
     let counts = lists.map(|(verb, names)| match report.applied {

@@ -15,14 +15,14 @@ use crate::{
     xcap::uri::{DocumentName, fit_file_name},
 };
 
-/// Holds a record of each copy, and files in the making. No AUID starts with a dot.
+/// Holds a record of each copy, and temporary files. No AUID starts with a dot.
 const RECORDS: &str = ".xcapd";
 
 #[derive(Clone)]
 pub(super) struct Files(PathBuf);
 
 /// A document and the ETag of its version.
-pub(super) struct Copy {
+pub(super) struct LocalCopy {
     pub(super) etag: String,
     pub(super) bytes: Vec<u8>,
 }
@@ -59,16 +59,16 @@ impl Files {
     }
 
     /// `None` if there is no copy, or somebody has changed it.
-    pub(super) fn read(&self, name: &DocumentName) -> Option<Copy> {
+    pub(super) fn read(&self, name: &DocumentName) -> Option<LocalCopy> {
         let record = read_record(&self.record_path(name))?;
         let bytes = fs::read(self.path(name)).ok()?;
-        (sha256(&bytes) == record.sha256).then_some(Copy {
+        (sha256(&bytes) == record.sha256).then_some(LocalCopy {
             etag: record.etag,
             bytes,
         })
     }
 
-    pub(super) fn write(&self, name: &DocumentName, copy: &Copy) -> Result<(), Error> {
+    pub(super) fn write(&self, name: &DocumentName, copy: &LocalCopy) -> Result<(), Error> {
         self.make_directories(directories(name))?;
         let record = Record {
             name: name.to_string(),

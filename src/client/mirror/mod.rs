@@ -1,4 +1,4 @@
-//! Local copies of the documents that a subscription tells of.
+//! Local copies of the documents that a subscription reports.
 
 mod files;
 
@@ -7,7 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use self::files::{Copy, Files};
+use self::files::{Files, LocalCopy};
 use super::{Change, Edit, Error, Notification, XcapClient};
 use crate::xcap::uri::{Auid, DocumentName, XcapRoot};
 
@@ -21,8 +21,8 @@ pub struct Mirror {
     /// Where to fetch from. Known once a notification has come.
     root: Option<XcapRoot>,
     held: BTreeSet<DocumentName>,
-    /// To be fetched again, with the ETag last told, if one was.
-    unsettled: BTreeMap<DocumentName, Option<String>>,
+    /// To be fetched again, with the ETag last notified, if one was.
+    stale: BTreeMap<DocumentName, Option<String>>,
 }
 
 /// What became of one document.
@@ -63,14 +63,14 @@ impl Mirror {
             client,
             root: None,
             held: held.into_iter().collect(),
-            unsettled: BTreeMap::new(),
+            stale: BTreeMap::new(),
         })
     }
 
     /// Brings the copies to the state that `notification` tells. Gives what changed or failed.
     pub async fn apply(&mut self, notification: &Notification) -> Vec<Update> {
-        let told_root = notification.xcap_root.parse::<XcapRoot>().ok();
-        self.root = self.client.root().or(told_root.as_ref()).cloned();
+        let notified_root = notification.xcap_root.parse::<XcapRoot>().ok();
+        self.root = self.client.root().or(notified_root.as_ref()).cloned();
         let mut updates = Vec::new();
         let mut steps = BTreeMap::<DocumentName, Vec<Step>>::new();
         for change in &notification.changes {
@@ -83,7 +83,7 @@ impl Mirror {
             else {
                 continue;
             };
-            match told_root
+            match notified_root
                 .iter()
                 .chain(&self.root)
                 .find_map(|root| name_under(root, &uri))
@@ -118,17 +118,17 @@ impl Mirror {
         updates
     }
 
-    /// Whether a copy failed, or is not the version that was told. No NOTIFY need follow to mend
+    /// Whether a copy failed, or is not the notified version. No NOTIFY need follow to fix
     /// that, so call [`Self::catch_up`] after a pause.
     pub fn is_behind(&self) -> bool {
-        !self.unsettled.is_empty()
+        !self.stale.is_empty()
     }
 
     /// Fetches the copies that [`Self::is_behind`] is about.
     pub async fn catch_up(&mut self) -> Vec<Update> {
         let mut updates = Vec::new();
-        for (name, told) in self.unsettled.clone() {
-            let outcome = self.fetch(&name, told).await;
+        for (name, notified) in self.stale.clone() {
+            let outcome = self.fetch(&name, notified).await;
             updates.extend(Update::of(&name, outcome));
         }
         updates
@@ -139,9 +139,9 @@ impl Mirror {
         name: &DocumentName,
         steps: Vec<Step>,
     ) -> Result<Option<Outcome>, Error> {
-        let told = steps.last().and_then(|step| step.new.clone());
-        self.unsettled.insert(name.clone(), told.clone());
-        let Some(wanted) = told.clone() else {
+        let notified = steps.last().and_then(|step| step.new.clone());
+        self.stale.insert(name.clone(), notified.clone());
+        let Some(wanted) = notified.clone() else {
             return self.remove(name).await;
         };
         let patch = move |files: &Files, name: &DocumentName| match files.read(name) {
@@ -156,17 +156,17 @@ impl Mirror {
             }
         };
         match self.on_disk(name, patch).await {
-            Some(outcome) => outcome.inspect(|_| drop(self.unsettled.remove(name))),
-            None => self.fetch(name, told).await,
+            Some(outcome) => outcome.inspect(|_| drop(self.stale.remove(name))),
+            None => self.fetch(name, notified).await,
         }
     }
 
     async fn fetch(
         &mut self,
         name: &DocumentName,
-        told: Option<String>,
+        notified: Option<String>,
     ) -> Result<Option<Outcome>, Error> {
-        self.unsettled.insert(name.clone(), told.clone());
+        self.stale.insert(name.clone(), notified.clone());
         let url = format!("{}{name}", self.root.as_ref().map_or("", XcapRoot::as_str));
         let fetched = match self.on_disk(name, |files, name| files.read(name)).await {
             Some(copy) => self.client.get_if_changed(&url, &copy.etag).await,
@@ -175,26 +175,26 @@ impl Mirror {
         let content = match fetched {
             Ok(Some(content)) => content,
             Ok(None) => {
-                self.unsettled.remove(name);
+                self.stale.remove(name);
                 return Ok(None);
             }
-            // A document that was just told of and is not there is more likely a wrong root.
-            Err(error) if told.is_none() && matches!(error.status(), Some(403 | 404)) => {
+            // A document that was just notified and is not there is more likely a wrong root.
+            Err(error) if notified.is_none() && matches!(error.status(), Some(403 | 404)) => {
                 return self.remove(name).await;
             }
             Err(error) => return Err(error),
         };
-        let copy = Copy {
+        let copy = LocalCopy {
             etag: content.etag.unwrap_or_default(),
             bytes: content.bytes,
         };
-        // A version that came and went between two NOTIFYs is never told of, so look again.
-        let is_settled = told.is_none_or(|told| told == copy.etag);
+        // A version that came and went between two NOTIFYs is never notified, so look again.
+        let is_current = notified.is_none_or(|notified| notified == copy.etag);
         self.held.insert(name.clone());
         self.on_disk(name, move |files, name| files.write(name, &copy))
             .await?;
-        if is_settled {
-            self.unsettled.remove(name);
+        if is_current {
+            self.stale.remove(name);
         }
         Ok(Some(Outcome::Fetched(self.files.path(name))))
     }
@@ -206,7 +206,7 @@ impl Mirror {
             self.on_disk(name, Files::remove).await?;
         }
         self.held.remove(name);
-        self.unsettled.remove(name);
+        self.stale.remove(name);
         Ok(was_held.then(|| Outcome::Removed(self.files.path(name))))
     }
 
@@ -222,7 +222,7 @@ impl Mirror {
 }
 
 /// Takes the steps that start where the copy is. Those before are already in it.
-fn patched(mut copy: Copy, steps: &[Step]) -> Option<Copy> {
+fn patched(mut copy: LocalCopy, steps: &[Step]) -> Option<LocalCopy> {
     for step in steps {
         if step.previous.as_ref() == Some(&copy.etag) {
             match &step.edit {

@@ -1,4 +1,4 @@
-//! Runs sessions over wires, one after another, for as long as the subscription is wanted.
+//! Runs one session after another, for as long as the subscription is wanted.
 
 use std::{sync::Arc, time::Duration};
 
@@ -7,8 +7,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::{
     Direction, Subscription,
-    session::{Ending, Notify, Output, Session},
-    wire::Wire,
+    session::{Notify, Output, Session, Termination},
+    sockets::Sockets,
 };
 use crate::{
     client::{Error, XcapClient},
@@ -27,7 +27,7 @@ const MAX_UDP_REQUEST: usize = 1300;
 /// About what the header fields of a SUBSCRIBE take, with Digest.
 const HEAD_SIZE: usize = 800;
 
-pub(super) enum Report {
+pub(super) enum DriverEvent {
     Subscribed,
     Notify(Notify),
     Interrupted(Error, Duration),
@@ -38,10 +38,10 @@ pub(super) struct Driver {
     pub(super) subscription: Arc<Subscription>,
     pub(super) client: XcapClient,
     pub(super) next_hop: NextHop,
-    pub(super) reports: mpsc::Sender<Report>,
+    pub(super) reports: mpsc::Sender<DriverEvent>,
     /// Asks for the full state, because a body was lost.
     pub(super) resync: Arc<Signal>,
-    pub(super) leave: CancellationToken,
+    pub(super) stop: CancellationToken,
     pub(super) clock: Clock,
     pub(super) has_subscribed: bool,
 }
@@ -52,11 +52,11 @@ impl Driver {
         loop {
             let started = self.clock.now();
             let (error, at_least) = match self.attempt(&mut session).await {
-                Ending::Lost(error, at_least) if self.has_subscribed => (error, at_least),
-                Ending::Lost(error, _) | Ending::Final(error) => {
-                    return self.report(Report::Failed(error)).await;
+                Termination::Lost(error, at_least) if self.has_subscribed => (error, at_least),
+                Termination::Lost(error, _) | Termination::Final(error) => {
+                    return self.report(DriverEvent::Failed(error)).await;
                 }
-                Ending::Left => return,
+                Termination::Unsubscribed => return,
             };
             if self.clock.now() - started > 2 * LONGEST_WAIT {
                 wait = FIRST_WAIT;
@@ -64,9 +64,9 @@ impl Driver {
             // Spread out, since every subscriber of a server loses it at the same moment.
             let pause = at_least + wait.mul_f64(0.5 + fastrand::f64() / 2.0);
             wait = (2 * wait).min(LONGEST_WAIT);
-            self.report(Report::Interrupted(error, pause)).await;
+            self.report(DriverEvent::Interrupted(error, pause)).await;
             if self
-                .leave
+                .stop
                 .run_until_cancelled(tokio::time::sleep(pause))
                 .await
                 .is_none()
@@ -77,9 +77,9 @@ impl Driver {
     }
 
     /// Tries each of the server's addresses (RFC 3263 §4.3) until one holds a subscription.
-    async fn attempt(&mut self, session: &mut Option<Session>) -> Ending {
+    async fn attempt(&mut self, session: &mut Option<Session>) -> Termination {
         let server = &self.subscription.server;
-        let mut ending = Ending::Lost(
+        let mut termination = Termination::Lost(
             Error::Unreachable(format!("cannot find the address of {server}")),
             Duration::ZERO,
         );
@@ -88,29 +88,29 @@ impl Driver {
             _ => None,
         };
         for target in self.targets().await {
-            let opening = Wire::open(target, name.clone(), self.client.tls());
+            let opening = Sockets::open(target, name.clone(), self.client.tls());
             let mut confirmed = false;
-            let outcome = match self.leave.run_until_cancelled(opening).await {
-                Some(Ok(wire)) => self.converse(wire, session, &mut confirmed).await,
+            let outcome = match self.stop.run_until_cancelled(opening).await {
+                Some(Ok(sockets)) => self.run_session(sockets, session, &mut confirmed).await,
                 Some(Err(error)) => Err(error),
-                None => return Ending::Left,
+                None => return Termination::Unsubscribed,
             };
             // A dialog outlives its connection: a refresh carries it over to the next.
             session.take_if(|session| outcome.is_ok() || !session.is_established());
-            ending = outcome.unwrap_or_else(|error| {
+            termination = outcome.unwrap_or_else(|error| {
                 let peer = format!("{} over {}", target.address, target.transport.in_via());
-                Ending::Lost(Error::unreachable(peer, &error), Duration::ZERO)
+                Termination::Lost(Error::unreachable(peer, &error), Duration::ZERO)
             });
-            let is_unreachable = matches!(&ending, Ending::Lost(error, _)
+            let is_unreachable = matches!(&termination, Termination::Lost(error, _)
                 if matches!(error, Error::Unreachable(_)) || error.status() == Some(503));
             if confirmed || !is_unreachable {
                 break;
             }
         }
-        if self.leave.is_cancelled() {
-            Ending::Left
+        if self.stop.is_cancelled() {
+            Termination::Unsubscribed
         } else {
-            ending
+            termination
         }
     }
 
@@ -142,19 +142,19 @@ impl Driver {
         targets.into_iter().flat_map(with_tcp_first).collect()
     }
 
-    /// Until the dialog ends, or with an error until the wire does.
-    async fn converse(
+    /// Until the dialog ends, or with an error until its connection does.
+    async fn run_session(
         &mut self,
-        mut wire: Wire,
+        mut sockets: Sockets,
         session: &mut Option<Session>,
         confirmed: &mut bool,
-    ) -> std::io::Result<Ending> {
+    ) -> std::io::Result<Termination> {
         let credentials = self.client.credentials().clone();
         let session = session.get_or_insert_with(|| {
-            Session::new(self.subscription.clone(), credentials, wire.flow.clone())
+            Session::new(self.subscription.clone(), credentials, sockets.flow.clone())
         });
-        session.subscribe(wire.flow.clone(), self.clock.now());
-        let mut leaving = false;
+        session.subscribe(sockets.flow.clone(), self.clock.now());
+        let mut unsubscribing = false;
         loop {
             let mut sent = Ok(());
             for output in std::mem::take(&mut session.outputs) {
@@ -162,17 +162,17 @@ impl Driver {
                     Output::Send(transmit) => {
                         let message = [transmit.head, transmit.body].concat();
                         self.observe(Direction::Sent, &message);
-                        sent = sent.and(wire.send(&transmit.link, &message).await);
+                        sent = sent.and(sockets.send(&transmit.link, &message).await);
                     }
                     Output::Subscribed => {
                         self.has_subscribed = true;
-                        self.report(Report::Subscribed).await;
+                        self.report(DriverEvent::Subscribed).await;
                     }
                     Output::Notify(notify) => {
                         *confirmed = true;
-                        self.report(Report::Notify(notify)).await;
+                        self.report(DriverEvent::Notify(notify)).await;
                     }
-                    Output::Ended(ending) => return Ok(ending),
+                    Output::Ended(termination) => return Ok(termination),
                 }
             }
             sent?;
@@ -182,14 +182,11 @@ impl Driver {
             tokio::select! {
                 // What has arrived counts before a timer that ran out while we were held up.
                 biased;
-                () = self.leave.cancelled(), if !leaving => {
-                    if !session.is_established() {
-                        return Ok(Ending::Left);
-                    }
-                    leaving = true;
+                () = self.stop.cancelled(), if !unsubscribing => {
+                    unsubscribing = true;
                     session.unsubscribe(self.clock.now());
                 }
-                received = wire.receive() => {
+                received = sockets.receive() => {
                     let (message, flow) = received?;
                     self.observe(Direction::Received, &message);
                     session.receive(&message, &flow, self.clock.now());
@@ -201,8 +198,8 @@ impl Driver {
     }
 
     /// Waits for room, which slows the notifier to the pace of the reader.
-    async fn report(&self, report: Report) {
-        self.leave
+    async fn report(&self, report: DriverEvent) {
+        self.stop
             .run_until_cancelled(self.reports.send(report))
             .await;
     }

@@ -2,8 +2,8 @@
 
 mod driver;
 mod session;
+mod sockets;
 mod subscription;
-mod wire;
 
 use std::{sync::Arc, time::Duration};
 
@@ -15,8 +15,9 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 pub use self::subscription::{DiffProcessing, Direction, Observer, Subscription};
+pub(crate) use self::subscription::{RESOURCE_LISTS, mcptt_info};
 use self::{
-    driver::{Driver, Report},
+    driver::{Driver, DriverEvent},
     session::Notify,
 };
 use super::{Change, Error, Notification, XcapClient};
@@ -24,14 +25,14 @@ use crate::{diff::Body, sip::header::MediaType, util::time::Clock};
 
 /// How far the subscriber runs ahead of its reader, in each of its two stages.
 const BACKLOG: usize = 32;
-/// A server that does not hear our goodbye ends the subscription by itself.
-const GOODBYE: Duration = Duration::from_secs(2);
+/// A server that misses our last SUBSCRIBE ends the subscription by itself.
+const UNSUBSCRIBE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A live subscription. In the background it answers NOTIFYs, fetches bodies sent by reference,
 /// refreshes, and subscribes again when the dialog is lost. Dropping it stops all that.
 pub struct Subscriber {
     events: mpsc::Receiver<Result<Event, Error>>,
-    leave: CancellationToken,
+    stop: CancellationToken,
     tasks: JoinSet<()>,
 }
 
@@ -56,29 +57,29 @@ impl Subscriber {
     /// Subscribes with `client`'s credentials. Fails if this first attempt does.
     pub async fn start(subscription: Subscription, client: XcapClient) -> Result<Self, Error> {
         let (reports, mut reported) = mpsc::channel(BACKLOG);
-        let (resync, leave) = (Arc::new(Signal::new()), CancellationToken::new());
+        let (resync, stop) = (Arc::new(Signal::new()), CancellationToken::new());
         let driver = Driver {
             next_hop: subscription.next_hop()?,
             subscription: Arc::new(subscription),
             client: client.clone(),
             reports,
             resync: resync.clone(),
-            leave: leave.clone(),
+            stop: stop.clone(),
             clock: Clock::start(),
             has_subscribed: false,
         };
         let mut tasks = JoinSet::new();
         tasks.spawn(driver.run());
-        if let Some(Report::Failed(error)) = reported.recv().await {
+        if let Some(DriverEvent::Failed(error)) = reported.recv().await {
             return Err(error);
         }
         let (sender, events) = mpsc::channel(BACKLOG);
         let delivery = deliver(reported, sender, client, resync);
-        let stopped = leave.clone();
+        let stopped = stop.clone();
         tasks.spawn(async move { stopped.run_until_cancelled(delivery).await.unwrap_or(()) });
         Ok(Self {
             events,
-            leave,
+            stop,
             tasks,
         })
     }
@@ -91,9 +92,9 @@ impl Subscriber {
 
     /// Unsubscribes, and waits a moment for the server to confirm it.
     pub async fn stop(self) {
-        self.leave.cancel();
+        self.stop.cancel();
         // Past the wait, dropping the tasks ends them.
-        tokio::time::timeout(GOODBYE, self.tasks.join_all())
+        tokio::time::timeout(UNSUBSCRIBE_TIMEOUT, self.tasks.join_all())
             .await
             .ok();
     }
@@ -101,7 +102,7 @@ impl Subscriber {
 
 /// Reads bodies apart from the SIP exchange, which a slow fetch must not hold up.
 async fn deliver(
-    mut reports: mpsc::Receiver<Report>,
+    mut reports: mpsc::Receiver<DriverEvent>,
     events: mpsc::Sender<Result<Event, Error>>,
     client: XcapClient,
     resync: Arc<Signal>,
@@ -109,17 +110,17 @@ async fn deliver(
     let mut awaits_full_state = false;
     while let Some(report) = reports.recv().await {
         let event = match report {
-            Report::Subscribed => Ok(Event::Resubscribed),
-            Report::Interrupted(cause, wait) => Ok(Event::Interrupted {
+            DriverEvent::Subscribed => Ok(Event::Resubscribed),
+            DriverEvent::Interrupted(cause, wait) => Ok(Event::Interrupted {
                 cause,
                 retry_in: Some(wait),
             }),
-            Report::Failed(error) => Err(error),
-            Report::Notify(notify) => match read(&notify, &client).await {
+            DriverEvent::Failed(error) => Err(error),
+            DriverEvent::Notify(notify) => match read(&notify, &client).await {
                 Ok(mut notification) => {
                     // If this one only crossed the refresh, the full state is still to come.
-                    let awaited = awaits_full_state || notify.may_answer_subscribe;
-                    awaits_full_state = awaited && notification.changes.iter().any(is_a_step);
+                    let awaited = awaits_full_state || notify.may_be_full_state;
+                    awaits_full_state = awaited && notification.changes.iter().any(is_transition);
                     notification.full_state = awaited && !awaits_full_state;
                     Ok(Event::Notified(notification))
                 }
@@ -139,7 +140,7 @@ async fn deliver(
 }
 
 /// Whether it leads from one state to another, as nothing in a listing of the full state does.
-fn is_a_step(change: &Change) -> bool {
+fn is_transition(change: &Change) -> bool {
     change.is_removal()
         || matches!(change, Change::Document { previous_etag: previous @ Some(_), new_etag, .. }
             if previous != new_etag)

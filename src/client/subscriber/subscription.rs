@@ -6,8 +6,10 @@ use crate::{
     client::{Error, xcap::uri::encode},
     diff::Body,
     sip::{flow::NextHop, uri::Uri},
-    xml::{escape_attribute, escape_text},
+    xml::Writer,
 };
+
+pub(crate) const RESOURCE_LISTS: &str = "urn:ietf:params:xml:ns:resource-lists";
 
 /// The settings of a subscription.
 #[derive(Clone)]
@@ -50,7 +52,7 @@ pub enum DiffProcessing {
     NoPatching,
     /// A patch for every version.
     XcapPatching,
-    /// One patch from the version last told to the current one.
+    /// One patch from the version last notified to the current one.
     Aggregate,
 }
 
@@ -104,13 +106,7 @@ impl Subscription {
         let Some(token) = token else {
             return list.map(|(mime, list)| (mime.to_owned(), list));
         };
-        let info = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-             <mcpttinfo xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>\
-             <mcptt-access-token type=\"Normal\"><mcpttString>{}</mcpttString></mcptt-access-token>\
-             </mcptt-Params></mcpttinfo>",
-            escape_text(token)
-        );
+        let info = Writer::document("\r\n").raw(&mcptt_info(token)).finish();
         // No line of a part can start with two hyphens, so any boundary will do.
         let parts = [("application/vnd.3gpp.mcptt-info+xml", info)]
             .into_iter()
@@ -125,15 +121,27 @@ impl Subscription {
     }
 
     fn list(&self) -> String {
-        let entry =
-            |uri: &String| format!("<entry uri=\"{}\"/>\r\n", escape_attribute(&encode(uri)));
-        format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-             <resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\"><list>\r\n\
-             {}</list></resource-lists>\r\n",
-            self.uris.iter().map(entry).collect::<String>()
-        )
+        let mut xml = Writer::document("\r\n");
+        xml.start("resource-lists", [("xmlns", RESOURCE_LISTS)]);
+        xml.start("list", []).raw("\r\n");
+        for uri in &self.uris {
+            xml.empty("entry", [("uri", &*encode(uri))]).raw("\r\n");
+        }
+        xml.end("list").end("resource-lists").raw("\r\n").finish()
     }
+}
+
+/// The element that carries an access token in a SUBSCRIBE.
+pub(crate) fn mcptt_info(token: &str) -> String {
+    Writer::new()
+        .start("mcpttinfo", [("xmlns", "urn:3gpp:ns:mcpttInfo:1.0")])
+        .start("mcptt-Params", [])
+        .start("mcptt-access-token", [("type", "Normal")])
+        .element("mcpttString", [], token)
+        .end("mcptt-access-token")
+        .end("mcptt-Params")
+        .end("mcpttinfo")
+        .finish()
 }
 
 impl fmt::Display for DiffProcessing {

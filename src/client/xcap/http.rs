@@ -17,7 +17,7 @@ use parking_lot::Mutex;
 
 use super::uri::split_origin;
 use crate::{
-    client::{Credentials, Error, LIMITS, credentials::Challenged},
+    client::{Credentials, Error, credentials::DigestState, limits::LIMITS},
     tls::Tls,
     xcap::error::{Conflict, ConflictKind},
 };
@@ -34,7 +34,7 @@ pub(super) struct Http {
     pub(super) credentials: Credentials,
     pub(super) tls: Tls,
     /// By origin.
-    challenges: Mutex<HashMap<String, Challenged>>,
+    challenges: Mutex<HashMap<String, DigestState>>,
 }
 
 pub(super) struct Response {
@@ -90,7 +90,7 @@ impl Http {
             let response = tokio::time::timeout(EXCHANGE_TIMEOUT, self.exchange(origin, request))
                 .await
                 .map_err(|_| Error::Unreachable(format!("{origin} did not answer in time")))??;
-            if !self.takes_challenge(origin, &response, refusals) {
+            if !self.accept_challenge(origin, &response, refusals) {
                 return Ok(response);
             }
             refusals += 1;
@@ -102,19 +102,19 @@ impl Http {
             self.challenges
                 .lock()
                 .get_mut(origin)?
-                .answer(user, method.as_str(), target)
+                .authorization(user, method.as_str(), target)
         });
         digest.or_else(|| Some(format!("Bearer {}", self.credentials.token.as_ref()?)))
     }
 
-    fn takes_challenge(&self, origin: &str, response: &Response, refusals: u8) -> bool {
+    fn accept_challenge(&self, origin: &str, response: &Response, refusals: u8) -> bool {
         if response.status != StatusCode::UNAUTHORIZED || self.credentials.digest.is_none() {
             return false;
         }
         let offers = response.headers.get_all(WWW_AUTHENTICATE).iter();
         let mut challenges = self.challenges.lock();
-        let challenged = challenges.entry(origin.to_owned()).or_default();
-        challenged.accept(offers.filter_map(|offer| offer.to_str().ok()), refusals)
+        let digest_state = challenges.entry(origin.to_owned()).or_default();
+        digest_state.accept(offers.filter_map(|offer| offer.to_str().ok()), refusals)
     }
 
     async fn exchange(

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Refusal,
+    error::OperationError,
     tree::{Attribute, Element, Node},
 };
-use crate::xml::split_qname;
+use crate::xml::{declaration_name, split_qname};
 
 /// The bindings at an operation's evaluation context node.
 #[derive(Default)]
@@ -51,7 +51,7 @@ impl Scope {
     pub(super) fn import<'a>(
         &self,
         operation: roxmltree::Node<'a, 'a>,
-    ) -> Result<Vec<Node<'a>>, Refusal> {
+    ) -> Result<Vec<Node<'a>>, OperationError> {
         let mut nodes = Node::children_of(operation);
         self.rename_all(&mut nodes, operation, &mut Vec::new())?;
         Ok(nodes)
@@ -63,7 +63,7 @@ impl Scope {
         nodes: &mut [Node],
         operation: roxmltree::Node,
         local: &mut Vec<String>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), OperationError> {
         for node in nodes {
             let Node::Element(element) = node else {
                 continue;
@@ -82,7 +82,7 @@ impl Scope {
         element: &mut Element,
         operation: roxmltree::Node,
         local: &mut Vec<String>,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), OperationError> {
         let names = element
             .attributes
             .iter()
@@ -111,7 +111,7 @@ impl Scope {
                 // The target must come to declare it. Doing so here must not capture a name
                 // that was just given this prefix from the scope.
                 None if self.hides_a_used_prefix(element, prefix, index) => {
-                    return Err(Refusal::NamespaceUri);
+                    return Err(OperationError::NamespaceUri);
                 }
                 None => {
                     element.attributes.push(declaration(prefix, namespace));
@@ -138,8 +138,5 @@ pub(super) fn qualified(prefix: &str, local: &str) -> String {
 }
 
 pub(super) fn declaration<'a>(prefix: &str, namespace: &str) -> Attribute<'a> {
-    match prefix {
-        "" => Attribute::new("xmlns", namespace),
-        _ => Attribute::new(&qualified("xmlns", prefix), namespace),
-    }
+    Attribute::new(&declaration_name(prefix), namespace)
 }

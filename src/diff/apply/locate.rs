@@ -3,7 +3,7 @@
 use roxmltree::NS_XML_URI;
 
 use super::{
-    Refusal,
+    error::OperationError,
     path::{Name, Path, Predicate, Step, Terminal, Test},
     tree::{Element, Node},
 };
@@ -24,7 +24,7 @@ struct Context<'t, 'a> {
     elements: Vec<&'t Element<'a>>,
 }
 
-pub(super) fn locate(root: &Element, path: &Path) -> Result<Located, Refusal> {
+pub(super) fn locate(root: &Element, path: &Path) -> Result<Located, OperationError> {
     let start = Context {
         route: Vec::new(),
         elements: vec![root],
@@ -50,7 +50,7 @@ pub(super) fn locate(root: &Element, path: &Path) -> Result<Located, Refusal> {
     });
     match (found.next(), found.next()) {
         (Some(located), None) => Ok(located),
-        _ => Err(Refusal::UnlocatedNode),
+        _ => Err(OperationError::UnlocatedNode),
     }
 }
 

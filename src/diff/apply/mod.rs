@@ -1,51 +1,15 @@
 //! Applying the operations of RFC 5261, from any server. What they do not touch keeps its bytes.
 
 mod content;
+mod error;
 mod locate;
 mod operation;
 mod path;
 mod tree;
 
-use self::tree::Element;
-use super::{MAX_OPERATIONS, report::around};
-use crate::xml::{self, Fault, Limits};
-
-/// The conditions of RFC 5261 §5.1, under their names there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Refusal {
-    #[error("invalid-attribute-value")]
-    AttributeValue,
-    #[error("invalid-namespace-prefix")]
-    NamespacePrefix,
-    #[error("invalid-namespace-uri")]
-    NamespaceUri,
-    #[error("invalid-node-types")]
-    NodeTypes,
-    #[error("invalid-patch-directive")]
-    PatchDirective,
-    #[error("invalid-root-element-operation")]
-    RootElementOperation,
-    #[error("invalid-whitespace-directive")]
-    WhitespaceDirective,
-    #[error("unlocated-node")]
-    UnlocatedNode,
-    #[error("the result would be nested too deeply")]
-    TooDeep,
-}
-
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum PatchError {
-    #[error("the document to patch: {0}")]
-    Target(Fault),
-    #[error("the patch: {0}")]
-    Diff(Fault),
-    #[error("the patch has more than {MAX_OPERATIONS} operations")]
-    TooLong,
-    #[error("operation {number}: {refusal}")]
-    Operation { number: usize, refusal: Refusal },
-    #[error("the patched document: {0}")]
-    Result(Fault),
-}
+use self::{error::PatchError, tree::Element};
+use super::limits::{MAX_OPERATIONS, around};
+use crate::xml::{self, Limits};
 
 /// Applies the children of `diff`'s root element that share its namespace, all or none.
 pub(crate) fn apply(target: &[u8], diff: &str, limits: &Limits) -> Result<Vec<u8>, PatchError> {
@@ -62,7 +26,7 @@ pub(crate) fn apply(target: &[u8], diff: &str, limits: &Limits) -> Result<Vec<u8
     }
     for (number, operation) in (1..).zip(operations) {
         operation::apply(&mut root, operation, limits.max_depth)
-            .map_err(|refusal| PatchError::Operation { number, refusal })?;
+            .map_err(|cause| PatchError::Operation { number, cause })?;
     }
     let text = target.input_text();
     let mut patched = String::with_capacity(text.len());

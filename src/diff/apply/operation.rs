@@ -3,8 +3,8 @@
 use std::{mem::discriminant, ops::Range};
 
 use super::{
-    Refusal,
     content::{Scope, declaration, qualified},
+    error::OperationError,
     locate::locate,
     path::{Reader, Terminal},
     tree::{Attribute, Element, Node},
@@ -14,7 +14,7 @@ use crate::xml::{self, split_qname};
 type Operation<'a> = roxmltree::Node<'a, 'a>;
 
 /// The element, or the root node, that an operation changes.
-struct Site<'t, 'a> {
+struct Target<'t, 'a> {
     element: &'t mut Element<'a>,
     scope: Scope,
     /// How many levels may be added below it.
@@ -26,48 +26,48 @@ pub(super) fn apply<'a>(
     root: &mut Element<'a>,
     operation: Operation<'a>,
     max_depth: usize,
-) -> Result<(), Refusal> {
+) -> Result<(), OperationError> {
     let option = |name| xml::attribute(operation, "", name).map(|attribute| attribute.value());
-    let rest = option("sel").ok_or(Refusal::AttributeValue)?;
+    let rest = option("sel").ok_or(OperationError::AttributeValue)?;
     let located = locate(root, &Reader { rest, operation }.path()?)?;
     let route = &located.route[..];
-    let (&index, above) = route.split_last().ok_or(Refusal::UnlocatedNode)?;
-    let site = |root, route| Site::reach(root, route, operation, max_depth);
+    let (&index, above) = route.split_last().ok_or(OperationError::UnlocatedNode)?;
+    let target = |root, route| Target::reach(root, route, operation, max_depth);
     match (operation.tag_name().name(), located.attribute) {
         ("add", None) => match (option("type"), option("pos")) {
-            (Some(kind), None) => site(root, route)?.add_attribute(kind),
+            (Some(kind), None) => target(root, route)?.add_attribute(kind),
             (None, None) => {
-                let site = site(root, route)?;
-                let end = site.element.children.len();
-                site.insert(end)
+                let target = target(root, route)?;
+                let end = target.element.children.len();
+                target.insert(end)
             }
-            (None, Some("prepend")) => site(root, route)?.insert(0),
-            (None, Some("before")) => site(root, above)?.insert(index),
-            (None, Some("after")) => site(root, above)?.insert(index + 1),
-            _ => Err(Refusal::AttributeValue),
+            (None, Some("prepend")) => target(root, route)?.insert(0),
+            (None, Some("before")) => target(root, above)?.insert(index),
+            (None, Some("after")) => target(root, above)?.insert(index + 1),
+            _ => Err(OperationError::AttributeValue),
         },
-        ("add", Some(_)) => Err(Refusal::AttributeValue),
-        ("replace", None) => site(root, above)?.replace(index),
-        ("replace", Some(attribute)) => site(root, route)?.replace_attribute(attribute),
-        ("remove", None) => site(root, above)?.remove(index, option("ws")),
-        ("remove", Some(_)) if option("ws").is_some() => Err(Refusal::WhitespaceDirective),
-        ("remove", Some(attribute)) => site(root, route)?.remove_attribute(attribute),
-        _ => Err(Refusal::PatchDirective),
+        ("add", Some(_)) => Err(OperationError::AttributeValue),
+        ("replace", None) => target(root, above)?.replace(index),
+        ("replace", Some(attribute)) => target(root, route)?.replace_attribute(attribute),
+        ("remove", None) => target(root, above)?.remove(index, option("ws")),
+        ("remove", Some(_)) if option("ws").is_some() => Err(OperationError::WhitespaceDirective),
+        ("remove", Some(attribute)) => target(root, route)?.remove_attribute(attribute),
+        _ => Err(OperationError::PatchDirective),
     }
 }
 
-impl<'t, 'a> Site<'t, 'a> {
+impl<'t, 'a> Target<'t, 'a> {
     fn reach(
         mut element: &'t mut Element<'a>,
         route: &[usize],
         operation: Operation<'a>,
         max_depth: usize,
-    ) -> Result<Self, Refusal> {
+    ) -> Result<Self, OperationError> {
         let mut scope = Scope::default();
         for &index in route {
             match &mut element.children[index] {
                 Node::Element(child) => element = child,
-                _ => return Err(Refusal::NodeTypes),
+                _ => return Err(OperationError::NodeTypes),
             }
             scope.enter(element);
         }
@@ -83,7 +83,7 @@ impl<'t, 'a> Site<'t, 'a> {
         self.element.name.is_empty()
     }
 
-    fn insert(self, index: usize) -> Result<(), Refusal> {
+    fn insert(self, index: usize) -> Result<(), OperationError> {
         let mut nodes = self.scope.import(self.operation)?;
         if self.is_root_node() {
             nodes.retain(|node| !node.is_white_space());
@@ -91,13 +91,13 @@ impl<'t, 'a> Site<'t, 'a> {
                 .iter()
                 .any(|node| matches!(node, Node::Element(_) | Node::Text(_)))
             {
-                return Err(Refusal::RootElementOperation);
+                return Err(OperationError::RootElementOperation);
             }
         }
         self.splice(index..index, nodes)
     }
 
-    fn replace(self, index: usize) -> Result<(), Refusal> {
+    fn replace(self, index: usize) -> Result<(), OperationError> {
         let mut nodes = self.scope.import(self.operation)?;
         let target = &self.element.children[index];
         let is_text = matches!(target, Node::Text(_));
@@ -108,50 +108,52 @@ impl<'t, 'a> Site<'t, 'a> {
         match &nodes[..] {
             [] if is_text => {}
             [node] if discriminant(node) == discriminant(target) => {}
-            _ => return Err(Refusal::NodeTypes),
+            _ => return Err(OperationError::NodeTypes),
         }
         self.splice(index..index + 1, nodes)
     }
 
-    fn remove(self, index: usize, ws: Option<&str>) -> Result<(), Refusal> {
+    fn remove(self, index: usize, ws: Option<&str>) -> Result<(), OperationError> {
         let children = &self.element.children;
         if self.is_root_node() && children[index].element().is_some() {
-            return Err(Refusal::RootElementOperation);
+            return Err(OperationError::RootElementOperation);
         }
         let (before, after) = match ws {
             None => (false, false),
             Some("before") => (true, false),
             Some("after") => (false, true),
             Some("both") => (true, true),
-            Some(_) => return Err(Refusal::AttributeValue),
+            Some(_) => return Err(OperationError::AttributeValue),
         };
         let is_space = |index: Option<usize>| {
             let node = index.and_then(|index| children.get(index));
             node.is_some_and(Node::is_white_space)
         };
         if (before && !is_space(index.checked_sub(1))) || (after && !is_space(Some(index + 1))) {
-            return Err(Refusal::WhitespaceDirective);
+            return Err(OperationError::WhitespaceDirective);
         }
         let range = index - usize::from(before)..index + 1 + usize::from(after);
         self.splice(range, Vec::new())
     }
 
-    fn splice(self, range: Range<usize>, nodes: Vec<Node<'a>>) -> Result<(), Refusal> {
+    fn splice(self, range: Range<usize>, nodes: Vec<Node<'a>>) -> Result<(), OperationError> {
         if nodes.iter().any(|node| node.depth() > self.room) {
-            return Err(Refusal::TooDeep);
+            return Err(OperationError::TooDeep);
         }
         self.element.splice(range, nodes);
         Ok(())
     }
 
-    fn add_attribute(self, kind: &'a str) -> Result<(), Refusal> {
+    fn add_attribute(self, kind: &'a str) -> Result<(), OperationError> {
         let value = self.text()?;
         let mut reader = Reader {
             rest: kind,
             operation: self.operation,
         };
         let attribute = match reader.terminal()?.filter(|_| reader.rest.is_empty()) {
-            Some(Terminal::Namespace(_)) if value.is_empty() => return Err(Refusal::NamespaceUri),
+            Some(Terminal::Namespace(_)) if value.is_empty() => {
+                return Err(OperationError::NamespaceUri);
+            }
             Some(Terminal::Namespace(prefix)) => declaration(prefix, value),
             Some(Terminal::Attribute(name)) if name.local != "xmlns" => {
                 let usable = |prefix: &str| prefix.is_empty() == name.prefix.is_empty();
@@ -164,11 +166,11 @@ impl<'t, 'a> Site<'t, 'a> {
                             .push(declaration(name.prefix, name.namespace));
                         name.prefix.to_owned()
                     }
-                    None => return Err(Refusal::NamespaceUri),
+                    None => return Err(OperationError::NamespaceUri),
                 };
                 Attribute::new(&qualified(&prefix, name.local), value)
             }
-            _ => return Err(Refusal::AttributeValue),
+            _ => return Err(OperationError::AttributeValue),
         };
         if self
             .element
@@ -176,34 +178,34 @@ impl<'t, 'a> Site<'t, 'a> {
             .iter()
             .any(|other| other.name == attribute.name)
         {
-            return Err(Refusal::AttributeValue);
+            return Err(OperationError::AttributeValue);
         }
         self.element.attributes.push(attribute);
         Ok(())
     }
 
-    fn replace_attribute(self, index: usize) -> Result<(), Refusal> {
+    fn replace_attribute(self, index: usize) -> Result<(), OperationError> {
         let value = self.text()?;
         let attribute = &mut self.element.attributes[index];
         if value.is_empty() && attribute.declares().is_some() {
-            return Err(Refusal::NamespaceUri);
+            return Err(OperationError::NamespaceUri);
         }
         attribute.set(value);
         Ok(())
     }
 
-    fn remove_attribute(self, index: usize) -> Result<(), Refusal> {
+    fn remove_attribute(self, index: usize) -> Result<(), OperationError> {
         match self.element.attributes.remove(index).declares() {
-            Some(prefix) if relies_on(self.element, prefix) => Err(Refusal::NamespacePrefix),
+            Some(prefix) if relies_on(self.element, prefix) => Err(OperationError::NamespacePrefix),
             _ => Ok(()),
         }
     }
 
     /// The operation's content, which must be text alone.
-    fn text(&self) -> Result<&'a str, Refusal> {
+    fn text(&self) -> Result<&'a str, OperationError> {
         let only_text = self.operation.children().all(|child| child.is_text());
         let text = self.operation.text().unwrap_or_default();
-        only_text.then_some(text).ok_or(Refusal::NodeTypes)
+        only_text.then_some(text).ok_or(OperationError::NodeTypes)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use roxmltree::{NS_XML_URI, Node};
 
-use super::Refusal;
+use super::error::OperationError;
 use crate::xml::{is_ncname, split_qname};
 
 pub(super) struct Path<'a> {
@@ -51,7 +51,7 @@ pub(super) struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    pub(super) fn path(mut self) -> Result<Path<'a>, Refusal> {
+    pub(super) fn path(mut self) -> Result<Path<'a>, OperationError> {
         let mut path = Path {
             id: None,
             steps: Vec::new(),
@@ -74,21 +74,23 @@ impl<'a> Reader<'a> {
         self.rest
             .is_empty()
             .then_some(path)
-            .ok_or(Refusal::AttributeValue)
+            .ok_or(OperationError::AttributeValue)
     }
 
-    pub(super) fn terminal(&mut self) -> Result<Option<Terminal<'a>>, Refusal> {
+    pub(super) fn terminal(&mut self) -> Result<Option<Terminal<'a>>, OperationError> {
         Ok(if self.take("@") {
             Some(Terminal::Attribute(self.name("")?))
         } else if self.take("namespace::") {
             let prefix = Some(self.word()).filter(|word| is_ncname(word));
-            Some(Terminal::Namespace(prefix.ok_or(Refusal::AttributeValue)?))
+            Some(Terminal::Namespace(
+                prefix.ok_or(OperationError::AttributeValue)?,
+            ))
         } else {
             None
         })
     }
 
-    fn step(&mut self) -> Result<Step<'a>, Refusal> {
+    fn step(&mut self) -> Result<Step<'a>, OperationError> {
         // §4.2.2: unlike in XPath 1.0, the default namespace applies to element names.
         let default = self.operation.default_namespace().unwrap_or_default();
         let test = if self.take("text()") {
@@ -105,7 +107,11 @@ impl<'a> Reader<'a> {
         let mut predicates = Vec::new();
         while self.take("[") {
             predicates.push(if self.rest.starts_with(|c: char| c.is_ascii_digit()) {
-                Predicate::Position(self.word().parse().map_err(|_| Refusal::AttributeValue)?)
+                Predicate::Position(
+                    self.word()
+                        .parse()
+                        .map_err(|_| OperationError::AttributeValue)?,
+                )
             } else if self.take("@") {
                 Predicate::Attribute(self.name("")?, self.comparand()?)
             } else if self.take(".") {
@@ -118,10 +124,10 @@ impl<'a> Reader<'a> {
         Ok(Step { test, predicates })
     }
 
-    fn name(&mut self, default: &'a str) -> Result<Name<'a>, Refusal> {
+    fn name(&mut self, default: &'a str) -> Result<Name<'a>, OperationError> {
         let (prefix, local) = split_qname(self.word());
         if !is_ncname(local) {
-            return Err(Refusal::AttributeValue);
+            return Err(OperationError::AttributeValue);
         }
         let namespace = match prefix {
             "" => Some(default),
@@ -130,7 +136,7 @@ impl<'a> Reader<'a> {
         };
         Ok(Name {
             prefix,
-            namespace: namespace.ok_or(Refusal::NamespacePrefix)?,
+            namespace: namespace.ok_or(OperationError::NamespacePrefix)?,
             local,
         })
     }
@@ -145,13 +151,13 @@ impl<'a> Reader<'a> {
         word
     }
 
-    fn comparand(&mut self) -> Result<&'a str, Refusal> {
+    fn comparand(&mut self) -> Result<&'a str, OperationError> {
         self.expect("=")?;
-        self.literal().ok_or(Refusal::AttributeValue)
+        self.literal().ok_or(OperationError::AttributeValue)
     }
 
     /// A function's optional literal, and its closing parenthesis.
-    fn argument(&mut self) -> Result<Option<&'a str>, Refusal> {
+    fn argument(&mut self) -> Result<Option<&'a str>, OperationError> {
         let literal = self.literal();
         self.expect(")").map(|()| literal)
     }
@@ -167,10 +173,10 @@ impl<'a> Reader<'a> {
         Some(literal)
     }
 
-    fn expect(&mut self, token: &str) -> Result<(), Refusal> {
+    fn expect(&mut self, token: &str) -> Result<(), OperationError> {
         self.take(token)
             .then_some(())
-            .ok_or(Refusal::AttributeValue)
+            .ok_or(OperationError::AttributeValue)
     }
 
     fn take(&mut self, token: &str) -> bool {

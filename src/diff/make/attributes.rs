@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use roxmltree::Node;
 
-use super::{ReplaceInstead, script::Script};
+use super::builder::{PatchBuilder, ReplaceInstead};
 use crate::xml::{self, StartTag, escape_text};
 
 /// Gives the prefixes to undeclare once nothing inside uses them.
 pub(super) fn compare<'a>(
-    script: &mut Script,
+    builder: &mut PatchBuilder,
     old: Node<'a, '_>,
     new: Node<'a, '_>,
 ) -> Result<Vec<&'a str>, ReplaceInstead> {
@@ -20,23 +20,18 @@ pub(super) fn compare<'a>(
     if old_tag.name != new_tag.name {
         return Err(ReplaceInstead);
     }
-    let undeclared = compare_declarations(script, old, new)?;
+    let undeclared = compare_declarations(builder, old, new)?;
     let (olds, news) = (attributes(old), attributes(new));
     // Removals come first: an attribute may return with another prefix for the same namespace.
     for name in olds.keys().filter(|name| !news.contains_key(*name)) {
-        script.remove(&format!("@{name}"), "", binding(old, name).as_slice())?;
+        builder.remove(&format!("@{name}"), None, binding(old, name).as_slice())?;
     }
     for (name, value) in &news {
-        let (content, binding) = (escape_text(value), binding(new, name));
+        let (step, content, binding) = (format!("@{name}"), escape_text(value), binding(new, name));
         match olds.get(name) {
             Some(old_value) if old_value == value => {}
-            Some(_) => script.replace(&format!("@{name}"), &content, binding.as_slice())?,
-            None => script.add(
-                "",
-                &format!(" type=\"@{name}\""),
-                &content,
-                binding.as_slice(),
-            )?,
+            Some(_) => builder.replace(&step, &content, binding.as_slice())?,
+            None => builder.add("", Some(("type", &step)), &content, binding.as_slice())?,
         }
     }
     Ok(undeclared)
@@ -44,7 +39,7 @@ pub(super) fn compare<'a>(
 
 /// A prefix may come or go if it hides no other. Any other change alters the names below.
 fn compare_declarations<'a>(
-    script: &mut Script,
+    builder: &mut PatchBuilder,
     old: Node<'a, '_>,
     new: Node<'a, '_>,
 ) -> Result<Vec<&'a str>, ReplaceInstead> {
@@ -58,8 +53,8 @@ fn compare_declarations<'a>(
         match olds.get(prefix) {
             Some(old_uri) if old_uri == uri => {}
             None if hides_nothing(prefix) => {
-                let kind = format!(" type=\"namespace::{prefix}\"");
-                script.add("", &kind, &escape_text(uri), &[])?;
+                let kind = format!("namespace::{prefix}");
+                builder.add("", Some(("type", &kind)), &escape_text(uri), &[])?;
             }
             _ => return Err(ReplaceInstead),
         }

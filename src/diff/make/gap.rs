@@ -3,10 +3,9 @@
 use roxmltree::Node;
 
 use super::{
-    ReplaceInstead,
     align::Pair,
+    builder::{PatchBuilder, ReplaceInstead},
     children::{Children, Text},
-    script::Script,
 };
 use crate::xml;
 
@@ -44,56 +43,56 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         }
     }
 
-    pub(super) fn rewrite(&self, script: &mut Script) -> Result<(), ReplaceInstead> {
+    pub(super) fn rewrite(&self, builder: &mut PatchBuilder) -> Result<(), ReplaceInstead> {
         let olds = &self.old.texts[self.start.0..=self.end.0];
         let (old_first, old_last) = (olds[0], self.old.texts[self.end.0]);
         let (first, last) = (self.new.texts[self.start.1], self.new.texts[self.end.1]);
         let adds_nodes = self.start.1 < self.end.1;
         if !adds_nodes && olds.len() > 1 && merge_into(olds, &first) {
-            return self.remove_nodes(script, Keep::All);
+            return self.remove_nodes(builder, Keep::All);
         }
         let survives = |text: &Text| text.same_as(&first) || text.same_as(&last);
         let (keep, kept) = match !survives(&old_first) && survives(&old_last) {
             true => (Keep::Last, old_last),
             false => (Keep::First, old_first),
         };
-        self.remove_nodes(script, keep)?;
+        self.remove_nodes(builder, keep)?;
 
         // Whichever text was kept now stands where the first one did.
         match (adds_nodes, kept.same_as(&first)) {
             (false, true) => Ok(()),
-            (true, true) => self.add_at_end(script, &self.content("", last.source)),
+            (true, true) => self.add_at_end(builder, &self.content("", last.source)),
             (true, false) if kept.same_as(&last) => {
-                self.add_at_start(script, &self.content(first.source, ""))
+                self.add_at_start(builder, &self.content(first.source, ""))
             }
-            (false, false) if kept.is_empty() => self.add_at_end(script, first.source),
+            (false, false) if kept.is_empty() => self.add_at_end(builder, first.source),
             (false, false) if !first.is_empty() => {
-                script.replace(&self.text_step(&old_first)?, first.source, &[])
+                builder.replace(&self.text_step(&old_first)?, first.source, &[])
             }
-            (false, false) => script.remove(&self.text_step(&old_first)?, "", &[]),
+            (false, false) => builder.remove(&self.text_step(&old_first)?, None, &[]),
             (true, false) => {
                 if !kept.is_empty() {
-                    script.remove(&self.text_step(&old_first)?, "", &[])?;
+                    builder.remove(&self.text_step(&old_first)?, None, &[])?;
                 }
-                self.add_at_end(script, &self.content(first.source, last.source))
+                self.add_at_end(builder, &self.content(first.source, last.source))
             }
         }
     }
 
-    fn remove_nodes(&self, script: &mut Script, keep: Keep) -> Result<(), ReplaceInstead> {
+    fn remove_nodes(&self, builder: &mut PatchBuilder, keep: Keep) -> Result<(), ReplaceInstead> {
         for i in (self.start.0..self.end.0).rev() {
             let (text, mut ws) = match keep {
-                Keep::First => (self.old.texts[i + 1], " ws=\"after\""),
-                Keep::Last => (self.old.texts[i], " ws=\"before\""),
-                Keep::All => (Text::default(), ""),
+                Keep::First => (self.old.texts[i + 1], Some("after")),
+                Keep::Last => (self.old.texts[i], Some("before")),
+                Keep::All => (Text::default(), None),
             };
             if text.is_empty() {
-                ws = "";
+                ws = None;
             } else if !text.is_white_space() || self.old.has_cdata {
-                script.remove(&self.text_step(&text)?, "", &[])?;
-                ws = "";
+                builder.remove(&self.text_step(&text)?, None, &[])?;
+                ws = None;
             }
-            script.remove(&self.old.nodes[i].step(), ws, &[])?;
+            builder.remove(&self.old.nodes[i].step(), ws, &[])?;
         }
         Ok(())
     }
@@ -110,46 +109,51 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         content + after
     }
 
-    fn add_at_start(&self, script: &mut Script, content: &str) -> Result<(), ReplaceInstead> {
+    fn add_at_start(
+        &self,
+        builder: &mut PatchBuilder,
+        content: &str,
+    ) -> Result<(), ReplaceInstead> {
         match self.start.0.checked_sub(1) {
             Some(left) => self.add(
-                script,
+                builder,
                 &self.old.nodes[left].step(),
-                " pos=\"after\"",
+                Some("after"),
                 content,
             ),
-            None => self.add(script, "", " pos=\"prepend\"", content),
+            None => self.add(builder, "", Some("prepend"), content),
         }
     }
 
-    fn add_at_end(&self, script: &mut Script, content: &str) -> Result<(), ReplaceInstead> {
+    fn add_at_end(&self, builder: &mut PatchBuilder, content: &str) -> Result<(), ReplaceInstead> {
         match self.old.nodes.get(self.end.0) {
             Some(right) => {
                 let step = right.step_at(&self.old.nodes[self.start.0]);
-                self.add(script, &step, " pos=\"before\"", content)
+                self.add(builder, &step, Some("before"), content)
             }
             // The root node cannot be selected, and has no text to get past.
-            None if self.new_parent.is_root() => self.add_at_start(script, content),
-            None => self.add(script, "", "", content),
+            None if self.new_parent.is_root() => self.add_at_start(builder, content),
+            None => self.add(builder, "", None, content),
         }
     }
 
     fn add(
         &self,
-        script: &mut Script,
+        builder: &mut PatchBuilder,
         step: &str,
-        pos: &str,
+        pos: Option<&str>,
         content: &str,
     ) -> Result<(), ReplaceInstead> {
         let nodes = &self.new.nodes[self.start.1..self.end.1];
+        let pos = pos.map(|pos| ("pos", pos));
         match nodes.iter().any(|child| child.node.is_element()) {
-            true => script.add(
+            true => builder.add(
                 step,
                 pos,
                 content,
                 &xml::inherited(self.new_parent, content),
             ),
-            false => script.add(step, pos, content, &[]),
+            false => builder.add(step, pos, content, &[]),
         }
     }
 

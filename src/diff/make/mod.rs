@@ -5,21 +5,22 @@
 
 mod align;
 mod attributes;
+mod builder;
 mod children;
 mod gap;
-mod script;
 
 use roxmltree::Node;
 
-use self::{children::Children, gap::Gap, script::Script};
+use self::{
+    builder::{PatchBuilder, ReplaceInstead},
+    children::Children,
+    gap::Gap,
+};
 use crate::xml::{self, Limits};
 
 /// The operations that turn one version into another, as canonical XML with comments.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Patch(Box<str>);
-
-/// Operations cannot say how an element changed, or they would be longer than it is.
-struct ReplaceInstead;
 
 impl Patch {
     /// `None` if a version cannot be read, or the patch would be larger than the new version.
@@ -30,9 +31,9 @@ impl Patch {
     }
 
     pub(super) fn within(old: Node, new: Node, budget: usize) -> Option<Self> {
-        let mut script = Script::new(budget);
-        compare_children(&mut script, old, new).ok()?;
-        Some(Self(script.finish()))
+        let mut builder = PatchBuilder::new(budget);
+        compare_children(&mut builder, old, new).ok()?;
+        Some(Self(builder.finish()))
     }
 
     /// The bytes that it adds to a body.
@@ -50,30 +51,38 @@ impl Patch {
     }
 }
 
-fn compare_children(script: &mut Script, old: Node, new: Node) -> Result<(), ReplaceInstead> {
+fn compare_children(
+    builder: &mut PatchBuilder,
+    old: Node,
+    new: Node,
+) -> Result<(), ReplaceInstead> {
     let (olds, news) = (Children::of(old), Children::of(new));
     let mut gap = Gap::last(&olds, &news, new);
     for (i, j) in olds.pair_with(&news).into_iter().rev() {
         gap.start = (i + 1, j + 1);
-        gap.rewrite(script)?;
+        gap.rewrite(builder)?;
         gap.end = (i, j);
         let (old, new) = (&olds.nodes[i], news.nodes[j].node);
         // The same bytes mean the same, since a changed binding replaces the element that has it.
         if xml::source(old.node) != xml::source(new) {
-            script.inside(&old.step(), new, |script| {
-                compare_elements(script, old.node, new)
+            builder.inside(&old.step(), new, |builder| {
+                compare_elements(builder, old.node, new)
             })?;
         }
     }
     gap.start = (0, 0);
-    gap.rewrite(script)
+    gap.rewrite(builder)
 }
 
-fn compare_elements(script: &mut Script, old: Node, new: Node) -> Result<(), ReplaceInstead> {
-    let undeclared = attributes::compare(script, old, new)?;
-    compare_children(script, old, new)?;
+fn compare_elements(
+    builder: &mut PatchBuilder,
+    old: Node,
+    new: Node,
+) -> Result<(), ReplaceInstead> {
+    let undeclared = attributes::compare(builder, old, new)?;
+    compare_children(builder, old, new)?;
     for prefix in undeclared {
-        script.remove(&format!("namespace::{prefix}"), "", &[])?;
+        builder.remove(&format!("namespace::{prefix}"), None, &[])?;
     }
     Ok(())
 }

@@ -77,14 +77,14 @@ fn texts_that_meet_become_one_node() {
 }
 
 #[test]
-fn a_bad_operation_is_refused_by_its_name_in_the_rfc() {
+fn a_bad_operation_gets_its_error_name_from_the_rfc() {
     let target = "<r xmlns:p='u' a='1'>t<p:e/><e/><e/></r>";
     let deep = format!(
         "<o:add sel='r'>{}{}</o:add>",
         "<a>".repeat(64),
         "</a>".repeat(64)
     );
-    for (operation, refusal) in [
+    for (operation, cause) in [
         ("<o:remove sel='r/e'/>", "unlocated-node"),
         ("<o:remove sel='r/f'/>", "unlocated-node"),
         ("<o:remove sel='r/e[0]'/>", "unlocated-node"),
@@ -135,7 +135,7 @@ fn a_bad_operation_is_refused_by_its_name_in_the_rfc() {
         (&deep, "the result would be nested too deeply"),
     ] {
         let result = applied(target, "", operation);
-        assert_eq!(result, format!("operation 1: {refusal}"), "{operation}");
+        assert_eq!(result, format!("operation 1: {cause}"), "{operation}");
     }
     assert_eq!(
         applied(target, "", "<x:move xmlns:x='urn:extension'/>"),

@@ -35,7 +35,13 @@ pub(super) fn every_form() -> Vec<u8> {
         attribute(Presence::Content(&value)),
         attribute(Presence::Removed),
     ];
-    Body::write("http://localhost/", &items)
+    let (root, size) = (
+        "http://localhost/?a&b",
+        items.iter().map(Item::size).sum::<usize>(),
+    );
+    let body = Body::write(root, &items);
+    assert_eq!(body.len(), Body::frame_size(root) + size);
+    body
 }
 
 #[test]
@@ -58,9 +64,9 @@ fn etags_alone_are_written_for_clients_that_search_the_text() {
 
 #[test]
 fn every_form_is_read_back_with_its_namespaces() {
-    let report = Report::parse(&every_form(), &Limits::default()).unwrap();
-    let told = report.entries.iter().map(|entry| match entry {
-        Entry::Document {
+    let report = ParsedBody::parse(&every_form(), &Limits::default()).unwrap();
+    let items = report.entries.iter().map(|entry| match entry {
+        ParsedItem::Document {
             sel,
             previous,
             new,
@@ -70,13 +76,13 @@ fn every_form_is_read_back_with_its_namespaces() {
             let edit = format!("{edit:?}");
             format!("{} {} {}", previous.is_some(), new.is_some(), &edit[..4])
         }
-        Entry::Element {
+        ParsedItem::Element {
             exists, content, ..
         } => format!("{exists} {}", content.as_deref().unwrap_or("-")),
-        Entry::Attribute { value, .. } => format!("{value:?}"),
+        ParsedItem::Attribute { value, .. } => format!("{value:?}"),
     });
     assert_eq!(
-        told.collect::<Vec<_>>(),
+        items.collect::<Vec<_>>(),
         [
             "false true NotG",
             "true false NotG",

@@ -28,6 +28,6 @@ fn random_patches_apply_with_selectors_evaluated_by_libxml2() {
         .arg(file.path())
         .output()
         .expect("cannot run python3");
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    assert_eq!(output.stdout, b"1500 agree\n", "{complaint}");
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    assert_eq!(output.stdout, b"1500 agree\n", "{stderr}");
 }

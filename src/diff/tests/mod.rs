@@ -5,14 +5,10 @@ mod making;
 mod random;
 mod reference;
 
-use std::collections::BTreeSet;
-
-use roxmltree::Node;
-
-use super::*;
+use super::{limits::MAX_OPERATIONS, wrapper::NAMESPACE, *};
 use crate::{
     xcap::ETag,
-    xml::{self, Limits, StartTag},
+    xml::{self, Limits},
 };
 
 fn parse(text: &str) -> roxmltree::Document<'_> {
@@ -20,31 +16,8 @@ fn parse(text: &str) -> roxmltree::Document<'_> {
         .unwrap_or_else(|fault| panic!("{fault}: {text}"))
 }
 
-/// Equal for two documents exactly when their canonical XML with comments is.
 fn canonical(text: &str) -> String {
-    fn write(node: Node) -> String {
-        let inside = || node.children().map(write).collect::<String>();
-        if node.is_element() {
-            let bound = node
-                .namespaces()
-                .filter(|namespace| !namespace.uri().is_empty());
-            let namespaces: BTreeSet<_> = bound.map(|ns| (ns.name(), ns.uri())).collect();
-            let text = node.document().input_text();
-            let attributes: BTreeSet<_> = node
-                .attributes()
-                .map(|a| (&text[a.range_qname()], a.value()))
-                .collect();
-            let name = StartTag::of(node).name;
-            format!("<{name} {namespaces:?} {attributes:?}>{}</>", inside())
-        } else if node.is_text() {
-            xml::escape_text(node.text().unwrap()).into_owned()
-        } else if node.is_root() {
-            inside()
-        } else {
-            xml::source(node).replace("\r\n", "\n")
-        }
-    }
-    write(parse(text).root())
+    crate::fuzz::canonical(parse(text).root())
 }
 
 /// However large it is.
@@ -65,9 +38,9 @@ fn body_with(patch: &Patch) -> String {
 /// What a subscriber that has `old` ends up with.
 fn delivered(old: &str, patch: &Patch) -> String {
     let (body, limits) = (body_with(patch), Limits::default());
-    match &Report::parse(body.as_bytes(), &limits).unwrap().entries[..] {
+    match &ParsedBody::parse(body.as_bytes(), &limits).unwrap().entries[..] {
         [
-            Entry::Document {
+            ParsedItem::Document {
                 edit: DocumentEdit::Patch(diff),
                 ..
             },
@@ -77,7 +50,7 @@ fn delivered(old: &str, patch: &Patch) -> String {
                 .unwrap()
         }
         [
-            Entry::Document {
+            ParsedItem::Document {
                 edit: DocumentEdit::BodyNotChanged,
                 ..
             },

@@ -51,7 +51,7 @@ struct Element {
     name: &'static str,
     declarations: BTreeMap<&'static str, &'static str>,
     attributes: BTreeMap<&'static str, &'static str>,
-    /// Makes it dearer to replace the element than to patch it.
+    /// Makes it more expensive to replace the element than to patch it.
     padding: usize,
     quote: char,
     children: Vec<Node>,

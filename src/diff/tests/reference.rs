@@ -51,11 +51,11 @@ fn assert_valid(schema: &str, documents: &[Vec<u8>]) {
         xmllint.arg(file);
     }
     let output = xmllint.output().expect("cannot run xmllint");
-    let verdicts = String::from_utf8_lossy(&output.stderr);
+    let stderr = String::from_utf8_lossy(&output.stderr);
     assert_eq!(
-        verdicts.matches(" validates").count(),
+        stderr.matches(" validates").count(),
         documents.len(),
-        "{verdicts}"
+        "{stderr}"
     );
 }
 

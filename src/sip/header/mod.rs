@@ -1,58 +1,27 @@
-//! The header fields that are read; all others pass as text.
+//! The header fields that xcapd reads: one header, or one shape of value, a file.
+//!
+//! To read a new header:
+//! 1. Add its name, and its compact form if it has one, to the table in `name.rs`. The parser
+//!    skips every header that is not there.
+//! 2. If no file here has the shape of its value, add one with a type, its `parse` and its tests,
+//!    and export the type below.
+//! 3. Where it matters, call `request::optional(fields, Name::X, X::parse)`, which refuses a
+//!    malformed or repeated header with 400, or `fields.values(Name::X)` for a list.
+//!
+//! To send a header, call `Writer::field` where that message is written. It needs no entry here.
 
 mod address;
-mod media;
+mod cseq;
+mod media_type;
 mod name;
+mod seconds;
+mod token;
 mod via;
 
 pub(crate) use address::Address;
-pub(crate) use media::MediaType;
+pub(crate) use cseq::CSeq;
+pub(crate) use media_type::MediaType;
 pub(crate) use name::Name;
+pub(crate) use seconds::seconds;
+pub(crate) use token::Keyword;
 pub(crate) use via::Via;
-
-use super::scan::{self, Params};
-
-/// A word and its parameters: the shape of Event and Subscription-State.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Keyword<'a> {
-    pub(crate) word: &'a str,
-    pub(crate) params: Params<'a>,
-}
-
-impl<'a> Keyword<'a> {
-    pub(crate) fn parse(value: &'a str) -> Option<Self> {
-        let (word, params) = scan::split_once(value, b';');
-        scan::is_token(word).then_some(Self {
-            word,
-            params: Params(params),
-        })
-    }
-}
-
-/// The value of a CSeq field.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct CSeq<'a> {
-    pub(crate) number: u32,
-    pub(crate) method: &'a str,
-}
-
-impl<'a> CSeq<'a> {
-    /// RFC 3261 §8.1.1.5.
-    pub(crate) const LIMIT: u32 = 1 << 31;
-
-    pub(crate) fn parse(value: &'a str) -> Option<Self> {
-        let (number, method) = value.split_once(|c: char| c.is_ascii_whitespace())?;
-        let number = scan::number(number).filter(|&number| number < Self::LIMIT)?;
-        Some(Self {
-            number,
-            method: scan::trim(method),
-        })
-    }
-}
-
-/// A number of seconds, as in Expires and Retry-After. One too great for 32 bits is the greatest
-/// (RFC 3261 §20.19).
-pub(crate) fn seconds(value: &str) -> Option<u32> {
-    let digits = scan::trim(value.split([';', '(']).next()?);
-    scan::is_digits(digits).then(|| digits.parse().unwrap_or(u32::MAX))
-}

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::SelectorError;
+use super::error::SelectorError;
 use crate::xml::is_space;
 
 pub(super) struct Bindings(HashMap<String, String>);

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     xcap::error::{Conflict, ConflictKind},
-    xml::{self, Fault, FaultKind, Limits, Lines, StartTag, is_space},
+    xml::{self, Declarations, Fault, FaultKind, Limits, Lines, StartTag, Writer, is_space},
 };
 
 /// A document after a PUT. It is well-formed, and not yet validated.
@@ -35,9 +35,9 @@ impl EarliestLast {
     /// `None` if no other element would change sides.
     fn of(element: Node) -> Option<Self> {
         let mut earlier = element.prev_siblings().skip(1).filter(Node::is_element);
-        let namesake = earlier.find(|sibling| sibling.tag_name() == element.tag_name())?;
-        (element.prev_sibling_element() != Some(namesake)).then(|| Self {
-            offset: namesake.range().end,
+        let same_name = earlier.find(|sibling| sibling.tag_name() == element.tag_name())?;
+        (element.prev_sibling_element() != Some(same_name)).then(|| Self {
+            offset: same_name.range().end,
             element: element.range(),
         })
     }
@@ -141,12 +141,10 @@ fn check_fragment(
     skipped_lines: u32,
     limits: &Limits,
 ) -> Result<(), Conflict> {
-    let declarations: String = xml::inherited(parent, fragment)
-        .iter()
-        .skip(1)
-        .map(|(prefix, uri)| xml::declaration(prefix, uri))
-        .collect();
-    let wrapped = format!("<end-of-body{declarations}>{fragment}</end-of-body>");
+    let declarations = Declarations::new(xml::inherited(parent, fragment).into_iter().skip(1));
+    let mut wrapper = Writer::new();
+    wrapper.start("end-of-body", declarations.attributes());
+    let wrapped = wrapper.raw(fragment).end("end-of-body").finish();
     // The document that results is held to the real limits.
     let roomy = Limits {
         max_bytes: usize::MAX,

@@ -2,6 +2,7 @@
 
 mod bindings;
 mod edit;
+mod error;
 mod index;
 mod select;
 mod selector;
@@ -9,6 +10,7 @@ mod selector;
 mod tests;
 
 pub(crate) use edit::{delete, put};
+pub(crate) use error::SelectorError;
 pub(crate) use index::IndexedDocument;
 pub(crate) use select::{Selected, get};
-pub(crate) use selector::{NodeKind, NodeSelector, SelectorError};
+pub(crate) use selector::{NodeKind, NodeSelector};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use roxmltree::{Attribute, Document, Node};
 
 use super::selector::{Name, NodeSelector, Step, Terminal};
-use crate::xml::{self, StartTag};
+use crate::xml::{self, Declarations, StartTag, Writer};
 
 pub(crate) enum Selected<'a, 'input> {
     Element(Node<'a, 'input>),
@@ -47,12 +47,13 @@ pub(crate) fn get(document: &Document, selector: &NodeSelector) -> Option<String
             format!("\"{}\"", xml::escape_attribute(attribute.value()))
         }
         Selected::Namespaces(element) => {
-            let declarations: String = element
-                .namespaces()
-                .filter(|namespace| !namespace.uri().is_empty())
-                .map(|namespace| xml::declaration(namespace.name().unwrap_or(""), namespace.uri()))
-                .collect();
-            format!("<{}{declarations}/>", StartTag::of(element).name)
+            let bound = element.namespaces().filter(|ns| !ns.uri().is_empty());
+            let declarations =
+                Declarations::new(bound.map(|ns| (ns.name().unwrap_or(""), ns.uri())));
+            let name = StartTag::of(element).name;
+            Writer::new()
+                .empty(name, declarations.attributes())
+                .finish()
         }
     })
 }

@@ -11,7 +11,7 @@ use percent_encoding::{
     AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode_byte, utf8_percent_encode,
 };
 
-use super::{DocumentName, UriError};
+use super::{error::UriError, name::DocumentName};
 
 /// Trees travel to Windows and on USB sticks, which refuse `:`, `*` and the like.
 const UNSAFE: &AsciiSet = &NON_ALPHANUMERIC

@@ -1,11 +1,11 @@
 //! Paths below the XCAP root, each in its one canonical spelling.
 
-use std::{borrow::Borrow, fmt, str::FromStr, sync::Arc};
+use std::{borrow::Borrow, fmt, sync::Arc};
 
 use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
-use super::{Place, Resource, UriError};
+use super::place::Place;
 
 macro_rules! path_type {
     ($(#[$doc:meta])* $name:ident) => {
@@ -55,17 +55,6 @@ impl DocumentName {
     /// The key that is spelled like this name.
     pub(crate) fn to_key(&self) -> DocumentKey {
         DocumentKey(self.0.clone())
-    }
-}
-
-impl FromStr for DocumentName {
-    type Err = UriError;
-
-    fn from_str(relative: &str) -> Result<Self, UriError> {
-        match Resource::parse(relative)? {
-            Resource::Document(name) => Ok(name),
-            _ => Err(UriError::NoSuchPath),
-        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::decode;
+use super::segment::decode;
 use crate::{sip::identity::Identity, util::split_ascii::SplitAscii};
 
 /// A document's or a collection's path, taken apart. Every part is still percent-encoded.

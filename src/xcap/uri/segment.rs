@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
-use super::UriError;
+use super::error::UriError;
 use crate::util::split_ascii::SplitAscii;
 
 /// All but `pchar` (RFC 3986 §3.3). `&` and `'` are escaped too, so that a name reads the same

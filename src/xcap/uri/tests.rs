@@ -1,6 +1,6 @@
 use proptest::{prelude::*, test_runner::RngSeed};
 
-use super::*;
+use super::{error::MAX_PATH, *};
 
 fn document(text: &str) -> DocumentName {
     text.parse().unwrap()

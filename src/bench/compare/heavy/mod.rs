@@ -1,7 +1,7 @@
 //! What one heavy user, inside every limit, costs the other users and the server's memory.
 
-mod others;
-mod stranger;
+mod ordinary_users;
+mod udp_subscriber;
 mod user;
 
 use std::{sync::Arc, time::Duration};
@@ -14,13 +14,13 @@ use tokio::{
 };
 
 use self::{
-    others::{Latencies, Others},
-    user::{Answers, HeavyUser},
+    ordinary_users::{Latencies, OrdinaryUsers},
+    user::{HeavyUser, Responses},
 };
 use super::{
-    Comparison, Row,
-    lab::Server,
-    report::{Line, Target, Unit},
+    launcher::{Launcher, Server},
+    line::{Line, Target, Unit},
+    options::{HeavyLoad, Row},
 };
 
 const MAX_LATENCY: Target = Target::Under(0.1);
@@ -30,35 +30,6 @@ const WINDOW: Duration = Duration::from_secs(5);
 /// A heavy user may be served slowly, but not for ever.
 const MAX_LOAD_TIME: Duration = Duration::from_secs(180);
 
-/// What the heavy user does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum HeavyLoad {
-    RootSpellings,
-    HomeSpellings,
-    Elements,
-    Puts,
-    NodeGets,
-    Groups,
-    LongIds,
-    ForeignId,
-}
-
-impl HeavyLoad {
-    fn title(self) -> &'static str {
-        match self {
-            Self::RootSpellings => "2,000 spellings of a 2 MB element",
-            Self::HomeSpellings => "8 × 2,000 spellings of a home of 1,000",
-            Self::Elements => "256 × 2,000 elements, then a PUT",
-            Self::Puts => "24 PUTs of 2 MB at once",
-            Self::NodeGets => "300 node GETs at once",
-            Self::Groups => "30 groups of 2 MB",
-            Self::LongIds => "A stranger in 200 groups with long IDs",
-            Self::ForeignId => "Group IDs of another organisation",
-        }
-    }
-}
-
 /// One load, and what it cost.
 #[derive(Serialize)]
 pub(super) struct HeavySample {
@@ -66,7 +37,7 @@ pub(super) struct HeavySample {
     pub(super) title: String,
     others: Latencies,
     peak_memory_bytes: u64,
-    heavy_user: Answers,
+    heavy_user: Responses,
     /// Until the heavy user had been served.
     seconds: f64,
 }
@@ -98,7 +69,7 @@ impl HeavySample {
         (self.others.first_fault.as_deref()).or(self.heavy_user.first_fault.as_deref())
     }
 
-    fn lines(&self) -> [Line; 2] {
+    pub(super) fn lines(&self) -> [Line; 2] {
         let line = |detail, unit, value| {
             let what = format!("{}: {detail}", self.title);
             Line::new(Row::Heavy, what, unit, value, self.fault().is_none())
@@ -152,58 +123,39 @@ async fn supervised<T>(server: &mut Server, work: impl Future<Output = T>) -> an
     }
 }
 
-impl Comparison {
-    pub(super) async fn heavy_user(&mut self) {
-        if !self.options.wants(&[Row::Heavy]) {
-            return;
-        }
-        for &load in <HeavyLoad as clap::ValueEnum>::value_variants() {
-            if self.options.loads.is_empty() || self.options.loads.contains(&load) {
-                let outcome = self.heavy_load(load).await;
-                self.report.note(load.title(), outcome);
-            }
-        }
-    }
+/// Runs a load on a fresh server, so that the peak is this load's.
+pub(super) async fn run(
+    launcher: &Launcher,
+    load: HeavyLoad,
+    scale: f64,
+    mut record: impl FnMut(HeavySample),
+) -> anyhow::Result<()> {
+    let (mut server, pause) = (launcher.xcapd_for_heavy_user().await?, launcher.pause);
+    let window = WINDOW.mul_f64(scale.clamp(0.05, 1.0));
+    let (thread, user) = (HeavyThread::start()?, HeavyUser::new(&server, scale)?);
+    let mut others = OrdinaryUsers::subscribe(&server, pause).await?;
+    let preparing = async { tokio::join!(thread.run(user.clone().prepare(load)), sleep(pause)) };
+    supervised(&mut server, preparing).await?.0?;
 
-    /// On a fresh server, so that the peak is this load's.
-    async fn heavy_load(&mut self, load: HeavyLoad) -> anyhow::Result<()> {
-        let mut server = self.lab.xcapd_for_heavy_user().await?;
-        let (pause, scale) = (self.lab.pause, self.options.scale);
-        let window = WINDOW.mul_f64(scale.clamp(0.05, 1.0));
-        let (thread, user) = (HeavyThread::start()?, HeavyUser::new(&server, scale)?);
-        let mut others = Others::subscribe(&server, pause).await?;
-        let preparing =
-            async { tokio::join!(thread.run(user.clone().prepare(load)), sleep(pause)) };
-        supervised(&mut server, preparing).await?.0?;
-
-        let work = thread.run(user.clone().run(load, window));
-        let sample = measure(&mut server, &mut others, &user, load, window, work).await?;
-        self.add_heavy(sample);
-        if load == HeavyLoad::RootSpellings {
-            supervised(&mut server, sleep(pause)).await?;
-            self.lab.restart(&mut server).await?;
-            // A subscriber may be told its state again, and then hears of no change for a while.
-            others.may_have_been_told_again();
-            let (work, window) = (thread.run(user.clone().change_list()), window + pause);
-            let mut sample = measure(&mut server, &mut others, &user, load, window, work).await?;
-            sample.title += ", restarted";
-            self.add_heavy(sample);
-        }
-        Ok(())
+    let work = thread.run(user.clone().run(load, window));
+    let sample = measure(&mut server, &mut others, &user, load, window, work).await?;
+    record(sample);
+    if load == HeavyLoad::RootSpellings {
+        supervised(&mut server, sleep(pause)).await?;
+        launcher.restart(&mut server).await?;
+        // A subscriber may get the full state again, and then no change for a while.
+        others.note_crash();
+        let (work, window) = (thread.run(user.clone().change_list()), window + pause);
+        let mut sample = measure(&mut server, &mut others, &user, load, window, work).await?;
+        sample.title += ", restarted";
+        record(sample);
     }
-
-    fn add_heavy(&mut self, sample: HeavySample) {
-        eprintln!("{}", sample.cells().join(" | "));
-        for line in sample.lines() {
-            self.report.add(line);
-        }
-        self.report.record_heavy(sample);
-    }
+    Ok(())
 }
 
 async fn measure(
     server: &mut Server,
-    others: &mut Others,
+    others: &mut OrdinaryUsers,
     user: &Arc<HeavyUser>,
     load: HeavyLoad,
     window: Duration,
@@ -223,7 +175,7 @@ async fn measure(
         title: load.title().into(),
         others: latencies,
         peak_memory_bytes: server.peak_memory()?,
-        heavy_user: user.take_answers(),
+        heavy_user: user.take_responses(),
         seconds,
     })
 }

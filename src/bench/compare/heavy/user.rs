@@ -12,22 +12,31 @@ use futures_util::{StreamExt, future::join_all, stream};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use super::{HeavyLoad, stranger::Stranger};
+use super::udp_subscriber::UdpSubscriber;
 use crate::{
-    bench::compare::{lab::Server, scaled},
+    bench::{
+        compare::{
+            launcher::Server,
+            options::{HeavyLoad, scaled},
+        },
+        documents::{list, resource_lists},
+    },
     client::{Condition, Error, Event, Subscriber, Subscription, XcapClient},
+    xml::Writer,
 };
 
 const IDENTITY: &str = "sip:bench-heavy@example.com";
-const STRANGER: &str = "sip:bench-stranger@example.org";
+const OUTSIDER: &str = "sip:bench-stranger@example.org";
 const GROUPS: &str = "org.openmobilealliance.groups";
 const LIST_LENGTH: usize = 250;
 /// Of `<entry uri="sip:100@a"/>`.
 const ENTRY_SIZE: usize = 24;
+/// Of `<entry uri="sip:00000@g00"/>`.
+const MEMBER_SIZE: usize = 28;
 
-/// What the server made of the heavy user's requests.
+/// How the server responded to the heavy user's requests.
 #[derive(Default, Serialize)]
-pub(super) struct Answers {
+pub(super) struct Responses {
     pub(super) served: usize,
     /// By reason.
     pub(super) refused: BTreeMap<String, usize>,
@@ -37,12 +46,12 @@ pub(super) struct Answers {
 pub(super) struct HeavyUser {
     client: XcapClient,
     /// A user of the other organisation.
-    stranger: XcapClient,
+    outsider: XcapClient,
     sip: SocketAddr,
     template: Subscription,
     scale: f64,
     subscribers: Mutex<Vec<Subscriber>>,
-    answers: Mutex<Answers>,
+    responses: Mutex<Responses>,
 }
 
 /// Percent-encodes those letters of `text` for which `number` has a bit.
@@ -65,45 +74,42 @@ fn list_name(name: impl std::fmt::Display) -> String {
 /// Every entry holds `stamp`.
 fn lists(count: usize, stamp: usize) -> String {
     let host = char::from(b'a' + (stamp % 26) as u8);
-    let entry = |number| format!("<entry uri=\"sip:{}@{host}\"/>", 100 + number);
-    let entries: String = (0..LIST_LENGTH).map(entry).collect();
-    let lists = format!("<list>{entries}</list>").repeat(count);
-    format!(
-        "<resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\">{lists}</resource-lists>"
-    )
+    let uris = (0..LIST_LENGTH).map(|number| format!("sip:{}@{host}", 100 + number));
+    resource_lists(&list(None, uris).repeat(count))
 }
 
 fn group_name(owner: &str, number: usize) -> String {
     format!("{GROUPS}/users/{owner}/{number}.xml")
 }
 
-fn group(id: &str, entries: &str) -> String {
-    format!(
-        "<group xmlns=\"urn:oma:xml:poc:list-service\"><list-service uri=\"{id}\">\
-         <list>{entries}</list></list-service></group>"
-    )
+fn group(id: &str, members: impl IntoIterator<Item: AsRef<str>>) -> String {
+    let mut xml = Writer::new();
+    xml.start("group", [("xmlns", "urn:oma:xml:poc:list-service")]);
+    xml.start("list-service", [("uri", id)])
+        .raw(&list(None, members));
+    xml.end("list-service").end("group").finish()
 }
 
 impl HeavyUser {
     pub(super) fn new(server: &Server, scale: f64) -> anyhow::Result<Arc<Self>> {
         Ok(Arc::new(Self {
             client: server.client(IDENTITY)?,
-            stranger: server.client(STRANGER)?,
+            outsider: server.client(OUTSIDER)?,
             sip: server.sip[0],
             template: server.subscription(Vec::new()),
             scale,
             subscribers: Mutex::default(),
-            answers: Mutex::default(),
+            responses: Mutex::default(),
         }))
     }
 
-    pub(super) fn take_answers(&self) -> Answers {
-        std::mem::take(&mut self.answers.lock())
+    pub(super) fn take_responses(&self) -> Responses {
+        std::mem::take(&mut self.responses.lock())
     }
 
     pub(super) fn fault(&self, what: String) {
         let what = what.replace(char::is_control, " ");
-        self.answers.lock().first_fault.get_or_insert(what);
+        self.responses.lock().first_fault.get_or_insert(what);
     }
 
     /// Stores what the load needs, before anybody is timed.
@@ -176,16 +182,16 @@ impl HeavyUser {
             }
             HeavyLoad::Groups => {
                 for number in 0..self.count(30) {
-                    let entry = |member| format!("<entry uri=\"sip:{member:05x}@g{number:02}\"/>");
-                    let members = 0..self.count(2_000_000) / entry(0).len();
+                    let uri = |member| format!("sip:{member:05x}@g{number:02}");
+                    let members = 0..self.count(2_000_000) / MEMBER_SIZE;
                     let id = format!("sip:bench-{number}@example.com");
-                    let body = group(&id, &members.map(entry).collect::<String>());
+                    let body = group(&id, members.map(uri));
                     self.put(&group_name(IDENTITY, number), &body).await;
                 }
             }
             HeavyLoad::LongIds => {
                 return self
-                    .list_stranger()
+                    .list_outsider()
                     .await
                     .context("the stranger's subscription");
             }
@@ -198,7 +204,7 @@ impl HeavyUser {
         Ok(())
     }
 
-    /// Changes every entry of the large list, and waits until each subscription has heard.
+    /// Changes every entry of the large list, and waits until each subscription is notified.
     pub(super) async fn change_list(self: Arc<Self>) -> anyhow::Result<()> {
         self.put(&list_name(0), &lists(self.list_count(), 1)).await;
         let mut subscribers = std::mem::take(&mut *self.subscribers.lock());
@@ -217,32 +223,32 @@ impl HeavyUser {
         Ok(())
     }
 
-    async fn list_stranger(&self) -> anyhow::Result<()> {
+    async fn list_outsider(&self) -> anyhow::Result<()> {
         let groups = format!("{GROUPS}/global/byGroupID/");
-        let mut stranger = Stranger::subscribe(self.sip, STRANGER, &groups).await?;
+        let mut outsider = UdpSubscriber::subscribe(self.sip, OUTSIDER, &groups).await?;
         // Each slash takes three bytes in a name.
-        let (padding, entry) = ("/".repeat(480), format!("<entry uri=\"{STRANGER}\"/>"));
+        let padding = "/".repeat(480);
         let count = self.count(200);
         let storing = async {
             for number in 0..count {
-                let body = group(&format!("sip:{number}{padding}@example.com"), &entry);
+                let body = group(&format!("sip:{number}{padding}@example.com"), [OUTSIDER]);
                 let name = group_name(IDENTITY, number);
                 (self.client.put(&name, body.as_bytes(), Condition::Always)).await?;
-                self.answers.lock().served += 1;
+                self.responses.lock().served += 1;
             }
             Ok(())
         };
-        tokio::try_join!(storing, stranger.hear_of(count)).map(drop)
+        tokio::try_join!(storing, outsider.await_documents(count)).map(drop)
     }
 
     async fn take_foreign_id(&self, number: usize) -> anyhow::Result<()> {
-        let body = group(&format!("sip:bench-{number}@example.org"), "");
-        let [taken, own] = [IDENTITY, STRANGER].map(|owner| group_name(owner, number));
+        let body = group(&format!("sip:bench-{number}@example.org"), None::<&str>);
+        let [taken, own] = [IDENTITY, OUTSIDER].map(|owner| group_name(owner, number));
         let taking = (self.client).put(&taken, body.as_bytes(), Condition::Always);
         let status = taking.await.err().and_then(|error| error.status());
         ensure!(status == Some(409), "a foreign ID got no 409");
         self.refused("409 for a foreign ID".into());
-        let using = (self.stranger).put(&own, body.as_bytes(), Condition::Always);
+        let using = (self.outsider).put(&own, body.as_bytes(), Condition::Always);
         using.await.context("the organisation's use of its ID")?;
         Ok(())
     }
@@ -261,7 +267,7 @@ impl HeavyUser {
             };
             match self.note(subscribing.await) {
                 Some(subscriber) => return self.subscribers.lock().push(subscriber),
-                None if self.answers.lock().first_fault.is_some() => return,
+                None if self.responses.lock().first_fault.is_some() => return,
                 None => uris.truncate(uris.len() / 2),
             }
         }
@@ -278,9 +284,9 @@ impl HeavyUser {
     /// A refusal is a fault unless it names a setting. The end of a subscription has no room to.
     fn note<T>(&self, outcome: Result<T, Error>) -> Option<T> {
         let error = match outcome {
-            Ok(answer) => {
-                self.answers.lock().served += 1;
-                return Some(answer);
+            Ok(response) => {
+                self.responses.lock().served += 1;
+                return Some(response);
             }
             Err(error) => error,
         };
@@ -297,7 +303,7 @@ impl HeavyUser {
     }
 
     fn refused(&self, reason: String) {
-        *self.answers.lock().refused.entry(reason).or_default() += 1;
+        *self.responses.lock().refused.entry(reason).or_default() += 1;
     }
 
     fn count(&self, full: u32) -> usize {

@@ -10,12 +10,14 @@ use bytes::Bytes;
 
 use super::Subscription;
 use crate::{
-    client::{Credentials, Error, credentials::Challenged},
+    client::{Credentials, Error, credentials::DigestState},
     sip::{
         dialog::{Dialog, DialogParts},
         flow::{BranchId, Flow, Link, Transmit, Transport},
         header::{Address, Name, Via, seconds},
         message::{Fields, Message, StartLine},
+        request::Request,
+        response::Responder,
         status::Status,
         transaction::{ClientTimers, Expiry, LIFETIME},
         writer::Writer,
@@ -29,7 +31,7 @@ pub(super) enum Output {
     Subscribed,
     Notify(Notify),
     /// The dialog is over.
-    Ended(Ending),
+    Ended(Termination),
 }
 
 /// The body of a NOTIFY that was answered with 200.
@@ -37,13 +39,13 @@ pub(super) struct Notify {
     pub(super) content_type: String,
     pub(super) body: Vec<u8>,
     /// It is the dialog's first, or came during or just after a refresh.
-    pub(super) may_answer_subscribe: bool,
+    pub(super) may_be_full_state: bool,
 }
 
 #[derive(Debug)]
-pub(super) enum Ending {
+pub(super) enum Termination {
     /// As we asked.
-    Left,
+    Unsubscribed,
     /// A new subscription may work, after at least this long.
     Lost(Error, Duration),
     Final(Error),
@@ -58,19 +60,19 @@ pub(super) struct Session {
     flow: Flow,
     cseq: u32,
     remote_cseq: Option<u32>,
-    /// What we ask for. Zero once we are leaving.
+    /// What we ask for. Zero once we unsubscribe.
     expires: u32,
-    challenged: Challenged,
+    digest_state: DigestState,
     pending: Option<Pending>,
     refresh_at: Option<Timestamp>,
-    /// Timer N, while the NOTIFY that answers a SUBSCRIBE is awaited.
+    /// Timer N, while the NOTIFY that follows a SUBSCRIBE is awaited.
     notify_by: Option<Timestamp>,
-    /// A NOTIFY overtook the answer to a refresh, so the next may still be the full state.
+    /// A NOTIFY overtook the response to a refresh, so the next may still be the full state.
     crossed: bool,
     pub(super) outputs: Vec<Output>,
 }
 
-/// A SUBSCRIBE that awaits its final answer.
+/// A SUBSCRIBE that awaits its final response.
 struct Pending {
     request: Transmit,
     timers: ClientTimers,
@@ -109,7 +111,7 @@ impl Session {
             flow,
             cseq: 0,
             remote_cseq: None,
-            challenged: Challenged::default(),
+            digest_state: DigestState::default(),
             pending: None,
             refresh_at: None,
             notify_by: None,
@@ -134,6 +136,9 @@ impl Session {
     }
 
     pub(super) fn unsubscribe(&mut self, now: Timestamp) {
+        if !self.is_established() {
+            return self.end(Termination::Unsubscribed);
+        }
         self.expires = 0;
         self.send(0, now);
     }
@@ -147,7 +152,7 @@ impl Session {
 
     pub(super) fn tick(&mut self, now: Timestamp) {
         let is_due = |at: Option<Timestamp>| at.is_some_and(|at| at <= now);
-        let silence = match &mut self.pending {
+        let failure = match &mut self.pending {
             Some(pending) => match pending.timers.expire(now) {
                 Some(Expiry::Retransmit) => {
                     return self.outputs.push(Output::Send(pending.request.clone()));
@@ -159,8 +164,8 @@ impl Session {
             None if is_due(self.refresh_at) => return self.send(0, now),
             None => return,
         };
-        let error = Error::Unreachable(format!("{} {silence}", self.flow.remote));
-        self.end(Ending::Lost(error, Duration::ZERO));
+        let error = Error::Unreachable(format!("{} {failure}", self.flow.remote));
+        self.end(Termination::Lost(error, Duration::ZERO));
     }
 
     pub(super) fn receive(&mut self, bytes: &[u8], flow: &Flow, now: Timestamp) {
@@ -206,9 +211,11 @@ impl Session {
             head.field("P-Asserted-Identity", &format!("<{identity}>"));
         }
         if let Some(user) = &self.credentials.digest
-            && let Some(answer) = self.challenged.answer(user, "SUBSCRIBE", dialog.target)
+            && let Some(value) = self
+                .digest_state
+                .authorization(user, "SUBSCRIBE", dialog.target)
         {
-            head.field("Authorization", &answer);
+            head.field("Authorization", &value);
         }
         // A refresh keeps the list and the identity, so a subscription outlives its token.
         let token = self.credentials.token.as_deref();
@@ -262,12 +269,12 @@ impl Session {
             self.pending = Some(pending);
         } else if status.is_success() {
             let routes = fields.values(Name::RecordRoute).collect::<Vec<_>>();
-            self.learn(fields, Name::To, routes.into_iter().rev());
-            self.lasts(number(Name::Expires).unwrap_or(self.expires), now);
+            self.update_dialog(fields, Name::To, routes.into_iter().rev());
+            self.schedule_refresh(number(Name::Expires).unwrap_or(self.expires), now);
         } else if status == Status::UNAUTHORIZED
             && self.credentials.digest.is_some()
             && self
-                .challenged
+                .digest_state
                 .accept(fields.lines(Name::WwwAuthenticate), pending.attempts)
         {
             self.send(pending.attempts + 1, now);
@@ -286,15 +293,76 @@ impl Session {
             let wait = Duration::from_secs(number(Name::RetryAfter).unwrap_or(0).into());
             self.end(
                 match pending.is_refresh || matches!(status.0, 408 | 480 | 500 | 502..=504) {
-                    true => Ending::Lost(error, wait),
-                    false => Ending::Final(error),
+                    true => Termination::Lost(error, wait),
+                    false => Termination::Final(error),
                 },
             );
         }
     }
 
+    fn on_request(&mut self, message: &Message, flow: &Flow, now: Timestamp) {
+        let is_ack = matches!(message.start, StartLine::Request { method: "ACK", .. });
+        let Some(responder) = Responder::new(&message.fields, flow).filter(|_| !is_ack) else {
+            return;
+        };
+        let checked = Request::check(message).and_then(|request| {
+            let state = notify::check(&request, self.dialog.parts(), &self.tag, self.remote_cseq)?;
+            Ok((state, request))
+        });
+        let (state, request) = match checked {
+            Ok(checked) => checked,
+            Err(refusal) => {
+                return self
+                    .outputs
+                    .push(Output::Send(responder.refuse(&refusal, &self.tag)));
+            }
+        };
+        let response = responder.answer(Status::OK, &self.tag, |head| {
+            head.field("Contact", &self.contact());
+        });
+        self.outputs.push(Output::Send(response));
+        let before = self.remote_cseq.replace(request.cseq);
+        if before == Some(request.cseq) {
+            return;
+        }
+        self.update_dialog(
+            request.fields,
+            Name::From,
+            request.fields.values(Name::RecordRoute),
+        );
+        // Until a refresh has its response, a NOTIFY may have left before the refresh arrived.
+        let refreshing = self
+            .pending
+            .as_ref()
+            .is_some_and(|pending| pending.is_refresh);
+        let crossed = std::mem::replace(&mut self.crossed, refreshing);
+        let may_be_full_state = self.notify_by.take().is_some() || refreshing || crossed;
+        if let Some(content_type) = request.fields.get(Name::ContentType)
+            && !request.body.is_empty()
+        {
+            self.outputs.push(Output::Notify(Notify {
+                content_type: content_type.to_owned(),
+                body: request.body.to_vec(),
+                may_be_full_state,
+            }));
+        }
+        let number = |name| state.params.get(name).and_then(seconds);
+        if state.word.eq_ignore_ascii_case("terminated") {
+            let reason = state.params.get("reason").unwrap_or("no reason given");
+            let wait = Duration::from_secs(number("retry-after").unwrap_or(0).into());
+            let error = Error::Terminated(reason.to_owned());
+            self.end(match reason.to_ascii_lowercase().as_str() {
+                _ if self.expires == 0 => Termination::Unsubscribed,
+                "rejected" | "noresource" | "invariant" => Termination::Final(error),
+                _ => Termination::Lost(error, wait),
+            });
+        } else if let Some(left) = number("expires").filter(|_| !refreshing) {
+            self.schedule_refresh(left, now);
+        }
+    }
+
     /// Makes the dialog from the 2xx or the NOTIFY, whichever comes first, or updates its target.
-    fn learn<'a>(
+    fn update_dialog<'a>(
         &mut self,
         fields: &Fields<'a>,
         peer: Name,
@@ -317,15 +385,15 @@ impl Session {
     }
 
     /// Plans the refresh early enough for it to time out, and be tried anew, before the end.
-    fn lasts(&mut self, seconds: u32, now: Timestamp) {
+    fn schedule_refresh(&mut self, seconds: u32, now: Timestamp) {
         if self.expires > 0 {
             let left = Duration::from_secs(seconds.max(1).into());
             self.refresh_by(now + (left / 2).max(left.saturating_sub(2 * LIFETIME)));
         }
     }
 
-    fn end(&mut self, ending: Ending) {
+    fn end(&mut self, termination: Termination) {
         (self.pending, self.refresh_at, self.notify_by) = (None, None, None);
-        self.outputs.push(Output::Ended(ending));
+        self.outputs.push(Output::Ended(termination));
     }
 }

@@ -2,7 +2,7 @@ use super::*;
 use crate::client::DigestUser;
 
 /// A session with a scripted notifier, in virtual time.
-struct Script {
+struct Harness {
     session: Session,
     now: Timestamp,
     /// The last SUBSCRIBE.
@@ -18,7 +18,7 @@ fn flow() -> Flow {
     }
 }
 
-impl Script {
+impl Harness {
     fn start() -> Self {
         let subscription = Subscription::new("sip:127.0.0.1", ["a/global/b"]);
         let credentials = Credentials {
@@ -28,21 +28,21 @@ impl Script {
             }),
             ..Credentials::default()
         };
-        let mut script = Self {
+        let mut harness = Self {
             session: Session::new(Arc::new(subscription), credentials, flow()),
             now: Timestamp(0),
             request: String::new(),
         };
-        script.session.subscribe(flow(), script.now);
-        assert_eq!(script.outputs(), "SUBSCRIBE");
-        script
+        harness.session.subscribe(flow(), harness.now);
+        assert_eq!(harness.outputs(), "SUBSCRIBE");
+        harness
     }
 
     fn established() -> Self {
-        let mut script = Self::start();
-        assert_eq!(script.answer(200, "Expires: 600\r\n"), "subscribed");
-        assert_eq!(script.notify(1, "active;expires=600"), "200 full");
-        script
+        let mut harness = Self::start();
+        assert_eq!(harness.respond(200, "Expires: 600\r\n"), "subscribed");
+        assert_eq!(harness.notify(1, "active;expires=600"), "200 full");
+        harness
     }
 
     fn outputs(&mut self) -> String {
@@ -59,11 +59,11 @@ impl Script {
                         String::from_utf8_lossy(&transmit.head[8..11]).into_owned()
                     }
                     Output::Subscribed => "subscribed".to_owned(),
-                    Output::Notify(notify) if notify.may_answer_subscribe => "full".to_owned(),
+                    Output::Notify(notify) if notify.may_be_full_state => "full".to_owned(),
                     Output::Notify(_) => "change".to_owned(),
-                    Output::Ended(Ending::Left) => "left".to_owned(),
-                    Output::Ended(Ending::Lost(_, wait)) => format!("lost {wait:?}"),
-                    Output::Ended(Ending::Final(error)) => format!("final {error}"),
+                    Output::Ended(Termination::Unsubscribed) => "left".to_owned(),
+                    Output::Ended(Termination::Lost(_, wait)) => format!("lost {wait:?}"),
+                    Output::Ended(Termination::Final(error)) => format!("final {error}"),
                 });
         words.collect::<Vec<_>>().join(" ")
     }
@@ -80,7 +80,7 @@ impl Script {
         self.outputs()
     }
 
-    fn answer(&mut self, status: u16, fields: &str) -> String {
+    fn respond(&mut self, status: u16, fields: &str) -> String {
         let via = self.field("Via");
         self.receive(&format!(
             "SIP/2.0 {status} X\r\nVia: {via}\r\nTo: <sip:n>;tag=n\r\n{fields}\r\n"
@@ -114,60 +114,60 @@ impl Script {
 }
 
 #[test]
-fn an_unanswered_subscribe_is_repeated_and_then_given_up() {
-    let mut script = Script::start();
-    let first = script.request.clone();
-    let story: Vec<_> = (0..11).map(|_| script.wait()).collect();
+fn a_subscribe_with_no_response_is_retransmitted_until_it_times_out() {
+    let mut harness = Harness::start();
+    let first = harness.request.clone();
+    let timeline: Vec<_> = (0..11).map(|_| harness.wait()).collect();
     assert_eq!(
-        story[..3],
+        timeline[..3],
         ["0.5 SUBSCRIBE", "1.5 SUBSCRIBE", "3.5 SUBSCRIBE"]
     );
-    assert_eq!((&*story[10], script.request), ("32 lost 0ns", first));
+    assert_eq!((&*timeline[10], harness.request), ("32 lost 0ns", first));
 }
 
 #[test]
 fn a_subscription_with_no_notify_is_lost() {
-    let mut script = Script::start();
-    script.answer(200, "Expires: 600\r\n");
-    assert_eq!(script.wait(), "32 lost 0ns");
+    let mut harness = Harness::start();
+    harness.respond(200, "Expires: 600\r\n");
+    assert_eq!(harness.wait(), "32 lost 0ns");
 }
 
 #[test]
 fn a_refresh_comes_before_the_end_and_follows_the_route_of_either_first_message() {
-    let mut by_answer = Script::start();
-    by_answer.answer(
+    let mut by_response = Harness::start();
+    by_response.respond(
         200,
         "Expires: 600\r\nRecord-Route: <sip:far;lr>, <sip:near;lr>\r\n",
     );
-    by_answer.notify(1, "active");
-    let mut by_notify = Script::start();
+    by_response.notify(1, "active");
+    let mut by_notify = Harness::start();
     assert_eq!(
         by_notify.notify(1, "active;expires=600"),
         "200 subscribed full"
     );
-    assert_eq!(by_notify.answer(200, "Expires: 3600\r\n"), "");
-    for mut script in [by_answer, by_notify] {
-        assert_eq!(script.wait(), "536 SUBSCRIBE");
-        assert!(script.request.starts_with("SUBSCRIBE sip:node "));
+    assert_eq!(by_notify.respond(200, "Expires: 3600\r\n"), "");
+    for mut harness in [by_response, by_notify] {
+        assert_eq!(harness.wait(), "536 SUBSCRIBE");
+        assert!(harness.request.starts_with("SUBSCRIBE sip:node "));
         assert!(
-            script
+            harness
                 .request
                 .contains("Route: <sip:near;lr>\r\nRoute: <sip:far;lr>\r\n")
         );
         assert_eq!(
-            (script.field("CSeq"), script.field("Content-Length")),
+            (harness.field("CSeq"), harness.field("Content-Length")),
             ("2 SUBSCRIBE", "0")
         );
-        assert_eq!(script.answer(481, ""), "lost 0ns");
+        assert_eq!(harness.respond(481, ""), "lost 0ns");
     }
 }
 
 #[test]
 fn each_notify_counts_once_and_only_in_its_dialog() {
-    let mut script = Script::established();
-    assert_eq!(script.notify(5, "active"), "200 change");
-    assert_eq!(script.notify(5, "active"), "200");
-    assert_eq!(script.notify(4, "active"), "500");
+    let mut harness = Harness::established();
+    assert_eq!(harness.notify(5, "active"), "200 change");
+    assert_eq!(harness.notify(5, "active"), "200");
+    assert_eq!(harness.notify(4, "active"), "500");
     for (ours, other, status) in [
         ("tag=n", "tag=fork", "481"),
         ("Call-ID: ", "Call-ID: x", "481"),
@@ -176,25 +176,25 @@ fn each_notify_counts_once_and_only_in_its_dialog() {
         ("Subscription-State", "X", "400"),
         ("NOTIFY", "INVITE", "405"),
     ] {
-        let request = script.notify_text(6, "terminated").replace(ours, other);
-        assert_eq!(script.receive(&request), status, "{other}");
+        let request = harness.notify_text(6, "terminated").replace(ours, other);
+        assert_eq!(harness.receive(&request), status, "{other}");
     }
 }
 
 #[test]
 fn a_notify_that_crosses_a_refresh_does_not_hide_the_full_state() {
-    let mut script = Script::established();
-    script.wait();
-    assert_eq!(script.notify(2, "active;expires=64"), "200 full");
-    script.answer(200, "Expires: 600\r\n");
-    assert_eq!(script.notify(3, "active"), "200 full");
-    assert_eq!(script.notify(4, "active"), "200 change");
-    assert_eq!(script.wait(), "1072 SUBSCRIBE");
+    let mut harness = Harness::established();
+    harness.wait();
+    assert_eq!(harness.notify(2, "active;expires=64"), "200 full");
+    harness.respond(200, "Expires: 600\r\n");
+    assert_eq!(harness.notify(3, "active"), "200 full");
+    assert_eq!(harness.notify(4, "active"), "200 change");
+    assert_eq!(harness.wait(), "1072 SUBSCRIBE");
 }
 
 #[test]
 fn the_reason_of_a_termination_decides_whether_to_come_back() {
-    for (state, ending) in [
+    for (state, termination) in [
         ("terminated;reason=deactivated", "lost 0ns"),
         ("terminated;reason=probation;retry-after=9", "lost 9s"),
         (
@@ -203,8 +203,8 @@ fn the_reason_of_a_termination_decides_whether_to_come_back() {
         ),
     ] {
         assert_eq!(
-            Script::established().notify(2, state),
-            format!("200 change {ending}")
+            Harness::established().notify(2, state),
+            format!("200 change {termination}")
         );
     }
 }
@@ -212,14 +212,14 @@ fn the_reason_of_a_termination_decides_whether_to_come_back() {
 #[test]
 fn a_challenge_and_a_longer_interval_are_each_met_once() {
     let challenge = "WWW-Authenticate: Digest realm=\"r\", nonce=\"n\", qop=\"auth\"\r\n";
-    let mut script = Script::start();
-    assert_eq!(script.answer(423, "Min-Expires: 7200\r\n"), "SUBSCRIBE");
-    assert_eq!(script.answer(401, challenge), "SUBSCRIBE");
-    assert_eq!(script.field("Expires"), "7200");
-    assert!(script.field("Authorization").contains("alice") && script.request.contains("<entry"));
+    let mut harness = Harness::start();
+    assert_eq!(harness.respond(423, "Min-Expires: 7200\r\n"), "SUBSCRIBE");
+    assert_eq!(harness.respond(401, challenge), "SUBSCRIBE");
+    assert_eq!(harness.field("Expires"), "7200");
+    assert!(harness.field("Authorization").contains("alice") && harness.request.contains("<entry"));
     let refusal = format!("{challenge}Warning: 399 x \"wrong password\"\r\n");
     assert_eq!(
-        script.answer(401, &refusal),
+        harness.respond(401, &refusal),
         "final 401 Unauthorized: wrong password"
     );
 }

@@ -9,7 +9,11 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    bench::{compare::lab::Server, outcome::Percentiles},
+    bench::{
+        compare::launcher::Server,
+        documents::{list, resource_lists},
+        outcome::Percentiles,
+    },
     client::{Change, Condition, Edit, Event, Notification, Subscriber, Subscription, XcapClient},
 };
 
@@ -17,7 +21,7 @@ use crate::{
 const SPACING: Duration = Duration::from_millis(20);
 /// Added to `notify.min_interval`, so that it is never what a change waits for.
 const MARGIN: Duration = Duration::from_millis(250);
-const PATIENCE: Duration = Duration::from_secs(90);
+const TIMEOUT: Duration = Duration::from_secs(90);
 
 /// In milliseconds.
 #[derive(Serialize)]
@@ -35,12 +39,12 @@ impl Latencies {
     }
 }
 
-pub(super) struct Others {
+pub(super) struct OrdinaryUsers {
     users: Vec<User>,
     /// One for each user.
     watchers: Vec<Watcher>,
     /// Between a NOTIFY and the same user's next change.
-    rest: Duration,
+    interval: Duration,
     is_after_crash: bool,
 }
 
@@ -52,7 +56,7 @@ struct User {
 
 struct Watcher {
     subscriber: Subscriber,
-    told_at: Instant,
+    notified_at: Instant,
 }
 
 #[derive(Default)]
@@ -68,7 +72,7 @@ impl Timings {
         due: Instant,
         request: impl Future<Output = anyhow::Result<T>>,
     ) -> Option<T> {
-        let outcome = timeout(PATIENCE, request).await.context("no answer");
+        let outcome = timeout(TIMEOUT, request).await.context("no answer");
         let micros = due.elapsed().as_micros().try_into().unwrap_or(u32::MAX);
         self.micros.borrow_mut().push(micros);
         let note = |error| {
@@ -99,12 +103,8 @@ async fn next_notification(subscriber: &mut Subscriber) -> anyhow::Result<Notifi
 impl User {
     /// Gives the new ETag.
     async fn write(&self) -> anyhow::Result<Option<String>> {
-        let entry = |number| format!("<entry uri=\"sip:colleague-{number}@example.com\"/>");
-        let (stamp, entries) = (fastrand::u64(..), (0..10).map(entry).collect::<String>());
-        let list = format!(
-            "<resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\">\
-             <list name=\"{stamp}\">{entries}</list></resource-lists>"
-        );
+        let uris = (0..10).map(|number| format!("sip:colleague-{number}@example.com"));
+        let list = resource_lists(&list(Some(&fastrand::u64(..).to_string()), uris));
         let putting = (self.client).put(&self.document, list.as_bytes(), Condition::Always);
         Ok(putting.await?.etag)
     }
@@ -121,7 +121,7 @@ impl User {
         let etag = self.write().await?;
         loop {
             let notification = next_notification(&mut watcher.subscriber).await?;
-            watcher.told_at = Instant::now();
+            watcher.notified_at = Instant::now();
             if let Some(Change::Document { new_etag, edit, .. }) = notification.changes.last()
                 && *new_etag == etag
             {
@@ -133,12 +133,12 @@ impl User {
     }
 }
 
-impl Others {
+impl OrdinaryUsers {
     /// Enough of them that one can change their list every [`SPACING`].
     pub(super) async fn subscribe(server: &Server, pause: Duration) -> anyhow::Result<Self> {
-        let rest = pause + MARGIN;
+        let interval = pause + MARGIN;
         let (mut users, mut watchers) = (Vec::new(), Vec::new());
-        for number in 0..(rest + MARGIN).div_duration_f64(SPACING) as usize {
+        for number in 0..(interval + MARGIN).div_duration_f64(SPACING) as usize {
             let identity = format!("sip:bench-{number}@example.com");
             let document = format!("resource-lists/users/{identity}/index");
             let mut subscription = server.subscription(vec![document.clone()]);
@@ -151,20 +151,20 @@ impl Others {
             user.write().await?;
             watchers.push(Watcher {
                 subscriber: user.subscribe().await?,
-                told_at: Instant::now(),
+                notified_at: Instant::now(),
             });
             users.push(user);
         }
         Ok(Self {
             users,
             watchers,
-            rest,
+            interval,
             is_after_crash: false,
         })
     }
 
     /// The first NOTIFY after a crash need have no patch.
-    pub(super) fn may_have_been_told_again(&mut self) {
+    pub(super) fn note_crash(&mut self) {
         self.is_after_crash = true;
     }
 
@@ -172,7 +172,7 @@ impl Others {
         let timings: [Timings; 3] = Default::default();
         let [subscribes, patches, gets] = &timings;
         let (done, start) = (&CancellationToken::new(), Instant::now());
-        let (users, rest, needs_patch) = (&self.users, self.rest, !self.is_after_crash);
+        let (users, interval, needs_patch) = (&self.users, self.interval, !self.is_after_crash);
         let user = |turn: usize| &users[turn % users.len()];
         let subscribing = repeat(done, async |turn, due| {
             if let Some(subscriber) = subscribes.time(due, user(turn).subscribe()).await {
@@ -186,13 +186,13 @@ impl Others {
         let changing = (0..).zip(&mut self.watchers).map(async |(turn, watcher)| {
             let mut due = start + SPACING * turn;
             loop {
-                due = due.max(watcher.told_at + rest);
+                due = due.max(watcher.notified_at + interval);
                 if done.run_until_cancelled(sleep_until(due)).await.is_none() {
                     return;
                 }
                 let change = user(turn as usize).change(watcher, needs_patch);
                 patches.time(due, change).await;
-                due += rest + MARGIN;
+                due += interval + MARGIN;
             }
         });
         let working = async {

@@ -2,10 +2,9 @@
 
 use roxmltree::Node;
 
-use super::ReplaceInstead;
 use crate::{
-    diff::{MAX_OPERATIONS, wrapper::Wrapper},
-    xml,
+    diff::{limits::MAX_OPERATIONS, wrapper::Wrapper},
+    xml::{self, Writer},
 };
 
 /// Prefixes and their namespaces, for an operation's selector and content.
@@ -14,8 +13,11 @@ pub(super) type Bindings<'a> = [(&'a str, &'a str)];
 /// About what `<d:replace sel="" xmlns=""></d:replace>` takes.
 const REPLACE_MARKUP: usize = 40;
 
-pub(super) struct Script {
-    xml: String,
+/// Operations cannot say how an element changed, or they would be longer than it is.
+pub(super) struct ReplaceInstead;
+
+pub(super) struct PatchBuilder {
+    xml: Writer,
     operations: usize,
     /// Selects the current element. Empty at the root node.
     path: String,
@@ -23,18 +25,18 @@ pub(super) struct Script {
     budget: usize,
 }
 
-impl Script {
+impl PatchBuilder {
     pub(super) fn new(budget: usize) -> Self {
         Self {
-            xml: String::new(),
+            xml: Writer::new(),
             operations: 0,
             path: String::new(),
             budget,
         }
     }
 
-    pub(super) fn finish(self) -> Box<str> {
-        self.xml.into()
+    pub(super) fn finish(mut self) -> Box<str> {
+        self.xml.finish().into()
     }
 
     /// Turns the child at `step` into `new`: by `compare`, or failing that by replacing it.
@@ -45,7 +47,8 @@ impl Script {
         compare: impl FnOnce(&mut Self) -> Result<(), ReplaceInstead>,
     ) -> Result<(), ReplaceInstead> {
         let (source, parent) = (xml::source(new), new.parent().unwrap_or(new));
-        let (written, operations, path) = (self.xml.len(), self.operations, self.sel(step));
+        let (written, operations, path) =
+            (self.xml.output().len(), self.operations, self.sel(step));
         let default_namespace = parent.default_namespace().unwrap_or_default();
         let replacing = REPLACE_MARKUP + path.len() + default_namespace.len() + source.len();
         let outer_path = std::mem::replace(&mut self.path, path);
@@ -53,22 +56,22 @@ impl Script {
         let compared = compare(self);
         (self.path, self.budget) = (outer_path, outer_budget);
         if compared.is_err() {
-            self.xml.truncate(written);
+            self.xml.output().truncate(written);
             self.operations = operations;
             return self.replace(step, source, &xml::inherited(parent, source));
         }
         self.check_budget()
     }
 
-    /// An empty `step` is the current element. `attributes` is `pos` or `type`, or empty.
+    /// An empty `step` is the current element. `option` is the attribute `pos` or `type`.
     pub(super) fn add(
         &mut self,
         step: &str,
-        attributes: &str,
+        option: Option<(&str, &str)>,
         content: &str,
         bindings: &Bindings,
     ) -> Result<(), ReplaceInstead> {
-        self.write(Wrapper::new("add", bindings), step, attributes, content)
+        self.write(Wrapper::new("add", bindings), step, option, content)
     }
 
     pub(super) fn replace(
@@ -77,34 +80,32 @@ impl Script {
         content: &str,
         bindings: &Bindings,
     ) -> Result<(), ReplaceInstead> {
-        self.write(Wrapper::new("replace", bindings), step, "", content)
+        self.write(Wrapper::new("replace", bindings), step, None, content)
     }
 
-    /// `attributes` is `ws`, or empty.
     pub(super) fn remove(
         &mut self,
         step: &str,
-        attributes: &str,
+        ws: Option<&str>,
         bindings: &Bindings,
     ) -> Result<(), ReplaceInstead> {
-        self.write(Wrapper::new("remove", bindings), step, attributes, "")
+        let option = ws.map(|ws| ("ws", ws));
+        self.write(Wrapper::new("remove", bindings), step, option, "")
     }
 
     fn write(
         &mut self,
         Wrapper { name, declarations }: Wrapper,
         step: &str,
-        attributes: &str,
+        option: Option<(&str, &str)>,
         content: &str,
     ) -> Result<(), ReplaceInstead> {
         let sel = self.sel(step);
         self.operations += 1;
-        self.xml
-            .extend(["<", &name, " sel=\"", &sel, "\"", attributes, &declarations]);
-        match content {
-            "" => self.xml.push_str("/>"),
-            _ => self.xml.extend([">", content, "</", &name, ">"]),
-        }
+        let attributes = [("sel", &*sel)].into_iter().chain(option);
+        let attributes = attributes.chain(declarations.attributes());
+        let content = Some(content).filter(|content| !content.is_empty());
+        self.xml.raw_element(&name, attributes, content);
         self.check_budget()
     }
 
@@ -117,8 +118,8 @@ impl Script {
         [&self.path, slash, step].concat()
     }
 
-    fn check_budget(&self) -> Result<(), ReplaceInstead> {
-        (self.xml.len() <= self.budget && self.operations <= MAX_OPERATIONS)
+    fn check_budget(&mut self) -> Result<(), ReplaceInstead> {
+        (self.xml.output().len() <= self.budget && self.operations <= MAX_OPERATIONS)
             .then_some(())
             .ok_or(ReplaceInstead)
     }

@@ -35,9 +35,9 @@ const BATCH: usize = 256;
 /// Or the server would close a connection as idle while many documents are being stored.
 const KEEP_ALIVE: Duration = Duration::from_secs(60);
 
-/// How the radios reach the server.
+/// Where and how the radios reach the server.
 #[derive(Clone)]
-pub(crate) struct Access {
+pub(crate) struct SipEndpoint {
     /// Radios are spread over these.
     pub(crate) nodes: Vec<SocketAddr>,
     /// What a certificate must be for.
@@ -54,7 +54,7 @@ pub(super) enum Route {
     Stream(usize),
 }
 
-/// Messages that wait for [`Wire::flush`].
+/// Messages that wait for [`Sockets::flush`].
 #[derive(Default)]
 pub(super) struct Outbox {
     buffer: BytesMut,
@@ -71,7 +71,7 @@ impl Outbox {
 
 type Arrival = anyhow::Result<(usize, Bytes)>;
 
-pub(super) enum Wire {
+pub(super) enum Sockets {
     Udp {
         datagrams: Datagrams,
         local: SocketAddr,
@@ -86,40 +86,44 @@ pub(super) enum Wire {
     },
 }
 
-impl Wire {
+impl Sockets {
     /// Also gives each route, with our address on it.
-    pub(super) async fn open(access: &Access) -> anyhow::Result<(Self, Vec<(Route, SocketAddr)>)> {
-        if access.transport == Transport::Udp {
-            return Self::udp(&access.nodes);
+    pub(super) async fn open(
+        endpoint: &SipEndpoint,
+    ) -> anyhow::Result<(Self, Vec<(Route, SocketAddr)>)> {
+        if endpoint.transport == Transport::Udp {
+            return Self::udp(&endpoint.nodes);
         }
-        let tls = (access.tls.as_ref()).filter(|_| access.transport == Transport::Tls);
-        let addresses = access.nodes.iter().cycle().take(access.connections);
+        let tls = (endpoint.tls.as_ref()).filter(|_| endpoint.transport == Transport::Tls);
+        let addresses = endpoint.nodes.iter().cycle().take(endpoint.connections);
         let streams: Vec<_> = stream::iter(addresses)
-            .map(|&address| connect(address, &access.host, tls))
+            .map(|&address| connect(address, &endpoint.host, tls))
             .buffer_unordered(64)
             .try_collect()
             .await?;
         let (arrivals, inbox) = unbounded_channel();
         let (mut writers, mut routes, mut tasks) = (Vec::new(), Vec::new(), JoinSet::new());
-        let read_size = ((4 << 20) / access.connections).clamp(4 << 10, 64 << 10);
+        let read_size = ((4 << 20) / endpoint.connections).clamp(4 << 10, 64 << 10);
         for (index, (stream, local)) in streams.into_iter().enumerate() {
             let (writer, outgoing) = unbounded_channel();
             let arrivals = arrivals.clone();
             tasks.spawn(async move {
-                if let Err(error) = carry(index, stream, read_size, outgoing, &arrivals).await {
+                if let Err(error) =
+                    run_connection(index, stream, read_size, outgoing, &arrivals).await
+                {
                     let _ = arrivals.send(Err(error.context("a SIP connection was lost")));
                 }
             });
             writers.push(writer);
             routes.push((Route::Stream(index), local));
         }
-        let wire = Self::Streams {
+        let sockets = Self::Streams {
             writers,
             inbox,
             arrived: Vec::new(),
             _tasks: tasks,
         };
-        Ok((wire, routes))
+        Ok((sockets, routes))
     }
 
     fn udp(nodes: &[SocketAddr]) -> anyhow::Result<(Self, Vec<(Route, SocketAddr)>)> {
@@ -145,14 +149,14 @@ impl Wire {
                 Err(_) => {}
             }
         };
-        let wire = Self::Udp {
+        let sockets = Self::Udp {
             datagrams,
             local,
             transmits: Vec::new(),
             _tcp_port: tcp_port,
         };
         let routes = nodes.iter().map(|&node| (Route::Datagram(node), local));
-        Ok((wire, routes.collect()))
+        Ok((sockets, routes.collect()))
     }
 
     pub(super) async fn readable(&mut self) {
@@ -163,15 +167,18 @@ impl Wire {
     }
 
     /// Hands over one batch. True if it must be called again before `readable`.
-    pub(super) fn receive(&mut self, mut hear: impl FnMut(&[u8], Route)) -> anyhow::Result<bool> {
+    pub(super) fn receive(
+        &mut self,
+        mut receive: impl FnMut(&[u8], Route),
+    ) -> anyhow::Result<bool> {
         match self {
             Self::Udp { datagrams, .. } => {
-                Ok(datagrams.receive(|bytes, flow| hear(bytes, Route::Datagram(flow.remote))))
+                Ok(datagrams.receive(|bytes, flow| receive(bytes, Route::Datagram(flow.remote))))
             }
             Self::Streams { arrived, .. } => {
                 for arrival in arrived.drain(..) {
                     let (index, bytes) = arrival?;
-                    hear(&bytes, Route::Stream(index));
+                    receive(&bytes, Route::Stream(index));
                 }
                 Ok(false)
             }
@@ -213,7 +220,7 @@ impl Wire {
     }
 }
 
-async fn carry(
+async fn run_connection(
     index: usize,
     stream: Box<dyn Stream>,
     read_size: usize,

@@ -14,7 +14,7 @@ use rustls::ClientConfig;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use super::{Options, kamailio::Kamailio, meter, process::Process};
+use super::{kamailio::Kamailio, meter, options::Options, process::Process};
 use crate::{
     access::token::Issuer,
     bench::{Organisation, Plan, Watch},
@@ -31,17 +31,17 @@ const MEMORY_LIMIT: u64 = 4_000_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Contender {
+pub(super) enum ServerKind {
     Xcapd,
     Kamailio,
     Bare,
 }
 
-impl Contender {
+impl ServerKind {
     pub(super) const ALL: [Self; 3] = [Self::Xcapd, Self::Kamailio, Self::Bare];
 }
 
-impl fmt::Display for Contender {
+impl fmt::Display for ServerKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Xcapd => "xcapd",
@@ -53,7 +53,7 @@ impl fmt::Display for Contender {
 
 /// A running server, of one node or several.
 pub(super) struct Server {
-    pub(super) contender: Contender,
+    pub(super) kind: ServerKind,
     pub(super) sip: Vec<SocketAddr>,
     pub(super) transport: Transport,
     /// Empty for the bare responder.
@@ -84,7 +84,7 @@ impl Server {
         Ok(groups.flat_map(meter::members).collect())
     }
 
-    pub(super) fn author(&self) -> anyhow::Result<XcapClient> {
+    pub(super) fn updater(&self) -> anyhow::Result<XcapClient> {
         self.client(ADMINISTRATOR)
     }
 
@@ -103,7 +103,7 @@ impl Server {
     }
 }
 
-pub(super) struct Lab {
+pub(super) struct Launcher {
     pub(super) kamailio: Option<Kamailio>,
     pub(super) issuer: Arc<Issuer>,
     program: PathBuf,
@@ -114,7 +114,7 @@ pub(super) struct Lab {
     pub(super) pause: Duration,
 }
 
-impl Lab {
+impl Launcher {
     pub(super) fn new(options: &Options, with_kamailio: bool) -> anyhow::Result<Self> {
         #[derive(Deserialize)]
         struct Settings {
@@ -152,17 +152,17 @@ impl Lab {
             issuer: None,
             window: 128,
             pause: self.pause,
-            patience: self.pause + Duration::from_secs(35),
+            timeout: self.pause + Duration::from_secs(35),
         }
     }
 
     /// Serving SIP over UDP.
-    pub(super) async fn start(&self, contender: Contender) -> anyhow::Result<Server> {
-        if contender == Contender::Xcapd {
+    pub(super) async fn start(&self, kind: ServerKind) -> anyhow::Result<Server> {
+        if kind == ServerKind::Xcapd {
             return self.xcapd(Transport::Udp, None).await;
         }
         let folder = self.folder()?;
-        let (process, sip, root) = if contender == Contender::Kamailio {
+        let (process, sip, root) = if kind == ServerKind::Kamailio {
             let kamailio = self.kamailio.as_ref().context("Kamailio is left out")?;
             let (process, [sip, http]) = kamailio.start(folder.path()).await?;
             (process, sip, format!("http://{http}/xcap-root/"))
@@ -173,7 +173,7 @@ impl Lab {
             (process, sip, String::new())
         };
         Ok(Server {
-            contender,
+            kind,
             sip: vec![sip],
             transport: Transport::Udp,
             root,
@@ -234,7 +234,7 @@ impl Lab {
             nodes.push(node);
         }
         Ok(Server {
-            contender: Contender::Xcapd,
+            kind: ServerKind::Xcapd,
             sip,
             transport,
             root: format!("http://{}/xcap-root/", nodes[0].address("http")?),
@@ -324,8 +324,8 @@ fn certificate(folder: &Path) -> anyhow::Result<Arc<ClientConfig>> {
         .current_dir(folder)
         .output();
     let made = made.context("cannot run openssl, which makes the certificate")?;
-    let complaint = String::from_utf8_lossy(&made.stderr);
-    ensure!(made.status.success(), "openssl failed: {complaint}");
+    let stderr = String::from_utf8_lossy(&made.stderr);
+    ensure!(made.status.success(), "openssl failed: {stderr}");
     let files = tls::Settings {
         certificate: None,
         key: None,

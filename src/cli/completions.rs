@@ -2,10 +2,7 @@
 
 use std::io::{self, Write};
 
-use clap::CommandFactory;
 use clap_complete::Shell;
-
-use crate::cli::Cli;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -16,15 +13,15 @@ Examples:
 /// Print a script that lets a shell complete these commands
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-pub(in crate::cli) struct Completions {
+pub(super) struct Completions {
     shell: Shell,
 }
 
 impl Completions {
-    pub(super) fn run(self) -> anyhow::Result<()> {
+    pub(super) fn run(self, mut root: clap::Command) -> anyhow::Result<()> {
         // Into memory, because the generator panics if its output is closed.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "xcapd", &mut script);
+        clap_complete::generate(self.shell, &mut root, "xcapd", &mut script);
         Ok(io::stdout().write_all(&script)?)
     }
 }

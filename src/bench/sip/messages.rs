@@ -4,15 +4,19 @@ use std::net::SocketAddr;
 
 use bytes::BytesMut;
 
-use super::wire::Route;
+use super::sockets::Route;
 use crate::{
-    bench::template::{HOLE, Template},
+    bench::{
+        documents::{list, resource_lists},
+        template::{SLOT, Template},
+    },
+    client::mcptt_info,
     sip::{flow::Transport, header::Name, message::Fields},
-    xml::escape_attribute,
+    xml::Writer,
 };
 
-/// What every radio's SUBSCRIBE says.
-pub(in crate::bench) struct Script {
+/// The contents of every radio's SUBSCRIBE.
+pub(in crate::bench) struct SubscribeSpec {
     pub(in crate::bench) radio: String,
     pub(in crate::bench) request_uri: String,
     pub(in crate::bench) entries: Vec<String>,
@@ -30,8 +34,8 @@ pub(super) struct Subscribe {
 }
 
 impl Subscribe {
-    pub(super) fn write(&self, number: u32, script: &Script, out: &mut BytesMut) {
-        match (&self.with_token, script.tokens.get(number as usize)) {
+    pub(super) fn write(&self, number: u32, spec: &SubscribeSpec, out: &mut BytesMut) {
+        match (&self.with_token, spec.tokens.get(number as usize)) {
             (Some([before, after]), Some(token)) => {
                 before.write(number, out);
                 out.extend_from_slice(token.as_bytes());
@@ -42,7 +46,7 @@ impl Subscribe {
     }
 }
 
-impl Script {
+impl SubscribeSpec {
     /// A Call-ID is the radio's number and then `run`.
     pub(super) fn subscribe(
         &self,
@@ -62,13 +66,13 @@ impl Script {
         let head = |content_type: &str, length: usize| {
             format!(
                 "SUBSCRIBE {uri} SIP/2.0\r\n\
-                 Call-ID: {HOLE}{run}\r\n\
-                 Via: SIP/2.0/{via} {local};branch=z9hG4bK{HOLE}{run}\r\n\
+                 Call-ID: {SLOT}{run}\r\n\
+                 Via: SIP/2.0/{via} {local};branch=z9hG4bK{SLOT}{run}\r\n\
                  {record_route}Max-Forwards: 69\r\n\
-                 From: <{radio}>;tag={HOLE}\r\n\
+                 From: <{radio}>;tag={SLOT}\r\n\
                  To: <{uri}>\r\n\
                  CSeq: 1 SUBSCRIBE\r\n\
-                 Contact: <sip:bench-{HOLE}@{local}{parameter}>\r\n\
+                 Contact: <sip:bench-{SLOT}@{local}{parameter}>\r\n\
                  P-Asserted-Identity: <{radio}>\r\n\
                  Event: xcap-diff{processing}\r\n\
                  Accept: application/xcap-diff+xml\r\n\
@@ -77,22 +81,16 @@ impl Script {
                  Content-Length: {length}\r\n\r\n"
             )
         };
-        let entry = |uri: &String| format!("<entry uri=\"{}\"/>", escape_attribute(uri));
-        let list = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-             <resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\">\
-             <list>{}</list></resource-lists>",
-            self.entries.iter().map(entry).collect::<String>()
-        );
+        let lists = resource_lists(&list(None, &self.entries));
+        let list = Writer::document("\r\n").raw(&lists).finish();
         let with_token = self.tokens.first().map(|token| {
-            let before = String::from(
-                "--part\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n\
-                 <mcpttinfo xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>\
-                 <mcptt-access-token type=\"Normal\"><mcpttString>",
+            let info = mcptt_info(SLOT);
+            let (before, after) = info.split_once(SLOT).expect("it holds the token");
+            let before = format!(
+                "--part\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n{before}"
             );
             let after = format!(
-                "</mcpttString></mcptt-access-token></mcptt-Params></mcpttinfo>\r\n\
-                 --part\r\nContent-Type: application/resource-lists+xml\r\n\r\n\
+                "{after}\r\n--part\r\nContent-Type: application/resource-lists+xml\r\n\r\n\
                  {list}\r\n--part--\r\n"
             );
             // The radios' tokens are all of one length.
@@ -111,7 +109,7 @@ impl Script {
     }
 }
 
-pub(super) fn write_answer(status: &str, request: &Fields<'_>, out: &mut BytesMut) {
+pub(super) fn write_response(status: &str, request: &Fields<'_>, out: &mut BytesMut) {
     let mut put = |parts: [&str; 4]| parts.map(|part| out.extend_from_slice(part.as_bytes()));
     put(["SIP/2.0", " ", status, "\r\n"]);
     for name in [Name::Via, Name::From, Name::To, Name::CallId, Name::CSeq] {

@@ -1,17 +1,17 @@
-//! A server under a load, with the meter on both.
+//! A server under a load, with the cost of each measured.
 
 use serde::Serialize;
 
 use super::{
-    lab::{Contender, Server},
+    launcher::{Server, ServerKind},
     meter::{self, Cores, Reading},
 };
-use crate::bench::{Access, Author, Load, Outcome, Plan, Twist, publish::Publisher};
+use crate::bench::{Load, Outcome, Plan, Scenario, SipEndpoint, Updater, publish::Publisher};
 
 /// One phase, and what it cost.
 #[derive(Clone, Debug, Serialize)]
 pub(super) struct Sample {
-    pub(super) server: Contender,
+    pub(super) server: ServerKind,
     pub(super) workload: &'static str,
     /// Radios, or HTTP clients.
     pub(super) size: u32,
@@ -41,7 +41,7 @@ impl Sample {
         let spent = Reading::of(&processes)?.since(&before.0);
         let each = 1e6 / outcome.completed.max(1) as f64;
         let sample = Self {
-            server: server.contender,
+            server: server.kind,
             workload,
             size,
             cpu_us: spent.as_secs_f64() * each,
@@ -70,7 +70,7 @@ impl Sample {
     }
 }
 
-pub(super) struct Stand {
+pub(super) struct Testbed {
     pub(super) load: Load,
     pub(super) server: Server,
     label: (&'static str, u32),
@@ -78,7 +78,7 @@ pub(super) struct Stand {
     pub(super) subscribed: Sample,
 }
 
-impl Stand {
+impl Testbed {
     /// Stores the documents and subscribes the radios. Connecting counts as part of neither.
     pub(super) async fn set_up(
         mut server: Server,
@@ -87,18 +87,18 @@ impl Stand {
         connections: usize,
     ) -> anyhow::Result<Self> {
         let label = (workload, plan.radios);
-        let access = Access {
+        let endpoint = SipEndpoint {
             nodes: server.sip.clone(),
             host: "127.0.0.1".into(),
             transport: server.transport,
             connections,
             tls: server.tls.clone(),
         };
-        let author = match server.contender {
-            Contender::Xcapd => Author::Xcap(server.author()?),
-            _ => Author::Publish(Publisher::new(server.sip[0])),
+        let updater = match server.kind {
+            ServerKind::Xcapd => Updater::Xcap(server.updater()?),
+            _ => Updater::Publish(Publisher::new(server.sip[0])),
         };
-        let mut load = Load::connect(plan, &access, author).await?;
+        let mut load = Load::connect(plan, &endpoint, updater).await?;
         Ok(Self {
             stored: Sample::take(&mut server, label, load.store()).await?,
             subscribed: Sample::take(&mut server, label, load.subscribe()).await?,
@@ -108,18 +108,21 @@ impl Stand {
         })
     }
 
-    pub(super) async fn change(&mut self, twist: Twist) -> anyhow::Result<Sample> {
-        self.load.rest().await?;
-        Sample::take(&mut self.server, self.label, self.load.change(twist)).await
+    pub(super) async fn change(&mut self, scenario: Scenario) -> anyhow::Result<Sample> {
+        self.load.wait_interval().await?;
+        Sample::take(&mut self.server, self.label, self.load.change(scenario)).await
     }
 
     /// The median of `rounds` changes on each. They take turns, so they share the pauses between
     /// changes and whatever else the machine is doing.
-    pub(super) async fn changes(stands: &mut [Self], rounds: usize) -> anyhow::Result<Vec<Sample>> {
-        let mut runs = vec![Vec::new(); stands.len()];
+    pub(super) async fn changes(
+        testbeds: &mut [Self],
+        rounds: usize,
+    ) -> anyhow::Result<Vec<Sample>> {
+        let mut runs = vec![Vec::new(); testbeds.len()];
         for _ in 0..rounds {
-            for (stand, runs) in stands.iter_mut().zip(&mut runs) {
-                runs.push(stand.change(Twist::None).await?);
+            for (testbed, runs) in testbeds.iter_mut().zip(&mut runs) {
+                runs.push(testbed.change(Scenario::Plain).await?);
             }
         }
         Ok(runs.into_iter().map(Sample::median).collect())

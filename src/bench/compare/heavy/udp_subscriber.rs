@@ -1,21 +1,24 @@
-//! A subscriber with UDP alone, who takes no body by reference: the easiest one to overwhelm.
+//! A subscriber with UDP alone, which takes no body by reference: the easiest one to overwhelm.
 
 use std::{collections::HashSet, net::SocketAddr, time::Duration};
 
 use anyhow::{Context, ensure};
 use tokio::{net::UdpSocket, time::timeout};
 
-use crate::client::Notification;
+use crate::{
+    bench::documents::{list, resource_lists},
+    client::Notification,
+};
 
 /// Time for a server to try TCP in vain, and then to wait out `notify.min_interval`.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
-pub(super) struct Stranger {
+pub(super) struct UdpSubscriber {
     socket: UdpSocket,
-    told: HashSet<String>,
+    notified: HashSet<String>,
 }
 
-impl Stranger {
+impl UdpSubscriber {
     /// Returns once the first NOTIFY has come.
     pub(super) async fn subscribe(
         server: SocketAddr,
@@ -24,10 +27,7 @@ impl Stranger {
     ) -> anyhow::Result<Self> {
         let socket = UdpSocket::bind((server.ip(), 0)).await?;
         socket.connect(server).await?;
-        let list = format!(
-            "<resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\">\
-             <list><entry uri=\"{collection}\"/></list></resource-lists>"
-        );
+        let list = resource_lists(&list(None, [collection]));
         let (local, length) = (socket.local_addr()?, list.len());
         let request = format!(
             "SUBSCRIBE sip:{server} SIP/2.0\r\nVia: SIP/2.0/UDP {local};branch=z9hG4bKstranger\r\n\
@@ -38,23 +38,23 @@ impl Stranger {
              Content-Type: application/resource-lists+xml\r\nContent-Length: {length}\r\n\r\n{list}"
         );
         socket.send(request.as_bytes()).await?;
-        let told = HashSet::new();
-        let mut stranger = Self { socket, told };
-        stranger.answer_notify().await?;
-        Ok(stranger)
+        let notified = HashSet::new();
+        let mut outsider = Self { socket, notified };
+        outsider.accept_notify().await?;
+        Ok(outsider)
     }
 
-    pub(super) async fn hear_of(&mut self, documents: usize) -> anyhow::Result<()> {
-        while self.told.len() < documents {
-            self.answer_notify().await?;
+    pub(super) async fn await_documents(&mut self, documents: usize) -> anyhow::Result<()> {
+        while self.notified.len() < documents {
+            self.accept_notify().await?;
         }
         Ok(())
     }
 
-    async fn answer_notify(&mut self) -> anyhow::Result<()> {
+    async fn accept_notify(&mut self) -> anyhow::Result<()> {
         let mut buffer = vec![0; 65_535];
         let message = loop {
-            let receiving = timeout(PATIENCE, self.socket.recv(&mut buffer));
+            let receiving = timeout(TIMEOUT, self.socket.recv(&mut buffer));
             let length = receiving.await.context("no NOTIFY came")??;
             let message = String::from_utf8_lossy(&buffer[..length]).into_owned();
             if !message.starts_with("SIP/2.0 2") {
@@ -67,12 +67,12 @@ impl Stranger {
         let field = |name| head.lines().find(|line| line.starts_with(name));
         let echoed = ["Via:", "From:", "To:", "Call-ID:", "CSeq:"].map(field);
         let echoed = echoed.map(Option::unwrap_or_default).join("\r\n");
-        let answer = format!("SIP/2.0 200 OK\r\n{echoed}\r\nContent-Length: 0\r\n\r\n");
-        self.socket.send(answer.as_bytes()).await?;
+        let response = format!("SIP/2.0 200 OK\r\n{echoed}\r\nContent-Length: 0\r\n\r\n");
+        self.socket.send(response.as_bytes()).await?;
         let state = field("Subscription-State:").unwrap_or_default();
         ensure!(state.contains("active"), "it got {state}");
         let changes = Notification::parse(body.as_bytes())?.changes;
-        (self.told).extend(changes.iter().map(|change| change.uri().to_owned()));
+        (self.notified).extend(changes.iter().map(|change| change.uri().to_owned()));
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::HashSet, sync::Arc, time::Duration};
 use anyhow::{Context, bail, ensure};
 use tokio::{sync::mpsc, time::timeout};
 
-use super::Transcript;
+use super::transcript::Transcript;
 use crate::{
     client::{
         Change, Condition, Credentials, Direction, Edit, Event, Subscriber, Subscription,
@@ -23,10 +23,10 @@ const SELECTOR: &str = "*/*/on-network/transmit-time/time-limit";
 const ELEMENT: &str = "<time-limit>PT90S</time-limit>";
 
 /// Every step takes milliseconds. This only keeps a fault from hanging the demo.
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The SIP messages of the subscription, in order.
-struct Tap {
+struct SipCapture {
     messages: mpsc::UnboundedReceiver<(Direction, String)>,
     shown: HashSet<String>,
 }
@@ -38,7 +38,7 @@ pub(super) fn sip_uri(node: &Node, kind: &str) -> anyhow::Result<String> {
     Ok(format!("sip:{address}"))
 }
 
-pub(super) async fn tell(node: &Node, out: &mut Transcript) -> anyhow::Result<()> {
+pub(super) async fn run(node: &Node, out: &mut Transcript) -> anyhow::Result<()> {
     let server = sip_uri(node, "sip-udp")?;
     let root = node.root.as_str();
     let client = |who| XcapClient::new(Credentials::asserting(who))?.with_root(root);
@@ -50,9 +50,9 @@ pub(super) async fn tell(node: &Node, out: &mut Transcript) -> anyhow::Result<()
     out.say("The first NOTIFY gives the ETag of the document as it is now.")?;
     let mut subscription = Subscription::new(server, [DOCUMENT]);
     subscription.indirection = false;
-    let mut tap = Tap::on(&mut subscription);
+    let mut capture = SipCapture::on(&mut subscription);
     let mut subscriber = Subscriber::start(subscription, alice.clone()).await?;
-    tap.show_through_notify(out).await?;
+    capture.show_through_notify(out).await?;
     let before = alice.get(DOCUMENT).await?;
     let first = before.etag.as_deref().context("the GET gave no ETag")?;
     next_change(&mut subscriber, None, first).await?;
@@ -70,7 +70,7 @@ pub(super) async fn tell(node: &Node, out: &mut Transcript) -> anyhow::Result<()
 
     out.heading("4. xcapd tells Alice what changed")?;
     out.say("This NOTIFY leads from the old ETag to the new one, with a patch.")?;
-    tap.show_through_notify(out).await?;
+    capture.show_through_notify(out).await?;
     let Edit::Patch(patch) = next_change(&mut subscriber, Some(first), &second).await? else {
         bail!("the NOTIFY has no patch");
     };
@@ -96,7 +96,7 @@ pub(super) async fn tell(node: &Node, out: &mut Transcript) -> anyhow::Result<()
     out.heading("6. Alice unsubscribes")?;
     out.say("Expires: 0 ends the subscription, and a last NOTIFY confirms it.")?;
     subscriber.stop().await;
-    let last = tap.show_through_notify(out).await?;
+    let last = capture.show_through_notify(out).await?;
     ensure!(
         last.contains("Subscription-State: terminated"),
         "the subscription did not end"
@@ -104,13 +104,13 @@ pub(super) async fn tell(node: &Node, out: &mut Transcript) -> anyhow::Result<()
     Ok(out.confirm("the subscription has ended")?)
 }
 
-/// Takes the next notification, which must tell of just this step.
+/// Takes the next notification, which must report just this step.
 async fn next_change(
     subscriber: &mut Subscriber,
     previous: Option<&str>,
     new: &str,
 ) -> anyhow::Result<Edit> {
-    let event = timeout(PATIENCE, subscriber.next()).await;
+    let event = timeout(TIMEOUT, subscriber.next()).await;
     let event = event.context("no NOTIFY came")??;
     if let Some(Event::Notified(notification)) = &event
         && let [change] = &notification.changes[..]
@@ -128,7 +128,7 @@ async fn next_change(
     bail!("expected a NOTIFY of the ETag {new}, and got {event:?}")
 }
 
-impl Tap {
+impl SipCapture {
     fn on(subscription: &mut Subscription) -> Self {
         let (sender, messages) = mpsc::unbounded_channel();
         subscription.observer = Some(Arc::new(move |direction, message| {
@@ -142,13 +142,13 @@ impl Tap {
         }
     }
 
-    /// Shows all up to the answer to the next new NOTIFY, and gives that NOTIFY.
+    /// Shows all up to the response to the next new NOTIFY, and gives that NOTIFY.
     async fn show_through_notify(&mut self, out: &mut Transcript) -> anyhow::Result<String> {
         let mut notify = None;
         loop {
-            let next = timeout(PATIENCE, self.messages.recv()).await.ok().flatten();
+            let next = timeout(TIMEOUT, self.messages.recv()).await.ok().flatten();
             let (direction, message) = next.context("no NOTIFY came")?;
-            // On a busy machine UDP retransmits, which is no part of the story.
+            // On a busy machine UDP retransmits, which is no part of the demo.
             if !self.shown.insert(message.clone()) {
                 continue;
             }

@@ -2,17 +2,17 @@
 
 use roxmltree::Node;
 
-use super::NAMESPACE;
+use super::{limits::around, wrapper::NAMESPACE};
 use crate::xml::{self, Fault, Limits};
 
 #[derive(Debug)]
-pub(crate) struct Report {
+pub(crate) struct ParsedBody {
     pub(crate) xcap_root: String,
-    pub(crate) entries: Vec<Entry>,
+    pub(crate) entries: Vec<ParsedItem>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Entry {
+pub(crate) enum ParsedItem {
     Document {
         sel: String,
         previous: Option<String>,
@@ -41,7 +41,7 @@ pub(crate) enum DocumentEdit {
 }
 
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum ReportError {
+pub(crate) enum BodyError {
     #[error(transparent)]
     Xml(#[from] Fault),
     #[error("the root element is not xcap-diff")]
@@ -50,15 +50,15 @@ pub(crate) enum ReportError {
     Missing(&'static str),
 }
 
-impl Report {
-    /// `limits` are those of the documents that it may tell of.
-    pub(crate) fn parse(body: &[u8], limits: &Limits) -> Result<Self, ReportError> {
+impl ParsedBody {
+    /// `limits` are those of the documents that it may report.
+    pub(crate) fn parse(body: &[u8], limits: &Limits) -> Result<Self, BodyError> {
         let document = xml::parse(body, &around(limits))?;
         let root = document.root_element();
         if !root.has_tag_name((NAMESPACE, "xcap-diff")) {
-            return Err(ReportError::OtherRoot);
+            return Err(BodyError::OtherRoot);
         }
-        let xcap_root = plain(root, "xcap-root").ok_or(ReportError::Missing("xcap-root"))?;
+        let xcap_root = plain(root, "xcap-root").ok_or(BodyError::Missing("xcap-root"))?;
         let entries = ours(root).filter_map(|child| entry(child).transpose());
         Ok(Self {
             xcap_root,
@@ -67,21 +67,13 @@ impl Report {
     }
 }
 
-/// Limits for a diff, whose own three levels are around a document's content.
-pub(super) fn around(limits: &Limits) -> Limits {
-    Limits {
-        max_bytes: limits.max_bytes.saturating_mul(4),
-        max_depth: limits.max_depth.saturating_add(3),
-    }
-}
-
-fn entry(node: Node) -> Result<Option<Entry>, ReportError> {
-    let sel = plain(node, "sel").ok_or(ReportError::Missing("sel"));
+fn entry(node: Node) -> Result<Option<ParsedItem>, BodyError> {
+    let sel = plain(node, "sel").ok_or(BodyError::Missing("sel"));
     // `exist` is how the text of RFC 5875 §4.7 spells it.
     let exists = plain(node, "exists").or_else(|| plain(node, "exist"));
     let exists = !matches!(exists.as_deref().map(str::trim), Some("0" | "false"));
     Ok(Some(match node.tag_name().name() {
-        "document" => Entry::Document {
+        "document" => ParsedItem::Document {
             sel: sel?,
             previous: plain(node, "previous-etag"),
             new: plain(node, "new-etag"),
@@ -91,12 +83,12 @@ fn entry(node: Node) -> Result<Option<Entry>, ReportError> {
                 Some(_) => DocumentEdit::Patch(xml::standalone(node)),
             },
         },
-        "element" => Entry::Element {
+        "element" => ParsedItem::Element {
             sel: sel?,
             exists,
             content: node.first_element_child().map(xml::standalone),
         },
-        "attribute" => Entry::Attribute {
+        "attribute" => ParsedItem::Attribute {
             sel: sel?,
             value: exists.then(|| {
                 let texts = node.children().filter(Node::is_text);

@@ -21,7 +21,7 @@ use tokio::{
 use tokio_rustls::TlsConnector;
 
 use crate::{
-    client::LIMITS,
+    client::limits::LIMITS,
     sip::{
         flow::{Connection, Flow, Link, Target, Transport},
         framing::{Frame, Framer},
@@ -30,7 +30,7 @@ use crate::{
 };
 
 /// Bounds a connect with its handshake, and a blocked write.
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 /// Only the notifier or its proxies have reason to connect. The oldest gives way.
 const MAX_CONNECTIONS: u64 = 16;
 const MAX_DATAGRAM: usize = 65_535;
@@ -38,7 +38,7 @@ const MAX_DATAGRAM: usize = 65_535;
 type Writer = Box<dyn AsyncWrite + Send + Unpin>;
 type Arrival = (Flow, io::Result<Bytes>);
 
-pub(super) struct Wire {
+pub(super) struct Sockets {
     /// The way to the server.
     pub(super) flow: Flow,
     udp: Option<(UdpSocket, TcpListener)>,
@@ -49,30 +49,30 @@ pub(super) struct Wire {
     arrivals: (mpsc::Sender<Arrival>, mpsc::Receiver<Arrival>),
 }
 
-impl Wire {
+impl Sockets {
     /// A certificate must be for `name`, or if there is none for the address.
     pub(super) async fn open(
         target: Target,
         name: Option<Arc<str>>,
         tls: &Tls,
     ) -> io::Result<Self> {
-        timeout(PATIENCE, Self::connect(target, name, tls)).await?
+        timeout(TIMEOUT, Self::connect(target, name, tls)).await?
     }
 
     async fn connect(target: Target, name: Option<Arc<str>>, tls: &Tls) -> io::Result<Self> {
         if target.transport == Transport::Udp {
             let (socket, listener) = bind_pair(target.address).await?;
-            let mut wire = Self::new(target, socket.local_addr()?);
-            (wire.udp, wire.datagram) = (Some((socket, listener)), vec![0; MAX_DATAGRAM]);
-            return Ok(wire);
+            let mut sockets = Self::new(target, socket.local_addr()?);
+            (sockets.udp, sockets.datagram) = (Some((socket, listener)), vec![0; MAX_DATAGRAM]);
+            return Ok(sockets);
         }
         let stream = TcpStream::connect(target.address).await?;
         stream.set_nodelay(true)?;
         // Notices a server that vanished, and keeps a NAT's mapping, between refreshes.
         let idle = socket2::TcpKeepalive::new().with_time(Duration::from_secs(60));
         socket2::SockRef::from(&stream).set_tcp_keepalive(&idle)?;
-        let mut wire = Self::new(target, stream.local_addr()?);
-        wire.flow = if target.transport == Transport::Tls {
+        let mut sockets = Self::new(target, stream.local_addr()?);
+        sockets.flow = if target.transport == Transport::Tls {
             let name = match name {
                 Some(name) => ServerName::try_from(name.to_string()).map_err(io::Error::other)?,
                 None => target.address.ip().into(),
@@ -80,11 +80,11 @@ impl Wire {
             let stream = TlsConnector::from(tls.client_config())
                 .connect(name, stream)
                 .await?;
-            wire.attach(stream, target)
+            sockets.attach(stream, target)
         } else {
-            wire.attach(stream, target)
+            sockets.attach(stream, target)
         };
-        Ok(wire)
+        Ok(sockets)
     }
 
     fn new(target: Target, local: SocketAddr) -> Self {
@@ -169,7 +169,7 @@ impl Wire {
                     writer.write_all(message).await?;
                     writer.flush().await
                 };
-                let written = async { timeout(PATIENCE, write).await? }.await;
+                let written = async { timeout(TIMEOUT, write).await? }.await;
                 // A connection that the notifier made is the notifier's to make again.
                 written.or_else(|error| if udp.is_some() { Ok(()) } else { Err(error) })
             }
@@ -199,7 +199,7 @@ async fn bind_pair(server: SocketAddr) -> io::Result<(UdpSocket, TcpListener)> {
             socket => break (socket?, listener),
         }
     };
-    // Hears of a closed port, as a connected socket would, and yet takes NOTIFYs from any node.
+    // Reports a closed port, as a connected socket would, and yet takes NOTIFYs from any node.
     match server {
         SocketAddr::V4(_) => setsockopt(&socket, sockopt::Ipv4RecvErr, &true)?,
         SocketAddr::V6(_) => setsockopt(&socket, sockopt::Ipv6RecvErr, &true)?,
@@ -222,7 +222,7 @@ async fn read(reader: impl AsyncRead, flow: Flow, arrivals: mpsc::Sender<Arrival
                     Err(error) => Err(error),
                 }
             }
-            Err(unframed) => Err(io::Error::other(unframed)),
+            Err(error) => Err(io::Error::other(error)),
         };
         let ended = arrival.is_err();
         if arrivals.send((flow.clone(), arrival)).await.is_err() || ended {

@@ -1,10 +1,10 @@
 //! `xcapd backup` and `xcapd restore`.
 
-use std::{path::PathBuf, process::ExitCode};
+use std::path::PathBuf;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::block_on;
+use super::runtime::block_on;
 use crate::{
     config::Config,
     store::backup::{self, Existing},
@@ -60,7 +60,7 @@ pub(super) struct Location {
 }
 
 impl Command {
-    pub(super) fn run(self) -> anyhow::Result<ExitCode> {
+    pub(super) fn run(self) -> anyhow::Result<()> {
         let (Self::Backup {
             store,
             replace,
@@ -101,6 +101,6 @@ impl Command {
             })
         })?;
         println!("{report}");
-        Ok(ExitCode::SUCCESS)
+        Ok(())
     }
 }
