@@ -26,7 +26,7 @@ pub(crate) enum StreamEvent<'a> {
         flow: &'a Flow,
         why: FramingError,
     },
-    /// Also comes for requests that were answered before their connection broke.
+    /// Also comes for requests that got a response before their connection broke.
     Lost(BranchId, SendFailure),
 }
 

@@ -11,7 +11,7 @@ use crate::{
 };
 
 pub(super) struct AdminListener {
-    pub(super) site: Arc<Admin>,
+    pub(super) state: Arc<Admin>,
     /// `None` if none is configured.
     pub(super) address: Option<SocketAddr>,
     running: http::Running,
@@ -39,7 +39,7 @@ impl AdminListener {
             address: port.as_ref().map(|port| port.address),
             closer: resources.stop.clone().drop_guard(),
             running: http::start(admin.site(), resources, Vec::from_iter(port))?,
-            site: admin,
+            state: admin,
         })
     }
 

@@ -69,7 +69,7 @@ impl Node {
         };
         let admin = AdminListener::open(&config.admin, credentials, http_resources.clone())?;
         let console_link = match (config.path(), admin.address) {
-            (None, Some(at)) => Some(example::open_console(&admin.site, at, &config.data_dir)?),
+            (None, Some(at)) => Some(example::open_console(&admin.state, at, &config.data_dir)?),
             _ => None,
         };
 
@@ -108,7 +108,7 @@ impl Node {
         http_metrics.register(&mut registry);
         sip.send_observer.register(&mut registry);
         store.register_metrics(&mut registry);
-        admin.site.set_ready(admin::Server {
+        admin.state.set_ready(admin::Server {
             documents: documents.clone(),
             queries: sip.queries.clone(),
             store_is_shared: store.is_shared(),
@@ -149,7 +149,7 @@ impl Node {
         self.documents.set_policy(loaded.policy).await?;
         self.tls.replace(&loaded.tls);
         self.checker.replace(loaded.access);
-        self.admin.site.replace_credentials(loaded.credentials);
+        self.admin.state.replace_credentials(loaded.credentials);
         self.checker.refresh_keys(&self.tls).await;
         *self.shutdown_delay.lock() = newer.shutdown_delay;
         log_warnings(&newer, &self.tls);
@@ -171,7 +171,7 @@ impl Node {
     pub(super) async fn drain(&self) {
         let delay = *self.shutdown_delay.lock();
         if !delay.is_zero() {
-            self.admin.site.set_draining();
+            self.admin.state.set_draining();
             let shown = humantime::format_duration(delay);
             tracing::info!("no longer ready, and serving for {shown} more (shutdown_delay)");
             tokio::time::sleep(delay).await;

@@ -21,7 +21,7 @@ use crate::{
     util::text_file,
 };
 
-/// Start-up waits this long for an identity server that does not answer.
+/// Start-up waits this long for an identity server that does not respond.
 const FETCH_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Hundreds of keys with their certificates.
@@ -41,7 +41,7 @@ impl KeySource {
             Self::File(path) => tokio::task::spawn_blocking(move || read_file(&path)).await?,
             Self::Url(url) => tokio::time::timeout(FETCH_TIMEOUT, download(url, tls))
                 .await
-                .unwrap_or_else(|_| Err(anyhow!("no answer in {FETCH_TIMEOUT:?}")))
+                .unwrap_or_else(|_| Err(anyhow!("no response in {FETCH_TIMEOUT:?}")))
                 .with_context(|| format!("cannot fetch {self}")),
         }
     }
@@ -69,9 +69,9 @@ async fn download(url: Uri, tls: &Tls) -> anyhow::Result<KeySet> {
     // Not followed: whoever can redirect could choose the keys.
     if let Some(to) = (response.headers().get(LOCATION)).filter(|_| status.is_redirection()) {
         let to = Excerpt::from(to.to_str().unwrap_or_default());
-        bail!("the answer is {status}, to {to}; if the keys are there, set `keys` to that URL");
+        bail!("the response is {status}, to {to}; if the keys are there, set `keys` to that URL");
     }
-    ensure!(status.is_success(), "the answer is {status}");
+    ensure!(status.is_success(), "the response is {status}");
     let body = Limited::new(response.into_body(), MAX_BYTES).collect();
     KeySet::parse(&body.await.map_err(|error| anyhow!(error))?.to_bytes())
 }

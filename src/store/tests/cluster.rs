@@ -126,8 +126,8 @@ async fn what_was_taken_when_a_reply_was_lost_is_reported_later() {
 #[ignore = "needs PostgreSQL"]
 async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
     let mut fixture = Fixture::postgres();
-    let (patient, node) = (fixture.open().await, NodeId(1));
-    assert_eq!(patient.join(LONG).await, Ok(node));
+    let (observer, node) = (fixture.open().await, NodeId(1));
+    assert_eq!(observer.join(LONG).await, Ok(node));
     fixture.settings.timeout = Settings::default().timeout;
     let store = eventually(async || fixture.try_open().await.ok()).await;
     for frozen in [true, false] {
@@ -154,7 +154,7 @@ async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
             .unwrap();
     }
     assert_eq!(
-        eventually(async || patient.list().await.ok()).await.head,
+        eventually(async || observer.list().await.ok()).await.head,
         Version(2)
     );
 
@@ -162,7 +162,7 @@ async fn a_frozen_or_stopped_database_is_unavailable_until_it_is_back() {
     let mut wake = store.wake();
     for name in ["x", "y", "z"] {
         wake.mark_unchanged();
-        commit(&patient, put(name, None, "")).await;
+        commit(&observer, put(name, None, "")).await;
         woken(&mut wake).await;
     }
 }
