@@ -9,7 +9,7 @@ use aws_lc_rs::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::Settings;
+use super::settings::Settings;
 use crate::{sip::identity::Identity, util::text_file};
 
 /// 256 random bits, so a plain hash of it is as safe to store as a slow one. Never logged.
@@ -44,9 +44,9 @@ impl Token {
         Ok(toml::to_string(&File { token })?)
     }
 
-    /// Shows that one has had the token, and does not give it away.
-    pub(super) fn pass(&self) -> String {
-        pass_for(&self.hash())
+    /// The console's session cookie. It proves knowledge of the token without revealing it.
+    pub(super) fn cookie(&self) -> String {
+        cookie_for(&self.hash())
     }
 
     fn hash(&self) -> String {
@@ -54,8 +54,8 @@ impl Token {
     }
 }
 
-/// Made from the stored hash, so that every node knows it, and it is withdrawn with the token.
-fn pass_for(hash: &str) -> String {
+/// Derived from the stored hash, so that every node accepts it, and it is revoked with the token.
+fn cookie_for(hash: &str) -> String {
     hex::encode(digest(&SHA256, format!("pass {hash}").as_bytes()))
 }
 
@@ -72,7 +72,7 @@ struct Entry {
     sha256: String,
 }
 
-/// Identities by the hashes of their tokens. The time of a look-up tells nothing of a token.
+/// Identities by the hashes of their tokens. The time of a look-up reveals nothing about a token.
 #[derive(Default)]
 pub(crate) struct Credentials(HashMap<String, Identity>);
 
@@ -101,10 +101,8 @@ impl Credentials {
         let sha256 = sha256.to_ascii_lowercase();
         // What hashing an unset shell variable gives.
         ensure!(sha256 != Token::new("").hash(), "the token is empty");
-        ensure!(
-            self.0.insert(sha256, identity).is_none(),
-            "it is there twice"
-        );
+        let is_new = self.0.insert(sha256, identity).is_none();
+        ensure!(is_new, "it is there twice");
         Ok(())
     }
 
@@ -112,9 +110,9 @@ impl Credentials {
         self.0.is_empty()
     }
 
-    pub(super) fn has_pass(&self, pass: &[u8]) -> bool {
-        let mut passes = self.0.keys().map(|hash| pass_for(hash));
-        passes.any(|known| verify_slices_are_equal(known.as_bytes(), pass).is_ok())
+    pub(super) fn accepts_cookie(&self, cookie: &[u8]) -> bool {
+        let mut cookies = self.0.keys().map(|hash| cookie_for(hash));
+        cookies.any(|known| verify_slices_are_equal(known.as_bytes(), cookie).is_ok())
     }
 
     pub(super) fn identity_of(&self, token: &Token) -> Option<Identity> {

@@ -47,6 +47,14 @@ impl Error {
         Self::new(StatusCode::NOT_FOUND, reason)
     }
 
+    pub(super) fn too_large(limit: usize) -> Self {
+        Self::new(StatusCode::PAYLOAD_TOO_LARGE, Failure::TooLarge { limit })
+    }
+
+    pub(super) fn body_timeout() -> Self {
+        Self::new(StatusCode::REQUEST_TIMEOUT, "the body is too slow")
+    }
+
     pub(super) fn unavailable(reason: impl ToString) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, reason)
     }

@@ -1,4 +1,4 @@
-//! What a load balancer and a monitor ask, with no credential.
+//! Health checks and metrics, which need no token.
 
 use std::sync::Arc;
 
@@ -13,13 +13,13 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use super::{Admin, Server};
+use super::state::{Admin, Server};
 
 pub(super) async fn alive() -> &'static str {
     "alive\n"
 }
 
-/// A node whose store is away stays ready: it serves reads, and no other node could do better.
+/// A node whose store is unreachable stays ready: it serves reads, and no other node could do better.
 pub(super) async fn ready(State(admin): State<Arc<Admin>>) -> (StatusCode, String) {
     match admin.readiness() {
         Ok(()) => (StatusCode::OK, "ready\n".to_owned()),
@@ -29,8 +29,8 @@ pub(super) async fn ready(State(admin): State<Arc<Admin>>) -> (StatusCode, Strin
 
 pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Response {
     let (mut body, server) = (String::new(), admin.server.get());
-    let present = present_state(&admin, server.map(Arc::as_ref));
-    let registries = [Some(&present), server.map(|server| &server.registry)];
+    let gauges = current_gauges(&admin, server.map(Arc::as_ref));
+    let registries = [Some(&gauges), server.map(|server| &server.registry)];
     let written = (registries.into_iter().flatten())
         .try_for_each(|registry| text::encode_registry(&mut body, registry))
         .and_then(|()| text::encode_eof(&mut body));
@@ -41,37 +41,20 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Response {
     }
 }
 
-/// The metrics that are read when asked for, and not kept.
-fn present_state(admin: &Admin, server: Option<&Server>) -> Registry {
+/// The metrics that are computed at each scrape.
+fn current_gauges(admin: &Admin, server: Option<&Server>) -> Registry {
     let mut registry = Registry::with_prefix("xcapd");
     let release = Info::new([("version", env!("CARGO_PKG_VERSION"))]);
     registry.register("build", "The release", release);
+    let (ready, started) = (admin.readiness().is_ok().into(), admin.started.0 / 1000);
     let mut gauge = |name, help, value: u64| registry.register(name, help, ConstGauge::new(value));
-    gauge(
-        "ready",
-        "Whether this node is serving",
-        admin.readiness().is_ok().into(),
-    );
-    gauge(
-        "start_time_seconds",
-        "When this node started",
-        admin.started.0 / 1000,
-    );
+    gauge("ready", "Whether this node is serving", ready);
+    gauge("start_time_seconds", "When this node started", started);
     if let Some(Server { documents, .. }) = server {
-        let (reachable, version) = (
-            documents.is_store_reachable(),
-            documents.catalog().version(),
-        );
-        gauge(
-            "store_reachable",
-            "Whether the store answers",
-            reachable.into(),
-        );
-        gauge(
-            "store_version",
-            "The last write that this node has applied",
-            version.0,
-        );
+        let reachable = documents.is_store_reachable().into();
+        gauge("store_reachable", "Whether the store answers", reachable);
+        let help = "The last write that this node has applied";
+        gauge("store_version", help, documents.catalog().version().0);
     }
     registry
 }

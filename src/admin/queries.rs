@@ -1,4 +1,4 @@
-//! The admin listener's way to the subscriptions.
+//! The admin listener's channel to the notifiers.
 
 use tokio::sync::{mpsc, oneshot};
 
@@ -10,7 +10,7 @@ use crate::{
     trace::Tracer,
 };
 
-/// A question, and where its answer goes.
+/// A query, and where to send its result.
 pub(crate) type PendingQuery = (SubscriptionQuery, oneshot::Sender<Answer>);
 
 /// The subscribers of the whole cluster.
@@ -22,17 +22,16 @@ pub(crate) struct ClusterQueries {
     pub(crate) metrics: Metrics,
 }
 
-/// Too many questions wait, or the server is stopping.
+/// Too many queries are pending, or the server is stopping.
 #[derive(Debug, thiserror::Error)]
 #[error("the subscriptions cannot be counted just now; try again")]
 pub(crate) struct Busy;
 
 impl ClusterQueries {
-    pub(crate) async fn ask(&self, question: SubscriptionQuery) -> Result<Answer, Busy> {
-        let (reply, answer) = oneshot::channel();
-        self.pending_queries
-            .try_send((question, reply))
-            .map_err(|_| Busy)?;
-        answer.await.map_err(|_| Busy)
+    pub(crate) async fn run(&self, query: SubscriptionQuery) -> Result<Answer, Busy> {
+        let (reply, result) = oneshot::channel();
+        let sent = self.pending_queries.try_send((query, reply));
+        sent.map_err(|_| Busy)?;
+        result.await.map_err(|_| Busy)
     }
 }

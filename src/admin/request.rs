@@ -1,4 +1,4 @@
-//! Reading an API request: who asks, and about what.
+//! Reading an API request: its caller, its parameters and its body.
 
 use std::{sync::Arc, time::Duration};
 
@@ -8,15 +8,15 @@ use axum::{
     http::{HeaderMap, StatusCode, header::AUTHORIZATION, request::Parts},
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use serde::de::DeserializeOwned;
+use serde::{Deserialize, de::DeserializeOwned};
 
 use super::{
-    Admin, Server, Token,
+    credentials::Token,
     error::{Error, Result},
+    state::{Admin, Server},
 };
 use crate::{
     access::after_scheme,
-    documents::Failure,
     sip::identity::Identity,
     usage::Caller,
     xcap::uri::{DocumentName, Resource},
@@ -25,11 +25,11 @@ use crate::{
 /// The largest document by default, over a link of half a megabit.
 const UPLOAD_TIMEOUT: Duration = Duration::from_secs(300);
 
-/// Rows that fill a screen, and that make an answer of about a megabyte.
-const USUAL_PAGE: usize = 50;
-const MAX_PAGE: usize = 1000;
+/// The default fills a screen. The maximum makes a response of about a megabyte.
+const DEFAULT_PAGE_SIZE: usize = 50;
+const MAX_PAGE_SIZE: usize = 1000;
 
-/// An administrator, and the server that they ask. Every API handler takes one.
+/// An authenticated administrator, and the ready server. Every API handler takes one.
 pub(super) struct Viewer {
     pub(super) identity: Identity,
     pub(super) caller: Caller,
@@ -37,9 +37,9 @@ pub(super) struct Viewer {
 }
 
 impl Viewer {
-    pub(super) fn of(headers: &HeaderMap, admin: &Admin) -> Result<Self> {
-        let identity = bearer_of(headers, admin)?;
-        let server = admin.ready().map_err(Error::unavailable)?.clone();
+    pub(super) fn authorize(headers: &HeaderMap, admin: &Admin) -> Result<Self> {
+        let identity = authenticate(headers, admin)?;
+        let server = admin.ready_server().map_err(Error::unavailable)?.clone();
         if !(server.documents.catalog().policy()).is_administrator(&identity) {
             let reason = format!("{identity} is not an administrator");
             return Err(Error::new(StatusCode::FORBIDDEN, reason));
@@ -74,19 +74,13 @@ impl Viewer {
         }
     }
 
-    pub(super) async fn upload(&self, body: Body) -> Result<Bytes> {
+    pub(super) async fn read_body(&self, body: Body) -> Result<Bytes> {
         let limit = self.server.max_document;
         match tokio::time::timeout(UPLOAD_TIMEOUT, Limited::new(body, limit).collect()).await {
             Ok(Ok(collected)) => Ok(collected.to_bytes()),
-            Ok(Err(error)) if error.is::<LengthLimitError>() => Err(Error::new(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                Failure::TooLarge { limit },
-            )),
+            Ok(Err(error)) if error.is::<LengthLimitError>() => Err(Error::too_large(limit)),
             Ok(Err(_)) => Err(Error::bad_request("the body is cut short")),
-            Err(_) => Err(Error::new(
-                StatusCode::REQUEST_TIMEOUT,
-                "the body is too slow",
-            )),
+            Err(_) => Err(Error::body_timeout()),
         }
     }
 }
@@ -95,22 +89,20 @@ impl FromRequestParts<Arc<Admin>> for Viewer {
     type Rejection = Error;
 
     async fn from_request_parts(request: &mut Parts, admin: &Arc<Admin>) -> Result<Self> {
-        Self::of(&request.headers, admin)
+        Self::authorize(&request.headers, admin)
     }
 }
 
-pub(super) fn token_in(headers: &HeaderMap) -> Option<Token> {
+pub(super) fn bearer_token(headers: &HeaderMap) -> Option<Token> {
     let value = headers.get(AUTHORIZATION)?.to_str().ok()?;
     after_scheme(value, "Bearer").map(Token::new)
 }
 
-/// Whom the request's token stands for.
-pub(super) fn bearer_of(headers: &HeaderMap, admin: &Admin) -> Result<Identity> {
+/// The identity of the request's bearer token.
+pub(super) fn authenticate(headers: &HeaderMap, admin: &Admin) -> Result<Identity> {
     let credentials = admin.credentials.load();
-    let token = token_in(headers);
-    let identity = token
-        .as_ref()
-        .and_then(|token| credentials.identity_of(token));
+    let token = bearer_token(headers);
+    let identity = token.as_ref().and_then(|it| credentials.identity_of(it));
     identity.ok_or_else(|| {
         let reason = match token {
             _ if credentials.is_empty() => "this server has no tokens in admin.credentials",
@@ -137,9 +129,17 @@ impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Params<T> {
     }
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct NameParams {
+    pub(super) name: String,
+}
+
 pub(super) fn page_size(limit: Option<usize>) -> Result<usize> {
-    match limit.unwrap_or(USUAL_PAGE) {
-        limit @ ..=MAX_PAGE => Ok(limit),
-        _ => Err(Error::bad_request(format!("limit is at most {MAX_PAGE}"))),
+    match limit.unwrap_or(DEFAULT_PAGE_SIZE) {
+        limit @ ..=MAX_PAGE_SIZE => Ok(limit),
+        _ => Err(Error::bad_request(format!(
+            "limit is at most {MAX_PAGE_SIZE}"
+        ))),
     }
 }

@@ -1,10 +1,10 @@
-// The JSON API of docs/api.md.
+// The client of the JSON API.
 
 /** Longer than the server takes to give up on its store or on another node. */
-const PATIENCE = 60_000;
+const TIMEOUT = 60_000;
 
 class ApiError extends Error {
-  /** `status` is 0 if there was no answer. */
+  /** `status` is 0 if there was no response. */
   constructor(status, message) {
     super(message.charAt(0).toUpperCase() + message.slice(1));
     this.status = status;
@@ -31,18 +31,18 @@ export async function call(method, path, parameters = {}, { body, headers } = {}
       method,
       body,
       headers: { ...headers, Authorization: `Bearer ${token}` },
-      signal: AbortSignal.timeout(PATIENCE),
+      signal: AbortSignal.timeout(TIMEOUT),
     });
   } catch {
     throw new ApiError(0, "the server does not answer");
   }
-  const answer = await response.json().catch(() => null);
-  if (response.ok && answer) return answer;
+  const result = await response.json().catch(() => null);
+  if (response.ok && result) return result;
   if (response.status === 401) dispatchEvent(new Event("signedout"));
-  throw new ApiError(response.status, answer?.error ?? `unreadable answer (${response.status})`);
+  throw new ApiError(response.status, result?.error ?? `unreadable result (${response.status})`);
 }
 
 export const get = (path, parameters) => call("GET", path, parameters);
 
-/** The headers of a write that holds only over this ETag or, with none, over no document. */
-export const over = (etag) => (etag ? { "If-Match": `"${etag}"` } : { "If-None-Match": "*" });
+/** The precondition of a write: this ETag or, with none, that the document does not exist. */
+export const ifMatch = (etag) => (etag ? { "If-Match": `"${etag}"` } : { "If-None-Match": "*" });

@@ -34,7 +34,7 @@ export function reasons(behind) {
 }
 
 /** Always an element, so that what follows it keeps its place when it comes and goes. */
-export function silence({ silent_nodes: silent }) {
+export function silentNodes({ silent_nodes: silent }) {
   const text = "The subscriptions held there are missing from these figures.";
   return h("div", silent > 0 && notice("warn", `${count(silent, "node")} did not answer`, text));
 }

@@ -1,4 +1,4 @@
-// Questions, and brief word of what was done.
+// Confirmation dialogs and toasts.
 
 import { h } from "./dom.js";
 import { button } from "./parts.js";
@@ -6,7 +6,7 @@ import { button } from "./parts.js";
 const TOAST_TIME = 5000;
 
 /** Whether the user agrees to `action`. */
-export function ask({ title, body, action, style = "primary" }) {
+export function confirm({ title, body, action, style = "primary" }) {
   const agree = (event) => {
     event.preventDefault();
     dialog.close("yes");
@@ -39,7 +39,10 @@ export function ask({ title, body, action, style = "primary" }) {
   });
 }
 
-/** Word of a failure stays until it is dismissed, or until there is other word. */
+export const confirmDanger = (title, body, action) =>
+  confirm({ title, body, action, style: "danger" });
+
+/** An error stays until it is dismissed, or until the next toast. */
 export function toast(text, tone = "good") {
   const note = h(`div.toast.${tone}`, h("span", text));
   document.getElementById("toasts").replaceChildren(note);
@@ -48,7 +51,7 @@ export function toast(text, tone = "good") {
 }
 
 /** Says that a write did not happen, as in "Not saved", and why. */
-export function refused(outcome, { status, message }) {
+export function toastError(outcome, { status, message }) {
   if (status === 0)
     toast("The server did not answer. The history shows whether it was done.", "bad");
   else toast(`${outcome}. ${status === 412 ? "Somebody else changed it first." : message}`, "bad");

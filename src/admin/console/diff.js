@@ -29,7 +29,7 @@ function marked(text, other) {
 }
 
 /** Pairs the lines of a removal with those of the addition after it, if there are as many. */
-function partners(lines) {
+function pairLines(lines) {
   const pairs = new Map();
   const signs = lines.map(({ sign }) => sign).join("");
   for (const { index, 1: removed, 2: added } of signs.matchAll(/(-+)(\+*)/g)) {
@@ -42,7 +42,7 @@ function partners(lines) {
 }
 
 function hunkRows({ from, to, lines }, room) {
-  const pairs = partners(lines);
+  const pairs = pairLines(lines);
   return lines
     .slice(0, room)
     .map(({ sign, text }, index) =>

@@ -50,7 +50,7 @@ export function documentPage(parameters, signal) {
       get("history", { name }).catch((error) =>
         error.status === 404 ? { name, versions: [] } : Promise.reject(error),
       ),
-    // A document may have several names. The answer has the one that it is stored under.
+    // A document may have several names. The response has the one that it is stored under.
     render({ name, versions }) {
       if (!tab) {
         tab = chosen[2]({ name, parameters, signal, refresh: history.refresh });

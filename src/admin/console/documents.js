@@ -1,7 +1,7 @@
 // The list of documents, of one organisation or of all.
 
 import { get } from "./api.js";
-import { ask } from "./dialogs.js";
+import { confirm } from "./dialogs.js";
 import { h } from "./dom.js";
 import { hasEdits } from "./draft.js";
 import { size, when } from "./format.js";
@@ -32,7 +32,7 @@ async function create() {
     h("label.field", "Its path below the XCAP root", field),
     h("p.muted", "For example ", h("code", EXAMPLE)),
   ];
-  if (await ask({ title: "New document", body, action: "Open the editor" })) {
+  if (await confirm({ title: "New document", body, action: "Open the editor" })) {
     location.hash = to("document", { name: field.value.trim() });
   }
 }

@@ -1,12 +1,12 @@
 // The tab that edits a document. Every write names the ETag that it replaces.
 
-import { call, get, over } from "./api.js";
+import { call, get, ifMatch } from "./api.js";
 import { conflictView } from "./conflict.js";
-import { ask, refused, toast } from "./dialogs.js";
+import { confirmDanger, toast, toastError } from "./dialogs.js";
 import { h, show } from "./dom.js";
 import { Draft, drafts } from "./draft.js";
 import { editor } from "./editor.js";
-import { checker } from "./findings.js";
+import { validator } from "./findings.js";
 import { button, failure, loading } from "./parts.js";
 import { rolloutCard } from "./rollout.js";
 
@@ -19,7 +19,7 @@ export function editTab({ name, signal, refresh }) {
   let followed = null;
 
   const view = editor({ signal, label: "The document's XML", oninput: typed });
-  const checks = checker({ name, signal, view });
+  const checks = validator({ name, signal, view });
   const rollout = rolloutCard(name, signal);
   const [above, actions] = [h("div", loading()), h("div.actions")];
   const panel = h(
@@ -72,7 +72,7 @@ export function editTab({ name, signal, refresh }) {
         ? await get("document", { name, version })
         : { ...newest, text: "" };
       if (isOutdated()) return;
-      // The texts are the same after a save whose answer was lost.
+      // The texts are the same after a save whose response was lost.
       if (!draft?.isChanged || draft.exact === theirs.text) return adopt(new Draft(theirs));
       const conflict = await conflictView({ name, draft, theirs, adopt, discard });
       if (!isOutdated()) above.replaceChildren(conflict);
@@ -88,12 +88,12 @@ export function editTab({ name, signal, refresh }) {
     isSaving = true;
     showActions();
     try {
-      const request = { body: text, headers: over(draft.base.etag) };
+      const request = { body: text, headers: ifMatch(draft.base.etag) };
       const { version, etag } = await call("PUT", "document", { name }, request);
       adopt(new Draft({ version, etag, text }, draft.exact));
       toast(`Saved as version ${version}`);
     } catch (error) {
-      refused("Not saved", error);
+      toastError("Not saved", error);
     }
     isSaving = false;
     showActions();
@@ -102,24 +102,20 @@ export function editTab({ name, signal, refresh }) {
 
   async function discard() {
     const body = h("p", "The editor goes back to the stored document.");
-    if (!(await ask({ title: "Discard your edits?", body, action: "Discard", style: "danger" })))
-      return;
+    if (!(await confirmDanger("Discard your edits?", body, "Discard"))) return;
     adopt(new Draft(draft.base));
     followed = null;
     refresh();
   }
 
   async function remove() {
-    const headers = over(draft.base.etag);
-    const body = h(
-      "p",
-      "Its subscribers are told that it is gone. It can be brought back from its history.",
-    );
-    if (!(await ask({ title: "Delete this document?", body, action: "Delete", style: "danger" })))
-      return;
+    const headers = ifMatch(draft.base.etag);
+    const effect = "Its subscribers are told that it is gone.";
+    const body = h("p", `${effect} It can be brought back from its history.`);
+    if (!(await confirmDanger("Delete this document?", body, "Delete"))) return;
     await call("DELETE", "document", { name }, { headers }).then(
       () => toast("Deleted"),
-      (error) => refused("Not deleted", error),
+      (error) => toastError("Not deleted", error),
     );
     refresh();
   }

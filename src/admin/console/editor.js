@@ -1,5 +1,5 @@
 // A text area with line numbers, colours, and findings at their lines. The text area is real, so
-// undo and screen readers work. Its letters are clear, and the lines in view are painted behind it.
+// undo and screen readers work. Its text is transparent, and the visible lines are drawn behind.
 
 import { h } from "./dom.js";
 import { highlight } from "./highlight.js";

@@ -5,11 +5,11 @@ import { h, show } from "./dom.js";
 import { count, number } from "./format.js";
 import { badge } from "./parts.js";
 
-const TYPING_PAUSE = 350;
+const DEBOUNCE = 350;
 const MAX_LISTED = 100;
 
 /** `view` is the editor whose lines are marked. */
-export function checker({ name, signal, view }) {
+export function validator({ name, signal, view }) {
   const [verdict, list] = [h("span.verdict", { role: "status" }), h("ul.findings")];
   let [timer, latest] = [null, 0];
   signal.addEventListener("abort", () => clearTimeout(timer));
@@ -36,25 +36,25 @@ export function checker({ name, signal, view }) {
     );
   }
 
-  async function check(body, turn) {
-    const answer = await call("POST", "validate", { name }, { body }).catch((error) => ({ error }));
-    if (turn !== latest) return;
+  async function check(body, serial) {
+    const result = await call("POST", "validate", { name }, { body }).catch((error) => ({ error }));
+    if (serial !== latest) return;
     verdict.ariaBusy = false;
-    if (answer.error) return report([], badge("warn", `Not checked: ${answer.error.message}`));
+    if (result.error) return report([], badge("warn", `Not checked: ${result.error.message}`));
     const of = (severity, tone) =>
-      answer.findings.filter((f) => f.severity === severity).map((f) => ({ ...f, tone }));
+      result.findings.filter((f) => f.severity === severity).map((f) => ({ ...f, tone }));
     const [errors, warnings] = [of("error", "bad"), of("warning", "warn")];
     report(errors.concat(warnings), [
-      answer.valid ? badge("good", "Valid") : badge("bad", count(errors.length, "error")),
+      result.valid ? badge("good", "Valid") : badge("bad", count(errors.length, "error")),
       warnings.length > 0 && badge("warn", count(warnings.length, "warning")),
     ]);
   }
 
   function checkSoon(text) {
     clearTimeout(timer);
-    const turn = ++latest;
+    const serial = ++latest;
     verdict.ariaBusy = Boolean(text);
-    if (text) timer = setTimeout(() => check(text, turn), TYPING_PAUSE);
+    if (text) timer = setTimeout(() => check(text, serial), DEBOUNCE);
     else report([], badge("plain", "Empty"));
   }
   return { verdict, list, checkSoon };

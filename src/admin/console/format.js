@@ -11,7 +11,7 @@ const UNITS = [
 
 let skew = 0;
 
-/** Ages are reckoned by the server's clock, which the browser's may not agree with. */
+/** Ages are computed by the server's clock, which the browser's may not agree with. */
 export function setClock(now) {
   skew = now - Date.now();
 }

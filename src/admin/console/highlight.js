@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 
 const MARKUP = /<!--.*?(?:-->|$)|<!\[CDATA\[.*?(?:\]\]>|$)|<(?:[^<>"']|"[^<"]*"?|'[^<']*'?)*>?/gs;
 const IN_TAG = /(^<[/?]?[^\s/>]*|[/?]?>$)|("[^"]*"?|'[^']*'?)|[^"'/?>]+|./gs;
-/** Colouring more than this at each keystroke would be felt. */
+/** Colouring more than this at each keystroke would cause lag. */
 const MAX_LENGTH = 50_000;
 
 /** Where the comment or tag that may be open at `offset` begins. */

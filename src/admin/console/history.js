@@ -1,14 +1,14 @@
 // The tab that compares a document's versions and goes back to one.
 
-import { call, get, over } from "./api.js";
-import { ask, refused, toast } from "./dialogs.js";
+import { call, get, ifMatch } from "./api.js";
+import { confirm, toast, toastError } from "./dialogs.js";
 import { diffView } from "./diff.js";
 import { h, show } from "./dom.js";
 import { when } from "./format.js";
 import { parse } from "./hunks.js";
 import { live } from "./live.js";
 import { badge, button, empty } from "./parts.js";
-import { remember, to } from "./routes.js";
+import { saveInUrl, to } from "./routes.js";
 
 /** Shows what it would change, and is refused if the document has changed since that was shown. */
 async function rollBack(name, { version, etag }, newest) {
@@ -21,13 +21,14 @@ async function rollBack(name, { version, etag }, newest) {
       h("p", effect),
       h("div.card.flush.theirs", { tabindex: 0 }, diffView(parse(diff))),
     ];
-    if (!(await ask({ title: `Roll back to version ${version}?`, body, action: "Roll back" })))
+    if (!(await confirm({ title: `Roll back to version ${version}?`, body, action: "Roll back" })))
       return;
-    const saved = await call("POST", "rollback", { name, version }, { headers: over(newest.etag) });
+    const headers = ifMatch(newest.etag);
+    const saved = await call("POST", "rollback", { name, version }, { headers });
     toast(`Rolled back: version ${saved.version} has the text of version ${version}`);
     location.hash = to("document", { name, tab: "rollout" });
   } catch (error) {
-    refused("Not rolled back", error);
+    toastError("Not rolled back", error);
   }
 }
 
@@ -47,7 +48,7 @@ export function historyTab({ name, parameters, signal }) {
 
   function choose(version, other = null) {
     [chosen, against] = [version, other];
-    remember({ version });
+    saveInUrl({ version });
     draw();
   }
 
@@ -98,7 +99,7 @@ export function historyTab({ name, parameters, signal }) {
     compared = span;
     if (diff) return diff.refresh();
     const load = () => get("diff", { name, ...compared });
-    diff = live({ signal, load, render: (answer) => diffView(parse(answer.diff)) });
+    diff = live({ signal, load, render: (result) => diffView(parse(result.diff)) });
     comparison.append(diff.element);
     element.replaceChildren(h("div.beside.before", h("div.card.flush", list), comparison));
   }

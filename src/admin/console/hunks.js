@@ -18,7 +18,7 @@ const without = (sign, { lines }) =>
   lines.flatMap((line) => (line.sign === sign ? [] : line.text)).join("");
 
 /** Where `part` is, if it is there just once. */
-function onlyPlace(text, part) {
+function uniqueIndexOf(text, part) {
   const at = text.indexOf(part);
   return part && at >= 0 && at === text.lastIndexOf(part) ? at : null;
 }
@@ -31,8 +31,8 @@ export function merge(base, mine, hunks) {
   let [merged, done] = ["", 0];
   for (const hunk of hunks) {
     const old = without("+", hunk);
-    const at = onlyPlace(mine, old);
-    if (at === null || at < done || onlyPlace(base, old) === null) return null;
+    const at = uniqueIndexOf(mine, old);
+    if (at === null || at < done || uniqueIndexOf(base, old) === null) return null;
     merged += mine.slice(done, at) + without("-", hunk);
     done = at + old.length;
   }

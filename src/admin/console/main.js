@@ -8,7 +8,7 @@ import { setClock } from "./format.js";
 import { organisationsPage } from "./organisations.js";
 import { overviewPage } from "./overview.js";
 import { empty, heading } from "./parts.js";
-import { here, to } from "./routes.js";
+import { currentRoute, to } from "./routes.js";
 import { shell } from "./shell.js";
 import { subscriptionPage } from "./subscription.js";
 import { subscriptionsPage } from "./subscriptions.js";
@@ -37,7 +37,7 @@ const missingPage = () => [
 function showPage() {
   visit.abort();
   visit = new AbortController();
-  const { page, parameters } = here();
+  const { page, parameters } = currentRoute();
   const [make, section] = PAGES.get(page) ?? [missingPage];
   frame.open(section, make(parameters, visit.signal));
 }

@@ -3,13 +3,13 @@
 import { get } from "./api.js";
 import { h } from "./dom.js";
 import { live } from "./live.js";
-import { card, codes, empty, facts, heading } from "./parts.js";
+import { card, codes, empty, details, heading } from "./parts.js";
 import { to } from "./routes.js";
 
 function organisationCard({ name, domain, identity, administrators, servers }) {
   return card(
     name,
-    facts([
+    details([
       ["Domain", h("code", domain)],
       ["Identity", h("code", identity)],
       ["Administrators", codes(administrators)],

@@ -1,17 +1,17 @@
 // The server at a glance.
 
 import { get } from "./api.js";
-import { reasons, silence, sum } from "./behind.js";
+import { reasons, silentNodes, sum } from "./behind.js";
 import { GAP, chart } from "./chart.js";
 import { h } from "./dom.js";
 import { count, duration, number, percent, setClock } from "./format.js";
 import { live } from "./live.js";
-import { badge, card, empty, facts, heading, notice } from "./parts.js";
+import { badge, card, empty, details, heading, notice } from "./parts.js";
 import { to } from "./routes.js";
 
-const KEPT = 300_000;
+const CHART_WINDOW = 300_000;
 
-/** The server keeps no past, so the charts have what this tab has seen. */
+/** The server keeps no time series, so the charts have what this tab has seen. */
 let samples = [];
 let previous = null;
 
@@ -26,24 +26,24 @@ function record(overview) {
     }
   }
   previous = overview;
-  samples = [...samples.filter(({ at }) => at < now && at >= now - KEPT), sample];
+  samples = [...samples.filter(({ at }) => at < now && at >= now - CHART_WINDOW), sample];
 }
 
 const tile = (label, value, detail, href) =>
   h("a.card.tile", { href }, h("span", label), h("b", value), h("span.muted", detail));
 
 function tiles({ subscriptions: { total, servers, behind }, documents, administers_all: all }) {
-  const late = sum(behind);
+  const lagging = sum(behind);
   return h(
     "div.tiles",
     tile("Subscriptions", number(total), count(servers, "MCPTT server"), to("subscriptions")),
     tile(
       "Up to date",
-      total ? percent(total - late, total) : "–",
-      count(total - late, "subscription"),
+      total ? percent(total - lagging, total) : "–",
+      count(total - lagging, "subscription"),
       to("subscriptions"),
     ),
-    tile("Behind", number(late), "yet to acknowledge", to("subscriptions", { behind: true })),
+    tile("Behind", number(lagging), "yet to acknowledge", to("subscriptions", { behind: true })),
     tile("Documents", number(documents), all ? "in the store" : "in your care", to("documents")),
   );
 }
@@ -68,7 +68,7 @@ function charts({ store }) {
   );
 }
 
-function stragglers({ total, behind }) {
+function behindCard({ total, behind }) {
   if (sum(behind) > 0) {
     const list = h("a", { href: to("subscriptions", { behind: true }) }, "List them");
     return card("Who is behind", reasons(behind), list);
@@ -85,7 +85,7 @@ function server({ release, now, started, xcap_root: root, store, subscriptions }
   const health = store.reachable ? badge("good", "Reachable") : badge("bad", "Away");
   return card(
     "Server",
-    facts([
+    details([
       ["XCAP root", h("code", root)],
       ["Store", [store.shared ? "PostgreSQL " : "SQLite ", health]],
       ["Nodes", number(subscriptions.nodes)],
@@ -101,10 +101,10 @@ function render(overview) {
   const away = "No document can be saved until it is back.";
   return [
     h("div", !overview.store.reachable && notice("bad", "The store does not answer", away)),
-    silence(overview.subscriptions),
+    silentNodes(overview.subscriptions),
     tiles(overview),
     charts(overview),
-    h("div.columns", stragglers(overview.subscriptions), server(overview)),
+    h("div.columns", behindCard(overview.subscriptions), server(overview)),
   ];
 }
 

@@ -3,48 +3,48 @@
 import { h } from "./dom.js";
 import { number } from "./format.js";
 import { live } from "./live.js";
-import { remember } from "./routes.js";
+import { saveInUrl } from "./routes.js";
 
 const PAGE = 25;
-const TYPING_PAUSE = 200;
+const DEBOUNCE = 200;
 
 /**
- * `load({ after, limit })` gives an answer, and `read(answer)` its `{ rows, total }`. `key(row)` is
- * the API's `after`. `render(rows, answer, pager)` draws it.
+ * `load({ after, limit })` gives a result, and `read(result)` its `{ rows, total }`. `key(row)` is
+ * the API's `after`. `render(rows, result, pager)` draws it.
  */
 export function paged({ signal, every, load, read, key, render }) {
   /** The last key of each page before this one. */
-  let trail = [];
-  const turnTo = (pages) => {
-    trail = pages;
+  let cursors = [];
+  const goToPage = (pages) => {
+    cursors = pages;
     list.refresh();
   };
   // Not `disabled`, which would drop the keyboard's focus at the last page.
-  const turner = (text, pages) =>
-    h("button", { "aria-disabled": `${!pages}`, onclick: () => pages && turnTo(pages) }, text);
+  const pageButton = (text, pages) =>
+    h("button", { "aria-disabled": `${!pages}`, onclick: () => pages && goToPage(pages) }, text);
 
   const list = live({
     signal,
     every,
-    load: () => load({ after: trail.at(-1), limit: PAGE }),
-    render(answer) {
-      const { rows, total } = read(answer);
-      if (!rows.length && trail.length) turnTo(trail.slice(0, -1));
-      const first = trail.length * PAGE;
+    load: () => load({ after: cursors.at(-1), limit: PAGE }),
+    render(result) {
+      const { rows, total } = read(result);
+      if (!rows.length && cursors.length) goToPage(cursors.slice(0, -1));
+      const first = cursors.length * PAGE;
       const pager = h(
         "footer.pager",
         h("span.muted", `${number(first + 1)}–${number(first + rows.length)} of ${number(total)}`),
-        (trail.length > 0 || answer.more) &&
+        (cursors.length > 0 || result.more) &&
           h(
             "div.actions",
-            turner("Previous", trail.length > 0 && trail.slice(0, -1)),
-            turner("Next", answer.more && [...trail, key(rows.at(-1))]),
+            pageButton("Previous", cursors.length > 0 && cursors.slice(0, -1)),
+            pageButton("Next", result.more && [...cursors, key(rows.at(-1))]),
           ),
       );
-      return render(rows, answer, pager);
+      return render(rows, result, pager);
     },
   });
-  return { element: list.element, restart: () => turnTo([]) };
+  return { element: list.element, restart: () => goToPage([]) };
 }
 
 /** Its text is kept in the address as `search`. */
@@ -52,7 +52,7 @@ export function searchBox({ signal, label, value, onsearch }) {
   let timer;
   signal.addEventListener("abort", () => clearTimeout(timer));
   const search = () => {
-    remember({ search: box.value });
+    saveInUrl({ search: box.value });
     onsearch();
   };
   const box = h("input.search", {
@@ -64,7 +64,7 @@ export function searchBox({ signal, label, value, onsearch }) {
     spellcheck: "false",
     oninput() {
       clearTimeout(timer);
-      timer = setTimeout(search, TYPING_PAUSE);
+      timer = setTimeout(search, DEBOUNCE);
     },
   });
   return box;

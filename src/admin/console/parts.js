@@ -42,9 +42,9 @@ export const loading = () => h("p.loading", { role: "status" }, "Loading…");
 export const empty = (title, text) => h("div.empty", h("strong", title), text && h("p", text));
 
 /** From pairs of a name and a value. */
-export const facts = (pairs) =>
+export const details = (pairs) =>
   h(
-    "dl.facts",
+    "dl.details",
     pairs.map(([name, value]) => [h("dt", name), h("dd", value)]),
   );
 

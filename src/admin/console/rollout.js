@@ -1,16 +1,16 @@
 // How far a version has got: in brief beside the editor, and in full as a tab.
 
 import { get } from "./api.js";
-import { reasons, silence, stateBadge, sum } from "./behind.js";
+import { reasons, silentNodes, stateBadge, sum } from "./behind.js";
 import { h, show } from "./dom.js";
 import { count, number, percent } from "./format.js";
 import { live } from "./live.js";
 import { paged } from "./paged.js";
 import { badge, card, empty } from "./parts.js";
-import { remember, to } from "./routes.js";
+import { saveInUrl, to } from "./routes.js";
 import { subscriberLink, subscriptionTable } from "./subscriptions.js";
 
-const NAMED_IN_BRIEF = 5;
+const CARD_ROWS = 5;
 const STAGES = [
   ["told", "Told", "info", "A NOTIFY has been sent."],
   ["acknowledged", "Acknowledged", "good", "The NOTIFY was answered with 2xx."],
@@ -53,7 +53,7 @@ function progress(rollout) {
   );
 }
 
-function firstStragglers({ name, subscriptions, behind }) {
+function behindCard({ name, subscriptions, behind }) {
   const line = (row) => h("li", h("span", subscriberLink(row)), stateBadge(row.behind));
   const all = h("a", { href: to("document", { name, tab: "rollout" }) }, "See all");
   return card(`${number(sum(behind))} behind`, h("ul.reasons", subscriptions.map(line)), all);
@@ -63,11 +63,11 @@ function firstStragglers({ name, subscriptions, behind }) {
 export function rolloutCard(name, signal) {
   const element = h("aside");
   let [view, version] = [null, null];
-  const load = () => get("rollout", { name, version, limit: NAMED_IN_BRIEF });
+  const load = () => get("rollout", { name, version, limit: CARD_ROWS });
   const render = (rollout) => [
-    silence(rollout),
+    silentNodes(rollout),
     progress(rollout),
-    rollout.subscriptions.length > 0 && firstStragglers(rollout),
+    rollout.subscriptions.length > 0 && behindCard(rollout),
   ];
 
   function follow(newest) {
@@ -80,10 +80,10 @@ export function rolloutCard(name, signal) {
   return { element, follow };
 }
 
-function inFull(rows, rollout, pager) {
+function renderTab(rows, rollout, pager) {
   const why = sum(rollout.behind) > 0 ? reasons(rollout.behind) : empty("Nobody is behind");
   return [
-    silence(rollout),
+    silentNodes(rollout),
     h("div.columns", progress(rollout), card("What holds it up", why)),
     rows.length > 0 && h("div.card.flush", subscriptionTable(rows), pager),
   ];
@@ -96,7 +96,7 @@ export function rolloutTab({ name, parameters, signal }) {
   const choice = h("select", {
     onchange() {
       version = choice.value;
-      remember({ version });
+      saveInUrl({ version });
       list.restart();
     },
   });
@@ -113,7 +113,7 @@ export function rolloutTab({ name, parameters, signal }) {
       load: (page) => get("rollout", { name, version, ...page }),
       read: ({ subscriptions, behind }) => ({ rows: subscriptions, total: sum(behind) }),
       key: ({ id }) => id,
-      render: inFull,
+      render: renderTab,
     });
     element.replaceChildren(h("div.toolbar", h("label.check", "Follow", choice)), list.element);
   }

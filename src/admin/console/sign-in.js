@@ -15,15 +15,15 @@ const fail = (message) => () => Promise.reject(new Error(message));
 async function signIn(token) {
   if (!/^[!-~]+$/.test(token)) throw new Error("a token has no spaces or accented letters");
   const response = await session("POST", token).catch(fail("the server does not answer"));
-  const answer = await response.json().catch(fail(`unreadable answer (${response.status})`));
-  if (!response.ok) throw new Error(answer.error);
+  const result = await response.json().catch(fail(`unreadable result (${response.status})`));
+  if (!response.ok) throw new Error(result.error);
   sessionStorage.setItem(TOKEN, token);
   main = await import("./console/main.js").catch(
     fail("the console did not load. Allow its cookie, and reload"),
   );
   form.hidden = true;
   form.reset();
-  main.open({ ...answer, token, signOut });
+  main.open({ ...result, token, signOut });
 }
 
 /** Loading afresh drops all that was read, and any unsaved edits. */
@@ -31,7 +31,7 @@ async function signOut() {
   const token = sessionStorage.getItem(TOKEN);
   sessionStorage.removeItem(TOKEN);
   main.close();
-  // The cookie opens no data, so it may stay if the server is away.
+  // The cookie opens no data, so it may stay if the server is unreachable.
   await session("DELETE", token).catch(() => null);
   askForToken();
   location.reload();

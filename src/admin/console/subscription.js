@@ -2,12 +2,12 @@
 
 import { call, get } from "./api.js";
 import { explanation, stateBadge } from "./behind.js";
-import { ask, toast } from "./dialogs.js";
+import { confirmDanger, toast } from "./dialogs.js";
 import { h } from "./dom.js";
 import { count, when } from "./format.js";
 import { live } from "./live.js";
 import { decoded, describe, documentLink } from "./names.js";
-import { badge, button, card, codes, empty, facts, heading, table } from "./parts.js";
+import { badge, button, card, codes, empty, details, heading, table } from "./parts.js";
 import { to } from "./routes.js";
 import { peer } from "./subscriptions.js";
 
@@ -20,8 +20,7 @@ async function end({ id, subscriber }) {
     h("p", h("code", subscriber), " gets a last NOTIFY, and then hears of no more changes."),
     h("label.check", mayReturn, "Invite it to subscribe again at once"),
   ];
-  if (!(await ask({ title: "End this subscription?", body, action: "End it", style: "danger" })))
-    return;
+  if (!(await confirmDanger("End this subscription?", body, "End it"))) return;
   try {
     await call("DELETE", path(id), { may_return: mayReturn.checked });
     toast("The subscription has ended");
@@ -32,7 +31,7 @@ async function end({ id, subscriber }) {
 }
 
 const state = (row) =>
-  facts([
+  details([
     ["State", [stateBadge(row.behind), h("p.muted", explanation(row.behind))]],
     ["Last told", row.last_notify ? when(row.last_notify) : "Not yet"],
     ["Expires", when(row.expires)],
@@ -42,7 +41,7 @@ const state = (row) =>
   ]);
 
 const dialog = ({ call_id, from, to, contact, routes, notify_cseq, subscribe_cseq }) =>
-  facts([
+  details([
     ["Call-ID", h("code", call_id)],
     ["From", h("code", from)],
     ["To", h("code", to)],

@@ -1,12 +1,12 @@
 // The list of subscriptions.
 
 import { get } from "./api.js";
-import { silence, stateBadge } from "./behind.js";
+import { silentNodes, stateBadge } from "./behind.js";
 import { h } from "./dom.js";
 import { when } from "./format.js";
 import { paged, searchBox } from "./paged.js";
 import { badge, empty, heading, table } from "./parts.js";
-import { remember, to } from "./routes.js";
+import { saveInUrl, to } from "./routes.js";
 
 export const peer = ({ transport, source }) => h("code", `${transport.toUpperCase()} ${source}`);
 
@@ -32,7 +32,7 @@ export function subscriptionsPage({ search, behind }, signal) {
     type: "checkbox",
     checked: Boolean(behind),
     onchange() {
-      remember({ behind: onlyBehind.checked });
+      saveInUrl({ behind: onlyBehind.checked });
       list.restart();
     },
   });
@@ -49,8 +49,8 @@ export function subscriptionsPage({ search, behind }, signal) {
       get("subscriptions", { search: box.value.trim(), behind: onlyBehind.checked, ...page }),
     read: ({ subscriptions, total }) => ({ rows: subscriptions, total }),
     key: ({ id }) => id,
-    render: (rows, answer, pager) => [
-      silence(answer),
+    render: (rows, result, pager) => [
+      silentNodes(result),
       h("div.card.flush", rows.length ? [subscriptionTable(rows), pager] : nothing()),
     ],
   });

@@ -3,42 +3,40 @@
 use axum::{Json, extract::Path};
 use serde::Deserialize;
 
-use super::{
-    error::{Error, Result},
-    model::Rollout,
-    request::{Params, Viewer, page_size},
-};
 use crate::{
+    admin::{
+        error::{Error, Result},
+        model::Rollout,
+        request::{Params, Viewer, page_size},
+    },
     notifier::query::{Answer, Row, Subject, SubscriptionQuery},
     records::SubscriptionId,
     xcap::{Version, uri::Resource},
 };
 
 impl Viewer {
-    pub(super) async fn ask(
+    pub(super) async fn run_query(
         &self,
         subject: Subject,
         after: Option<&str>,
         limit: usize,
     ) -> Result<Answer> {
-        let question = SubscriptionQuery {
+        let query = SubscriptionQuery {
             viewer: self.identity.clone(),
             subject,
             after: after.filter(|id| !id.is_empty()).map(id).transpose()?,
             limit,
         };
-        Ok(self.server.queries.ask(question).await?)
+        Ok(self.server.queries.run(query).await?)
     }
 
-    async fn ask_for_one(&self, subject: Subject) -> Result<Row> {
-        let mut answer = self.ask(subject, None, 1).await?;
-        answer
-            .subscriptions
-            .pop()
-            .ok_or_else(|| match answer.silent_nodes {
-                0 => Error::not_found("there is no such subscription"),
-                _ => Error::unavailable("a node that may hold the subscription did not answer"),
-            })
+    async fn query_one(&self, subject: Subject) -> Result<Row> {
+        let mut result = self.run_query(subject, None, 1).await?;
+        let found = result.subscriptions.pop();
+        found.ok_or_else(|| match result.silent_nodes {
+            0 => Error::not_found("there is no such subscription"),
+            _ => Error::unavailable("a node that may hold the subscription did not answer"),
+        })
     }
 }
 
@@ -48,7 +46,7 @@ fn id(text: &str) -> Result<SubscriptionId> {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Search {
+pub(super) struct ListParams {
     #[serde(default)]
     search: String,
     #[serde(default)]
@@ -57,33 +55,36 @@ pub(super) struct Search {
     limit: Option<usize>,
 }
 
-pub(super) async fn list(viewer: Viewer, Params(params): Params<Search>) -> Result<Json<Answer>> {
+pub(super) async fn list_subscriptions(
+    viewer: Viewer,
+    Params(params): Params<ListParams>,
+) -> Result<Json<Answer>> {
     let subject = Subject::Matching {
         text: params.search,
         only_behind: params.behind,
     };
     let (after, limit) = (params.after.as_deref(), page_size(params.limit)?);
-    Ok(Json(viewer.ask(subject, after, limit).await?))
+    Ok(Json(viewer.run_query(subject, after, limit).await?))
 }
 
-pub(super) async fn one(viewer: Viewer, Path(text): Path<String>) -> Result<Json<Row>> {
-    Ok(Json(viewer.ask_for_one(Subject::One(id(&text)?)).await?))
+pub(super) async fn get_subscription(viewer: Viewer, path: Path<String>) -> Result<Json<Row>> {
+    Ok(Json(viewer.query_one(Subject::One(id(&path)?)).await?))
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Ending {
+pub(super) struct EndParams {
     #[serde(default)]
     may_return: bool,
 }
 
-pub(super) async fn end(
+pub(super) async fn end_subscription(
     viewer: Viewer,
     Path(text): Path<String>,
-    Params(Ending { may_return }): Params<Ending>,
+    Params(EndParams { may_return }): Params<EndParams>,
 ) -> Result<Json<Row>> {
     let id = id(&text)?;
-    let row = viewer.ask_for_one(Subject::End { id, may_return }).await?;
+    let row = viewer.query_one(Subject::End { id, may_return }).await?;
     let (caller, subscriber) = (&viewer.caller, &row.subscriber);
     tracing::info!(target: "audit", %caller, %id, %subscriber, "subscription ended");
     Ok(Json(row))
@@ -91,7 +92,7 @@ pub(super) async fn end(
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Change {
+pub(super) struct RolloutParams {
     name: String,
     version: Option<Version>,
     etag: Option<String>,
@@ -101,21 +102,21 @@ pub(super) struct Change {
 
 pub(super) async fn rollout(
     viewer: Viewer,
-    Params(change): Params<Change>,
+    Params(params): Params<RolloutParams>,
 ) -> Result<Json<Rollout>> {
-    let (Resource::Document(name) | Resource::Node(name, _)) = viewer.resource(&change.name)?
+    let (Resource::Document(name) | Resource::Node(name, _)) = viewer.resource(&params.name)?
     else {
         return Err(Error::bad_request("the name is a collection's"));
     };
-    let past = viewer.past_of(name).await?;
-    let version = match (change.version, &change.etag) {
-        (version, None) => past.pick(version)?.version,
-        (None, Some(etag)) => past.with_etag(etag)?.version,
+    let versions = viewer.versions_of(&name).await?;
+    let version = match (params.version, &params.etag) {
+        (version, None) => versions.get_or_newest(version)?.version,
+        (None, Some(etag)) => versions.with_etag(etag)?.version,
         (Some(_), Some(_)) => return Err(Error::bad_request("give version or etag, not both")),
     };
-    let (name, key) = (past.key.to_string(), past.key);
-    let (after, limit) = (change.after.as_deref(), page_size(change.limit)?);
-    let scan = viewer.ask(Subject::Rollout { key, version }, after, limit);
+    let (name, key) = (versions.key.to_string(), versions.key);
+    let (after, limit) = (params.after.as_deref(), page_size(params.limit)?);
+    let scan = viewer.run_query(Subject::Rollout { key, version }, after, limit);
     let scan = scan.await?;
     Ok(Json(Rollout {
         name,

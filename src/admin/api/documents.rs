@@ -8,12 +8,12 @@ use axum::{
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{
-    error::{Error, Result},
-    model::{Revision, Saved},
-    request::{Params, Viewer, page_size},
-};
 use crate::{
+    admin::{
+        error::{Error, Result},
+        model::{Revision, Saved},
+        request::{NameParams, Params, Viewer, page_size},
+    },
     documents::{Conditions, Query, Tags},
     http::conditions,
     xcap::{Version, uri::Resource},
@@ -21,13 +21,7 @@ use crate::{
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Named {
-    pub(super) name: String,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Search {
+pub(super) struct ListParams {
     organisation: Option<String>,
     #[serde(default)]
     search: String,
@@ -35,7 +29,10 @@ pub(super) struct Search {
     limit: Option<usize>,
 }
 
-pub(super) async fn list(viewer: Viewer, Params(params): Params<Search>) -> Result<Json<Value>> {
+pub(super) async fn list_documents(
+    viewer: Viewer,
+    Params(params): Params<ListParams>,
+) -> Result<Json<Value>> {
     let query = Query {
         organisation: params.organisation.filter(|name| !name.is_empty()),
         search: params.search,
@@ -61,7 +58,7 @@ pub(super) async fn list(viewer: Viewer, Params(params): Params<Search>) -> Resu
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Versioned {
+pub(super) struct VersionParams {
     name: String,
     version: Option<Version>,
 }
@@ -74,17 +71,18 @@ pub(super) struct Document {
     text: String,
 }
 
-pub(super) async fn read(viewer: Viewer, params: Params<Versioned>) -> Result<Json<Document>> {
-    let Params(Versioned { name, version }) = params;
-    let past = viewer.past_of(viewer.document(&name)?).await?;
-    let version = past.pick(version)?.version;
+pub(super) async fn get_document(
+    viewer: Viewer,
+    Params(VersionParams { name, version }): Params<VersionParams>,
+) -> Result<Json<Document>> {
+    let name = viewer.document(&name)?;
+    let versions = viewer.versions_of(&name).await?;
+    let version = versions.get_or_newest(version)?.version;
     let documents = &viewer.server.documents;
-    let (revision, body) = documents
-        .revision(&viewer.caller, &past.name, version)
-        .await?;
+    let (revision, body) = documents.revision(&viewer.caller, &name, version).await?;
     let deleted = || Error::not_found(format!("the document was deleted by version {}", version.0));
     Ok(Json(Document {
-        name: past.key.to_string(),
+        name: versions.key.to_string(),
         revision: revision.into(),
         text: String::from_utf8_lossy(&body.ok_or_else(deleted)?).into_owned(),
     }))
@@ -92,10 +90,10 @@ pub(super) async fn read(viewer: Viewer, params: Params<Versioned>) -> Result<Js
 
 pub(super) async fn validate(
     viewer: Viewer,
-    Params(Named { name }): Params<Named>,
+    Params(NameParams { name }): Params<NameParams>,
     body: Body,
 ) -> Result<Json<Value>> {
-    let (name, body) = (viewer.document(&name)?, viewer.upload(body).await?);
+    let (name, body) = (viewer.document(&name)?, viewer.read_body(body).await?);
     let documents = &viewer.server.documents;
     let problems = documents.validate(&viewer.caller, &name, body).await?;
     let findings = problems.iter().map(|problem| {
@@ -108,21 +106,21 @@ pub(super) async fn validate(
     })))
 }
 
-pub(super) async fn save(
+pub(super) async fn put_document(
     viewer: Viewer,
-    Params(Named { name }): Params<Named>,
+    Params(NameParams { name }): Params<NameParams>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Saved>> {
     let (name, conditions) = (viewer.document(&name)?, required_conditions(&headers)?);
-    let (documents, body) = (&viewer.server.documents, viewer.upload(body).await?);
+    let (documents, body) = (&viewer.server.documents, viewer.read_body(body).await?);
     let written = documents.replace(&viewer.caller, &name, body, &conditions);
     Ok(Json(written.await?.into()))
 }
 
-pub(super) async fn delete(
+pub(super) async fn delete_document(
     viewer: Viewer,
-    Params(Named { name }): Params<Named>,
+    Params(NameParams { name }): Params<NameParams>,
     headers: HeaderMap,
 ) -> Result<Json<Saved>> {
     let resource = Resource::Document(viewer.document(&name)?);

@@ -25,7 +25,7 @@ pub(super) static HTML: LazyLock<String> = LazyLock::new(|| {
         )
 });
 
-/// Documents and SIP headers are strangers' text: even a slip in the console must run none of it.
+/// Documents and SIP headers are untrusted: even a bug in the console must run none of it.
 pub(super) static SECURITY_POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
     let (script, style) = (hash_source(SCRIPT), hash_source(STYLE));
     let policy = format!(

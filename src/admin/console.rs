@@ -10,9 +10,10 @@ use axum::{
 };
 
 use super::{
-    Admin,
+    api::session,
+    console_page,
     error::{Error, Result},
-    page, session,
+    state::Admin,
 };
 
 macro_rules! embed {
@@ -59,16 +60,16 @@ const FILES: &[(&str, &str)] = embed![
     "subscriptions.js"
 ];
 
-/// A refusal has the page for its body too, which is how a browser comes to sign in.
+/// A 401 has the page as its body too, so that a browser shows the sign-in form.
 pub(super) async fn index(admin: State<Arc<Admin>>, headers: HeaderMap) -> Response {
     let html = [(CONTENT_TYPE, "text/html; charset=utf-8")];
-    let head = match session::admit(&headers, &admin) {
+    let head = match session::authenticate_browser(&headers, &admin) {
         Ok(()) => ().into_response(),
-        // With no token to sign in with, saying so is more use.
-        Err(refusal) if admin.credentials.load().is_empty() => return refusal.into_response(),
-        Err(refusal) => refusal.into_response(),
+        // With no token to sign in with, the error is more useful than the form.
+        Err(error) if admin.credentials.load().is_empty() => return error.into_response(),
+        Err(error) => error.into_response(),
     };
-    (html, head.map(|_| Body::from(page::HTML.as_str()))).into_response()
+    (html, head.map(|_| Body::from(console_page::HTML.as_str()))).into_response()
 }
 
 pub(super) async fn file(
@@ -76,7 +77,7 @@ pub(super) async fn file(
     Path(name): Path<String>,
     headers: HeaderMap,
 ) -> Result<Response> {
-    session::admit(&headers, &admin)?;
+    session::authenticate_browser(&headers, &admin)?;
     let found = FILES.iter().find(|(known, _)| *known == name);
     let (_, content) = found.ok_or_else(|| Error::not_found("there is no such file"))?;
     let mime = match name.rsplit('.').next() {

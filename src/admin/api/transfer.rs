@@ -2,22 +2,24 @@
 
 use std::time::Duration;
 
-use axum::{Json, body::Body, http::StatusCode};
+use axum::{Json, body::Body};
 use bytes::BytesMut;
 use http_body_util::BodyExt;
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout_at};
 
-use super::{
-    error::{Error, Result},
-    request::{Params, Viewer},
+use crate::{
+    admin::{
+        error::{Error, Result},
+        request::{Params, Viewer},
+    },
+    documents::{File, ImportOptions, Imported},
 };
-use crate::documents::{Failure, File, ImportOptions, Imported};
 
 /// No other import can start meanwhile: the largest one, over a link of five megabits.
 pub(crate) const UPLOAD_TIMEOUT: Duration = Duration::from_secs(30 * 60);
 const STALL_TIMEOUT: Duration = Duration::from_secs(60);
-/// Files are judged in batches of about this size, so that the store is asked seldom.
+/// Files are validated in batches of about this size, to save round trips to the store.
 const BATCH_BYTES: usize = 256 << 10;
 
 /// A line of an import, and an item of an export.
@@ -37,18 +39,18 @@ pub(crate) struct ExportPage {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Position {
+pub(super) struct ExportParams {
     organisation: Option<String>,
     after: Option<String>,
 }
 
 pub(super) async fn export(
     viewer: Viewer,
-    Params(at): Params<Position>,
+    Params(params): Params<ExportParams>,
 ) -> Result<Json<ExportPage>> {
     let documents = &viewer.server.documents;
     let page = documents
-        .export(&viewer.caller, at.organisation, at.after)
+        .export(&viewer.caller, params.organisation, params.after)
         .await?;
     let document = |file: File| Document {
         name: file.name.to_string(),
@@ -66,11 +68,8 @@ pub(super) async fn import(
     Params(options): Params<ImportOptions>,
     body: Body,
 ) -> Result<Json<Imported>> {
-    let mut import = viewer
-        .server
-        .documents
-        .import(&viewer.caller, options)
-        .await?;
+    let documents = &viewer.server.documents;
+    let mut import = documents.import(&viewer.caller, options).await?;
     let mut lines = Lines::new(body, viewer.server.max_document);
     let (mut batch, mut batch_bytes, mut number) = (Vec::new(), 0, 0_u64);
     while let Some(line) = lines.next().await? {
@@ -132,25 +131,16 @@ impl Lines {
             self.searched = self.buffer.len();
             // JSON may spell one byte with six, and the name needs room too.
             if self.searched / 6 > self.max_document.saturating_add(4096) {
-                let limit = self.max_document;
-                return Err(Error::new(
-                    StatusCode::PAYLOAD_TOO_LARGE,
-                    Failure::TooLarge { limit },
-                ));
+                return Err(Error::too_large(self.max_document));
             }
-            let patience = self.deadline.min(Instant::now() + STALL_TIMEOUT);
-            match timeout_at(patience, body.frame()).await {
+            let deadline = self.deadline.min(Instant::now() + STALL_TIMEOUT);
+            match timeout_at(deadline, body.frame()).await {
                 Ok(Some(Ok(frame))) => self
                     .buffer
                     .extend_from_slice(&frame.into_data().unwrap_or_default()),
                 Ok(Some(Err(_))) => return Err(Error::bad_request("the body is cut short")),
                 Ok(None) => self.body = None,
-                Err(_) => {
-                    return Err(Error::new(
-                        StatusCode::REQUEST_TIMEOUT,
-                        "the body is too slow",
-                    ));
-                }
+                Err(_) => return Err(Error::body_timeout()),
             }
         }
     }

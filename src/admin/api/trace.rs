@@ -11,16 +11,19 @@ use axum::{
 use futures_util::{StreamExt, future, stream};
 use serde::Deserialize;
 
-use super::{
-    Admin,
-    error::{Error, Result},
-    request::{Params, Viewer},
+use crate::{
+    admin::{
+        error::{Error, Result},
+        request::{Params, Viewer},
+        state::Admin,
+    },
+    sip::identity::Identity,
+    trace::PCAP_HEADER,
 };
-use crate::{sip::identity::Identity, trace::PCAP_HEADER};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Subject {
+pub(super) struct TraceParams {
     identity: Identity,
     #[serde(default)]
     format: Format,
@@ -35,10 +38,10 @@ enum Format {
 }
 
 /// Only for the server's administrators: any organisation's message may name the identity.
-pub(super) async fn follow(
+pub(super) async fn trace(
     viewer: Viewer,
     State(admin): State<Arc<Admin>>,
-    Params(Subject { identity, format }): Params<Subject>,
+    Params(TraceParams { identity, format }): Params<TraceParams>,
     headers: HeaderMap,
 ) -> Result<Response> {
     if !viewer.administers_all() {
@@ -46,12 +49,12 @@ pub(super) async fn follow(
         return Err(Error::new(StatusCode::FORBIDDEN, reason));
     }
     let tracer = &viewer.server.queries.tracer;
-    let mut messages = tracer
-        .follow(identity.clone())
-        .map_err(Error::unavailable)?;
+    let followed = tracer.follow(identity.clone());
+    let mut messages = followed.map_err(Error::unavailable)?;
     tracing::info!(target: "audit", caller = %viewer.caller, %identity, "tracing");
-    // A reload may take the token or its rights away.
-    let is_still_allowed = move || Viewer::of(&headers, &admin).is_ok_and(|v| v.administers_all());
+    // A reload may revoke the token or its rights.
+    let is_still_allowed =
+        move || Viewer::authorize(&headers, &admin).is_ok_and(|v| v.administers_all());
     let records = stream::poll_fn(move |cx| messages.poll_recv(cx))
         .take_while(move |_| future::ready(is_still_allowed()))
         .take_until(viewer.server.stop.clone().cancelled_owned())

@@ -5,13 +5,17 @@ use std::sync::Arc;
 use axum::{Json, extract::State};
 use serde_json::{Value, json};
 
-use super::{
-    Admin,
-    error::Result,
-    model::{Counters, Overview, Store, Subscriptions},
-    request::Viewer,
+use crate::{
+    admin::{
+        error::Result,
+        model::{Counters, Overview, Store, Subscriptions},
+        request::Viewer,
+        state::Admin,
+    },
+    documents::Query,
+    notifier::query::Subject,
+    util::time::Timestamp,
 };
-use crate::{documents::Query, notifier::query::Subject, util::time::Timestamp};
 
 pub(super) async fn overview(viewer: Viewer, admin: State<Arc<Admin>>) -> Result<Json<Overview>> {
     let server = &viewer.server;
@@ -20,7 +24,7 @@ pub(super) async fn overview(viewer: Viewer, admin: State<Arc<Admin>>) -> Result
         text: String::new(),
         only_behind: false,
     };
-    let scan = viewer.ask(everybody, None, 0).await?;
+    let scan = viewer.run_query(everybody, None, 0).await?;
     let listing = documents.listing(&viewer.caller, Query::default()).await?;
     let xcap_root = documents.catalog().root().to_string();
     Ok(Json(Overview {
@@ -54,8 +58,8 @@ pub(super) async fn overview(viewer: Viewer, admin: State<Arc<Admin>>) -> Result
 
 pub(super) async fn organisations(viewer: Viewer) -> Json<Value> {
     let policy = viewer.server.documents.catalog().policy().clone();
-    let theirs = policy.administered_by(&viewer.identity).into_iter();
-    let described = theirs.map(|organisation| {
+    let administered = policy.administered_by(&viewer.identity).into_iter();
+    let described = administered.map(|organisation| {
         json!({
             "name": organisation.name,
             "domain": organisation.domain,

@@ -1,4 +1,4 @@
-//! A document's versions, the differences between them, and going back to one.
+//! A document's versions, the differences between them, and rollback.
 
 use std::time::Duration;
 
@@ -10,13 +10,12 @@ use axum::{
 use serde::Deserialize;
 use similar::TextDiff;
 
-use super::{
-    documents::Named,
-    error::{Error, Result},
-    model::{Diff, History, Saved},
-    request::{Params, Viewer},
-};
 use crate::{
+    admin::{
+        error::{Error, Result},
+        model::{Diff, History, Saved},
+        request::{NameParams, Params, Viewer},
+    },
     http::conditions,
     store::Revision,
     xcap::{
@@ -26,40 +25,32 @@ use crate::{
 };
 
 /// Finding the shortest diff is quadratic at worst. After this it settles for a longer one.
-const DIFF_TIME: Duration = Duration::from_secs(2);
+const DIFF_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The versions of a document that the viewer may see.
-pub(super) struct Past {
-    /// As it was asked for.
-    pub(super) name: DocumentName,
+pub(super) struct Versions {
     pub(super) key: DocumentKey,
     /// Oldest first.
     revisions: Vec<Revision>,
 }
 
 impl Viewer {
-    pub(super) async fn past_of(&self, name: DocumentName) -> Result<Past> {
-        let (key, revisions) = self.server.documents.history(&self.caller, &name).await?;
-        Ok(Past {
-            name,
-            key,
-            revisions,
-        })
+    pub(super) async fn versions_of(&self, name: &DocumentName) -> Result<Versions> {
+        let (key, revisions) = self.server.documents.history(&self.caller, name).await?;
+        Ok(Versions { key, revisions })
     }
 
     /// Empty for a deletion.
-    async fn text_at(&self, past: &Past, version: Version) -> Result<Bytes> {
+    async fn text_at(&self, name: &DocumentName, version: Version) -> Result<Bytes> {
         let documents = &self.server.documents;
-        let (_, body) = documents
-            .revision(&self.caller, &past.name, version)
-            .await?;
+        let (_, body) = documents.revision(&self.caller, name, version).await?;
         Ok(body.unwrap_or_default())
     }
 }
 
-impl Past {
+impl Versions {
     /// This version, or else the newest.
-    pub(super) fn pick(&self, version: Option<Version>) -> Result<&Revision> {
+    pub(super) fn get_or_newest(&self, version: Option<Version>) -> Result<&Revision> {
         let wanted = |revision: &&Revision| version.is_none_or(|v| v == revision.version);
         self.revisions.iter().rfind(wanted).ok_or_else(|| {
             let version = version.unwrap_or_default().0;
@@ -74,42 +65,41 @@ impl Past {
     }
 }
 
-pub(super) async fn list(viewer: Viewer, Params(params): Params<Named>) -> Result<Json<History>> {
-    let past = viewer.past_of(viewer.document(&params.name)?).await?;
-    Ok(Json(History {
-        name: past.key.to_string(),
-        versions: past.revisions.into_iter().rev().map(Into::into).collect(),
-    }))
+pub(super) async fn history(
+    viewer: Viewer,
+    Params(params): Params<NameParams>,
+) -> Result<Json<History>> {
+    let versions = viewer.versions_of(&viewer.document(&params.name)?).await?;
+    let (name, revisions) = (versions.key.to_string(), versions.revisions);
+    let versions = revisions.into_iter().rev().map(Into::into).collect();
+    Ok(Json(History { name, versions }))
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Span {
+pub(super) struct DiffParams {
     name: String,
     from: Option<Version>,
     to: Option<Version>,
 }
 
-pub(super) async fn diff(viewer: Viewer, Params(span): Params<Span>) -> Result<Json<Diff>> {
-    let past = viewer.past_of(viewer.document(&span.name)?).await?;
-    let to = past.pick(span.to)?.version;
-    let mut versions = past.revisions.iter().map(|revision| revision.version);
-    let from = span
-        .from
-        .or_else(|| versions.rfind(|&version| version < to));
+pub(super) async fn diff(viewer: Viewer, Params(params): Params<DiffParams>) -> Result<Json<Diff>> {
+    let name = viewer.document(&params.name)?;
+    let versions = viewer.versions_of(&name).await?;
+    let to = versions.get_or_newest(params.to)?.version;
+    let previous = versions.revisions.iter().rfind(|r| r.version < to);
+    let from = params.from.or(previous.map(|revision| revision.version));
     let (old, old_name) = match from {
-        Some(from) => (viewer.text_at(&past, from).await?, label(from)),
+        Some(from) => (viewer.text_at(&name, from).await?, label(from)),
         None => (Bytes::new(), "nothing".to_owned()),
     };
-    let new = viewer.text_at(&past, to).await?;
+    let new = viewer.text_at(&name, to).await?;
     let reader = viewer.caller.identity.as_ref();
     let diff = viewer.server.documents.work_for(reader, move || {
         let (old, new) = (String::from_utf8_lossy(&old), String::from_utf8_lossy(&new));
-        let lines = (TextDiff::configure().timeout(DIFF_TIME)).diff_lines(&*old, &*new);
-        lines
-            .unified_diff()
-            .header(&old_name, &label(to))
-            .to_string()
+        let lines = (TextDiff::configure().timeout(DIFF_TIMEOUT)).diff_lines(&*old, &*new);
+        let mut unified = lines.unified_diff();
+        unified.header(&old_name, &label(to)).to_string()
     });
     let failed = |error| Error::new(StatusCode::INTERNAL_SERVER_ERROR, error);
     let diff = diff.await.map_err(failed)?;
@@ -122,18 +112,18 @@ fn label(version: Version) -> String {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Target {
+pub(super) struct RollbackParams {
     name: String,
     version: Version,
 }
 
 pub(super) async fn rollback(
     viewer: Viewer,
-    Params(target): Params<Target>,
+    Params(params): Params<RollbackParams>,
     headers: HeaderMap,
 ) -> Result<Json<Saved>> {
-    let (name, conditions) = (viewer.document(&target.name)?, conditions::read(&headers));
+    let (name, conditions) = (viewer.document(&params.name)?, conditions::read(&headers));
     let documents = &viewer.server.documents;
-    let written = documents.rollback(&viewer.caller, &name, target.version, &conditions);
+    let written = documents.rollback(&viewer.caller, &name, params.version, &conditions);
     Ok(Json(written.await?.into()))
 }
