@@ -43,7 +43,7 @@ impl Organisation {
     }
 
     /// What a radio watches. The first is the one that changes.
-    pub(super) fn entries(&self, watch: Watch) -> Vec<String> {
+    pub(crate) fn entries(&self, watch: Watch) -> Vec<String> {
         let (name, owner, radio) = (&self.name, &self.administrator, self.radio());
         let name = crate::xcap::uri::encode(name);
         let configuration = format!("org.3gpp.mcptt.service-config/global/{name}/xcapd-bench.xml");

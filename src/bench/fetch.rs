@@ -14,7 +14,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use url::{Position, Url};
 
 use super::{
-    Organisation, Outcome, Watch,
+    Organisation, Outcome,
     outcome::Recorder,
     stream::{Stream, connect},
     template::fill,
@@ -33,31 +33,20 @@ pub(crate) struct Fetch {
     body: String,
     /// One for each client.
     requests: Vec<String>,
-    updater: XcapClient,
+    author: XcapClient,
 }
 
 impl Fetch {
-    /// Stores a service configuration under `root`. Without an issuer, identities are asserted.
+    /// Stores a service configuration at `url`. Without an issuer, identities are asserted.
     pub(crate) async fn prepare(
-        updater: XcapClient,
-        root: &str,
-        organisation: &Organisation,
-        clients: u32,
-        issuer: Option<&Issuer>,
-    ) -> anyhow::Result<Self> {
-        let url = format!("{root}{}", organisation.entries(Watch::Configuration)[0]);
-        Self::prepare_at(updater, &url, organisation, clients, issuer).await
-    }
-
-    pub(super) async fn prepare_at(
-        updater: XcapClient,
+        author: XcapClient,
         url: &str,
         organisation: &Organisation,
         clients: u32,
         issuer: Option<&Issuer>,
     ) -> anyhow::Result<Self> {
         let body = organisation.configuration("bench");
-        let stored = updater.put(url, body.as_bytes(), Condition::Always).await;
+        let stored = author.put(url, body.as_bytes(), Condition::Always).await;
         stored.with_context(|| format!("cannot write {url}"))?;
         let credentials: Vec<_> = match issuer {
             Some(issuer) => (organisation.tokens(issuer, clients)?.iter())
@@ -75,7 +64,7 @@ impl Fetch {
             requests: credentials.iter().map(request).collect(),
             url,
             body,
-            updater,
+            author,
         })
     }
 
@@ -118,7 +107,7 @@ impl Fetch {
     }
 
     pub(crate) async fn clean_up(self) -> anyhow::Result<()> {
-        let deleted = self.updater.delete(self.url.as_str(), Condition::Always);
+        let deleted = self.author.delete(self.url.as_str(), Condition::Always);
         deleted
             .await
             .map(drop)

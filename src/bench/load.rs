@@ -44,7 +44,7 @@ pub(crate) struct Plan {
 }
 
 /// How changes reach the server.
-pub(crate) enum Updater {
+pub(crate) enum Author {
     Xcap(XcapClient),
     Publish(Publisher),
 }
@@ -66,7 +66,7 @@ pub(crate) struct Load {
 
 struct Writer {
     plan: Plan,
-    updater: Updater,
+    author: Author,
     /// The document that changes.
     name: String,
 }
@@ -75,7 +75,7 @@ impl Load {
     pub(crate) async fn connect(
         plan: Plan,
         endpoint: &SipEndpoint,
-        updater: Updater,
+        author: Author,
     ) -> anyhow::Result<Self> {
         let organisation = &plan.organisation;
         let tokens = (plan.issuer.as_ref()).map(|issuer| organisation.tokens(issuer, plan.radios));
@@ -89,24 +89,16 @@ impl Load {
         let name = spec.entries[0].clone();
         Ok(Self {
             radios: Radios::connect(endpoint, spec, plan.timeout).await?,
-            writer: Writer {
-                plan,
-                updater,
-                name,
-            },
+            writer: Writer { plan, author, name },
             quiet_since: Instant::now(),
         })
     }
 
     /// Stores what the radios will watch.
     pub(crate) async fn store(&mut self) -> anyhow::Result<Outcome> {
-        let Writer {
-            plan,
-            updater,
-            name,
-        } = &self.writer;
+        let Writer { plan, author, name } = &self.writer;
         let mut watch = plan.watch;
-        if let (Watch::Four, Updater::Xcap(client)) = (watch, updater) {
+        if let (Watch::Four, Author::Xcap(client)) = (watch, author) {
             let configuration = (name.clone(), plan.organisation.configuration(&stamp()));
             for (name, text) in plan
                 .organisation
@@ -200,7 +192,7 @@ impl Writer {
     }
 
     async fn edit(&mut self, watchers: u32, stamp: &str) -> anyhow::Result<Vec<String>> {
-        if let (Watch::Group, Updater::Xcap(client)) = (self.plan.watch, &self.updater) {
+        if let (Watch::Group, Author::Xcap(client)) = (self.plan.watch, &self.author) {
             let node = format!("{}/~~/group/list-service/display-name", self.name);
             let mut xml = xml::Writer::new();
             xml.element("display-name", [("xml:lang", "en")], stamp);
@@ -221,9 +213,9 @@ impl Writer {
     ) -> anyhow::Result<Vec<String>> {
         let organisation = &self.plan.organisation;
         let name = &organisation.entries(watch)[0];
-        let client = match &mut self.updater {
-            Updater::Xcap(client) => &*client,
-            Updater::Publish(publisher) => {
+        let client = match &mut self.author {
+            Author::Xcap(client) => &*client,
+            Author::Publish(publisher) => {
                 let since = Instant::now();
                 let etag = publisher.publish(&organisation.request_uri(), name).await?;
                 written(since);
@@ -250,7 +242,7 @@ impl Writer {
     }
 
     async fn delete(&self) -> anyhow::Result<()> {
-        let Updater::Xcap(client) = &self.updater else {
+        let Author::Xcap(client) = &self.author else {
             bail!("this server has no documents to delete");
         };
         let delete = |number| async move {

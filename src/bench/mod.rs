@@ -13,7 +13,7 @@ mod template;
 
 pub(crate) use documents::{Organisation, Watch};
 pub(crate) use fetch::Fetch;
-pub(crate) use load::{Load, Plan, Scenario, Updater};
+pub(crate) use load::{Author, Load, Plan, Scenario};
 pub(crate) use outcome::Outcome;
 pub(crate) use sip::SipEndpoint;
 pub(crate) use stream::raise_open_file_limit;

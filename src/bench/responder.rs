@@ -8,11 +8,11 @@ use std::net::{Ipv4Addr, SocketAddr};
 use bytes::{Bytes, BytesMut};
 use memchr::memmem;
 
-use super::template::{SLOT, Template, make_room, read_number};
+use super::template::{SLOT, Template, datagram, make_room, read_number};
 use crate::{
     net::Datagrams,
     notifier::Settings,
-    sip::flow::{Flow, Link, Transmit},
+    sip::flow::{Flow, Transmit},
 };
 
 /// The load's Call-IDs, and where it is.
@@ -79,7 +79,8 @@ impl Responder {
         self.body = Bytes::copy_from_slice(&bytes[memmem::find(bytes, b"\r\n\r\n")? + 4..]);
         self.cseq += 1;
         let response = Bytes::from_static(b"SIP/2.0 200 OK\r\n\r\n");
-        self.transmits.push(datagram(flow, response, Bytes::new()));
+        self.transmits
+            .push(datagram(flow.local, flow.remote, response, Bytes::new()));
         let peer = self.peer.take()?;
         self.build_templates(peer.flow, peer.call_id);
         self.due = 0..self.radios;
@@ -103,7 +104,8 @@ impl Responder {
         make_room(&mut self.buffer);
         template.write(number, &mut self.buffer);
         let head = self.buffer.split().freeze();
-        self.transmits.push(datagram(&peer.flow, head, body));
+        let Flow { local, remote, .. } = peer.flow;
+        self.transmits.push(datagram(local, remote, head, body));
     }
 
     /// Prepares messages of about the size of xcapd's.
@@ -132,17 +134,5 @@ impl Responder {
             accepted: Template::new(accepted),
             notify: Template::new(notify),
         });
-    }
-}
-
-fn datagram(flow: &Flow, head: Bytes, body: Bytes) -> Transmit {
-    Transmit {
-        link: Link::Datagram {
-            from: flow.local,
-            to: flow.remote,
-        },
-        head,
-        body,
-        branch_id: None,
     }
 }

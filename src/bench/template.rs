@@ -1,7 +1,11 @@
 //! Messages that are made once, and copied with a number filled in.
 
-use bytes::BytesMut;
+use std::net::SocketAddr;
+
+use bytes::{Bytes, BytesMut};
 use memchr::memmem;
+
+use crate::sip::flow::{Link, Transmit};
 
 /// Stands for a radio's number. All numbers are this wide, so no length ever changes.
 pub(super) const SLOT: &str = "########";
@@ -45,5 +49,14 @@ pub(super) fn read_number(bytes: &[u8]) -> Option<u32> {
 pub(super) fn make_room(buffer: &mut BytesMut) {
     if buffer.capacity() < 8 << 10 {
         buffer.reserve(128 << 10);
+    }
+}
+
+pub(super) fn datagram(from: SocketAddr, to: SocketAddr, head: Bytes, body: Bytes) -> Transmit {
+    Transmit {
+        link: Link::Datagram { from, to },
+        head,
+        body,
+        branch_id: None,
     }
 }

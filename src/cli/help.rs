@@ -54,11 +54,8 @@ mod tests {
     fn every_command_is_listed_once_and_a_new_one_under_other() {
         let root = crate::cli::Cli::command().subcommand(Command::new("new").about("A new one"));
         let page = grouped(root.clone()).render_help().to_string();
-        for name in root
-            .get_subcommands()
-            .map(Command::get_name)
-            .chain(["help"])
-        {
+        let names = root.get_subcommands().map(Command::get_name);
+        for name in names.chain(["help"]) {
             assert_eq!(page.matches(&format!("\n  {name} ")).count(), 1, "{page}");
         }
         for name in GROUPS.iter().flat_map(|(_, names)| *names) {

@@ -71,36 +71,31 @@ impl Command {
             replace,
             file,
         }) = &self;
-        let config = store.config.as_deref().map(Config::read).transpose()?;
-        let Config {
-            store, data_dir, ..
-        } = config.unwrap_or_default();
-        let existing = if *replace {
-            Existing::Replace
-        } else {
-            Existing::Refuse
+        let config = store
+            .config
+            .as_deref()
+            .map(Config::read)
+            .transpose()?
+            .unwrap_or_default();
+        let (store, data_dir) = (&config.store, &config.data_dir);
+        let existing = match replace {
+            true => Existing::Replace,
+            false => Existing::Refuse,
         };
-
         let style = ProgressStyle::with_template("{spinner} {bytes} in {elapsed}")?;
         let bar = ProgressBar::no_length()
             .with_style(style)
             .with_finish(ProgressFinish::AndClear);
         let progress = move |bytes| bar.set_position(bytes);
-        let report = block_on(async {
-            Ok(match self {
-                Self::Backup { .. } => {
-                    let summary =
-                        backup::write(&store, &data_dir, file, existing, progress).await?;
-                    format!("backed up {summary} to {}", file.display())
-                }
-                Self::Restore { .. } => {
-                    let summary =
-                        backup::restore(&store, &data_dir, file, existing, progress).await?;
-                    format!("restored {summary} from {}", file.display())
-                }
-            })
-        })?;
-        println!("{report}");
-        Ok(())
+        block_on(async {
+            if let Self::Backup { .. } = self {
+                let summary = backup::write(store, data_dir, file, existing, progress).await?;
+                println!("backed up {summary} to {}", file.display());
+            } else {
+                let summary = backup::restore(store, data_dir, file, existing, progress).await?;
+                println!("restored {summary} from {}", file.display());
+            }
+            Ok(())
+        })
     }
 }

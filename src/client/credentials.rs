@@ -53,10 +53,8 @@ impl Credentials {
         if let Some(identity) = &self.identity
             && !(identity.parse::<Identity>().is_ok() && fits_a_header(identity))
         {
-            let example = "sip:alice@example.com";
-            return Err(Error::Input(format!(
-                "{identity:?} is not an identity such as {example}"
-            )));
+            let why = format!("{identity:?} is not an identity such as sip:alice@example.com");
+            return Err(Error::Input(why));
         }
         if self
             .token

@@ -15,10 +15,10 @@ mod notification;
 mod subscriber;
 mod xcap;
 
+pub use crate::diff::notification::{Change, Edit, Notification, Patch};
 pub use credentials::{Credentials, DigestUser};
 pub use error::Error;
 pub use mirror::{Mirror, Outcome, Update};
-pub use notification::{Change, Edit, Notification, Patch};
 pub use subscriber::{DiffProcessing, Direction, Event, Observer, Subscriber, Subscription};
 pub(crate) use subscriber::{RESOURCE_LISTS, mcptt_info};
 pub use xcap::{Condition, Content, Stored, XcapClient};

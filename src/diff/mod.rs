@@ -5,7 +5,7 @@ mod body;
 mod component;
 mod limits;
 mod make;
-mod parse;
+pub(crate) mod notification;
 #[cfg(test)]
 mod tests;
 mod wrapper;
@@ -14,4 +14,3 @@ pub(crate) use apply::apply;
 pub(crate) use body::{Body, Item, Presence};
 pub(crate) use component::Component;
 pub(crate) use make::Patch;
-pub(crate) use parse::{DocumentEdit, ParsedBody, ParsedItem};

@@ -8,7 +8,10 @@ use bytes::BytesMut;
 use roxmltree::Node;
 
 use crate::{
-    diff::{self, Body, Component, DocumentEdit, Item, ParsedBody, ParsedItem, Patch, Presence},
+    diff::{
+        self, Body, Component, Item, Patch, Presence,
+        notification::{Change, Edit, Notification},
+    },
     notifier::{self, Authenticator, Credentials, Inbound, Keys, Reader},
     sip::{
         flow::{Flow, Link, Transmit, Transport},
@@ -197,7 +200,7 @@ pub fn selector(input: &[u8]) {
     {
         let presence = Presence::Content(&component);
         let body = Body::write(ROOT, &[Item::Element { sel: "s", presence }]);
-        ParsedBody::parse(&body, &LIMITS).unwrap();
+        Notification::read(&body, &LIMITS).unwrap();
     }
     if let Ok(edited) = node::put(document, &selector, body, &LIMITS) {
         assert_eq!(edited.created, !existed);
@@ -219,7 +222,7 @@ pub fn patch(input: &[u8]) {
     let (Some(_), Some(wanted)) = (checked_parse(old), checked_parse(new)) else {
         return;
     };
-    let _ = ParsedBody::parse(new, &LIMITS);
+    let _ = Notification::read(new, &LIMITS);
     if let Ok(patched) = diff::apply(old, wanted.input_text(), &LIMITS) {
         checked_parse(&patched).expect("a patched document is well-formed");
     }
@@ -228,23 +231,34 @@ pub fn patch(input: &[u8]) {
     let Some(patch) = Patch::between(old, &roomy, &LIMITS) else {
         return;
     };
+    let patched = deliver(old, &patch, &LIMITS);
+    let patched = xml::parse(&patched, &LIMITS).unwrap();
+    assert_eq!(canonical(patched.root()), canonical(wanted.root()));
+}
+
+pub(crate) fn body_with(patch: &Patch) -> Vec<u8> {
     let item = Item::Document {
         sel: "a/global/b",
         previous: Some(ETag(1)),
         new: Some(ETag(2)),
-        patch: Some(&patch),
+        patch: Some(patch),
     };
-    let report = ParsedBody::parse(&Body::write(ROOT, &[item]), &LIMITS).unwrap();
-    let [ParsedItem::Document { edit, .. }] = &report.entries[..] else {
-        panic!("{report:?}");
+    Body::write(ROOT, &[item])
+}
+
+/// What a subscriber that has `old` ends up with.
+pub(crate) fn deliver(old: &[u8], patch: &Patch, limits: &Limits) -> Vec<u8> {
+    let changes = Notification::read(&body_with(patch), limits)
+        .unwrap()
+        .changes;
+    let [Change::Document { edit, .. }] = &changes[..] else {
+        panic!("{changes:?}");
     };
-    let patched = match edit {
-        DocumentEdit::Patch(diff) => diff::apply(old, diff, &LIMITS).unwrap(),
-        DocumentEdit::BodyNotChanged => old.to_vec(),
-        DocumentEdit::NotGiven => panic!("the patch was left out"),
-    };
-    let patched = xml::parse(&patched, &LIMITS).unwrap();
-    assert_eq!(canonical(patched.root()), canonical(wanted.root()));
+    match edit {
+        Edit::Patch(diff) => diff::apply(old, diff.as_xml(), limits).expect(diff.as_xml()),
+        Edit::BodyNotChanged => old.to_vec(),
+        Edit::Unknown => panic!("the patch was left out"),
+    }
 }
 
 /// Nothing that the guard lets through is deeper than the limit.

@@ -27,13 +27,7 @@ pub(crate) struct Dialog {
 
 impl Dialog {
     pub(crate) fn new(parts: DialogParts<'_>) -> Self {
-        let all = [
-            parts.call_id,
-            parts.local,
-            parts.remote,
-            parts.target,
-            parts.routes,
-        ];
+        let all = parts.all();
         let mut end = 0;
         let ends = std::array::from_fn(|index| {
             end += all[index].len() as u32;
@@ -67,7 +61,7 @@ impl Dialog {
 }
 
 impl<'a> DialogParts<'a> {
-    pub(crate) fn len(&self) -> usize {
+    fn all(&self) -> [&'a str; 5] {
         [
             self.call_id,
             self.local,
@@ -75,9 +69,10 @@ impl<'a> DialogParts<'a> {
             self.target,
             self.routes,
         ]
-        .map(str::len)
-        .iter()
-        .sum()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.all().map(str::len).iter().sum()
     }
 
     pub(crate) fn remote_tag(&self) -> Option<&'a str> {

@@ -13,7 +13,7 @@ use crate::util::time::Timestamp;
 /// The estimate of a round trip.
 pub(crate) const T1: Duration = Duration::from_millis(500);
 /// The longest wait between retransmissions.
-const T2: Duration = Duration::from_secs(4);
+pub(crate) const T2: Duration = Duration::from_secs(4);
 /// Timers F and J: 64 × T1.
 pub(crate) const LIFETIME: Duration = Duration::from_secs(32);
 

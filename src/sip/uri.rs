@@ -88,13 +88,7 @@ mod tests {
             "sip:a%40b?c@h.example;AUID=org.3gpp.mcptt?subject=x",
         ] {
             let uri = Uri::parse(text).unwrap();
-            assert_eq!(
-                uri.address,
-                HostPort {
-                    host: "h.example",
-                    port: None
-                }
-            );
+            assert_eq!((uri.address.host, uri.address.port), ("h.example", None));
             assert_eq!(uri.params.get("auid"), Some("org.3gpp.mcptt"));
             assert_eq!(uri.without_headers, text.trim_end_matches("?subject=x"));
         }

@@ -16,6 +16,8 @@ impl ETag {
     }
 
     /// For a derived view: the same for the same parts, on every node and in every release.
+    /// It has no key, so whoever writes the parts can make two versions share a tag. Use it to
+    /// name a view to clients, and never to decide that two contents are equal.
     pub(crate) fn of_parts(parts: &[&[u8]]) -> Self {
         let mut hasher = SipHasher13::new();
         for part in parts {

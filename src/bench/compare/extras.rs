@@ -64,7 +64,7 @@ impl Comparison {
         }
         // Only the short ones are repeated, since each change waits out the server's interval.
         let rounds = match row {
-            Row::Connections | Row::Tokens | Row::Group => self.options.repeat,
+            Row::Connections | Row::Tokens | Row::Group => self.options.repeat.get(),
             _ => 1,
         };
         let changes = Testbed::changes(slice::from_mut(&mut testbed), rounds).await?;

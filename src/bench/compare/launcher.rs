@@ -84,7 +84,7 @@ impl Server {
         Ok(groups.flat_map(meter::members).collect())
     }
 
-    pub(super) fn updater(&self) -> anyhow::Result<XcapClient> {
+    pub(super) fn author(&self) -> anyhow::Result<XcapClient> {
         self.client(ADMINISTRATOR)
     }
 
@@ -121,7 +121,7 @@ impl Launcher {
             #[serde(default)]
             notify: notifier::Settings,
         }
-        let settings = options.settings.join("\n");
+        let settings = options.set.join("\n");
         let parsed: Settings = toml::from_str(&settings).context("--set")?;
         let scratch = options.scratch.clone().unwrap_or_else(std::env::temp_dir);
         let program = options
@@ -327,9 +327,8 @@ fn certificate(folder: &Path) -> anyhow::Result<Arc<ClientConfig>> {
     let stderr = String::from_utf8_lossy(&made.stderr);
     ensure!(made.status.success(), "openssl failed: {stderr}");
     let files = tls::Settings {
-        certificate: None,
-        key: None,
         ca: Some(folder.join("cert.pem")),
+        ..tls::Settings::default()
     };
     Ok(Tls::load(&files)?.client_config())
 }

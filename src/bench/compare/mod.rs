@@ -14,11 +14,8 @@ mod report;
 mod targets;
 mod testbed;
 
-use self::{comparison::Comparison, launcher::Launcher};
-pub(crate) use self::{
-    options::{HeavyLoad, Options, Row},
-    report::Report,
-};
+use self::{comparison::Comparison, launcher::Launcher, options::Row, report::Report};
+pub(crate) use options::Options;
 
 /// A part that fails is named in the report, and the others still run.
 pub(crate) async fn run(options: Options) -> anyhow::Result<Report> {

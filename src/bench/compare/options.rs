@@ -1,13 +1,13 @@
 //! What a comparison is asked to run.
 
-use std::path::PathBuf;
+use std::{num::NonZeroUsize, path::PathBuf};
 
 use serde::Serialize;
 
 /// A part of the report that can be asked for alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Row {
+pub(super) enum Row {
     Subscribe,
     SmallFanOut,
     FanOut,
@@ -33,7 +33,7 @@ pub(crate) enum Row {
 /// What the heavy user does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum HeavyLoad {
+pub(super) enum HeavyLoad {
     RootSpellings,
     HomeSpellings,
     Elements,
@@ -59,22 +59,40 @@ impl HeavyLoad {
     }
 }
 
+#[derive(clap::Args)]
 pub(crate) struct Options {
-    /// Empty for all.
-    pub(crate) rows: Vec<Row>,
-    /// Of the row `heavy`. Empty for all.
-    pub(crate) loads: Vec<HeavyLoad>,
-    /// The xcapd to measure, if not this one.
-    pub(crate) server: Option<PathBuf>,
-    /// Multiplies every count.
-    pub(crate) scale: f64,
-    /// At least 1.
-    pub(crate) repeat: usize,
-    pub(crate) without_kamailio: bool,
-    pub(crate) postgres: Option<String>,
-    /// Lines of TOML for xcapd.
-    pub(crate) settings: Vec<String>,
-    pub(crate) scratch: Option<PathBuf>,
+    /// Run only these rows
+    #[arg(long, value_delimiter = ',')]
+    pub(super) rows: Vec<Row>,
+    /// Run only these loads of the row `heavy`
+    #[arg(long, value_delimiter = ',')]
+    pub(super) loads: Vec<HeavyLoad>,
+    /// The xcapd to measure [default: this one]
+    #[arg(long, value_name = "PROGRAM")]
+    pub(super) server: Option<PathBuf>,
+    /// Multiply every count by this
+    #[arg(long, default_value = "1", value_parser = scale)]
+    pub(super) scale: f64,
+    /// Run short rows this many times, and take the median
+    #[arg(long, default_value = "3", value_name = "TIMES")]
+    pub(super) repeat: NonZeroUsize,
+    /// Leave Kamailio out
+    #[arg(long)]
+    pub(super) without_kamailio: bool,
+    /// A PostgreSQL database that nothing else uses, for the row `cluster`
+    #[arg(long, value_name = "URL")]
+    pub(super) postgres: Option<String>,
+    /// Add a line to xcapd's configuration, with a dotted key. The report names it
+    #[arg(long, value_name = "TOML")]
+    pub(super) set: Vec<String>,
+    /// Where the servers keep their data [default: the system's temporary folder]
+    #[arg(long, value_name = "FOLDER")]
+    pub(super) scratch: Option<PathBuf>,
+}
+
+fn scale(text: &str) -> Result<f64, &'static str> {
+    let scale = text.parse().ok().filter(|&n| n > 0.0 && n <= 50.0);
+    scale.ok_or("it must be a number above 0 and at most 50")
 }
 
 impl Options {

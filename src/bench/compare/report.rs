@@ -31,9 +31,9 @@ impl Report {
             true => "a debug build, whose figures mean little",
             false => "a release build",
         };
-        let settings = match options.settings.is_empty() {
+        let settings = match options.set.is_empty() {
             true => "default settings".into(),
-            false => format!("`{}`", options.settings.join("`, `")),
+            false => format!("`{}`", options.set.join("`, `")),
         };
         let mut conditions = vec![
             meter::machine(),

@@ -69,7 +69,7 @@ impl Comparison {
 
     /// Records what subscribing cost on each, and the median of their changes.
     async fn fan_out(&mut self, testbeds: &mut [Testbed]) -> anyhow::Result<Vec<Sample>> {
-        let changes = Testbed::changes(testbeds, self.options.repeat).await?;
+        let changes = Testbed::changes(testbeds, self.options.repeat.get()).await?;
         let subscribed = testbeds.iter().map(|testbed| &testbed.subscribed);
         self.report.record(subscribed.chain(&changes));
         Ok(changes)
@@ -81,7 +81,7 @@ impl Comparison {
         }
         let radios = self.options.scaled(10_000);
         let (mut testbeds, mut runs) = (Vec::new(), vec![Vec::new(); ServerKind::ALL.len()]);
-        for _ in 0..self.options.repeat {
+        for _ in 0..self.options.repeat.get() {
             testbeds.clear();
             testbeds = self.testbeds(&ServerKind::ALL, radios).await?;
             for (testbed, runs) in testbeds.iter().zip(&mut runs) {
@@ -95,7 +95,7 @@ impl Comparison {
         let line = Line::cpu(Row::Subscribe, what, &medians);
         self.report.add(line.against(Kamailio, Target::AtMost(0.4)));
         if self.options.wants(&[Row::Growth]) {
-            let changes = Testbed::changes(&mut testbeds, self.options.repeat).await?;
+            let changes = Testbed::changes(&mut testbeds, self.options.repeat.get()).await?;
             self.report.record(&changes);
         }
         Ok(())
@@ -142,7 +142,7 @@ impl Comparison {
         }
         let radios = self.options.scaled(100_000);
         let (mut healthy, mut dead) = (Vec::new(), Vec::new());
-        for _ in 0..self.options.repeat {
+        for _ in 0..self.options.repeat.get() {
             let (server, plan) = (
                 self.launcher.start(Xcapd).await?,
                 self.launcher.plan(radios),
@@ -178,7 +178,7 @@ impl Comparison {
             self.report.add(line.within(Target::AtMost(1200.0)));
         }
         if let Some(baseline) = baseline {
-            let changes = Testbed::changes(&mut testbeds, self.options.repeat).await?;
+            let changes = Testbed::changes(&mut testbeds, self.options.repeat.get()).await?;
             self.report.record(&changes);
             let subscribed = testbeds.iter().map(|s| s.subscribed.clone()).collect();
             let costs = [("subscription", subscribed), ("NOTIFY", changes)];
@@ -252,11 +252,11 @@ impl Comparison {
                 Kamailio => server.root.clone() + kamailio::DOCUMENT,
                 _ => server.root.clone() + &organisation.entries(Watch::Configuration)[0],
             };
-            let updater = server.updater()?;
-            let fetch = Fetch::prepare_at(updater, &url, &organisation, HTTP_CLIENTS, issuer);
+            let author = server.author()?;
+            let fetch = Fetch::prepare(author, &url, &organisation, HTTP_CLIENTS, issuer);
             testbeds.push((fetch.await?, server, Vec::new()));
         }
-        for _ in 0..self.options.repeat {
+        for _ in 0..self.options.repeat.get() {
             for (fetch, server, runs) in &mut testbeds {
                 let label = ("HTTP", HTTP_CLIENTS);
                 runs.push(Sample::take(server, label, fetch.run(count, None)).await?);

@@ -6,7 +6,7 @@ use super::{
     launcher::{Server, ServerKind},
     meter::{self, Cores, Reading},
 };
-use crate::bench::{Load, Outcome, Plan, Scenario, SipEndpoint, Updater, publish::Publisher};
+use crate::bench::{Author, Load, Outcome, Plan, Scenario, SipEndpoint, publish::Publisher};
 
 /// One phase, and what it cost.
 #[derive(Clone, Debug, Serialize)]
@@ -94,11 +94,11 @@ impl Testbed {
             connections,
             tls: server.tls.clone(),
         };
-        let updater = match server.kind {
-            ServerKind::Xcapd => Updater::Xcap(server.updater()?),
-            _ => Updater::Publish(Publisher::new(server.sip[0])),
+        let author = match server.kind {
+            ServerKind::Xcapd => Author::Xcap(server.author()?),
+            _ => Author::Publish(Publisher::new(server.sip[0])),
         };
-        let mut load = Load::connect(plan, &endpoint, updater).await?;
+        let mut load = Load::connect(plan, &endpoint, author).await?;
         Ok(Self {
             stored: Sample::take(&mut server, label, load.store()).await?,
             subscribed: Sample::take(&mut server, label, load.subscribe()).await?,

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     bench::outcome::{Outcome, Recorder},
-    sip::transaction::T1,
+    sip::transaction::{T1, T2},
 };
 
 const TICK: Duration = Duration::from_millis(20);
@@ -21,8 +21,6 @@ const NEWCOMER_GAP: Duration = Duration::from_millis(2);
 const MAX_NEWCOMERS: usize = 32;
 /// Longer than T1, so that a NOTIFY whose response was lost is seen to come again.
 const LINGER: Duration = Duration::from_millis(600);
-/// RFC 3261 §17.1.2.2.
-const T2: Duration = Duration::from_secs(4);
 
 /// A SUBSCRIBE that may have to be sent again.
 struct Pending {

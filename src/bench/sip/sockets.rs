@@ -21,11 +21,11 @@ use tokio::{
 use crate::{
     bench::{
         stream::{Stream, connect},
-        template::make_room,
+        template::{datagram, make_room},
     },
     net::Datagrams,
     sip::{
-        flow::{Link, Transmit, Transport},
+        flow::{Transmit, Transport},
         framing::{Frame, Framer},
     },
 };
@@ -186,36 +186,26 @@ impl Sockets {
     }
 
     pub(super) fn flush(&mut self, outbox: &mut Outbox) {
-        for (route, head) in outbox.queued.drain(..) {
-            match (&mut *self, route) {
-                (
-                    Self::Udp {
-                        local, transmits, ..
-                    },
-                    Route::Datagram(to),
-                ) => {
-                    transmits.push(Transmit {
-                        link: Link::Datagram { from: *local, to },
-                        head,
-                        body: Bytes::new(),
-                        branch_id: None,
-                    });
-                }
-                // A connection that is lost says so through the inbox.
-                (Self::Streams { writers, .. }, Route::Stream(index)) => {
-                    drop(writers[index].send(head));
-                }
-                _ => unreachable!("routes come from the wire that they are used on"),
+        let queued = outbox.queued.drain(..);
+        match self {
+            Self::Udp {
+                datagrams,
+                local,
+                transmits,
+                ..
+            } => {
+                transmits.extend(queued.map(|(route, head)| match route {
+                    Route::Datagram(to) => datagram(*local, to, head, Bytes::new()),
+                    Route::Stream(_) => unreachable!("UDP gives no such route"),
+                }));
+                datagrams.send(transmits);
+                transmits.clear();
             }
-        }
-        if let Self::Udp {
-            datagrams,
-            transmits,
-            ..
-        } = self
-        {
-            datagrams.send(transmits);
-            transmits.clear();
+            Self::Streams { writers, .. } => queued.for_each(|(route, head)| match route {
+                // A connection that is lost says so through the inbox.
+                Route::Stream(index) => drop(writers[index].send(head)),
+                Route::Datagram(_) => unreachable!("a stream gives no such route"),
+            }),
         }
     }
 }

@@ -3,9 +3,10 @@
 use std::{io, path::PathBuf, time::Duration};
 
 use anyhow::{Context, anyhow, ensure};
+use axum::body::Body;
 use bytes::Bytes;
 use futures_util::Stream;
-use http_body_util::{BodyExt, Full, Limited};
+use http_body_util::{BodyExt, Limited};
 use hyper::{
     Method, Request, Response, StatusCode,
     body::Incoming,
@@ -52,7 +53,7 @@ fn listener_url(text: &str) -> Result<Url, &'static str> {
 pub(in crate::cli) struct Api {
     base: Url,
     authorization: HeaderValue,
-    client: HttpClient<axum::body::Body>,
+    client: HttpClient<Body>,
 }
 
 /// The server said no.
@@ -130,12 +131,8 @@ impl Api {
     }
 
     /// The response to a request with no body.
-    pub(in crate::cli) async fn json<T: DeserializeOwned>(
-        &self,
-        request: Builder,
-    ) -> anyhow::Result<T> {
-        let response = self.send(request.body(Full::default())?).await?;
-        self.parse(response).await
+    pub(super) async fn json<T: DeserializeOwned>(&self, request: Builder) -> anyhow::Result<T> {
+        self.parse(self.send(request).await?).await
     }
 
     /// The response to a request whose body is sent as it is made. It may take up to `timeout`.
@@ -145,7 +142,7 @@ impl Api {
         chunks: impl Stream<Item = io::Result<Bytes>> + Send + 'static,
         timeout: Duration,
     ) -> anyhow::Result<T> {
-        let request = request.body(axum::body::Body::from_stream(chunks))?;
+        let request = request.body(Body::from_stream(chunks))?;
         self.parse(self.exchange(request, timeout).await?).await
     }
 
@@ -155,17 +152,13 @@ impl Api {
     }
 
     /// A successful response, whose body is still to be read.
-    pub(in crate::cli) async fn send(
-        &self,
-        request: Request<Full<Bytes>>,
-    ) -> anyhow::Result<Response<Incoming>> {
-        self.exchange(request.map(axum::body::Body::new), TIMEOUT)
-            .await
+    pub(super) async fn send(&self, request: Builder) -> anyhow::Result<Response<Incoming>> {
+        self.exchange(request.body(Body::empty())?, TIMEOUT).await
     }
 
     async fn exchange(
         &self,
-        request: Request<axum::body::Body>,
+        request: Request<Body>,
         timeout: Duration,
     ) -> anyhow::Result<Response<Incoming>> {
         let response = self.within(timeout, self.client.request(request)).await?;
@@ -190,12 +183,8 @@ impl Api {
         Ok(body.map_err(|error| anyhow!(error))?.to_bytes())
     }
 
-    async fn within<T>(
-        &self,
-        timeout: Duration,
-        step: impl Future<Output = T>,
-    ) -> anyhow::Result<T> {
-        let outcome = tokio::time::timeout(timeout, step).await;
-        outcome.map_err(|_| anyhow!("no answer from {} in {timeout:?}", self.base))
+    async fn within<F: Future>(&self, limit: Duration, step: F) -> anyhow::Result<F::Output> {
+        let outcome = tokio::time::timeout(limit, step).await;
+        outcome.map_err(|_| anyhow!("no answer from {} in {limit:?}", self.base))
     }
 }

@@ -8,7 +8,7 @@ use std::{
 };
 
 use anyhow::{Context, bail, ensure};
-use http_body_util::{BodyExt, Full};
+use http_body_util::BodyExt;
 use hyper::Method;
 
 use super::api::Endpoint;
@@ -46,7 +46,7 @@ impl Trace {
             ("format", self.pcap.as_ref().map(|_| "pcap".to_owned())),
         ];
         let request = api.request(Method::GET, "trace", &query)?;
-        let mut body = api.send(request.body(Full::default())?).await?.into_body();
+        let mut body = api.send(request).await?.into_body();
         let mut output = self.output()?;
         eprintln!("Tracing {}", self.identity);
         let copy = async {

@@ -15,7 +15,7 @@ use rustls::ClientConfig;
 
 use crate::{
     access::token::Issuer,
-    bench::{Fetch, Load, Organisation, Outcome, Plan, Scenario, SipEndpoint, Updater, Watch},
+    bench::{Author, Fetch, Load, Organisation, Outcome, Plan, Scenario, SipEndpoint, Watch},
     client::{Credentials, XcapClient},
     sip::identity::Identity,
     sip::{flow::Transport, uri::HostPort},
@@ -148,8 +148,8 @@ impl Notify {
             pause: self.pause,
             timeout: self.timeout,
         };
-        let updater = Updater::Xcap(common.updater()?);
-        let mut load = Load::connect(plan, &self.endpoint()?, updater).await?;
+        let author = Author::Xcap(common.author()?);
+        let mut load = Load::connect(plan, &self.endpoint()?, author).await?;
         common.print(&load.store().await?)?;
         let measured = self.measure(&mut load).await;
         // Also after a failure, so that no document is left behind.
@@ -189,9 +189,10 @@ impl Notify {
 impl Get {
     pub(super) async fn run(self) -> anyhow::Result<bool> {
         let common = &self.common;
-        let (updater, issuer, tls) = (common.updater()?, common.issuer()?, common.tls()?);
+        let (author, issuer, tls) = (common.author()?, common.issuer()?, common.tls()?);
         let (root, organisation) = (common.root.as_str(), common.organisation());
-        let fetch = Fetch::prepare(updater, root, &organisation, self.clients, issuer.as_ref());
+        let url = format!("{root}{}", organisation.entries(Watch::Configuration)[0]);
+        let fetch = Fetch::prepare(author, &url, &organisation, self.clients, issuer.as_ref());
         let fetch = fetch.await?;
         let outcome = fetch.run(self.requests as usize, Some(&tls)).await;
         let left = fetch.clean_up().await;
@@ -209,7 +210,7 @@ impl Common {
         }
     }
 
-    fn updater(&self) -> anyhow::Result<XcapClient> {
+    fn author(&self) -> anyhow::Result<XcapClient> {
         let client = XcapClient::new(Credentials {
             ca: self.ca.clone(),
             ..Credentials::asserting(self.administrator.as_str())
@@ -226,9 +227,8 @@ impl Common {
 
     fn tls(&self) -> anyhow::Result<Arc<ClientConfig>> {
         let files = tls::Settings {
-            certificate: None,
-            key: None,
             ca: self.ca.clone(),
+            ..tls::Settings::default()
         };
         Ok(Tls::load(&files)?.client_config())
     }

@@ -6,12 +6,12 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, ensure};
+use anyhow::{Context, bail, ensure};
 
 use super::access::{Access, DEFAULT_ROOT};
 use crate::{
     cli::{admin::Wait, terminal::sanitize},
-    client::Condition,
+    client::{Condition, Error},
     xml,
 };
 
@@ -109,21 +109,17 @@ impl Get {
             .is_some_and(|wanted| wanted != "*" && wanted.trim_matches('"') != etag)
         {
             let reason = format!("Precondition Failed: the document's ETag is {etag}");
-            return Err(crate::client::Error::Refused {
+            bail!(Error::Refused {
                 status: 412,
-                reason,
-            }
-            .into());
+                reason
+            });
         }
         let mut out = io::stdout().lock();
         if self.etag {
             writeln!(out, "{etag}")?;
         } else if out.is_terminal() {
-            writeln!(
-                out,
-                "{}",
-                sanitize(String::from_utf8_lossy(&content.bytes).trim_end())
-            )?;
+            let text = String::from_utf8_lossy(&content.bytes);
+            writeln!(out, "{}", sanitize(text.trim_end()))?;
         } else {
             out.write_all(&content.bytes)?;
         }
@@ -151,14 +147,11 @@ impl Put {
             }
             None => client.put(&self.uri, &body, condition).await?,
         };
-        say(
-            if stored.created {
-                "created"
-            } else {
-                "replaced"
-            },
-            stored.etag.clone(),
-        )?;
+        let verb = match stored.created {
+            true => "created",
+            false => "replaced",
+        };
+        say(verb, stored.etag.clone())?;
         if let Some(waiter) = waiter {
             waiter
                 .until_acknowledged(&self.uri, ("etag", stored.etag))
@@ -171,12 +164,8 @@ impl Put {
 impl Delete {
     pub(super) async fn run(self) -> anyhow::Result<()> {
         let client = self.access.client(DEFAULT_ROOT)?;
-        say(
-            "deleted",
-            client
-                .delete(&self.uri, if_match(self.if_match.as_deref()))
-                .await?,
-        )
+        let condition = if_match(self.if_match.as_deref());
+        say("deleted", client.delete(&self.uri, condition).await?)
     }
 }
 

@@ -30,21 +30,21 @@ const VEHICLES: usize = 56;
 const OUTAGE: Duration = Duration::from_secs(90);
 
 #[derive(Clone, Copy, PartialEq)]
-enum Coverage {
+enum RadioLink {
     Good,
     Slow,
     Dead,
 }
 
 struct Radio {
-    coverage: Coverage,
+    link: RadioLink,
     client: XcapClient,
     subscription: Subscription,
 }
 
 /// Dropping it silences them all.
 pub(super) struct Fleet {
-    coverages: Vec<Coverage>,
+    links: Vec<RadioLink>,
     radios: JoinSet<anyhow::Result<()>>,
     _stop: DropGuard,
 }
@@ -54,44 +54,39 @@ impl Fleet {
         let (udp, root) = (sip_uri(node, "sip-udp")?, node.root.as_str());
         let tcp = sip_uri(node, "sip-tcp")? + ";transport=tcp";
         let stop = CancellationToken::new();
-        let (mut coverages, mut radios) = (Vec::new(), JoinSet::new());
-        for (number, (identity, coverage, uris)) in members().enumerate() {
-            let over_tcp = number % 5 == 0 && coverage != Coverage::Dead;
+        let (mut links, mut radios) = (Vec::new(), JoinSet::new());
+        for (number, (identity, link, uris)) in members().enumerate() {
+            let over_tcp = number % 5 == 0 && link != RadioLink::Dead;
             let mut subscription = Subscription::new(if over_tcp { &tcp } else { &udp }, uris);
             subscription.diff_processing = DiffProcessing::NoPatching;
             // Short and various, so that refreshes give the charts something to show.
             subscription.expires = Duration::from_secs(fastrand::u64(60..120));
-            match coverage {
-                Coverage::Good => subscription.observer = Some(lag(10..450, &stop)),
-                Coverage::Slow => subscription.observer = Some(lag(3000..9000, &stop)),
-                Coverage::Dead => subscription.expires = OUTAGE,
+            match link {
+                RadioLink::Good => subscription.observer = Some(lag(10..450, &stop)),
+                RadioLink::Slow => subscription.observer = Some(lag(3000..9000, &stop)),
+                RadioLink::Dead => subscription.expires = OUTAGE,
             }
             let radio = Radio {
-                coverage,
+                link,
                 client: XcapClient::new(Credentials::asserting(&identity))?.with_root(root)?,
                 subscription,
             };
-            coverages.push(coverage);
+            links.push(link);
             radios.spawn(async move { radio.run().await.context(identity) });
         }
         Ok(Self {
-            coverages,
+            links,
             radios,
             _stop: stop.drop_guard(),
         })
     }
 
     pub(super) fn describe(&self) -> String {
-        let count = |coverage| {
-            self.coverages
-                .iter()
-                .filter(|&&each| each == coverage)
-                .count()
-        };
+        let count = |link| self.links.iter().filter(|&&each| each == link).count();
         let (all, slow, dead) = (
-            self.coverages.len(),
-            count(Coverage::Slow),
-            count(Coverage::Dead),
+            self.links.len(),
+            count(RadioLink::Slow),
+            count(RadioLink::Dead),
         );
         format!(
             "{all} simulated subscribers fetch what they are told of. \
@@ -112,34 +107,30 @@ impl Fleet {
 }
 
 /// Each one's identity and link, and what it watches.
-fn members() -> impl Iterator<Item = (String, Coverage, Vec<String>)> {
+fn members() -> impl Iterator<Item = (String, RadioLink, Vec<String>)> {
     let common = || vec![DOCUMENT.to_owned()];
     let server = (
         "sip:McpttServer1.home1.net".to_owned(),
-        Coverage::Good,
+        RadioLink::Good,
         common(),
     );
     let people = PEOPLE.map(|name| {
         let identity = format!("sip:{name}@example.com");
         let profiles = format!("org.3gpp.mcptt.user-profile/users/{identity}/");
         let uris = vec![DOCUMENT.to_owned(), profiles, GROUPS.to_owned()];
-        (identity, Coverage::Good, uris)
+        (identity, RadioLink::Good, uris)
     });
     let vehicles = (0..VEHICLES).map(move |index| {
         let (sign, number) = (
             CALL_SIGNS[index % CALL_SIGNS.len()],
             1 + index / CALL_SIGNS.len(),
         );
-        let coverage = match index {
-            14 | 43 => Coverage::Dead,
-            5 | 24 | 38 | 51 => Coverage::Slow,
-            _ => Coverage::Good,
+        let link = match index {
+            14 | 43 => RadioLink::Dead,
+            5 | 24 | 38 | 51 => RadioLink::Slow,
+            _ => RadioLink::Good,
         };
-        (
-            format!("sip:{sign}-{number}@example.com"),
-            coverage,
-            common(),
-        )
+        (format!("sip:{sign}-{number}@example.com"), link, common())
     });
     [server].into_iter().chain(people).chain(vehicles)
 }
@@ -172,7 +163,7 @@ impl Radio {
                     Ok(Some(_)) => continue,
                     Ok(None) | Err(_) => return Ok(()),
                 }
-                if self.coverage == Coverage::Dead {
+                if self.link == RadioLink::Dead {
                     break;
                 }
             }

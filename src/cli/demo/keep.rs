@@ -10,7 +10,7 @@ use crate::{
 
 const TRY: &str = "\
 Open Documents, change service-config.xml, save it, and watch the change go out. Those
-that never answer hold the rollout up for 32 seconds, until the server gives them up.
+that never answer are listed as lost after 32 seconds, until they subscribe again.
 Ctrl-C stops it all, and nothing is kept.";
 
 pub(super) async fn until_stopped(node: &Node, out: &mut Transcript) -> anyhow::Result<()> {

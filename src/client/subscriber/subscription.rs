@@ -92,12 +92,10 @@ impl Subscription {
     }
 
     pub(super) fn accept(&self) -> String {
-        let by_reference = if self.indirection {
-            ", message/external-body"
-        } else {
-            ""
-        };
-        format!("{}{by_reference}", Body::MIME)
+        match self.indirection {
+            true => format!("{}, message/external-body", Body::MIME),
+            false => Body::MIME.to_owned(),
+        }
     }
 
     /// The content type and body of the first SUBSCRIBE, if it has one.

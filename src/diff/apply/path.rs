@@ -2,7 +2,7 @@
 
 use roxmltree::{NS_XML_URI, Node};
 
-use super::error::OperationError;
+use super::error::OperationError::{self, AttributeValue, NamespacePrefix};
 use crate::xml::{is_ncname, split_qname};
 
 pub(super) struct Path<'a> {
@@ -71,10 +71,7 @@ impl<'a> Reader<'a> {
             path.steps.push(self.step()?);
             more = self.take("/");
         }
-        self.rest
-            .is_empty()
-            .then_some(path)
-            .ok_or(OperationError::AttributeValue)
+        self.rest.is_empty().then_some(path).ok_or(AttributeValue)
     }
 
     pub(super) fn terminal(&mut self) -> Result<Option<Terminal<'a>>, OperationError> {
@@ -82,9 +79,7 @@ impl<'a> Reader<'a> {
             Some(Terminal::Attribute(self.name("")?))
         } else if self.take("namespace::") {
             let prefix = Some(self.word()).filter(|word| is_ncname(word));
-            Some(Terminal::Namespace(
-                prefix.ok_or(OperationError::AttributeValue)?,
-            ))
+            Some(Terminal::Namespace(prefix.ok_or(AttributeValue)?))
         } else {
             None
         })
@@ -107,11 +102,7 @@ impl<'a> Reader<'a> {
         let mut predicates = Vec::new();
         while self.take("[") {
             predicates.push(if self.rest.starts_with(|c: char| c.is_ascii_digit()) {
-                Predicate::Position(
-                    self.word()
-                        .parse()
-                        .map_err(|_| OperationError::AttributeValue)?,
-                )
+                Predicate::Position(self.word().parse().map_err(|_| AttributeValue)?)
             } else if self.take("@") {
                 Predicate::Attribute(self.name("")?, self.comparand()?)
             } else if self.take(".") {
@@ -127,7 +118,7 @@ impl<'a> Reader<'a> {
     fn name(&mut self, default: &'a str) -> Result<Name<'a>, OperationError> {
         let (prefix, local) = split_qname(self.word());
         if !is_ncname(local) {
-            return Err(OperationError::AttributeValue);
+            return Err(AttributeValue);
         }
         let namespace = match prefix {
             "" => Some(default),
@@ -136,7 +127,7 @@ impl<'a> Reader<'a> {
         };
         Ok(Name {
             prefix,
-            namespace: namespace.ok_or(OperationError::NamespacePrefix)?,
+            namespace: namespace.ok_or(NamespacePrefix)?,
             local,
         })
     }
@@ -153,7 +144,7 @@ impl<'a> Reader<'a> {
 
     fn comparand(&mut self) -> Result<&'a str, OperationError> {
         self.expect("=")?;
-        self.literal().ok_or(OperationError::AttributeValue)
+        self.literal().ok_or(AttributeValue)
     }
 
     /// A function's optional literal, and its closing parenthesis.
@@ -174,9 +165,7 @@ impl<'a> Reader<'a> {
     }
 
     fn expect(&mut self, token: &str) -> Result<(), OperationError> {
-        self.take(token)
-            .then_some(())
-            .ok_or(OperationError::AttributeValue)
+        self.take(token).then_some(()).ok_or(AttributeValue)
     }
 
     fn take(&mut self, token: &str) -> bool {

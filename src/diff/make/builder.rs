@@ -110,12 +110,10 @@ impl PatchBuilder {
     }
 
     fn sel(&self, step: &str) -> String {
-        let slash = if self.path.is_empty() || step.is_empty() {
-            ""
-        } else {
-            "/"
-        };
-        [&self.path, slash, step].concat()
+        match (&*self.path, step) {
+            ("", only) | (only, "") => only.to_owned(),
+            (path, step) => [path, "/", step].concat(),
+        }
     }
 
     fn check_budget(&mut self) -> Result<(), ReplaceInstead> {

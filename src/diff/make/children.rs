@@ -70,18 +70,11 @@ impl<'a, 'input> Children<'a, 'input> {
             pairs.push((i, j));
         }
         for key in keys {
-            let keys_of = |children: &[Child<'a, 'input>]| -> Vec<&str> {
-                let nodes = children.iter().map(|child| child.node);
-                nodes
-                    .map(|node| {
-                        if node.is_element() {
-                            key(node)
-                        } else {
-                            xml::source(node)
-                        }
-                    })
-                    .collect()
+            let key_of = |&Child { node, .. }: &Child<'a, 'input>| match node.is_element() {
+                true => key(node),
+                false => xml::source(node),
             };
+            let keys_of = |children: &[_]| children.iter().map(key_of).collect::<Vec<_>>();
             pairs = refine(&pairs, lengths, |olds, news| {
                 align(&keys_of(&self.nodes[olds]), &keys_of(&new.nodes[news]))
             });

@@ -114,15 +114,11 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         builder: &mut PatchBuilder,
         content: &str,
     ) -> Result<(), ReplaceInstead> {
-        match self.start.0.checked_sub(1) {
-            Some(left) => self.add(
-                builder,
-                &self.old.nodes[left].step(),
-                Some("after"),
-                content,
-            ),
-            None => self.add(builder, "", Some("prepend"), content),
-        }
+        let Some(left) = self.start.0.checked_sub(1) else {
+            return self.add(builder, "", Some("prepend"), content);
+        };
+        let step = self.old.nodes[left].step();
+        self.add(builder, &step, Some("after"), content)
     }
 
     fn add_at_end(&self, builder: &mut PatchBuilder, content: &str) -> Result<(), ReplaceInstead> {
@@ -146,15 +142,11 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
     ) -> Result<(), ReplaceInstead> {
         let nodes = &self.new.nodes[self.start.1..self.end.1];
         let pos = pos.map(|pos| ("pos", pos));
-        match nodes.iter().any(|child| child.node.is_element()) {
-            true => builder.add(
-                step,
-                pos,
-                content,
-                &xml::inherited(self.new_parent, content),
-            ),
-            false => builder.add(step, pos, content, &[]),
-        }
+        let bindings = match nodes.iter().any(|child| child.node.is_element()) {
+            true => xml::inherited(self.new_parent, content),
+            false => Vec::new(),
+        };
+        builder.add(step, pos, content, &bindings)
     }
 
     fn text_step(&self, text: &Text) -> Result<String, ReplaceInstead> {

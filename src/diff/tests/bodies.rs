@@ -1,5 +1,8 @@
 use super::*;
-use crate::xcap::node::NodeSelector;
+use crate::{
+    diff::notification::{Change, Notification},
+    xcap::node::NodeSelector,
+};
 
 const SOURCE: &str = "<r xmlns='urn:r' xmlns:d='urn:d' xmlns:unused='urn:u'>\
     <e d:a='&lt;&#13;' xmlns:k='urn:k'><k:f/></e><n xmlns=''><m/></n></r>";
@@ -64,29 +67,29 @@ fn etags_alone_are_written_for_clients_that_search_the_text() {
 
 #[test]
 fn every_form_is_read_back_with_its_namespaces() {
-    let report = ParsedBody::parse(&every_form(), &Limits::default()).unwrap();
-    let items = report.entries.iter().map(|entry| match entry {
-        ParsedItem::Document {
-            sel,
-            previous,
-            new,
+    let report = Notification::read(&every_form(), &Limits::default()).unwrap();
+    let items = report.changes.iter().map(|entry| match entry {
+        Change::Document {
+            uri,
+            previous_etag: previous,
+            new_etag: new,
             edit,
         } => {
-            assert_eq!(sel, "a/global/b?c&d");
+            assert_eq!(uri, "a/global/b?c&d");
             let edit = format!("{edit:?}");
             format!("{} {} {}", previous.is_some(), new.is_some(), &edit[..4])
         }
-        ParsedItem::Element {
+        Change::Element {
             exists, content, ..
         } => format!("{exists} {}", content.as_deref().unwrap_or("-")),
-        ParsedItem::Attribute { value, .. } => format!("{value:?}"),
+        Change::Attribute { value, .. } => format!("{value:?}"),
     });
     assert_eq!(
         items.collect::<Vec<_>>(),
         [
-            "false true NotG",
-            "true false NotG",
-            "true true NotG",
+            "false true Unkn",
+            "true false Unkn",
+            "true true Unkn",
             "true true Body",
             "true true Patc",
             "true -",

@@ -49,11 +49,8 @@ mod tests {
         let value = "SIP/2.0/UDP [2001:db8::1]:5070;received=2001:db8::9;branch=z9hG4bKx";
         let via = Via::parse(value).unwrap();
         assert_eq!(
-            via.sent_by,
-            HostPort {
-                host: "[2001:db8::1]",
-                port: Some(5070)
-            }
+            (via.sent_by.host, via.sent_by.port),
+            ("[2001:db8::1]", Some(5070))
         );
         assert_eq!(via.params.get("received"), Some("2001:db8::9"));
         assert_eq!(via.branch(), Some("z9hG4bKx"));
@@ -62,13 +59,7 @@ mod tests {
     #[test]
     fn white_space_may_stand_between_all_parts() {
         let via = Via::parse("SIP / 2.0\r\n /TCP\r\n h.example : 7 ; branch =\r\n b").unwrap();
-        assert_eq!(
-            via.sent_by,
-            HostPort {
-                host: "h.example",
-                port: Some(7)
-            }
-        );
+        assert_eq!((via.sent_by.host, via.sent_by.port), ("h.example", Some(7)));
         assert_eq!(via.branch(), Some("b"));
     }
 }

@@ -2,26 +2,19 @@
 
 use std::borrow::Cow;
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use percent_encoding::{AsciiSet, percent_decode_str, utf8_percent_encode};
 
 use super::{
     bindings::Bindings,
     error::{MAX_STEPS, SelectorError},
 };
-use crate::xml::{is_ncname, split_qname, unescape_attribute};
+use crate::{
+    xcap::uri::all_but,
+    xml::{is_ncname, split_qname, unescape_attribute},
+};
 
 /// What is not a `pchar` of RFC 3986, and the sub-delimiters that some parsers split at.
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'-')
-    .remove(b'.')
-    .remove(b'_')
-    .remove(b'~')
-    .remove(b'*')
-    .remove(b'=')
-    .remove(b':')
-    .remove(b'@')
-    .remove(b'(')
-    .remove(b')');
+const ESCAPED: &AsciiSet = &all_but(b"-._~*=:@()");
 
 /// The part of an XCAP URI after `~~`, with its names expanded.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -7,21 +7,12 @@ use std::{
 
 use aws_lc_rs::digest::{SHA256, digest};
 use foldhash::HashSet;
-use percent_encoding::{
-    AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode_byte, utf8_percent_encode,
-};
+use percent_encoding::{AsciiSet, percent_decode_str, percent_encode_byte, utf8_percent_encode};
 
-use super::{error::UriError, name::DocumentName};
+use super::{error::UriError, name::DocumentName, segment::all_but};
 
 /// Trees travel to Windows and on USB sticks, which refuse `:`, `*` and the like.
-const UNSAFE: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'%')
-    .remove(b'.')
-    .remove(b'-')
-    .remove(b'_')
-    .remove(b'@')
-    .remove(b'+');
-
+const UNSAFE: &AsciiSet = &all_but(b"%.-_@+");
 /// Of one file's name, on every common file system.
 const NAME_MAX: usize = 255;
 /// In a shortened name, before its hash. No spelling of a segment has it.

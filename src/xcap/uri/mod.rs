@@ -16,4 +16,4 @@ pub(crate) use name::{Auid, Collection, DocumentKey, DocumentName};
 pub(crate) use place::{Area, Place, Xui};
 pub(crate) use resource::{NodeAddress, Resource};
 pub(crate) use root::XcapRoot;
-pub(crate) use segment::{decode, encode};
+pub(crate) use segment::{all_but, decode, encode};

@@ -9,22 +9,15 @@ use crate::util::split_ascii::SplitAscii;
 
 /// All but `pchar` (RFC 3986 §3.3). `&` and `'` are escaped too, so that a name reads the same
 /// in an XML attribute, where real clients search for it as text.
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
-    .remove(b'-')
-    .remove(b'.')
-    .remove(b'_')
-    .remove(b'~')
-    .remove(b'!')
-    .remove(b'$')
-    .remove(b'(')
-    .remove(b')')
-    .remove(b'*')
-    .remove(b'+')
-    .remove(b',')
-    .remove(b';')
-    .remove(b'=')
-    .remove(b':')
-    .remove(b'@');
+const ESCAPED: &AsciiSet = &all_but(b"-._~!$()*+,;=:@");
+
+/// Every byte but letters, digits and these.
+pub(crate) const fn all_but(kept: &[u8]) -> AsciiSet {
+    match kept {
+        [] => NON_ALPHANUMERIC.union(AsciiSet::EMPTY),
+        [first, rest @ ..] => all_but(rest).remove(*first),
+    }
+}
 
 /// The canonical spelling of `text` as one segment.
 pub(crate) fn encode(text: &str) -> Cow<'_, str> {

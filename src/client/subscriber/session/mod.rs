@@ -190,21 +190,13 @@ impl Session {
         };
         let mut head = Writer::with_capacity(1024);
         dialog.write_request(&mut head, ("SUBSCRIBE", self.cseq), &self.tag, |via| {
-            via.raw(&format!(
-                "SIP/2.0/{} {};rport;branch=",
-                flow.transport.in_via(),
-                flow.local
-            ));
+            let (transport, local) = (flow.transport.in_via(), flow.local);
+            via.raw(&format!("SIP/2.0/{transport} {local};rport;branch="));
             branch_id.write_branch(via);
         });
+        let mode = self.subscription.diff_processing;
         head.field("Contact", &self.contact())
-            .field(
-                "Event",
-                &format!(
-                    "xcap-diff;diff-processing={}",
-                    self.subscription.diff_processing
-                ),
-            )
+            .field("Event", &format!("xcap-diff;diff-processing={mode}"))
             .field("Accept", &self.subscription.accept())
             .field("Expires", &self.expires.to_string());
         if let Some(identity) = &self.credentials.identity {
