@@ -85,7 +85,7 @@ fn assert_logged_once(server: &Server, parts: &[&str]) {
     assert_eq!(count, 1, "{parts:?}");
 }
 
-/// Makes a handshake that one end breaks off, and waits until the server has closed.
+/// Makes a handshake that one end aborts, and waits until the server has closed.
 fn fail_inbound(server: &Server, kind: &str, config: Arc<ClientConfig>, name: &'static str) {
     let mut tcp = connect(server.address(kind));
     let mut tls = ClientConnection::new(config, name.try_into().unwrap()).unwrap();
@@ -98,14 +98,14 @@ fn drain(mut tcp: TcpStream) {
     let _ = std::io::copy(&mut tcp, &mut std::io::sink());
 }
 
-/// Has the server connect to a next hop of its own. `None` if the handshake is broken off.
+/// Has the server connect to a next hop of its own. `None` if the handshake is aborted.
 fn next_hop(setup: Setup, config: Arc<ServerConfig>) -> (Server, Option<Peer>) {
     let port = Port::listening();
     let server = setup.config(&format!("sip.hosts = {{ '{HOP}' = '{}' }}", port.address()));
     let server = server.start();
     let request = Subscribe::list(ALICE, &[ALICES_NOTES]);
     let request = request.with("Record-Route", &format!("<sips:{HOP};lr>"));
-    Peer::udp(&server).ask(&request).expect(200);
+    Peer::udp(&server).request(&request).expect(200);
     let (mut tcp, mut tls) = (port.accept_tcp(), ServerConnection::new(config).unwrap());
     if tls.complete_io(&mut tcp).is_err() {
         drain(tcp);
@@ -158,8 +158,8 @@ fn a_client_that_refuses_ours_or_speaks_no_tls_is_logged() {
     let authority = Authority::new();
     let server = Setup::new().tls(&authority).start();
     for (kind, connection) in [("sip-tls", "inbound SIP"), ("https", "inbound HTTP")] {
-        let doubter = Authority::named("Another CA").client_config(None);
-        fail_inbound(&server, kind, doubter, "localhost");
+        let distrusting = Authority::named("Another CA").client_config(None);
+        fail_inbound(&server, kind, distrusting, "localhost");
         assert_logged_once(&server, &["refused our certificate: issuer", connection]);
         fail_inbound(
             &server,
@@ -191,7 +191,7 @@ fn a_next_hops_faulty_certificate_is_logged_with_its_field() {
 }
 
 #[test]
-fn a_next_hop_that_refuses_ours_for_want_of_client_auth_is_logged() {
+fn a_next_hop_that_refuses_ours_for_lack_of_client_auth_is_logged() {
     let authority = Authority::new();
     let ours = authority.issue_with(&["localhost"], |c| c.extended_key_usages = vec![ServerAuth]);
     let demanding = authority.server_config_requiring_clients(&authority.issue(&[HOP]));
@@ -259,7 +259,7 @@ fn a_trusted_name_may_be_in_a_sip_uri_and_an_unlisted_one_is_logged() {
     Watcher::over(open("sip:proxy.home.example"), request());
     let user = "sip:alice@proxy.home.example";
     for _ in 0..2 {
-        open(user).ask(&request()).refused(403, "ignored");
+        open(user).request(&request()).refused(403, "ignored");
     }
     assert_logged_once(
         &server,
@@ -287,8 +287,8 @@ fn faults_in_our_own_certificate_are_warned_of_at_a_check_a_start_and_a_reload()
     let authority = Authority::new();
     let with = |change: fn(&mut CertificateParams)| authority.issue_with(&[HOP], change);
     let names = format!("sip.advertise = '{HOP}'\nhttp.xcap_root = 'https://{HOP}/'");
-    let sound = with(|c| c.extended_key_usages = vec![ServerAuth, ClientAuth]);
-    let mut server = with_ours(&authority, sound).config(&names).start();
+    let valid = with(|c| c.extended_key_usages = vec![ServerAuth, ClientAuth]);
+    let mut server = with_ours(&authority, valid).config(&names).start();
     assert!(!server.log().contains("WARN"), "{}", server.log());
     let mut last = String::new();
     for (ours, expected) in [

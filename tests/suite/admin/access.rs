@@ -49,7 +49,7 @@ fn every_call_needs_the_token_of_an_administrator() {
     let server = start();
     for (method, call) in all_calls() {
         let bare = server.admin(method, &format!("/api/{call}"));
-        // What a browser sends unasked, and what the XCAP port would believe.
+        // What a browser sends automatically, and what the XCAP port would trust.
         let cookie = format!("token={}", token_of(ADMIN));
         let refusal = bare.clone().header("Cookie", &cookie).by(ADMIN).expect(401);
         assert!(
@@ -87,7 +87,7 @@ fn with_no_credentials_only_health_and_metrics_answer() {
 }
 
 #[test]
-fn the_consoles_files_need_a_cookie_that_opens_nothing_else_and_goes_with_its_token() {
+fn the_consoles_files_need_a_cookie_that_grants_nothing_else_and_is_revoked_with_its_token() {
     let server = start();
     let get = |path, cookie: &str| server.admin("GET", path).header("Cookie", cookie);
     let forged = format!("xcapd-console={}", "0".repeat(64));
@@ -134,9 +134,9 @@ fn another_site_can_neither_call_the_api_nor_frame_the_console() {
 #[test]
 fn an_organisations_administrator_learns_nothing_of_another() {
     let server = start();
-    let answers = || {
+    let responses = || {
         let calls = document_calls(SERVICE_CONFIG).into_iter();
-        let answer = |(method, call): (_, String)| {
+        let attempt = |(method, call): (_, String)| {
             let request = server
                 .api(OTHER_CHIEF, method, &call)
                 .header("If-Match", "*");
@@ -144,12 +144,12 @@ fn an_organisations_administrator_learns_nothing_of_another() {
             assert!(matches!(response.status, 403 | 404), "{call}: {response:?}");
             (response.status, response.body)
         };
-        calls.map(answer).collect::<Vec<_>>()
+        calls.map(attempt).collect::<Vec<_>>()
     };
-    let while_missing = answers();
+    let while_missing = responses();
     server.store_service_config(1);
     let _alice = watch(&server, ALICE);
-    assert_eq!(answers(), while_missing);
+    assert_eq!(responses(), while_missing);
 
     for (viewer, count) in [(CHIEF, 1), (OTHER_CHIEF, 0), (ADMIN, 1)] {
         let overview = server.ask(viewer, "overview");
@@ -176,7 +176,7 @@ fn an_organisations_administrator_learns_nothing_of_another() {
 }
 
 #[test]
-fn a_token_is_made_by_command_and_withdrawn_by_reload() {
+fn a_token_is_made_by_command_and_revoked_by_reload() {
     let server = start();
     let file = server.path("admins.toml");
     let before = fs::read_to_string(&file).unwrap();
@@ -275,7 +275,7 @@ fn a_users_group_in_another_organisation_is_hidden_from_their_administrator() {
     ];
     let mut alice = Watcher::start(&server, Subscribe::list(ALICE, &entries));
     assert_eq!(alice.first.documents().len(), 2);
-    // Its answer shows that the 200 to the first NOTIFY has been read.
+    // Its response shows that the 200 to the first NOTIFY has been read.
     alice.refresh(|refresh| refresh).expect(200);
     for (viewer, documents) in [(ADMIN, 2), (CHIEF, 1)] {
         let listed = server.ask(viewer, "subscriptions");

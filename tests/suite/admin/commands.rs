@@ -5,18 +5,12 @@ use std::process::{Command, Stdio};
 use serde_json::Value;
 
 use super::*;
-use crate::support::{ALICE, BOB, CHIEF, documents::service_config, eventually, stdout_of, xcapd};
+use crate::support::{
+    ALICE, BOB, CHIEF, documents::service_config, eventually, failure_of, stdout_of, xcapd,
+};
 
 fn run(server: &Server, arguments: &[&str]) -> String {
     stdout_of(&mut server.command(CHIEF, arguments))
-}
-
-#[track_caller]
-fn failure_of(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    let stderr = String::from_utf8(output.stderr).unwrap();
-    assert_eq!(output.status.code(), Some(1), "{stderr}");
-    stderr
 }
 
 fn put_and_wait(server: &Server, value: u32) -> Command {
@@ -106,26 +100,26 @@ fn put_waits_until_the_last_subscriber_has_acknowledged() {
             .then_some(())
     });
     assert!(put.try_wait().unwrap().is_none());
-    bob.peer.send(unanswered.answer(200, &[]));
+    bob.peer.send(unanswered.response(200, &[]));
     assert!(put.wait().unwrap().success());
 }
 
 #[test]
-fn put_names_the_stragglers_when_its_time_is_up() {
+fn put_names_the_subscribers_that_are_behind_on_timeout() {
     let server = start();
     let _bob = watch(&server, BOB);
-    let complaint = failure_of(put_and_wait(&server, 1).args(["--timeout", "1s"]));
+    let error = failure_of(put_and_wait(&server, 1).args(["--timeout", "1s"]));
     assert!(
-        complaint.contains("it is stored") && complaint.contains(BOB),
-        "{complaint}"
+        error.contains("it is stored") && error.contains(BOB),
+        "{error}"
     );
 }
 
 #[test]
 fn put_writes_nothing_if_it_could_not_wait() {
     let server = start();
-    let complaint = failure_of(put_and_wait(&server, 1).env("XCAPD_ADMIN_TOKEN", "guess"));
-    assert!(complaint.contains("401"), "{complaint}");
+    let error = failure_of(put_and_wait(&server, 1).env("XCAPD_ADMIN_TOKEN", "guess"));
+    assert!(error.contains("401"), "{error}");
     server.get(SERVICE_CONFIG).by(ALICE).expect(404);
 }
 
@@ -138,10 +132,10 @@ fn a_missing_token_or_a_wrong_address_is_named() {
         .current_dir(server.path(""));
     assert!(failure_of(no_token).contains("xcapd admin-token"));
     let xcap_port = format!("http://{}", server.address("http"));
-    let complaint = failure_of(&mut server.command(CHIEF, &["status", "--admin", &xcap_port]));
+    let error = failure_of(&mut server.command(CHIEF, &["status", "--admin", &xcap_port]));
     assert!(
-        complaint.contains("does not answer as an admin listener"),
-        "{complaint}"
+        error.contains("does not answer as an admin listener"),
+        "{error}"
     );
     server.kill();
     assert!(failure_of(&mut server.command(CHIEF, &["status"])).contains("cannot reach"));

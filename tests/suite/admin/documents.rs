@@ -59,10 +59,10 @@ fn validation_gives_every_finding_with_its_line_and_stores_nothing() {
             .expect(200)
             .json()
     };
-    let verdict = validate(&bad);
-    assert_eq!(verdict["valid"], false);
-    assert_eq!(each(&verdict["findings"], "line"), [5, 13]);
-    assert_eq!(each(&verdict["findings"], "severity"), ["error", "warning"]);
+    let result = validate(&bad);
+    assert_eq!(result["valid"], false);
+    assert_eq!(each(&result["findings"], "line"), [5, 13]);
+    assert_eq!(each(&result["findings"], "severity"), ["error", "warning"]);
     assert_eq!(validate("<a>\n</b>")["findings"][0]["line"], 2);
     assert_eq!(
         validate(&service_config(1)),
@@ -125,8 +125,8 @@ fn a_deleted_document_keeps_its_history_and_can_come_back() {
 fn a_diff_has_the_changed_lines_between_any_two_versions() {
     let server = start();
     let changed = |span| {
-        let answer = call(&server, "GET", "diff", span).expect(200).json();
-        let lines = answer["diff"].as_str().unwrap().lines();
+        let response = call(&server, "GET", "diff", span).expect(200).json();
+        let lines = response["diff"].as_str().unwrap().lines();
         let lines = lines.filter(|line| line.contains("<hang-time>"));
         lines.map(|line| line.replace(' ', "")).collect::<Vec<_>>()
     };

@@ -16,9 +16,9 @@ use crate::support::{
     stdout_of, xcapd,
 };
 
-struct Killed(Child);
+struct KillOnDrop(Child);
 
-impl Drop for Killed {
+impl Drop for KillOnDrop {
     fn drop(&mut self) {
         self.0.kill().unwrap();
         self.0.wait().unwrap();
@@ -36,7 +36,7 @@ fn a_server_that_is_starting_is_alive_and_not_ready_and_takes_no_requests() {
     ));
     let mut serve = xcapd();
     serve.args(["serve", "--config"]).arg(setup.write());
-    let _server = Killed(serve.stderr(Stdio::null()).spawn().unwrap());
+    let _server = KillOnDrop(serve.stderr(Stdio::null()).spawn().unwrap());
     identity_server.set_nonblocking(true).unwrap();
     let withheld = eventually("a request for the keys", || identity_server.accept().ok());
     let get = |path| Request::new(admin, "GET", path);
@@ -60,9 +60,9 @@ fn a_server_that_is_stopping_is_not_ready() {
     let put = put
         .header("Content-Type", NOTES_TYPE)
         .header("Content-Length", "9");
-    let mut in_hand = Connection::open(server.address("http"));
+    let mut in_flight = Connection::open(server.address("http"));
     assert_eq!(
-        in_hand.send(&put.header("Expect", "100-continue")).status,
+        in_flight.send(&put.header("Expect", "100-continue")).status,
         100
     );
     server.signal(Signal::SIGTERM);
@@ -133,10 +133,10 @@ fn the_systemd_unit_is_valid_and_hardened() {
         .output()
         .unwrap();
     // An unknown key is only warned of.
-    let complaints = String::from_utf8_lossy(&verified.stderr);
+    let errors = String::from_utf8_lossy(&verified.stderr);
     assert!(
-        verified.status.success() && !complaints.contains("xcapd"),
-        "{complaints}"
+        verified.status.success() && !errors.contains("xcapd"),
+        "{errors}"
     );
     // An exposure of at most 2.0, of 10.
     let mut security = Command::new("systemd-analyze");

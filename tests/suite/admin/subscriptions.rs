@@ -31,12 +31,12 @@ fn a_rollout_says_who_is_behind_and_why_until_all_have_acknowledged() {
     assert_eq!(rollout["behind"], json!({"awaiting_answer": 1}));
     assert_eq!(rollout["subscriptions"][0]["subscriber"], BOB);
     assert_eq!(once(2, "&version=1")["complete"], true);
-    bob.peer.send(unanswered.answer(200, &[]));
+    bob.peer.send(unanswered.response(200, &[]));
     assert_eq!(once(2, "")["complete"], true);
 }
 
 #[test]
-fn subscriptions_are_searched_paged_and_shown_with_what_they_were_told() {
+fn subscriptions_are_searched_paged_and_shown_with_what_they_were_sent() {
     let server = start();
     let etag = server.store_service_config(1);
     let watchers = [ALICE, BOB, ALICE].map(|who| watch(&server, who));

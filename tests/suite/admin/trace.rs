@@ -59,7 +59,7 @@ fn only_the_servers_administrators_trace_and_only_while_they_are_that() {
 }
 
 #[test]
-fn a_reader_that_goes_makes_room_for_another() {
+fn a_reader_that_disconnects_frees_its_slot() {
     let server = start();
     let open = || {
         let mut connection = Connection::open(server.address("admin"));

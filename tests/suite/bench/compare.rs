@@ -37,7 +37,7 @@ fn rows(lines: &[Value]) -> String {
 }
 
 #[test]
-fn ratios_are_to_the_bare_responder_and_are_judged_against_the_targets() {
+fn ratios_are_to_the_bare_responder_and_are_compared_with_the_targets() {
     let (scratch, wanted) = (TempDir::new().unwrap(), "fan-out,busy,dead,restart,writes");
     let lines = lines(&scratch, &mut compare(&scratch, wanted));
     assert_eq!(rows(&lines), wanted);

@@ -40,7 +40,7 @@ fn completed(command: &mut Command) -> String {
 }
 
 #[test]
-fn every_live_radio_hears_of_each_change_and_the_document_is_removed() {
+fn every_live_radio_is_notified_of_each_change_and_the_document_is_removed() {
     let server = setup().start();
     assert_eq!(
         completed(&mut notify(&server, "udp", "--changes 1 --busy --dead 10")),
@@ -92,22 +92,19 @@ fn radios_use_tokens_and_a_key_that_the_server_lacks_is_explained() {
         completed(&mut subscribe("token-key.pem")),
         "write 1, subscribe 40, leave 40"
     );
-    for (mut command, complaint) in [
+    for (mut command, error) in [
         (get("other.pem"), "a GET was refused: HTTP/1.1 40"),
         (subscribe("other.pem"), "a SUBSCRIBE was refused: 40"),
     ] {
         let output = command.output().unwrap();
         let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
-        assert!(
-            !output.status.success() && text.contains(complaint),
-            "{text}"
-        );
+        assert!(!output.status.success() && text.contains(error), "{text}");
         server.get(DOCUMENT).by(CHIEF).expect(404);
     }
 }
 
 #[test]
-fn radios_that_the_server_turns_away_count_as_missed() {
+fn radios_that_the_server_rejects_count_as_missed() {
     let server = setup().config("notify.max_subscriptions = 30").start();
     let output = notify(&server, "udp", "--changes 1").output().unwrap();
     assert_eq!(output.status.code(), Some(1));

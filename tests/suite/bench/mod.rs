@@ -1,4 +1,4 @@
-//! `xcapd bench`, in small runs. Nothing here judges speed.
+//! `xcapd bench`, in small runs. Nothing here asserts speed.
 
 mod compare;
 mod load;

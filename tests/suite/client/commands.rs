@@ -87,7 +87,7 @@ fn a_condition_that_does_not_hold_changes_nothing_and_has_its_own_exit_code() {
 }
 
 #[test]
-fn a_conflict_is_shown_as_words() {
+fn a_conflict_is_shown_as_text() {
     let server = Server::start();
     let duplicates = lists("<list name='a'/><list name='a'/>");
     server.store(ALICE, LISTS, "application/resource-lists+xml", lists(""));
@@ -212,7 +212,7 @@ fn each_kind_of_credential_opens_the_document_and_a_wrong_one_does_not() {
 }
 
 #[test]
-fn a_server_that_hangs_up_is_named() {
+fn a_server_that_closes_the_connection_is_named() {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let origin = format!("http://{}", listener.local_addr().unwrap());
     let hanging_up = std::thread::spawn(move || drop(listener.accept()));

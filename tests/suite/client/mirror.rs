@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fs, os::unix::fs::symlink, path::Path};
 use fastrand::Rng;
 use xcapd::client::{Credentials, Mirror, Notification, Outcome, Update, XcapClient};
 
-use super::{ALICES_FOLDER, Watch, prompt, sip};
+use super::{ALICES_FOLDER, Watch, sip, unpaced};
 use crate::support::{ALICE, Server, documents::*, eventually};
 
 /// Every file below `directory` but the mirror's own records, by relative path.
@@ -74,7 +74,7 @@ fn edit(server: &Server, random: &mut Rng, name: &str) {
 
 #[test]
 fn a_mirror_ends_equal_to_the_store_in_every_mode() {
-    let server = prompt().config("notify.min_interval = '30ms'").start();
+    let server = unpaced().config("notify.min_interval = '30ms'").start();
     let names = ["a", "b", "c"].map(|name| format!("{ALICES_FOLDER}{name}"));
     let watches = [
         ("no-patching", "udp", "--expires=1h"),
@@ -128,7 +128,7 @@ fn open(server: &Server, directory: &Path) -> Mirror {
     Mirror::open(directory, client.with_root(server.xcap_root()).unwrap()).unwrap()
 }
 
-/// As a notifier might send it. The root is one that the mirror must not believe.
+/// As a notifier might send it. The root is one that the mirror must not trust.
 fn notification(documents: &str) -> Notification {
     let namespace = "urn:ietf:params:xml:ns:xcap-diff";
     let body = format!(

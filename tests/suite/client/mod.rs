@@ -21,8 +21,8 @@ use crate::support::{Server, Setup, eventually, xcapd};
 
 const ALICES_FOLDER: &str = "com.example.notes/users/sip:alice@example.com/";
 
-/// A server that tells of each change at once.
-fn prompt() -> Setup {
+/// A server that notifies each change at once.
+fn unpaced() -> Setup {
     Setup::new().config("[notify]\nmin_interval = '0s'\nmin_expires = '1s'")
 }
 

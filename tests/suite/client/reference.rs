@@ -6,7 +6,7 @@ use std::{
     net::TcpStream,
 };
 
-use super::prompt;
+use super::unpaced;
 use crate::support::{Server, http::connect, reference};
 
 const JOE: &str = "sip:joe@example.com";
@@ -65,13 +65,13 @@ fn printed() -> Vec<Message> {
 }
 
 /// The appendix's server, and the ETags that ours gave in place of the printed ones.
-struct Story {
+struct Appendix {
     server: Server,
     printed: Vec<Message>,
     etags: HashMap<&'static str, String>,
 }
 
-impl Story {
+impl Appendix {
     fn write(&mut self, number: usize, etag: &'static str) {
         let message = &self.printed[number];
         let words: Vec<_> = message.head[0].split(' ').collect();
@@ -127,7 +127,7 @@ struct Dialog {
     stream: BufReader<TcpStream>,
     to: String,
     cseq: u32,
-    answer: String,
+    response: String,
 }
 
 impl Dialog {
@@ -136,7 +136,7 @@ impl Dialog {
             stream: BufReader::new(connect(server.address("sip-tcp"))),
             to: "<sip:tests@xcap.example.com>".into(),
             cseq: 0,
-            answer: String::new(),
+            response: String::new(),
         }
     }
 
@@ -164,12 +164,12 @@ impl Dialog {
     fn notify(&mut self) -> Message {
         let notify = self.exchange("");
         let fields = notify.fields(&["Via", "From", "To", "Call-ID", "CSeq"]);
-        self.answer = format!("SIP/2.0 200 OK\r\n{fields}Content-Length: 0\r\n\r\n");
+        self.response = format!("SIP/2.0 200 OK\r\n{fields}Content-Length: 0\r\n\r\n");
         notify
     }
 
     fn exchange(&mut self, request: &str) -> Message {
-        let bytes = std::mem::take(&mut self.answer) + request;
+        let bytes = std::mem::take(&mut self.response) + request;
         self.stream.get_mut().write_all(bytes.as_bytes()).unwrap();
         let lines = self.stream.by_ref().lines().map(Result::unwrap);
         let mut message = Message {
@@ -189,7 +189,7 @@ impl Dialog {
 #[test]
 #[ignore = "needs the reference folder and xmllint"]
 fn the_examples_of_rfc_5875_behave_as_printed() {
-    let server = prompt()
+    let server = unpaced()
         .config("[[usage]]\nauid = 'tests'\nmime = 'application/xml'")
         .start();
     let printed = printed();
@@ -206,7 +206,7 @@ fn the_examples_of_rfc_5875_behave_as_printed() {
     let first = store(JOE, 0);
     // A.4 misprints the first ETag.
     let etags = HashMap::from([("7ahggs", first.clone()), ("7ahggs3", first)]);
-    let mut story = Story {
+    let mut appendix = Appendix {
         server,
         printed,
         etags,
@@ -214,44 +214,44 @@ fn the_examples_of_rfc_5875_behave_as_printed() {
 
     // A.2 and A.3, in each of the three modes that A.4 shows.
     let mut dialogs = ["aggregate", "xcap-patching", "no-patching"].map(|mode| {
-        let mut dialog = Dialog::new(&story.server);
+        let mut dialog = Dialog::new(&appendix.server);
         assert_eq!(
-            dialog.subscribe(&story.printed[2], ("aggregate", mode)),
+            dialog.subscribe(&appendix.printed[2], ("aggregate", mode)),
             "SIP/2.0 200 OK"
         );
-        story.assert_as_printed(&dialog.notify(), 3);
+        appendix.assert_as_printed(&dialog.notify(), 3);
         dialog
     });
-    story.write(4, "terteer");
+    appendix.write(4, "terteer");
     for dialog in &mut dialogs {
-        story.assert_as_printed(&dialog.notify(), 5);
+        appendix.assert_as_printed(&dialog.notify(), 5);
     }
 
     // A.4
-    story.write(6, "fgherhryt3");
-    story.write(7, "dgdgdfgrrr");
-    story.write(8, "63hjjsll");
+    appendix.write(6, "fgherhryt3");
+    appendix.write(7, "dgdgdfgrrr");
+    appendix.write(8, "63hjjsll");
     for (dialog, number) in dialogs.iter_mut().zip(9..) {
-        story.assert_as_printed(&dialog.notify(), number);
+        appendix.assert_as_printed(&dialog.notify(), number);
     }
 
     // A.6, which has the ETags from before A.5.
-    let mut dialog = Dialog::new(&story.server);
-    dialog.subscribe(&story.printed[18], ("", ""));
+    let mut dialog = Dialog::new(&appendix.server);
+    dialog.subscribe(&appendix.printed[18], ("", ""));
     let notify = dialog.notify();
-    story.assert_as_printed(&notify, 19);
+    appendix.assert_as_printed(&notify, 19);
     let condition = ("xggfefe54", notify.field("SIP-ETag").unwrap());
     assert_eq!(
-        dialog.subscribe(&story.printed[20], condition),
+        dialog.subscribe(&appendix.printed[20], condition),
         "SIP/2.0 204 No Notification"
     );
 
     // A.5
-    let mut dialog = Dialog::new(&story.server);
-    dialog.subscribe(&story.printed[12], ("", ""));
-    story.assert_as_printed(&dialog.notify(), 13);
-    story.write(14, "dwawrrtyy");
-    story.assert_as_printed(&dialog.notify(), 15);
-    story.write(16, "not printed");
-    story.assert_as_printed(&dialog.notify(), 17);
+    let mut dialog = Dialog::new(&appendix.server);
+    dialog.subscribe(&appendix.printed[12], ("", ""));
+    appendix.assert_as_printed(&dialog.notify(), 13);
+    appendix.write(14, "dwawrrtyy");
+    appendix.assert_as_printed(&dialog.notify(), 15);
+    appendix.write(16, "not printed");
+    appendix.assert_as_printed(&dialog.notify(), 17);
 }

@@ -2,7 +2,7 @@
 
 use nix::sys::signal::Signal;
 
-use super::{ALICES_FOLDER, Watch, command, outcome, prompt, sip};
+use super::{ALICES_FOLDER, Watch, command, outcome, sip, unpaced};
 use crate::support::{
     ALICE, ORGANISATION, PASSWORD, STRANGER, certificates::Authority, documents::*, eventually,
     tokens::Issuer,
@@ -10,7 +10,7 @@ use crate::support::{
 
 #[test]
 fn a_documents_life_is_printed_over_every_transport() {
-    let server = prompt().tls(&Authority::new()).start();
+    let server = unpaced().tls(&Authority::new()).start();
     let ca = server.path("ca.pem");
     let first = server.store_service_config(1);
     let watches = ["udp", "tcp", "tls"].map(|transport| {
@@ -46,7 +46,7 @@ fn a_documents_life_is_printed_over_every_transport() {
 
 #[test]
 fn elements_and_attributes_are_printed_with_their_content() {
-    let server = prompt().start();
+    let server = unpaced().start();
     server.store(
         ALICE,
         ALICES_NOTES,
@@ -67,7 +67,7 @@ fn elements_and_attributes_are_printed_with_their_content() {
 
 #[test]
 fn a_body_by_reference_is_fetched_and_one_too_large_for_udp_comes_over_tcp() {
-    let server = prompt().start();
+    let server = unpaced().start();
     let document = |word: &str| {
         notes(&format!(
             "<a>{}</a><b>{}</b>",
@@ -99,7 +99,7 @@ fn a_body_by_reference_is_fetched_and_one_too_large_for_udp_comes_over_tcp() {
 
 #[test]
 fn refreshes_keep_the_dialog_and_print_nothing_and_a_signal_ends_it() {
-    let server = prompt().start();
+    let server = unpaced().start();
     server.store_service_config(1);
     let mut watch = Watch::start(
         &sip(&server, "udp"),
@@ -116,7 +116,7 @@ fn refreshes_keep_the_dialog_and_print_nothing_and_a_signal_ends_it() {
 
 #[test]
 fn it_subscribes_again_when_the_server_has_forgotten_the_dialog() {
-    let mut server = prompt().start();
+    let mut server = unpaced().start();
     server.store(ALICE, ALICES_NOTES, NOTES_TYPE, notes("lost"));
     // Over TCP the closed connection tells; over UDP, the next refresh.
     let watches = [("tcp", "--expires=1h"), ("udp", "--expires=2s")].map(|(transport, expires)| {
@@ -147,7 +147,7 @@ fn it_subscribes_again_when_the_server_has_forgotten_the_dialog() {
 
 #[test]
 fn a_dialog_that_the_server_kept_goes_on_over_a_new_connection() {
-    let mut server = prompt().start();
+    let mut server = unpaced().start();
     server.store_service_config(1);
     let watch = Watch::start(&sip(&server, "tcp"), &["--as", ALICE, SERVICE_CONFIG]);
     watch.line("event", "exists");
@@ -160,7 +160,7 @@ fn a_dialog_that_the_server_kept_goes_on_over_a_new_connection() {
 fn a_token_or_a_password_serves_for_both_sip_and_http() {
     let issuer = Issuer::es256();
     let token = issuer.token(ALICE);
-    let server = prompt()
+    let server = unpaced()
         .tokens(&issuer)
         .digest()
         .file("token", &token)
@@ -196,7 +196,7 @@ fn a_token_or_a_password_serves_for_both_sip_and_http() {
 
 #[test]
 fn the_request_uri_alone_can_say_what_to_watch() {
-    let server = prompt().start();
+    let server = unpaced().start();
     let etag = server.store_service_config(1);
     let to = format!("{ORGANISATION};auid=org.3gpp.mcptt.service-config");
     let (code, printed) = outcome(command("watch").args([
@@ -216,7 +216,7 @@ fn the_request_uri_alone_can_say_what_to_watch() {
 
 #[test]
 fn a_first_attempt_that_fails_ends_with_its_cause() {
-    let server = prompt().tls(&Authority::new()).start();
+    let server = unpaced().tls(&Authority::new()).start();
     // Connected elsewhere, so that the port is ours and yet closed to the client.
     let closed = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
     closed.connect(server.address("sip-udp")).unwrap();

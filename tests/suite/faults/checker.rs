@@ -1,4 +1,4 @@
-//! Holds what subscribers and readers saw to the promises.
+//! Checks what subscribers and readers saw against the promises.
 
 use std::collections::HashMap;
 
@@ -7,7 +7,7 @@ use crate::sip::message::{Document, Message};
 /// The place of each ETag in its document's history.
 pub type Ranks = HashMap<String, u64>;
 
-/// What one dialog has been told.
+/// What one dialog has been sent.
 #[derive(Default)]
 pub struct Dialog {
     last: Option<Message>,
@@ -20,8 +20,8 @@ impl Dialog {
         Some(self.told.get(sel)?.last()?)
     }
 
-    /// Takes in a NOTIFY. Gives its documents, or `None` for a retransmission.
-    pub fn hear(&mut self, notify: &Message) -> Result<Option<Vec<Document>>, String> {
+    /// Records a NOTIFY. Gives its documents, or `None` for a retransmission.
+    pub fn on_notify(&mut self, notify: &Message) -> Result<Option<Vec<Document>>, String> {
         let broken = |promise: &str| Err(format!("{promise}:\n{}", notify.0));
         match &self.last {
             Some(last) if last.cseq() == notify.cseq() && last.body() == notify.body() => {
@@ -55,7 +55,7 @@ impl Dialog {
         Ok(Some(documents))
     }
 
-    /// Once every version is known: it was told only of real ones, and never of an older one.
+    /// Once every version is known: it was notified only of real ones, and never of an older one.
     pub fn check_order(&self, ranks: &Ranks) -> Result<(), String> {
         for (sel, etags) in &self.told {
             let told = etags.iter().map(|etag| rank(ranks, etag));
@@ -93,11 +93,11 @@ fn rank(ranks: &Ranks, etag: &str) -> Result<u64, String> {
 #[test]
 fn the_checker_catches_each_broken_promise() {
     let ranks = Ranks::from([("a".into(), 1), ("b".into(), 2), ("c".into(), 3)]);
-    let verdict = |cseq: u32, state: &str, attributes: &str| {
+    let result = |cseq: u32, state: &str, attributes: &str| {
         let mut dialog = Dialog::default();
         for (cseq, state, attributes) in [(5, "active", "new-etag='b'"), (cseq, state, attributes)]
         {
-            dialog.hear(&Message(format!(
+            dialog.on_notify(&Message(format!(
                 "NOTIFY\r\nCSeq: {cseq} NOTIFY\r\nSubscription-State: {state}\r\n\r\n\
                  <xcap-diff xmlns='urn:ietf:params:xml:ns:xcap-diff'>\
                  <document sel='d' {attributes}/></xcap-diff>"
@@ -105,12 +105,12 @@ fn the_checker_catches_each_broken_promise() {
         }
         dialog.check_order(&ranks)
     };
-    assert_eq!(verdict(5, "active", "new-etag='b'"), Ok(()));
+    assert_eq!(result(5, "active", "new-etag='b'"), Ok(()));
     assert_eq!(
-        verdict(9, "active", "previous-etag='b' new-etag='c'"),
+        result(9, "active", "previous-etag='b' new-etag='c'"),
         Ok(())
     );
-    for (cseq, state, attributes, complaint) in [
+    for (cseq, state, attributes, error) in [
         (4, "active", "new-etag='b'", "CSeq"),
         (5, "active", "new-etag='c'", "CSeq"),
         (6, "terminated", "new-etag='c'", "ended"),
@@ -120,10 +120,8 @@ fn the_checker_catches_each_broken_promise() {
         (6, "active", "new-etag='z'", "no version"),
     ] {
         assert!(
-            verdict(cseq, state, attributes)
-                .unwrap_err()
-                .contains(complaint),
-            "{complaint}"
+            result(cseq, state, attributes).unwrap_err().contains(error),
+            "{error}"
         );
     }
     let read = |told: &str, got: &str| {

@@ -21,13 +21,13 @@ fn a_killed_nodes_dialogs_go_on_at_the_other() {
     let load = Load::start(&nodes.each_ref(), RADIOS);
     let mut takeovers = Vec::new();
     for victim in [0, 1] {
-        load.run(60, |figures| figures.writes);
+        load.run(60, |counters| counters.writes);
         assert!(load.served_by(&nodes[victim]) > 0);
         nodes[victim].kill();
         let killed = Instant::now();
-        // Refreshes go on too, and find their holder dead.
+        // Refreshes go on too, and find that their node is dead.
         load.route(&[&nodes[1 - victim]]);
-        load.run(20, |figures| figures.writes);
+        load.run(20, |counters| counters.writes);
         load.converge();
         takeovers.push(killed.elapsed());
         assert_eq!(load.served_by(&nodes[victim]), 0);
@@ -43,26 +43,26 @@ fn a_frozen_node_is_taken_over_and_wakes_to_send_nothing_stale() {
     let database = Postgres::start();
     let [frozen, other] = two_nodes(&database);
     let load = Load::start(&[&frozen, &other], RADIOS);
-    load.run(40, |figures| figures.writes);
-    // So that it wakes with retransmissions overdue, and with changes to tell.
-    load.go_deaf();
+    load.run(40, |counters| counters.writes);
+    // So that it wakes with retransmissions overdue, and with changes to notify.
+    load.drop_notifies();
     assert!(load.served_by(&frozen) > 0);
     load.route(&[&other]);
     frozen.signal(Signal::SIGSTOP);
     let since = Instant::now();
-    load.world().fleet.deaf = false;
-    load.run(20, |figures| figures.writes);
+    load.shared().subscribers.drops_notifies = false;
+    load.run(20, |counters| counters.writes);
     load.converge();
     let takeover = since.elapsed();
     assert_eq!(load.served_by(&frozen), 0);
 
     frozen.signal(Signal::SIGCONT);
     frozen.wait_for_log("starting afresh");
-    load.run(20, |figures| figures.writes);
+    load.run(20, |counters| counters.writes);
     load.converge();
     assert_eq!(load.served_by(&frozen), 0);
     load.route(&[&frozen]);
-    load.run(10, |figures| figures.refreshes);
+    load.run(10, |counters| counters.refreshes);
     load.converge();
     assert!(load.served_by(&frozen) > 0);
     load.route(&[&frozen, &other]);
@@ -77,12 +77,12 @@ fn nodes_are_stopped_and_started_in_turn_under_load() {
     let load = Load::start(&nodes.each_ref(), RADIOS);
     let mut takeovers = Vec::new();
     for turn in [0, 1, 0] {
-        load.run(40, |figures| figures.writes);
+        load.run(40, |counters| counters.writes);
         assert!(load.served_by(&nodes[turn]) > 0);
         load.route(&[&nodes[1 - turn]]);
         let since = Instant::now();
         assert!(nodes[turn].stop().success());
-        load.run(8, |figures| figures.writes);
+        load.run(8, |counters| counters.writes);
         load.converge();
         takeovers.push(since.elapsed());
         nodes[turn].restart();
@@ -98,13 +98,13 @@ fn a_refresh_brings_the_dialog_to_the_node_that_it_lands_on() {
     let nodes = two_nodes(&database);
     let load = Load::start(&nodes.each_ref(), RADIOS);
     for node in [&nodes[0], &nodes[1], &nodes[0]] {
-        load.world().sip = vec![node.address("sip-udp")];
-        load.world().fleet.refresh_all();
-        load.run(40, |figures| figures.writes);
+        load.shared().sip = vec![node.address("sip-udp")];
+        load.shared().subscribers.refresh_all();
+        load.run(40, |counters| counters.writes);
         load.converge();
-        load.run(8, |figures| figures.writes);
+        load.run(8, |counters| counters.writes);
         load.converge();
-        let radios = load.world().fleet.radios.len();
+        let radios = load.shared().subscribers.radios.len();
         assert_eq!(load.served_by(node), radios);
     }
     load.finish("every dialog moved by its refresh");

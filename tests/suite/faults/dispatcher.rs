@@ -49,17 +49,17 @@ fn radios_behind_the_dispatcher_outlive_a_node() {
     }
 
     let load = Load::through(proxy.address(), &nodes.each_ref(), 100);
-    for radio in &load.world().fleet.radios {
+    for radio in &load.shared().subscribers.radios {
         let contact = radio.accepted.as_ref().unwrap().header("Contact");
         assert!(contact.contains(&proxy.address().to_string()), "{contact}");
     }
     assert!(nodes.iter().all(|node| load.served_by(node) > 0));
-    load.run(40, |figures| figures.writes);
+    load.run(40, |counters| counters.writes);
     nodes[0].kill();
     let killed = Instant::now();
     // Only HTTP: the dispatcher has to find out for itself.
     load.route(&[&nodes[1]]);
-    load.run(60, |figures| figures.writes);
+    load.run(60, |counters| counters.writes);
     load.converge();
     let answered = killed.elapsed();
     assert_eq!(load.served_by(&nodes[0]), 0);

@@ -11,7 +11,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::{
     checker::{Ranks, Read},
-    fleet::Fleet,
+    subscribers::Subscribers,
     writers::{self, DOCUMENTS, Latest, document},
 };
 use crate::{
@@ -23,7 +23,7 @@ use crate::{
 const PAUSE: Duration = Duration::from_millis(25);
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Figures {
+pub struct Counters {
     pub writes: usize,
     pub writes_refused: usize,
     pub refreshes: usize,
@@ -33,13 +33,13 @@ pub struct Figures {
     pub datagrams: usize,
 }
 
-pub struct World {
-    pub fleet: Fleet,
-    pub figures: Figures,
+pub struct SharedState {
+    pub subscribers: Subscribers,
+    pub counters: Counters,
     /// Where requests go, as a load balancer would know it.
     pub sip: Vec<SocketAddr>,
     pub http: Vec<SocketAddr>,
-    /// While the database is away, a node may serve what it has cached.
+    /// While the database is unavailable, a node may serve what it has cached.
     pub allow_stale_reads: bool,
     busy: bool,
     stopped: bool,
@@ -50,7 +50,7 @@ pub struct World {
 }
 
 pub struct Load {
-    world: Arc<Mutex<World>>,
+    shared: Arc<Mutex<SharedState>>,
     threads: Vec<JoinHandle<()>>,
     proxy: Option<SocketAddr>,
 }
@@ -69,9 +69,9 @@ impl Load {
     fn launch(proxy: Option<SocketAddr>, nodes: &[&Server], radios: usize) -> Self {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         let (news, told) = mpsc::channel();
-        let world = Arc::new(Mutex::new(World {
-            fleet: Fleet::new(&socket, radios, news),
-            figures: Figures::default(),
+        let shared = Arc::new(Mutex::new(SharedState {
+            subscribers: Subscribers::new(&socket, radios, news),
+            counters: Counters::default(),
             sip: Vec::new(),
             http: Vec::new(),
             allow_stale_reads: false,
@@ -83,72 +83,72 @@ impl Load {
             reads: Vec::new(),
         }));
         let mut load = Self {
-            world,
+            shared,
             threads: Vec::new(),
             proxy,
         };
-        load.spawn(move |world| run_radios(world, &socket));
-        load.spawn(move |world| run_reader(world, &told));
+        load.spawn(move |shared| run_radios(shared, &socket));
+        load.spawn(move |shared| run_reader(shared, &told));
         for index in 0..DOCUMENTS {
-            load.spawn(move |world| run_writer(world, index));
+            load.spawn(move |shared| run_writer(shared, index));
         }
         load.route(nodes);
-        load.until("the documents", |world| {
-            world.latest.iter().all(|l| l.rank > 0)
+        load.until("the documents", |shared| {
+            shared.latest.iter().all(|l| l.rank > 0)
         });
         load.converge();
         load
     }
 
-    fn spawn(&mut self, work: impl FnOnce(&Mutex<World>) + Send + 'static) {
-        let world = self.world.clone();
-        self.threads.push(thread::spawn(move || work(&world)));
+    fn spawn(&mut self, work: impl FnOnce(&Mutex<SharedState>) + Send + 'static) {
+        let shared = self.shared.clone();
+        self.threads.push(thread::spawn(move || work(&shared)));
     }
 
-    pub fn world(&self) -> MutexGuard<'_, World> {
-        self.world.lock()
+    pub fn shared(&self) -> MutexGuard<'_, SharedState> {
+        self.shared.lock()
     }
 
     pub fn route(&self, nodes: &[&Server]) {
-        let mut world = self.world();
-        world.sip = nodes
+        let mut shared = self.shared();
+        shared.sip = nodes
             .iter()
             .map(|node| self.proxy.unwrap_or(node.address("sip-udp")))
             .collect();
-        world.http = nodes.iter().map(|node| node.address("http")).collect();
+        shared.http = nodes.iter().map(|node| node.address("http")).collect();
     }
 
     /// Turns the load on, and returns when a figure has risen by `more`. The load stays on.
     #[track_caller]
-    pub fn run(&self, more: usize, figure: impl Fn(&Figures) -> usize) {
-        self.world().busy = true;
-        let goal = figure(&self.world().figures) + more;
-        self.until("the load to make progress", |world| {
-            figure(&world.figures) >= goal
+    pub fn run(&self, more: usize, counter: impl Fn(&Counters) -> usize) {
+        self.shared().busy = true;
+        let goal = counter(&self.shared().counters) + more;
+        self.until("the load to make progress", |shared| {
+            counter(&shared.counters) >= goal
         });
     }
 
     pub fn pause(&self) {
-        self.world().busy = false;
+        self.shared().busy = false;
     }
 
     /// Leaves the nodes with NOTIFYs that they are retransmitting, and the load off.
-    pub fn go_deaf(&self) {
+    pub fn drop_notifies(&self) {
         self.converge();
-        self.world().fleet.deaf = true;
-        self.run(8, |figures| figures.writes);
-        self.run(8, |figures| figures.datagrams);
+        self.shared().subscribers.drops_notifies = true;
+        self.run(8, |counters| counters.writes);
+        self.run(8, |counters| counters.datagrams);
         self.pause();
-        self.until("the requests under way", |world| {
-            world.writing == 0 && world.fleet.is_idle()
+        self.until("the requests under way", |shared| {
+            shared.writing == 0 && shared.subscribers.is_idle()
         });
     }
 
     /// How many radios last heard from this node.
     pub fn served_by(&self, node: &Server) -> usize {
         let address = node.address("sip-udp").to_string();
-        self.world()
-            .fleet
+        self.shared()
+            .subscribers
             .radios
             .iter()
             .filter(|radio| radio.notifier == address)
@@ -156,34 +156,34 @@ impl Load {
     }
 
     #[track_caller]
-    pub fn until(&self, what: &str, done: impl Fn(&World) -> bool) {
-        self.wait(|| done(&self.world()).then_some(()).ok_or(what.to_owned()));
+    pub fn until(&self, what: &str, done: impl Fn(&SharedState) -> bool) {
+        self.wait(|| done(&self.shared()).then_some(()).ok_or(what.to_owned()));
     }
 
     /// Turns the load off. Returns when every node serves each acknowledged write, and every radio
-    /// has been told of it.
+    /// has been notified of it.
     #[track_caller]
     pub fn converge(&self) {
         self.pause();
-        self.until("the writes under way", |world| world.writing == 0);
+        self.until("the writes under way", |shared| shared.writing == 0);
         self.wait(|| {
-            let nodes = self.world().http.clone();
+            let nodes = self.shared().http.clone();
             for (node, index) in nodes
                 .iter()
                 .flat_map(|n| (0..DOCUMENTS).map(move |i| (*n, i)))
             {
                 let sel = document(index);
                 let (rank, etag) = writers::get(node, &sel).ok_or(format!("a GET at {node}"))?;
-                let mut world = self.world();
-                world.learn(index, rank, etag.clone());
-                if world.latest[index].etag.as_ref() != Some(&etag) {
+                let mut shared = self.shared();
+                shared.record_version(index, rank, etag.clone());
+                if shared.latest[index].etag.as_ref() != Some(&etag) {
                     return Err(format!(
                         "version {} of {sel}: {node} has {rank}",
-                        world.latest[index].rank
+                        shared.latest[index].rank
                     ));
                 }
-                let watching = world
-                    .fleet
+                let watching = shared
+                    .subscribers
                     .radios
                     .iter()
                     .filter(|radio| radio.watches.contains(&sel));
@@ -198,8 +198,8 @@ impl Load {
                     ));
                 }
             }
-            self.world()
-                .fleet
+            self.shared()
+                .subscribers
                 .is_idle()
                 .then_some(())
                 .ok_or("answers to SUBSCRIBEs".into())
@@ -212,7 +212,7 @@ impl Load {
         let started = Instant::now();
         loop {
             let outcome = attempt();
-            let faults = self.world().fleet.faults.clone();
+            let faults = self.shared().subscribers.faults.clone();
             assert!(
                 faults.is_empty(),
                 "{} faults; the first: {}",
@@ -232,17 +232,17 @@ impl Load {
     /// Shows that every subscription still lives, and checks the whole history.
     #[track_caller]
     pub fn finish(self, title: &str) {
-        self.run(8, |figures| figures.writes);
+        self.run(8, |counters| counters.writes);
         self.converge();
-        self.world().fleet.refresh_all();
+        self.shared().subscribers.refresh_all();
         self.converge();
-        let world = self.world();
-        let dialogs = world
-            .fleet
+        let shared = self.shared();
+        let dialogs = shared
+            .subscribers
             .radios
             .iter()
-            .map(|radio| radio.dialog.check_order(&world.ranks));
-        let reads = world.reads.iter().map(|read| read.check(&world.ranks));
+            .map(|radio| radio.dialog.check_order(&shared.ranks));
+        let reads = shared.reads.iter().map(|read| read.check(&shared.ranks));
         let faults: Vec<_> = dialogs.chain(reads).filter_map(Result::err).collect();
         assert!(
             faults.is_empty(),
@@ -250,63 +250,63 @@ impl Load {
             faults.len(),
             faults[0]
         );
-        assert!(world.allow_stale_reads || !world.reads.is_empty());
-        let (radios, reads) = (world.fleet.radios.len(), world.reads.len());
+        assert!(shared.allow_stale_reads || !shared.reads.is_empty());
+        let (radios, reads) = (shared.subscribers.radios.len(), shared.reads.len());
         println!(
             "{title}: {radios} radios, {reads} GETs after a NOTIFY, {:?}",
-            world.figures
+            shared.counters
         );
     }
 }
 
 impl Drop for Load {
     fn drop(&mut self) {
-        self.world().stopped = true;
+        self.shared().stopped = true;
         self.threads
             .drain(..)
             .for_each(|thread| drop(thread.join()));
     }
 }
 
-impl World {
-    fn learn(&mut self, index: usize, rank: u64, etag: String) {
-        self.latest[index].learn(rank, etag, &mut self.ranks);
+impl SharedState {
+    fn record_version(&mut self, index: usize, rank: u64, etag: String) {
+        self.latest[index].record_version(rank, etag, &mut self.ranks);
     }
 }
 
-fn run_radios(world: &Mutex<World>, socket: &UdpSocket) {
+fn run_radios(shared: &Mutex<SharedState>, socket: &UdpSocket) {
     let mut buffer = vec![0; 65_535];
     loop {
         let received = socket.recv_from(&mut buffer);
-        let World {
-            fleet,
-            figures,
+        let SharedState {
+            subscribers,
+            counters,
             sip,
             busy,
             stopped: false,
             ..
-        } = &mut *world.lock()
+        } = &mut *shared.lock()
         else {
             return;
         };
         if let Ok((size, from)) = received {
             let message = Message(String::from_utf8_lossy(&buffer[..size]).into());
-            fleet.receive(&message, from, figures);
+            subscribers.receive(&message, from, counters);
         }
         if *busy {
-            fleet.churn();
+            subscribers.churn();
         }
-        fleet.send_what_is_due(sip);
+        subscribers.send_what_is_due(sip);
     }
 }
 
-fn run_writer(world: &Mutex<World>, index: usize) {
+fn run_writer(shared: &Mutex<SharedState>, index: usize) {
     let sel = document(index);
     for turn in index.. {
         thread::sleep(PAUSE);
-        let (node, latest) = match &mut *world.lock() {
-            World { stopped: true, .. } => return,
-            World {
+        let (node, latest) = match &mut *shared.lock() {
+            SharedState { stopped: true, .. } => return,
+            SharedState {
                 http,
                 busy,
                 latest,
@@ -324,45 +324,45 @@ fn run_writer(world: &Mutex<World>, index: usize) {
             .map(|response| (response.status, response))
         {
             Some((200 | 201, response)) => {
-                world.lock().figures.writes += 1;
+                shared.lock().counters.writes += 1;
                 Some((latest.rank + 1, response.etag()))
             }
-            // An earlier write, whose answer was lost, has gone through.
+            // An earlier write, whose response was lost, has gone through.
             Some((412, _)) => writers::get(node, &sel),
             Some((status @ (503 | 507), response)) => {
                 assert!(
                     status == 507 || response.header("Retry-After").is_some(),
                     "{response:?}"
                 );
-                world.lock().figures.writes_refused += 1;
+                shared.lock().counters.writes_refused += 1;
                 None
             }
             Some((_, response)) => panic!("a write was answered {response:?}"),
             None => None,
         };
-        let mut world = world.lock();
-        world.writing -= 1;
+        let mut shared = shared.lock();
+        shared.writing -= 1;
         if let Some((rank, etag)) = known {
-            world.learn(index, rank, etag);
+            shared.record_version(index, rank, etag);
         }
     }
 }
 
 /// Follows the newest NOTIFY of each moment with a GET at every node.
-fn run_reader(world: &Mutex<World>, news: &mpsc::Receiver<(String, String)>) {
-    while !world.lock().stopped {
+fn run_reader(shared: &Mutex<SharedState>, news: &mpsc::Receiver<(String, String)>) {
+    while !shared.lock().stopped {
         let first = news.recv_timeout(PAUSE).ok();
         let Some((sel, told)) = news.try_iter().last().or(first) else {
             continue;
         };
-        let nodes = world.lock().http.clone();
+        let nodes = shared.lock().http.clone();
         for (_, got) in nodes
             .into_iter()
             .filter_map(|node| writers::get(node, &sel))
         {
-            let mut world = world.lock();
-            if !world.allow_stale_reads {
-                world.reads.push(Read {
+            let mut shared = shared.lock();
+            if !shared.allow_stale_reads {
+                shared.reads.push(Read {
                     told: told.clone(),
                     got,
                 });

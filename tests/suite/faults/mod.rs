@@ -1,14 +1,14 @@
-//! Real processes under load and under faults, held to the promises by one checker.
+//! Real processes under load and under faults, checked against the promises by one checker.
 //!
 //! Each test prints its figures: run with `--nocapture` to see them.
 
 mod checker;
 mod cluster;
 mod dispatcher;
-mod fleet;
 mod load;
 mod outage;
-mod single;
+mod single_node;
+mod subscribers;
 mod writers;
 
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
     support::{Server, Setup},
 };
 
-/// Lets one identity stand for a whole fleet, and tells it of every change.
+/// Lets one identity stand for all the radios, and notifies it of every change.
 const NOTIFY: &str =
     "notify = { min_interval = '0s', min_expires = '1s', max_subscriptions_per_identity = 100000 }";
 

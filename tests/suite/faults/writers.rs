@@ -25,7 +25,7 @@ pub fn document(index: usize) -> String {
 }
 
 /// The newest version known of a document, which the next write makes its condition. So every
-/// version but the last becomes known, even one whose answer was lost.
+/// version but the last becomes known, even one whose response was lost.
 #[derive(Clone, Default)]
 pub struct Latest {
     pub rank: u64,
@@ -33,7 +33,7 @@ pub struct Latest {
 }
 
 impl Latest {
-    pub fn learn(&mut self, rank: u64, etag: String, ranks: &mut Ranks) {
+    pub fn record_version(&mut self, rank: u64, etag: String, ranks: &mut Ranks) {
         ranks.insert(etag.clone(), rank);
         if rank > self.rank {
             (self.rank, self.etag) = (rank, Some(etag));

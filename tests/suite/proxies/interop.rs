@@ -117,10 +117,10 @@ fn digest_works_behind_an_nginx_that_respells_the_path() {
         "%7E%7E/notes%2Fa%5b@k=%22sip%3A%C3%A9%205%25%3F%40h%22%5d",
         "~~/n:notes/n:a%5B1%5D?xmlns%28n=urn:example:notes%29",
     ] {
-        let answer = nginx.curl(&format!("{document}/{selector}"), &[]);
+        let response = nginx.curl(&format!("{document}/{selector}"), &[]);
         assert!(
-            answer.starts_with("200") && answer.ends_with(element),
-            "{answer}"
+            response.starts_with("200") && response.ends_with(element),
+            "{response}"
         );
     }
 }
@@ -182,7 +182,7 @@ fn haproxy_passes_on_each_clients_address_in_both_versions_with_and_without_tls(
             }
             let plain = Peer::stream(tcp(2), "TCP", |tcp| tcp);
             for mut peer in [plain, Peer::stream(tcp(3), "TLS", tls)] {
-                peer.ask(&to_notes()).expect(status);
+                peer.request(&to_notes()).expect(status);
                 if status == 200 {
                     peer.notify();
                 }

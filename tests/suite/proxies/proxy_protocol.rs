@@ -82,14 +82,14 @@ fn trust_and_the_log_follow_the_address_in_the_header() {
         for client in [TRUSTED, "2001:db8::1", "::ffff:192.0.2.1"] {
             // In one segment with the request, none of which may be lost.
             let both = [version(client), get(&server).to_bytes()].concat();
-            let answer = Connection::over(open(&server, "http", &both)).read(true);
-            assert_eq!(answer.unwrap().status, 200);
+            let response = Connection::over(open(&server, "http", &both)).read(true);
+            assert_eq!(response.unwrap().status, 200);
             Watcher::over(sip(&server, &version(client)), to_notes());
         }
         let stream = open(&server, "http", &version(UNTRUSTED));
         let refusal = Connection::over(stream).send(&get(&server));
         assert!(refusal.text().starts_with(UNTRUSTED), "{refusal:?}");
-        let refusal = sip(&server, &version(UNTRUSTED)).ask(&to_notes());
+        let refusal = sip(&server, &version(UNTRUSTED)).request(&to_notes());
         let refusal = refusal.refused(403, UNTRUSTED);
         assert_eq!(refusal.parameter("Via", "received"), UNTRUSTED);
     }
@@ -113,8 +113,8 @@ fn the_header_comes_before_tls_and_may_come_in_pieces() {
             (tls, tcp)
         };
         let (tls, tcp) = secure("https");
-        let answer = Connection::over(StreamOwned::new(tls, tcp)).send(&get(&server));
-        assert_eq!(answer.status, 200);
+        let response = Connection::over(StreamOwned::new(tls, tcp)).send(&get(&server));
+        assert_eq!(response.status, 200);
         let (tls, tcp) = secure("sip-tls");
         let peer = Peer::stream(tcp, "TLS", |tcp| StreamOwned::new(tls, tcp));
         Watcher::over(peer, to_notes());
@@ -141,7 +141,7 @@ fn each_client_of_a_balancer_has_its_own_limit() {
 }
 
 #[test]
-fn connections_that_still_owe_their_header_count_towards_the_total() {
+fn connections_that_have_not_sent_their_header_count_towards_the_total() {
     let limits = "sip = { max_connections = 1, stall_timeout = '1h' }\n\
                   http = { max_connections = 1, stall_timeout = '1h' }";
     let server = balanced().config(limits).start();
@@ -181,8 +181,8 @@ fn a_balancer_that_sends_no_good_header_is_not_served_and_is_logged_once() {
 fn a_health_check_is_the_balancers_own_and_udp_and_the_admin_listener_take_no_header() {
     let server = balanced().admin().start();
     for header in [b"PROXY UNKNOWN\r\n".to_vec(), v2_of(0x20, 0, &[])] {
-        let answer = Connection::over(open(&server, "http", &header)).send(&get(&server));
-        assert_eq!(answer.status, 200);
+        let response = Connection::over(open(&server, "http", &header)).send(&get(&server));
+        assert_eq!(response.status, 200);
         sip(&server, &header).probe();
     }
     Peer::udp(&server).probe();
@@ -190,7 +190,7 @@ fn a_health_check_is_the_balancers_own_and_udp_and_the_admin_listener_take_no_he
 }
 
 #[test]
-fn a_peer_that_is_not_listed_is_served_as_itself_and_its_header_is_not_believed() {
+fn a_peer_that_is_not_listed_is_served_as_itself_and_its_header_is_ignored() {
     let server = balanced().start();
     let direct = |kind, header: &[u8]| {
         let mut stream = Port::reserve([127, 0, 0, 2].into()).connect(server.address(kind));
@@ -199,12 +199,12 @@ fn a_peer_that_is_not_listed_is_served_as_itself_and_its_header_is_not_believed(
     };
     let refusal = Connection::over(direct("http", b"")).send(&get(&server));
     assert!(refusal.text().starts_with("127.0.0.2 is not a trusted"));
-    let answer = Connection::over(direct("http", &v1(TRUSTED))).send(&get(&server));
-    assert_eq!(answer.status, 400);
+    let response = Connection::over(direct("http", &v1(TRUSTED))).send(&get(&server));
+    assert_eq!(response.status, 400);
     let mut peer = Peer::stream(direct("sip-tcp", b""), "TCP", |tcp| tcp);
-    peer.ask(&to_notes()).refused(403, "127.0.0.2");
+    peer.request(&to_notes()).refused(403, "127.0.0.2");
     let mut peer = Peer::stream(direct("sip-tcp", &v1(TRUSTED)), "TCP", |tcp| tcp);
     peer.send(to_notes().text(&peer));
-    let answer = peer.receive_within(crate::sip::watcher::QUIET);
-    assert!(answer.is_none_or(|answer| answer.status() >= Some(400)));
+    let response = peer.receive_within(crate::sip::watcher::QUIET);
+    assert!(response.is_none_or(|response| response.status() >= Some(400)));
 }

@@ -1,6 +1,6 @@
 //! Groups over HTTP: rights follow the content.
 
-use super::{cast::*, content::*};
+use super::{content::*, fixtures::*};
 use crate::support::{
     ALICE, BOB, CHIEF, MCPTT_SERVER, OTHER_USER, STRANGER, Server,
     documents::{ATTRIBUTE_TYPE, ELEMENT_TYPE},
@@ -50,7 +50,7 @@ fn a_member_reads_their_own_entry_and_cannot_probe_for_others() {
         "~~/*/*/list/entry%5B2%5D".to_owned(),
         "~~/*/*/list/entry/@uri".to_owned(),
     ];
-    let answers = || {
+    let responses = || {
         probes.each_ref().map(|probe| {
             let get = server.get(&team_node(probe)).by(ALICE).send();
             let delete = server.delete(&team_node(probe)).by(ALICE).expect(403);
@@ -62,10 +62,10 @@ fn a_member_reads_their_own_entry_and_cannot_probe_for_others() {
             )
         })
     };
-    let before = answers();
+    let before = responses();
     assert_eq!(before.each_ref().map(|a| a.0), [404, 200, 404, 200]);
     let whole = add_member(&server, BOB);
-    assert_eq!(answers(), before);
+    assert_eq!(responses(), before);
     let guess = server.get(&by_id(TEAM)).header("If-None-Match", &whole);
     assert_eq!(guess.by(ALICE).expect(200).etag(), view.etag());
 
@@ -134,7 +134,7 @@ fn the_post_gives_every_reader_the_group_with_no_list() {
 }
 
 #[test]
-fn a_taken_id_is_refused_with_a_free_one_and_no_word_of_its_owner() {
+fn a_taken_id_is_refused_with_a_free_one_and_without_naming_its_owner() {
     let server = setup().start();
     store_team(&server, &[ALICE], "Team");
     let put = |id: &str| {
@@ -168,7 +168,7 @@ fn a_taken_id_is_refused_with_a_free_one_and_no_word_of_its_owner() {
 }
 
 #[test]
-fn a_group_is_created_only_in_the_home_of_one_who_takes_part() {
+fn a_group_is_created_only_in_the_home_of_a_participant() {
     let server = setup().start();
     let put = |name: &str| server.put(name, GROUP_TYPE, group(TEAM, &[ALICE], BOB, "Team"));
     let refusal = put(&by_id(TEAM)).by(CHIEF).expect(403);

@@ -2,7 +2,7 @@
 
 use std::thread;
 
-use super::{cast::*, content::*};
+use super::{content::*, fixtures::*};
 use crate::support::{
     ADMIN, ALICE, BOB, CHIEF, MCPTT_SERVER, OTHER_USER, Server,
     documents::{ATTRIBUTE_TYPE, ELEMENT_TYPE, NOTES_TYPE, notes},
@@ -114,8 +114,12 @@ fn bobs_views(server: &Server, id: &str) -> [String; 2] {
 #[test]
 fn a_group_too_large_to_keep_in_memory_has_the_views_of_a_small_one() {
     let (id, name) = ("sip:all@example.com", at_home(GROUPS, ALICE, "all.xml"));
-    let crowd: Vec<_> = (0..5000).map(|n| format!("sip:{n}@example.com")).collect();
-    let members: Vec<_> = crowd.iter().map(String::as_str).chain([BOB]).collect();
+    let connections: Vec<_> = (0..5000).map(|n| format!("sip:{n}@example.com")).collect();
+    let members: Vec<_> = connections
+        .iter()
+        .map(String::as_str)
+        .chain([BOB])
+        .collect();
     let large = group(id, &members, PHONE, "All");
     for cache in ["256 MiB", "1 KiB"] {
         let setup = setup().config(&format!("documents.cache_size = '{cache}'"));

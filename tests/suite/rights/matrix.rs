@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{cast::*, content::*};
+use super::{content::*, fixtures::*};
 use crate::support::{
     ADMIN, ALICE, BOB, CHIEF, OTHER_CHIEF, Server,
     documents::ELEMENT_TYPE,
@@ -41,7 +41,7 @@ fn writes(server: &Server, name: &str, document: &Document) -> Vec<Request> {
 }
 
 /// All that a response holds, but its date.
-fn answer(request: &Request) -> String {
+fn fingerprint(request: &Request) -> String {
     let mut response = request.send();
     (response.headers).retain(|(name, _)| !name.eq_ignore_ascii_case("date"));
     assert!(response.status >= 400, "{response:?}");
@@ -73,13 +73,13 @@ fn to_all_but_its_readers_a_document_is_as_if_it_were_not_there() {
             }
         }
     }
-    let without: Vec<_> = requests.iter().map(answer).collect();
+    let without: Vec<_> = requests.iter().map(fingerprint).collect();
     for document in &documents {
         document.store(&server, 0);
     }
     for (request, expected) in requests.iter().zip(without) {
         let asked = String::from_utf8(request.to_bytes()).unwrap();
-        assert_eq!(answer(request), expected, "{asked:.400}");
+        assert_eq!(fingerprint(request), expected, "{asked:.400}");
     }
 }
 
@@ -115,7 +115,7 @@ fn only_its_writers_change_a_document() {
                 writes(&server, name, document)
                     .into_iter()
                     .for_each(|request| {
-                        answer(&request.by(caller));
+                        fingerprint(&request.by(caller));
                     });
                 assert_eq!(server.get(name).by(ADMIN).expect(200).etag(), before);
             }

@@ -1,10 +1,10 @@
 //! Names, rights and views: who gets which document, by every path that leads to one.
 
-mod cast;
 mod content;
-mod custody;
+mod fixtures;
 mod groups;
 mod heavy_user;
+mod history_access;
 mod matrix;
 mod names;
 mod notify;

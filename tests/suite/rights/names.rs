@@ -1,6 +1,6 @@
 //! The names and views of service configurations and user profiles.
 
-use super::{cast::*, content::*};
+use super::{content::*, fixtures::*};
 use crate::support::{
     ADMIN, ALICE, BOB, CHIEF, MCPTT_SERVER, ORGANISATION, OTHER_CHIEF, OTHER_USER,
     documents::{

@@ -1,6 +1,6 @@
 //! The documents of UEs: their own, and those generated from masters.
 
-use super::{cast::*, content::*};
+use super::{content::*, fixtures::*};
 use crate::support::{
     ADMIN, ALICE, BOB, CHIEF, MCPTT_SERVER, OTHER_CHIEF, OTHER_USER, STRANGER, Server,
     documents::ELEMENT_TYPE,
@@ -74,10 +74,10 @@ fn a_master_serves_only_its_own_organisation() {
     store_master(&server, "one.xml", &naming(&[&imei(1)]), "ours");
     let olgas = at_home(UE_CONFIGS, OTHER_USER, &imei(1));
     server.get(&olgas).by(OTHER_USER).expect(404);
-    let put = |keeper, domain| {
-        let master = at_home(UE_CONFIGS, keeper, "m.xml");
+    let put = |holder, domain| {
+        let master = at_home(UE_CONFIGS, holder, "m.xml");
         let text = ue_config(domain, "", "theirs");
-        server.put(&master, UE_CONFIG_TYPE, text).by(keeper)
+        server.put(&master, UE_CONFIG_TYPE, text).by(holder)
     };
     assert_eq!(
         put(OTHER_CHIEF, "example.com").send().phrase(),

@@ -3,8 +3,8 @@
 use nix::sys::signal::Signal;
 
 use super::{
-    cast::*,
     content::*,
+    fixtures::*,
     groups::{TEAM, add_member, remove_member, store_team, team_node},
 };
 use crate::{
@@ -63,7 +63,7 @@ fn edits_that_race_on_several_nodes_are_all_kept() {
 
 #[test]
 #[ignore = "needs postgres"]
-fn a_node_that_slept_through_pruned_history_wakes_with_the_right_members() {
+fn a_node_that_was_frozen_through_pruned_history_wakes_with_the_right_members() {
     for limits in [
         "store.history = 1",
         "store.history = 1\nstore.change_log = 2",
@@ -94,9 +94,9 @@ fn while_the_database_hangs_reads_are_served_from_memory() {
     let server = node(&database, "store.timeout = '10m'");
     store_team(&server, &[ALICE], "Team");
     database.freeze();
-    let answers = [ALICE, BOB].map(|caller| server.get(&by_id(TEAM)).by(caller).send().status);
+    let responses = [ALICE, BOB].map(|caller| server.get(&by_id(TEAM)).by(caller).send().status);
     database.thaw();
-    assert_eq!(answers, [200, 404]);
+    assert_eq!(responses, [200, 404]);
     add_member(&server, BOB);
     server.get(&by_id(TEAM)).by(BOB).expect(200);
 }

@@ -9,7 +9,7 @@ use crate::support::{ALICE, BOB, CHIEF, STRANGER, Server, Setup, tokens::Issuer,
 
 const VEHICLE: &str = "urn:gsma:imei:00440107-000150-0";
 
-fn stocked(setup: Setup) -> Server {
+fn populated(setup: Setup) -> Server {
     let server = setup.start();
     let names = [SERVICE_CONFIG, UE_CONFIG, UE_INIT_CONFIG, GROUP, PROFILE].map(str::to_owned);
     let more = [
@@ -57,7 +57,7 @@ fn assert_fails(server: &Server, output: &Output, cause: &str) {
 
 #[test]
 fn it_holds_what_the_radio_would_fetch_with_the_same_etags() {
-    let server = stocked(Setup::new());
+    let server = populated(Setup::new());
     let manifest = manifest(
         &server,
         &bundle(&server, ALICE, &["--strict", "--set", "CallPriority=2"]),
@@ -101,7 +101,7 @@ fn it_holds_what_the_radio_would_fetch_with_the_same_etags() {
 
 #[test]
 fn groups_with_long_ids_get_files_or_a_warning() {
-    let server = stocked(Setup::new());
+    let server = populated(Setup::new());
     let long = format!("sip:{}@example.com", "x".repeat(400));
     let group = example(GROUP).swap("sip:fire-north@example.com", &long);
     put(&server, GROUP, &group).expect(200);
@@ -117,7 +117,7 @@ fn groups_with_long_ids_get_files_or_a_warning() {
 #[test]
 fn a_member_list_hidden_from_the_user_is_not_in_it() {
     let issuer = Issuer::es256();
-    let server = stocked(
+    let server = populated(
         Setup::new()
             .tokens(&issuer)
             .file("bob.jwt", issuer.token(BOB)),
@@ -144,7 +144,7 @@ fn a_member_list_hidden_from_the_user_is_not_in_it() {
 
 #[test]
 fn what_is_missing_is_reported_and_fails_a_strict_run() {
-    let server = stocked(Setup::new());
+    let server = populated(Setup::new());
     let options = [
         "--ue",
         "../some radio",
@@ -180,7 +180,7 @@ fn what_is_missing_is_reported_and_fails_a_strict_run() {
 
 #[test]
 fn the_organisation_can_be_named_where_the_profile_does_not() {
-    let server = stocked(Setup::new());
+    let server = populated(Setup::new());
     let name = PROFILE.swap("alice", "bob");
     put(
         &server,
@@ -197,7 +197,7 @@ fn the_organisation_can_be_named_where_the_profile_does_not() {
 
 #[test]
 fn a_failure_names_its_cause_and_leaves_nothing() {
-    let server = stocked(Setup::new());
+    let server = populated(Setup::new());
     assert_fails(
         &server,
         &bundle(&server, "sip:dave@example.com", &[]),
@@ -217,7 +217,7 @@ fn a_failure_names_its_cause_and_leaves_nothing() {
 
 #[test]
 fn a_folder_is_used_only_if_it_is_empty() {
-    let server = stocked(Setup::new());
+    let server = populated(Setup::new());
     fs::create_dir(server.path("bundle")).unwrap();
     let first = manifest(&server, &bundle(&server, ALICE, &[]));
     let second = bundle(&server, BOB, &[]);

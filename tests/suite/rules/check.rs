@@ -20,7 +20,7 @@ fn the_examples_have_not_even_a_warning() {
 }
 
 #[test]
-fn every_fault_is_listed_with_its_file_and_line() {
+fn every_error_is_listed_with_its_file_and_line() {
     let document = DRAFT
         .set("group-level", "x")
         .set("call-priority-hierarchy", "9")
@@ -172,7 +172,7 @@ fn a_servers_configuration_gives_the_domains_usages_leniency_and_limits() {
 }
 
 #[test]
-fn a_fault_in_the_markup_is_told_once() {
+fn a_syntax_error_is_reported_once() {
     let output = run_among(&[("a.xml", "<a>\n</b>".as_bytes())], &["check", "a.xml"]);
     assert_eq!(
         text(&output.stdout),

@@ -116,7 +116,7 @@ fn our_metadata_has_its_values_and_its_place() {
 }
 
 #[test]
-fn one_fault_among_ten_thousand_members_is_found_at_its_line() {
+fn one_error_among_ten_thousand_members_is_found_at_its_line() {
     let member = |n| {
         format!(
             "<entry uri='sip:u{n}@example.com'><mcpttgi:user-priority>7</mcpttgi:user-priority></entry>\n"

@@ -194,8 +194,8 @@ pub fn assert_clean(document: &str) {
 #[track_caller]
 pub fn assert_refused(document: &str, condition: &str, phrase: &str) -> Finding {
     let finding = only(findings(document));
-    let verdict = (finding.condition.as_deref(), finding.phrase.as_deref());
-    assert_eq!(verdict, (Some(condition), Some(phrase)), "{finding:#?}");
+    let result = (finding.condition.as_deref(), finding.phrase.as_deref());
+    assert_eq!(result, (Some(condition), Some(phrase)), "{finding:#?}");
     finding
 }
 

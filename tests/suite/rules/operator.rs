@@ -98,11 +98,11 @@ fn a_schema_that_cannot_be_used_is_named_with_the_cause() {
             &schema,
             "<notes xmlns='urn:example:notes'><rank>1</rank></notes>",
         );
-        let complaint = text(&output.stderr);
+        let error = text(&output.stderr);
         assert_eq!(output.status.code(), Some(2), "{cause}: {output:?}");
         assert!(
-            complaint.contains("notes.xsd") && complaint.contains(cause),
-            "{complaint}"
+            error.contains("notes.xsd") && error.contains(cause),
+            "{error}"
         );
     }
 }
@@ -134,7 +134,7 @@ fn a_child_must_be_in_its_declared_namespace() {
 }
 
 #[test]
-fn a_type_is_not_taken_for_its_namesake_in_another_namespace() {
+fn a_type_is_not_taken_for_one_of_the_same_name_in_another_namespace() {
     let schema = |namespace: &str, content: &str| {
         format!(
             "<schema xmlns='http://www.w3.org/2001/XMLSchema' xmlns:a='urn:a' xmlns:b='urn:b'

@@ -160,7 +160,7 @@ fn each_duplicate_is_reported_with_its_selector_and_a_free_name() {
 }
 
 #[test]
-fn a_node_edit_is_judged_by_the_whole_document() {
+fn a_node_edit_is_validated_against_the_whole_document() {
     let server = Server::start();
     put(&server, SERVICE_CONFIG, &example(SERVICE_CONFIG)).expect(201);
     let on_network = format!(

@@ -124,7 +124,7 @@ fn the_domain_must_be_a_name_and_a_known_one() {
 }
 
 #[test]
-fn numbers_are_held_to_their_ranges() {
+fn numbers_are_checked_against_their_ranges() {
     let released = release_18();
     for (document, name, lowest, highest) in [
         (DRAFT, "priority-hierarchy", 1, 4),

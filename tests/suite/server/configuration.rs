@@ -14,13 +14,10 @@ fn serve(config: &Path) -> Command {
 }
 
 #[track_caller]
-fn assert_complains(setup: Setup, expected: &str) {
-    let complaint = complaint_of(&mut serve(&setup.write()));
-    assert!(complaint.contains(expected), "{complaint}");
-    assert_eq!(
-        complaint_of(serve(&setup.write()).arg("--check")),
-        complaint
-    );
+fn assert_rejected(setup: Setup, expected: &str) {
+    let error = error_of(&mut serve(&setup.write()));
+    assert!(error.contains(expected), "{error}");
+    assert_eq!(error_of(serve(&setup.write()).arg("--check")), error);
 }
 
 #[test]
@@ -70,8 +67,8 @@ fn a_mistake_in_the_file_is_named_with_its_line() {
         ("", "no listener"),
     ] {
         let setup = Setup::new().file("a.toml", text);
-        let complaint = complaint_of(&mut serve(&setup.path("a.toml")));
-        assert!(complaint.contains(expected), "{complaint}");
+        let error = error_of(&mut serve(&setup.path("a.toml")));
+        assert!(error.contains(expected), "{error}");
     }
 }
 
@@ -96,7 +93,7 @@ fn settings_that_cannot_work_together_are_named() {
             "missing.toml: No such file",
         ),
     ] {
-        assert_complains(Setup::new().config(overlay), expected);
+        assert_rejected(Setup::new().config(overlay), expected);
     }
 }
 
@@ -134,7 +131,7 @@ fn a_bad_certificate_or_key_set_is_named() {
         ),
     ] {
         let setup = Setup::new().tls(&authority).tokens(&Issuer::es256());
-        assert_complains(setup.file(file, content), expected);
+        assert_rejected(setup.file(file, content), expected);
     }
 }
 
@@ -144,10 +141,10 @@ fn a_taken_port_is_named() {
     let address = taken.local_addr().unwrap().to_string();
     for key in ["http.listen", "sip.tcp"] {
         let setup = Setup::new().config(&format!("{key} = ['{address}']"));
-        let complaint = complaint_of(&mut serve(&setup.write()));
+        let error = error_of(&mut serve(&setup.write()));
         assert!(
-            complaint.contains(&address) && complaint.contains("in use"),
-            "{complaint}"
+            error.contains(&address) && error.contains("in use"),
+            "{error}"
         );
     }
 }
@@ -200,6 +197,6 @@ fn one_port_for_both_protocols_is_named() {
         .local_addr()
         .unwrap();
     let setup = Setup::new().config(&format!("http.listen = ['{free}']\nsip.tcp = ['{free}']"));
-    let complaint = complaint_of(&mut serve(&setup.write()));
-    assert!(complaint.contains(&free.to_string()), "{complaint}");
+    let error = error_of(&mut serve(&setup.write()));
+    assert!(error.contains(&free.to_string()), "{error}");
 }

@@ -43,11 +43,8 @@ fn somebody_elses_key_set_is_never_overwritten() {
     let theirs = crate::support::tokens::Issuer::es256().jwks();
     let setup = Setup::new().file("jwks.json", &theirs);
     stdout_of(&mut command_in(&setup, &["token", "--jwks", "lab.json"]));
-    let complaint = complaint_of(&mut command_in(&setup, &["token", ALICE]));
-    assert!(
-        complaint.contains("jwks.json does not hold the key"),
-        "{complaint}"
-    );
+    let error = error_of(&mut command_in(&setup, &["token", ALICE]));
+    assert!(error.contains("jwks.json does not hold the key"), "{error}");
     assert_eq!(fs::read_to_string(setup.path("jwks.json")).unwrap(), theirs);
 }
 
@@ -93,8 +90,8 @@ fn a_digest_entry_holds_hashes_and_no_password_and_the_server_takes_it() {
 fn a_digest_entry_needs_a_password() {
     let mut command = xcapd();
     command.args(["digest-user", "alice", ALICE]);
-    let complaint = complaint_of(command.stdin(std::process::Stdio::null()));
-    assert!(complaint.contains("no password"), "{complaint}");
+    let error = error_of(command.stdin(std::process::Stdio::null()));
+    assert!(error.contains("no password"), "{error}");
 }
 
 #[test]

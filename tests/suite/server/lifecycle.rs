@@ -27,7 +27,7 @@ fn unfinished_put(server: &Server) -> (Connection, String) {
 }
 
 #[test]
-fn sigterm_closes_the_port_and_finishes_the_request_in_hand() {
+fn sigterm_closes_the_port_and_finishes_the_request_in_flight() {
     let mut server = Server::start();
     let address = server.address("http");
     let mut idle = Connection::open(address);

@@ -12,7 +12,7 @@ const CAPS: &str = "xcap-caps/global/index";
 
 /// The one line with which a command fails.
 #[track_caller]
-fn complaint_of(command: &mut Command) -> String {
+fn error_of(command: &mut Command) -> String {
     let mut child = command
         .stderr(std::process::Stdio::piped())
         .spawn()
@@ -27,7 +27,7 @@ fn complaint_of(command: &mut Command) -> String {
     let stderr = String::from_utf8(output.stderr).unwrap();
     assert_eq!(output.status.code(), Some(1), "{stderr}");
     // Advice on the host's settings comes as soon as a UDP port is bound.
-    let complaints = stderr.lines().filter(|line| !line.contains("net.core."));
-    assert_eq!(complaints.count(), 1, "{stderr}");
+    let errors = stderr.lines().filter(|line| !line.contains("net.core."));
+    assert_eq!(errors.count(), 1, "{stderr}");
     stderr
 }

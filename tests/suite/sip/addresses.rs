@@ -17,14 +17,14 @@ fn from_behind_nat(private: SocketAddr) -> Subscribe {
 // Rule 128; rvoip 167.
 #[test]
 fn a_subscriber_behind_nat_is_reached_at_its_source_address() {
-    let server = eager().start();
+    let server = unpaced().start();
     let private = Peer::udp(&server);
     let mut alice = Watcher::start(&server, from_behind_nat(private.local));
     assert_eq!(
-        alice.answer.parameter("Via", "rport"),
+        alice.ok.parameter("Via", "rport"),
         alice.peer.local.port().to_string()
     );
-    assert_eq!(alice.answer.parameter("Via", "received"), "127.0.0.1");
+    assert_eq!(alice.ok.parameter("Via", "received"), "127.0.0.1");
     let etag = write(&server, "");
     assert_eq!(alice.notify().documents(), told(None, Some(&etag)));
 }
@@ -34,14 +34,14 @@ fn notifies_go_to_the_contact_if_rport_is_not_to_be_followed() {
     let server = Setup::new().config("notify.follow_rport = false").start();
     let mut private = Peer::udp(&server);
     Peer::udp(&server)
-        .ask(&from_behind_nat(private.local))
+        .request(&from_behind_nat(private.local))
         .expect(200);
     assert_eq!(private.notify().documents(), []);
 }
 
 // RFC 3261 §18.2.2.
 #[test]
-fn without_rport_the_answer_goes_to_the_port_in_via() {
+fn without_rport_the_response_goes_to_the_port_in_via() {
     let server = Server::start();
     let [mut sender, mut receiver] = [(); 2].map(|()| Peer::udp(&server));
     let via = format!(
@@ -50,7 +50,7 @@ fn without_rport_the_answer_goes_to_the_port_in_via() {
     );
     sender.send(to_notes().with("Via", &via).text(&sender));
     assert_eq!(
-        receiver.answer().expect(200).parameter("Via", "received"),
+        receiver.response().expect(200).parameter("Via", "received"),
         "127.0.0.1"
     );
 }
@@ -66,14 +66,14 @@ fn ipv6_serves_as_ipv4_does_in_both_directions() {
     ] {
         let via = "SIP/2.0/{transport} {local};rport;branch=z9hG4bKx";
         let alice = Watcher::over(peer, to_notes().with("Via", via));
-        assert_eq!(alice.answer.parameter("Via", "received"), "::1");
+        assert_eq!(alice.ok.parameter("Via", "received"), "::1");
         let ours = format!("[::1]:{};", server.address(kind).port());
         assert!(alice.first.header("Via").contains(&ours));
-        assert!(alice.answer.header("Contact").contains(&ours));
+        assert!(alice.ok.header("Contact").contains(&ours));
     }
     let mut peer = Peer::udp(&server);
     let port = peer.listen();
-    peer.ask(&to_notes().with("Contact", "<sip:{local};transport=tcp>"))
+    peer.request(&to_notes().with("Contact", "<sip:{local};transport=tcp>"))
         .expect(200);
     assert_eq!(port.accept().notify().documents(), []);
 }
@@ -86,7 +86,7 @@ fn a_notify_leaves_by_the_family_of_its_target() {
     let ours = server.addresses("sip-udp")[1];
     let mut radio = Peer::udp_between(Ipv6Addr::LOCALHOST.into(), ours);
     let request = to_notes().with("Contact", &format!("<sip:{}>", radio.local));
-    Peer::udp(&server).ask(&request).expect(200);
+    Peer::udp(&server).request(&request).expect(200);
     assert!(radio.notify().header("Via").contains(&ours.to_string()));
 }
 
@@ -101,7 +101,7 @@ fn a_wildcard_listener_speaks_from_the_address_that_was_asked() {
         let asked = SocketAddr::from(([127, 0, 0, last], v4));
         let alice = Watcher::over(Peer::udp_between([127, 0, 0, 1].into(), asked), to_notes());
         assert_eq!(alice.peer.source, Some(asked));
-        assert_eq!(alice.answer.header("Contact"), format!("<sip:{asked};gr>"));
+        assert_eq!(alice.ok.header("Contact"), format!("<sip:{asked};gr>"));
         assert!(alice.first.header("Via").contains(&asked.to_string()));
     }
     let asked = SocketAddr::from((Ipv6Addr::LOCALHOST, v6));
@@ -130,13 +130,13 @@ fn the_advertised_address_is_in_via_and_a_clusters_in_contact() {
         let server = Setup::new().config(&format!("sip.{config}")).start();
         let fill =
             |text: &str| text.replace("{port}", &server.address("sip-udp").port().to_string());
-        let Watcher { answer, first, .. } = Watcher::start(&server, to_notes());
+        let Watcher { ok, first, .. } = Watcher::start(&server, to_notes());
         assert!(
             first
                 .header("Via")
                 .starts_with(&format!("SIP/2.0/UDP {};", fill(via)))
         );
-        for message in [answer, first] {
+        for message in [ok, first] {
             assert_eq!(
                 message.header("Contact"),
                 format!("<sip:{};gr>", fill(contact))
@@ -183,8 +183,8 @@ fn each_transport_has_a_contact_of_its_own() {
         {
             let listener = server.address(&format!("sip-{}", peer.transport.to_lowercase()));
             let host = host.replace("{port}", &listener.port().to_string());
-            let Watcher { answer, first, .. } = Watcher::over(peer, to_notes());
-            for contact in [answer.header("Contact"), first.header("Contact")] {
+            let Watcher { ok, first, .. } = Watcher::over(peer, to_notes());
+            for contact in [ok.header("Contact"), first.header("Contact")] {
                 assert!(
                     contact.starts_with(&format!("<sip:{host};")),
                     "{config}: {contact}"
@@ -215,7 +215,7 @@ fn the_advertised_port_is_for_tls_where_nothing_else_listens() {
         to_notes(),
     );
     assert_eq!(
-        alice.answer.header("Contact"),
+        alice.ok.header("Contact"),
         "<sip:localhost:443;transport=tls;gr>"
     );
 }

@@ -1,4 +1,4 @@
-//! One user's lists and documents cost bounded bytes, and a large state is told in parts.
+//! One user's lists and documents cost bounded bytes, and a large state is notified in parts.
 
 use super::{
     components::{components, node},
@@ -22,7 +22,7 @@ fn to_all(entries: impl Iterator<Item = String>) -> Subscribe {
     Subscribe::list(ALICE, &entries.iter().map(|e| &**e).collect::<Vec<_>>())
 }
 
-/// The first NOTIFY and those after it, until they have told `count` things.
+/// The first NOTIFY and those after it, until they have reported `count` things.
 #[track_caller]
 fn parts(watcher: &mut Watcher, first: Message, count: usize) -> Vec<Message> {
     let mut parts = vec![first];
@@ -47,7 +47,7 @@ fn fill_home(server: &Server, count: usize) -> Vec<String> {
 
 #[test]
 fn a_large_element_under_two_thousand_spellings_is_carried_once() {
-    let mut server = eager().start();
+    let mut server = unpaced().start();
     let text = "x".repeat(1_000_000);
     write(&server, &text);
     let request = to_all((0..2000).map(|n| spelling(&node("notes"), n)));
@@ -66,8 +66,8 @@ fn a_large_element_under_two_thousand_spellings_is_carried_once() {
 }
 
 #[test]
-fn a_home_under_two_thousand_spellings_is_told_once() {
-    let server = eager().start();
+fn a_home_under_two_thousand_spellings_is_notified_once() {
+    let server = unpaced().start();
     let names = fill_home(&server, 20);
     let request = to_all((0..2000).map(|n| spelling(ALICES_HOME, n)));
     let mut alice = Watcher::over(Peer::tcp(&server), request);
@@ -77,8 +77,8 @@ fn a_home_under_two_thousand_spellings_is_told_once() {
 }
 
 #[test]
-fn of_two_thousand_elements_only_the_changed_one_is_told() {
-    let server = eager().start();
+fn of_two_thousand_elements_only_the_changed_one_is_notified() {
+    let server = unpaced().start();
     let items =
         |changed| (0..2000).map(move |n| format!("<e k='{n}'>{}</e>", u8::from(n == changed)));
     write(&server, &items(-1).collect::<String>());
@@ -93,14 +93,16 @@ fn of_two_thousand_elements_only_the_changed_one_is_told() {
 
 #[test]
 fn a_callers_subscriptions_have_a_budget_in_bytes() {
-    let server = eager()
+    let server = unpaced()
         .config("notify.max_bytes_per_identity = '100 KiB'")
         .start();
     let list = |count| (0..count).map(|n| format!("{ALICES_HOME}{n}"));
     let long = |call: &str| to_all(list(300)).with("Call-ID", call);
     let mut held = Watcher::over(Peer::tcp(&server), long("first"));
     let limit = "notify.max_bytes_per_identity";
-    Peer::tcp(&server).ask(&long("second")).refused(403, limit);
+    Peer::tcp(&server)
+        .request(&long("second"))
+        .refused(403, limit);
     Watcher::over(
         Peer::tcp(&server),
         long("admin").with("P-Asserted-Identity", ADMIN),
@@ -121,7 +123,7 @@ fn a_callers_subscriptions_have_a_budget_in_bytes() {
 
 #[test]
 fn a_body_by_reference_keeps_within_its_budget() {
-    let server = eager().config("notify.max_body_size = '8 KiB'").start();
+    let server = unpaced().config("notify.max_body_size = '8 KiB'").start();
     let names = fill_home(&server, 100);
     let request = Subscribe::list(ALICE, &[ALICES_HOME]).with("Accept", BY_REFERENCE);
     let mut alice = Watcher::start(&server, request);
@@ -140,8 +142,8 @@ fn a_body_by_reference_keeps_within_its_budget() {
 }
 
 #[test]
-fn whoever_is_listed_in_many_groups_with_long_ids_is_told_of_them_all() {
-    let server = eager().start();
+fn whoever_is_listed_in_many_groups_with_long_ids_is_notified_of_them_all() {
+    let server = unpaced().start();
     for n in 0..200 {
         let group = format!(
             "<group xmlns='urn:oma:xml:poc:list-service'><list-service uri='sip:{n:0>400}@example.com'>\
@@ -159,7 +161,7 @@ fn whoever_is_listed_in_many_groups_with_long_ids_is_told_of_them_all() {
 }
 
 #[test]
-fn max_size_bounds_each_notify_and_the_parts_tell_it_all() {
+fn max_size_bounds_each_notify_and_the_parts_carry_the_whole_state() {
     // The parts do not wait for `min_interval`.
     let config = "notify.max_size = 1300\nnotify.min_interval = '1h'";
     let server = Setup::new().config(config).start();
@@ -209,7 +211,7 @@ fn max_size_bounds_each_notify_and_the_parts_tell_it_all() {
 
 #[test]
 fn under_max_size_elements_are_spread_out_and_what_cannot_fit_names_the_limit() {
-    let server = eager().config("notify.max_size = 4000").start();
+    let server = unpaced().config("notify.max_size = 4000").start();
     let (small, large) = ("s".repeat(2000), "l".repeat(3700));
     write(
         &server,
@@ -229,6 +231,6 @@ fn under_max_size_elements_are_spread_out_and_what_cannot_fit_names_the_limit() 
     assert!(last.header("Subscription-State").contains("rejected"));
     assert!(last.header("Warning").contains("notify.max_size"));
     let route = format!("<sip:127.0.0.1;lr;x={}>", "x".repeat(3500));
-    (Peer::udp(&server).ask(&to_notes().with("Record-Route", &route)))
+    (Peer::udp(&server).request(&to_notes().with("Record-Route", &route)))
         .refused(513, "notify.max_size");
 }

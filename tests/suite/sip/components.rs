@@ -30,9 +30,9 @@ pub fn node(selector: &str) -> String {
 
 // Rules 51, 59, 62, 82 and 85.
 #[test]
-fn creation_change_and_removal_are_told_in_any_mode() {
+fn creation_change_and_removal_are_notified_in_any_mode() {
     for mode in ["no-patching", "aggregate"] {
-        let server = eager().start();
+        let server = unpaced().start();
         write(&server, "<a k='1 &amp; 2'/>");
         let entries = [node("notes/a/b"), node("notes/a/@k")];
         let request = Subscribe::list(ALICE, &[&entries[0], &entries[1]]).mode(mode);
@@ -58,8 +58,8 @@ fn creation_change_and_removal_are_told_in_any_mode() {
 
 // Rule 82.
 #[test]
-fn only_the_latest_state_is_told() {
-    let server = eager().start();
+fn only_the_latest_state_is_notified() {
+    let server = unpaced().start();
     let mut alice = Watcher::start(&server, Subscribe::list(ALICE, &[&node("notes/a")]));
     write(&server, "<a>1</a>");
     let held = alice.unanswered_notify();

@@ -18,14 +18,14 @@ fn assert_no_body(notify: &Message) {
 // Rules 64 and 122.
 #[test]
 fn a_refresh_that_names_the_state_gets_204_and_later_changes() {
-    let server = eager().start();
+    let server = unpaced().start();
     let first = write(&server, "1");
     let mut alice = Watcher::start(&server, to_notes());
     let tag = alice.first.header("SIP-ETag").to_owned();
-    let answer = alice
+    let response = alice
         .refresh(|r| unless(&tag)(r).with("Expires", "9000"))
         .expect(204);
-    assert_eq!(answer.header("Expires"), "9000");
+    assert_eq!(response.header("Expires"), "9000");
     let second = write(&server, "2");
     let change = alice.notify();
     assert_eq!(change.documents(), told(Some(&first), Some(&second)));
@@ -44,7 +44,7 @@ fn a_refresh_that_names_the_state_gets_204_and_later_changes() {
 // Rules 65 and 121.
 #[test]
 fn the_tag_stands_for_the_full_state_and_the_list_in_any_order() {
-    let server = eager().start();
+    let server = unpaced().start();
     server.store_service_config(1);
     let mut alice = Watcher::start(
         &server,
@@ -67,7 +67,7 @@ fn the_tag_stands_for_the_full_state_and_the_list_in_any_order() {
 // Rule 122.
 #[test]
 fn a_new_subscription_or_a_fetch_that_names_the_state_gets_a_notify_with_no_body() {
-    let server = eager().start();
+    let server = unpaced().start();
     let first = write(&server, "1");
     let earlier = Watcher::start(&server, to_notes()).first;
     let tag = earlier.header("SIP-ETag");
@@ -86,8 +86,8 @@ fn a_new_subscription_or_a_fetch_that_names_the_state_gets_a_notify_with_no_body
 
 // Rule 122.
 #[test]
-fn a_star_silences_a_subscription_until_the_next_refresh() {
-    let server = eager().start();
+fn a_wildcard_etag_silences_a_subscription_until_the_next_refresh() {
+    let server = unpaced().start();
     let mut alice = Watcher::start(&server, unless("*")(to_notes()));
     assert_no_body(&alice.first);
     assert_ne!(alice.first.header("SIP-ETag"), "*");
@@ -104,7 +104,7 @@ fn a_star_silences_a_subscription_until_the_next_refresh() {
 // RFC 5839 §5.7.
 #[test]
 fn a_conditional_unsubscription_ends_with_its_204() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut alice = Watcher::start(&server, to_notes());
     let tag = alice.first.header("SIP-ETag").to_owned();
     alice
@@ -117,8 +117,8 @@ fn a_conditional_unsubscription_ends_with_its_204() {
 
 // Rule 123.
 #[test]
-fn max_rate_is_echoed_and_holds_back_changes_but_not_answers() {
-    let server = eager().start();
+fn max_rate_is_echoed_and_holds_back_changes_but_not_responses() {
+    let server = unpaced().start();
     let rate = |rate| format!("xcap-diff;max-rate={rate}");
     let mut alice = Watcher::start(&server, to_notes().with("Event", &rate("0.005")));
     assert_eq!(

@@ -4,16 +4,16 @@ use super::*;
 
 // OpenSIPS 117.
 #[test]
-fn a_repeated_request_gets_the_same_answer_and_causes_one_notify() {
-    let server = eager().start();
+fn a_repeated_request_gets_the_same_response_and_causes_one_notify() {
+    let server = unpaced().start();
     let mut peer = Peer::udp(&server);
     let mut request = to_notes();
     for cseq in 1..=2 {
-        let answer = peer.ask(&request).expect(200);
+        let response = peer.request(&request).expect(200);
         assert_eq!(peer.notify().cseq(), cseq);
-        assert_eq!(peer.ask(&request), answer);
+        assert_eq!(peer.request(&request), response);
         assert_eq!(peer.receive_within(QUIET), None);
-        request = request.refresh(&answer);
+        request = request.refresh(&response);
     }
 }
 
@@ -22,21 +22,21 @@ fn a_repeated_request_gets_the_same_answer_and_causes_one_notify() {
 fn a_request_that_comes_by_two_paths_is_taken_once() {
     let server = Server::start();
     let (mut peer, request) = (Peer::udp(&server), to_notes());
-    peer.ask(&request).expect(200);
+    peer.request(&request).expect(200);
     let forked = request.with("Via", "SIP/2.0/UDP {local};branch=z9hG4bKother");
-    peer.ask(&forked).refused(482, "another path");
+    peer.request(&forked).refused(482, "another path");
 }
 
 // Rule 105.
 #[test]
 fn a_cancel_is_answered_and_changes_nothing() {
-    let server = eager().start();
+    let server = unpaced().start();
     let request = to_notes();
     let mut alice = Watcher::start(&server, request.clone());
-    let answer = alice.peer.ask(&request.method("CANCEL")).expect(200);
-    assert_eq!(answer.header("To"), alice.answer.header("To"));
+    let response = alice.peer.request(&request.method("CANCEL")).expect(200);
+    assert_eq!(response.header("To"), alice.ok.header("To"));
     let stray = to_notes().method("CANCEL");
-    alice.peer.ask(&stray).refused(481, "nothing to cancel");
+    alice.peer.request(&stray).refused(481, "nothing to cancel");
     let etag = write(&server, "");
     assert_eq!(alice.notify().documents(), told(None, Some(&etag)));
 }
@@ -44,14 +44,14 @@ fn a_cancel_is_answered_and_changes_nothing() {
 // Rules 91, 104 and 125.
 #[test]
 fn a_refused_refresh_changes_nothing() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut alice = Watcher::start(&server, to_notes());
     alice
         .refresh(|r| r.with("CSeq", "50 SUBSCRIBE"))
         .expect(200);
     alice.notify();
     let elsewhere = Peer::udp(&server);
-    let tag = alice.answer.header("To").to_owned();
+    let tag = alice.ok.header("To").to_owned();
     let forged = format!(
         "{}{}",
         &tag[..tag.len() - 1],
@@ -98,16 +98,16 @@ fn the_route_set_is_echoed_and_used_in_order_and_never_changes() {
     ];
     let request = to_notes().with("Contact", "<sip:radio@ue.invalid>");
     let request = (routes.iter()).fold(request, |r, route| r.and("Record-Route", route));
-    let answer = proxy.ask(&request).expect(200);
-    assert_eq!(answer.headers("Record-Route"), routes);
+    let response = proxy.request(&request).expect(200);
+    assert_eq!(response.headers("Record-Route"), routes);
     let notify = proxy.notify();
     assert_eq!(notify.first_line(), "NOTIFY sip:radio@ue.invalid SIP/2.0");
     assert_eq!(notify.headers("Route"), routes);
 
-    let refresh = (request.refresh(&answer))
+    let refresh = (request.refresh(&response))
         .with("Record-Route", "<sip:{local};lr;other>")
         .with("Contact", "<sip:radio@moved.invalid>");
-    proxy.ask(&refresh).expect(200);
+    proxy.request(&refresh).expect(200);
     let notify = proxy.notify();
     assert_eq!(
         notify.first_line(),
@@ -124,7 +124,7 @@ fn the_first_route_decides_the_transport() {
     let route = format!("<sip:{};transport=tcp;lr>", proxy.address());
     let mut radio = Peer::udp(&server);
     radio
-        .ask(&to_notes().with("Record-Route", &route))
+        .request(&to_notes().with("Record-Route", &route))
         .expect(200);
     let notify = proxy.accept().notify();
     assert!(notify.header("Via").starts_with("SIP/2.0/TCP "));
@@ -133,8 +133,8 @@ fn the_first_route_decides_the_transport() {
 
 // Rules 101 and 125.
 #[test]
-fn a_refresh_or_the_answer_to_a_notify_moves_the_target() {
-    let server = eager().start();
+fn a_refresh_or_the_response_to_a_notify_moves_the_target() {
+    let server = unpaced().start();
     let mut alice = Watcher::start(&server, to_notes());
     let [mut second, mut third] = [(); 2].map(|()| Peer::udp(&server));
     let contact = |peer: &Peer| format!("<sip:radio@{}>", peer.local);
@@ -142,7 +142,7 @@ fn a_refresh_or_the_answer_to_a_notify_moves_the_target() {
         .refresh(|r| r.with("Contact", &contact(&second)))
         .expect(200);
     let notify = second.receive();
-    second.send(notify.answer(200, &[&format!("Contact: {}", contact(&third))]));
+    second.send(notify.response(200, &[&format!("Contact: {}", contact(&third))]));
     let etag = write(&server, "");
     assert_eq!(third.notify().documents(), told(None, Some(&etag)));
 }
@@ -150,7 +150,7 @@ fn a_refresh_or_the_answer_to_a_notify_moves_the_target() {
 // Metaswitch sprout 765, Kamailio 2540.
 #[test]
 fn subscribes_and_refreshes_that_race_writes_all_end_on_the_current_etag() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut watchers = Vec::new();
     let last = std::thread::scope(|scope| {
         let writer = scope.spawn(|| {
@@ -161,9 +161,9 @@ fn subscribes_and_refreshes_that_race_writes_all_end_on_the_current_etag() {
         for _ in 0..200 {
             // A stream repeats nothing, so each CSeq must be greater than the last.
             let (mut peer, request) = (Peer::tcp(&server), to_notes());
-            let answer = peer.ask(&request).expect(200);
+            let response = peer.request(&request).expect(200);
             let first = peer.notify();
-            peer.send(request.refresh(&answer).text(&peer));
+            peer.send(request.refresh(&response).text(&peer));
             watchers.push((peer, first));
         }
         writer.join().unwrap()
@@ -177,7 +177,7 @@ fn subscribes_and_refreshes_that_race_writes_all_end_on_the_current_etag() {
                 continue;
             }
             assert!(next.cseq() > notify.cseq());
-            peer.send(next.answer(200, &[]));
+            peer.send(next.response(200, &[]));
             for document in next.documents() {
                 assert!(document.previous.is_none() || document.previous == held);
                 held = document.new;

@@ -3,8 +3,8 @@
 use super::*;
 
 #[test]
-fn an_mcptt_server_is_told_of_its_own_view_of_the_service_configuration() {
-    let server = eager().start();
+fn an_mcptt_server_is_notified_of_its_own_view_of_the_service_configuration() {
+    let server = unpaced().start();
     for auid in [
         "",
         ";auid=org.3gpp.mcptt",
@@ -34,7 +34,7 @@ fn an_mcptt_server_is_told_of_its_own_view_of_the_service_configuration() {
 
 #[test]
 fn a_servers_patches_leave_out_what_its_view_does() {
-    let server = eager().start();
+    let server = unpaced().start();
     server.store_service_config(1);
     let request = Subscribe::direct(MCPTT_SERVER, ORGANISATION).mode("xcap-patching");
     let mut watcher = Watcher::start(&server, request);
@@ -60,7 +60,7 @@ fn the_document_is_whole_for_users_and_under_its_own_name() {
 
 #[test]
 fn a_user_gets_all_their_mcptt_configuration_with_the_draft_auid() {
-    let server = eager().start();
+    let server = unpaced().start();
     server.store_service_config(1);
     write(&server, "");
     let request = Subscribe::direct(ALICE, &format!("{ALICE};auid=org.3gpp.mcptt"));
@@ -88,7 +88,7 @@ fn a_request_uri_that_names_nothing_readable_is_refused() {
     server.store_service_config(1);
     let mut peer = Peer::udp(&server);
     for uri in [ALICE, "sip:alice@example.com;auid=no.such.usage"] {
-        peer.ask(&Subscribe::direct(ALICE, uri))
+        peer.request(&Subscribe::direct(ALICE, uri))
             .refused(400, "auid");
     }
     for (who, uri) in [
@@ -96,7 +96,7 @@ fn a_request_uri_that_names_nothing_readable_is_refused() {
         (STRANGER, ORGANISATION),
         (BOB, "sip:alice@example.com;auid=com.example.notes"),
     ] {
-        peer.ask(&Subscribe::direct(who, uri))
+        peer.request(&Subscribe::direct(who, uri))
             .refused(403, "may read nothing");
     }
 }

@@ -27,7 +27,7 @@ struct NameServer {
 struct Zone {
     records: Vec<Record>,
     ttl: u32,
-    /// Queries of these types get SERVFAIL, or no answer if it is `mute`.
+    /// Queries of these types get SERVFAIL, or no response if it is `mute`.
     failing: Vec<RecordType>,
     mute: bool,
 }
@@ -51,7 +51,7 @@ impl NameServer {
         std::thread::spawn(move || {
             let mut buffer = [0; 1500];
             while let Some(zone) = zone.upgrade() {
-                let Ok((size, asker)) = socket.recv_from(&mut buffer) else {
+                let Ok((size, requester)) = socket.recv_from(&mut buffer) else {
                     continue;
                 };
                 let mut message = op::Message::from_vec(&buffer[..size])
@@ -68,7 +68,9 @@ impl NameServer {
                 } else {
                     message.metadata.response_code = op::ResponseCode::ServFail;
                 }
-                socket.send_to(&message.to_vec().unwrap(), asker).unwrap();
+                socket
+                    .send_to(&message.to_vec().unwrap(), requester)
+                    .unwrap();
             }
         });
         this.zone.lock().unwrap().ttl = ttl;
@@ -101,7 +103,7 @@ impl NameServer {
     }
 
     fn setup(&self) -> Setup {
-        eager().config(&format!("sip.name_servers = ['{}']", self.address))
+        unpaced().config(&format!("sip.name_servers = ['{}']", self.address))
     }
 }
 
@@ -111,7 +113,7 @@ fn name(text: &str) -> Name {
 
 fn subscribe_through(server: &Server, route: &str) {
     let request = to_notes().with("Record-Route", &format!("<sip:{route};lr>"));
-    Peer::udp(server).ask(&request).expect(200);
+    Peer::udp(server).request(&request).expect(200);
 }
 
 #[test]
@@ -155,44 +157,44 @@ fn a_port_in_the_uri_means_an_address_look_up_and_the_hosts_table_comes_first() 
 }
 
 #[test]
-fn a_target_that_refuses_connections_or_answers_503_is_passed_over() {
+fn a_target_that_refuses_connections_or_answers_503_is_skipped() {
     let dns = NameServer::start();
     let server = dns.setup().start();
-    let (closed, busy, sound) = (
+    let (closed, busy, valid) = (
         Port::reserve([127, 0, 0, 1].into()),
         Port::listening(),
         Port::listening(),
     );
-    for (priority, port) in [(3, &sound), (1, &closed), (2, &busy)] {
+    for (priority, port) in [(3, &valid), (1, &closed), (2, &busy)] {
         dns.service("_sip._tcp.core.test.", priority, port.address());
     }
     subscribe_through(&server, "core.test");
     let mut busy = busy.accept();
     let refused = busy.receive();
-    busy.send(refused.answer(503, &[]));
-    let mut sound = sound.accept();
-    let notify = sound.notify();
+    busy.send(refused.response(503, &[]));
+    let mut valid = valid.accept();
+    let notify = valid.notify();
     assert_eq!(notify.body(), refused.body());
     assert_ne!(
         notify.parameter("Via", "branch"),
         refused.parameter("Via", "branch")
     );
     let etag = write(&server, "");
-    assert_eq!(sound.notify().documents(), told(None, Some(&etag)));
+    assert_eq!(valid.notify().documents(), told(None, Some(&etag)));
 }
 
 #[test]
-fn a_udp_target_where_nobody_listens_is_passed_over_while_the_subscriber_still_waits() {
+fn a_udp_target_where_nobody_listens_is_skipped_while_the_subscriber_still_waits() {
     let dns = NameServer::start();
     let server = dns.setup().start();
     // Connected to itself, it keeps its port, and all others are told that the port is closed.
     let closed = UdpSocket::bind("127.0.0.1:0").unwrap();
     closed.connect(closed.local_addr().unwrap()).unwrap();
-    let mut sound = Peer::udp(&server);
+    let mut valid = Peer::udp(&server);
     dns.service("_sip._udp.core.test.", 1, closed.local_addr().unwrap());
-    dns.service("_sip._udp.core.test.", 2, sound.local);
+    dns.service("_sip._udp.core.test.", 2, valid.local);
     subscribe_through(&server, "core.test");
-    let notify = sound.notify();
+    let notify = valid.notify();
     let left: u32 = notify
         .parameter("Subscription-State", "expires")
         .parse()
@@ -201,7 +203,7 @@ fn a_udp_target_where_nobody_listens_is_passed_over_while_the_subscriber_still_w
 }
 
 #[test]
-fn a_name_that_leads_nowhere_is_asked_for_again() {
+fn a_name_that_does_not_resolve_is_queried_again() {
     let dns = NameServer::start();
     let server = dns.setup().start();
     let mut proxy = Peer::udp(&server);
@@ -212,7 +214,7 @@ fn a_name_that_leads_nowhere_is_asked_for_again() {
 }
 
 #[test]
-fn the_last_good_answers_are_used_while_dns_fails_or_is_silent() {
+fn the_last_good_responses_are_used_while_dns_fails_or_is_silent() {
     use RecordType::*;
     let all = [NAPTR, SRV, A, AAAA];
     let cases = [

@@ -63,8 +63,8 @@ fn authorize(
 }
 
 #[test]
-fn an_identity_counts_only_from_a_trusted_peer_and_a_stranger_causes_no_traffic_elsewhere() {
-    let server = eager().start();
+fn an_identity_counts_only_from_a_trusted_peer_and_a_refusal_goes_nowhere_else() {
+    let server = unpaced().start();
     let mut bystander = Peer::udp(&server);
     let address = bystander.local;
     let via =
@@ -73,10 +73,10 @@ fn an_identity_counts_only_from_a_trusted_peer_and_a_stranger_causes_no_traffic_
         .with("Contact", &format!("<sip:{address}>"))
         .with("Via", &via);
     untrusted(&server)
-        .ask(&request)
+        .request(&request)
         .refused(403, "access.trusted_peers");
     Peer::udp(&server)
-        .ask(&request.without(ASSERTED))
+        .request(&request.without(ASSERTED))
         .refused(403, "no identity");
     write(&server, "");
     assert_eq!(bystander.receive_within(QUIET), None);
@@ -184,7 +184,7 @@ fn a_bad_token_is_refused_whatever_is_asserted_and_is_never_logged() {
         (issuer.token(ALICE) + "<", 400, "not well-formed"),
     ] {
         let request = with_token(&token, SERVICE_CONFIG).with(ASSERTED, ALICE);
-        let refusal = peer.ask(&request).refused(status, cause);
+        let refusal = peer.request(&request).refused(status, cause);
         let secret = token.rsplit('.').next().unwrap();
         assert!(!refusal.0.contains(secret) && !server.log().contains(secret));
     }
@@ -196,22 +196,27 @@ fn digest_proves_an_identity_once_for_each_request() {
     write(&server, "");
     let (mut peer, alice) = (untrusted(&server), ("alice", PASSWORD));
     let anonymous = || to_notes().without(ASSERTED);
-    let challenge = peer.ask(&anonymous()).refused(401, "Digest");
-    peer.ask(&authorize(anonymous(), &challenge, ("alice", "guess"), 1))
+    let challenge = peer.request(&anonymous()).refused(401, "Digest");
+    peer.request(&authorize(anonymous(), &challenge, ("alice", "guess"), 1))
         .refused(401, "password");
 
     let request = authorize(anonymous(), &challenge, alice, 1);
-    let answer = peer.ask(&request).expect(200);
+    let response = peer.request(&request).expect(200);
     assert_eq!(sels(&peer.notify()), [ALICES_NOTES]);
-    assert_eq!(peer.ask(&request), answer, "a retransmission is no replay");
-    peer.ask(&authorize(anonymous(), &challenge, alice, 1))
+    assert_eq!(
+        peer.request(&request),
+        response,
+        "a retransmission is no replay"
+    );
+    peer.request(&authorize(anonymous(), &challenge, alice, 1))
         .expect(401);
 
-    let refresh = request.refresh(&answer).without("Authorization");
-    let challenge = peer.ask(&refresh).expect(401);
+    let refresh = request.refresh(&response).without("Authorization");
+    let challenge = peer.request(&refresh).expect(401);
     let as_bob = authorize(refresh.clone(), &challenge, ("bob", PASSWORD), 1);
-    peer.ask(&as_bob).refused(403, "identity that subscribed");
-    peer.ask(&authorize(
+    peer.request(&as_bob)
+        .refused(403, "identity that subscribed");
+    peer.request(&authorize(
         refresh.in_new_transaction(),
         &challenge,
         alice,

@@ -66,7 +66,7 @@ fn the_setting_and_accept_decide_which_bodies_go_by_reference() {
         ("always", "application/xcap-diff+xml", false, false),
         ("never", BOTH, false, false),
     ] {
-        let server = eager()
+        let server = unpaced()
             .config(&format!("notify.indirection = '{setting}'"))
             .start();
         write(&server, &long(1));
@@ -78,7 +78,7 @@ fn the_setting_and_accept_decide_which_bodies_go_by_reference() {
         if setting == "never" {
             alice
                 .peer
-                .ask(&to_notes().with("Accept", ONLY))
+                .request(&to_notes().with("Accept", ONLY))
                 .refused(406, "xcap-diff");
         }
     }
@@ -87,7 +87,7 @@ fn the_setting_and_accept_decide_which_bodies_go_by_reference() {
 // Rule 116.
 #[test]
 fn a_url_keeps_its_content_and_the_content_id_follows_the_content() {
-    let server = eager().start();
+    let server = unpaced().start();
     let etag = write(&server, "1");
     let [mut one, other] =
         [(); 2].map(|()| Watcher::start(&server, to_notes().with("Accept", ONLY)));

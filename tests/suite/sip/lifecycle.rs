@@ -4,9 +4,9 @@ use super::*;
 
 // Rules 59, 62, 63, 79, 81, 93, 94 and 97.
 #[test]
-fn creation_change_and_removal_are_told_in_an_unbroken_chain() {
+fn creation_change_and_removal_are_notified_in_an_unbroken_chain() {
     for connect in [Peer::udp, Peer::tcp] {
-        let server = eager().start();
+        let server = unpaced().start();
         let mut alice = Watcher::over(connect(&server), Subscribe::list(ALICE, &[SERVICE_CONFIG]));
         assert_eq!(alice.first.documents(), []);
         let told = |previous, new| [Document::new(SERVICE_CONFIG, previous, new)];
@@ -34,19 +34,19 @@ fn creation_change_and_removal_are_told_in_an_unbroken_chain() {
 
 // Rules 76, 88, 89, 95, 96, 102 and 103.
 #[test]
-fn the_answer_and_the_notify_have_the_fields_that_the_rfcs_require() {
+fn the_response_and_the_notify_have_the_fields_that_the_rfcs_require() {
     let server = Server::start();
     let etag = write(&server, "");
     let request = to_notes().with("Event", "xcap-diff;id=7;other=1");
-    let Watcher { answer, first, .. } = Watcher::start(&server, request);
+    let Watcher { ok, first, .. } = Watcher::start(&server, request);
     let contact = format!("<sip:{};gr>", server.address("sip-udp"));
-    assert_eq!(answer.header("Contact"), contact);
-    assert_eq!(answer.header("Allow-Events"), "xcap-diff");
-    assert!(answer.headers("Event").is_empty() && answer.headers("Subscription-State").is_empty());
+    assert_eq!(ok.header("Contact"), contact);
+    assert_eq!(ok.header("Allow-Events"), "xcap-diff");
+    assert!(ok.headers("Event").is_empty() && ok.headers("Subscription-State").is_empty());
 
-    assert_eq!(first.header("From"), answer.header("To"));
-    assert_eq!(first.header("To"), answer.header("From"));
-    assert_eq!(first.header("Call-ID"), answer.header("Call-ID"));
+    assert_eq!(first.header("From"), ok.header("To"));
+    assert_eq!(first.header("To"), ok.header("From"));
+    assert_eq!(first.header("Call-ID"), ok.header("Call-ID"));
     assert_eq!(first.header("Contact"), contact);
     assert_eq!(first.header("Max-Forwards"), "70");
     assert!(first.parameter("Via", "branch").starts_with("z9hG4bK"));
@@ -70,11 +70,11 @@ fn the_answer_and_the_notify_have_the_fields_that_the_rfcs_require() {
 
 // Rules 55, 90 and 127.
 #[test]
-fn the_time_granted_is_never_more_than_was_asked_for() {
+fn the_expires_granted_never_exceeds_the_one_requested() {
     let server = Server::start();
     let granted = |request| {
         Watcher::start(&server, request)
-            .answer
+            .ok
             .header("Expires")
             .to_owned()
     };
@@ -96,18 +96,18 @@ fn a_refresh_with_no_body_keeps_the_list_and_gets_the_full_state() {
     let server = Server::start();
     let etag = write(&server, "");
     let mut alice = Watcher::start(&server, to_notes());
-    let answer = alice.refresh(|r| r.with("Expires", "90")).expect(200);
-    assert_eq!(answer.header("Expires"), "90");
+    let response = alice.refresh(|r| r.with("Expires", "90")).expect(200);
+    assert_eq!(response.header("Expires"), "90");
     assert_eq!(alice.notify().documents(), told(None, Some(&etag)));
 }
 
 // Rule 97.
 #[test]
 fn a_fetch_gets_the_state_in_its_only_notify() {
-    let server = eager().start();
+    let server = unpaced().start();
     let etag = write(&server, "");
     let mut alice = Watcher::start(&server, to_notes().with("Expires", "0"));
-    assert_eq!(alice.answer.header("Expires"), "0");
+    assert_eq!(alice.ok.header("Expires"), "0");
     let state = alice.first.header("Subscription-State");
     assert_eq!(state, "terminated;reason=timeout");
     assert_eq!(alice.first.documents(), told(None, Some(&etag)));
@@ -132,8 +132,8 @@ fn a_subscription_that_is_not_refreshed_ends() {
 }
 
 #[test]
-fn a_put_of_the_same_bytes_is_told_to_nobody() {
-    let server = eager().start();
+fn a_put_of_the_same_bytes_causes_no_notify() {
+    let server = unpaced().start();
     let before = write(&server, "same");
     let mut alice = Watcher::start(&server, to_notes());
     write(&server, "same");
@@ -146,8 +146,8 @@ fn a_put_of_the_same_bytes_is_told_to_nobody() {
 
 // Rules 69, 73 and 80.
 #[test]
-fn what_happens_while_a_notify_is_unanswered_is_told_from_where_the_subscriber_stands() {
-    let server = eager().start();
+fn what_happens_while_a_notify_is_unanswered_is_notified_from_the_subscribers_last_state() {
+    let server = unpaced().start();
     let mut alice = Watcher::start(&server, Subscribe::list(ALICE, &[ALICES_HOME]));
     let known = write(&server, "1");
     let held = alice.unanswered_notify();
@@ -165,7 +165,7 @@ fn what_happens_while_a_notify_is_unanswered_is_told_from_where_the_subscriber_s
 // Rules 89 and 99; FreeSWITCH 1110.
 #[test]
 fn a_final_refusal_of_a_notify_ends_the_subscription_and_a_202_does_not() {
-    let server = eager().start();
+    let server = unpaced().start();
     let [mut gone, mut staying] = [(); 2].map(|()| Watcher::start(&server, to_notes()));
     let first = write(&server, "1");
     for (watcher, status) in [(&mut gone, 481), (&mut staying, 202)] {
@@ -189,7 +189,7 @@ fn rsip_reads_what_is_sent() {
     write(&server, "");
     let mut alice = Watcher::start(&server, to_notes());
     let refusal = alice.refresh(|r| r.with("Expires", "1")).expect(423);
-    for message in [&alice.answer, &alice.first, &refusal] {
+    for message in [&alice.ok, &alice.first, &refusal] {
         let read = rsip::SipMessage::try_from(message.0.as_str()).unwrap();
         assert_eq!(read.body(), message.body().as_bytes());
         let cseq = read.cseq_header().unwrap().typed().unwrap();

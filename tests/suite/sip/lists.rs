@@ -5,7 +5,7 @@ use super::*;
 // Rules 49 and 77; OpenXCAP e7363ef.
 #[test]
 fn sel_repeats_the_entry_however_it_is_spelled() {
-    let server = eager().start();
+    let server = unpaced().start();
     let encoded = "com.example.notes/users/sip%3aalice%40example.com/index";
     let spellings = [
         ALICES_NOTES.to_owned(),
@@ -28,8 +28,8 @@ fn sel_repeats_the_entry_however_it_is_spelled() {
 
 // Rules 50, 63 and 78.
 #[test]
-fn a_collection_takes_in_all_that_is_created_below_it() {
-    let server = eager().start();
+fn a_collection_includes_all_that_is_created_below_it() {
+    let server = unpaced().start();
     write(&server, "");
     let collections = [
         "com.example.notes/",
@@ -57,7 +57,7 @@ fn a_collection_takes_in_all_that_is_created_below_it() {
 // Rule 60.
 #[test]
 fn overlapping_entries_report_a_document_once_in_the_direct_spelling() {
-    let server = eager().start();
+    let server = unpaced().start();
     write(&server, "1");
     let encoded = "com.example.notes/users/sip%3Aalice%40example.com/index";
     let entries = [
@@ -76,7 +76,7 @@ fn overlapping_entries_report_a_document_once_in_the_direct_spelling() {
 // Rules 53 and 57.
 #[test]
 fn a_new_list_replaces_the_old() {
-    let server = eager().start();
+    let server = unpaced().start();
     write(&server, "1");
     server.store_service_config(1);
     let mut alice = Watcher::start(&server, to_notes());
@@ -91,7 +91,7 @@ fn a_new_list_replaces_the_old() {
 
 #[test]
 fn a_document_that_a_new_list_names_in_another_way_is_not_reported_as_removed() {
-    let server = eager().start();
+    let server = unpaced().start();
     let etag = write(&server, "");
     let mut alice = Watcher::start(&server, Subscribe::list(ALICE, &[ALICES_HOME]));
     for entries in [
@@ -109,7 +109,7 @@ fn a_document_that_a_new_list_names_in_another_way_is_not_reported_as_removed() 
 // Rules 58, 59 and 92.
 #[test]
 fn a_forbidden_entry_looks_like_a_missing_one() {
-    let server = eager().start();
+    let server = unpaced().start();
     write(&server, "1");
     server.store_service_config(1);
     let own = "com.example.notes/users/sip:olga@example.org/index";
@@ -128,13 +128,15 @@ fn a_forbidden_entry_looks_like_a_missing_one() {
     server.store_service_config(2);
     server.store(OTHER_USER, own, NOTES_TYPE, notes(""));
     assert_eq!(sels(&olga.notify()), [own]);
-    let hopeless = Subscribe::list(OTHER_USER, &foreign);
-    olga.peer.ask(&hopeless).refused(403, "may read nothing");
+    let never_readable = Subscribe::list(OTHER_USER, &foreign);
+    olga.peer
+        .request(&never_readable)
+        .refused(403, "may read nothing");
 }
 
 // Rules 48 and 113; Kamailio 4656.
 #[test]
-fn what_is_not_understood_in_a_body_is_passed_over() {
+fn what_is_not_understood_in_a_body_is_skipped() {
     let server = Server::start();
     write(&server, "");
     server.store_service_config(1);
@@ -161,8 +163,8 @@ fn what_is_not_understood_in_a_body_is_passed_over() {
 
 // Rules 57 and 100.
 #[test]
-fn a_reload_keeps_subscriptions_and_tells_of_rights_lost_and_won() {
-    let mut server = eager().start();
+fn a_reload_keeps_subscriptions_and_notifies_rights_lost_and_gained() {
+    let mut server = unpaced().start();
     let etag = write(&server, "1");
     let mut alice = Watcher::start(&server, to_notes());
     let mut admin = Watcher::start(&server, Subscribe::list(ADMIN, &[ALICES_NOTES]));

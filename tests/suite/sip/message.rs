@@ -81,8 +81,8 @@ impl Message {
         value.trim_matches('"')
     }
 
-    /// An answer to this request. Each of `more` is a whole header line.
-    pub fn answer(&self, status: u16, more: &[&str]) -> String {
+    /// A response to this request. Each of `more` is a whole header line.
+    pub fn response(&self, status: u16, more: &[&str]) -> String {
         let mut text = format!("SIP/2.0 {status} Whatever\r\n");
         for name in ["Via", "From", "To", "Call-ID", "CSeq"] {
             text.extend(

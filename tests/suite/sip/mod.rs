@@ -1,20 +1,20 @@
 //! Subscriptions and notifications.
 //!
 //! A rule's number is its place in the RFC checklist of the reference folder; a name such as
-//! "OpenSIPS 117" is a fault that another server shipped. Timers are tested beside the notifier.
+//! "OpenSIPS 117" is a bug that another server shipped. Timers are tested beside the notifier.
 
 mod addresses;
 mod budgets;
 mod components;
 mod conditional;
-mod crowd;
 mod dialogs;
 mod direct;
 mod dns;
+mod fan_out;
 mod identity;
 mod indirection;
 pub mod interop;
-mod large;
+mod large_notifies;
 mod lifecycle;
 mod lists;
 pub mod message;
@@ -24,9 +24,9 @@ pub mod peer;
 mod reference;
 mod refusals;
 mod restarts;
-mod streams;
 pub mod subscribe;
 mod syntax;
+mod tcp;
 mod tls;
 mod wall_clock;
 pub mod watcher;
@@ -42,7 +42,7 @@ use crate::support::{documents::*, *};
 const ALICES_HOME: &str = "com.example.notes/users/sip:alice@example.com/";
 
 /// The usual set-up, with no pause between NOTIFYs.
-fn eager() -> Setup {
+fn unpaced() -> Setup {
     Setup::new().config("notify.min_interval = '0s'")
 }
 

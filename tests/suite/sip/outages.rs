@@ -4,11 +4,11 @@ use super::*;
 
 #[test]
 fn those_behind_a_proxy_that_refuses_connections_are_caught_up_when_it_listens() {
-    let server = eager().config("notify.retries = 1").start();
+    let server = unpaced().config("notify.retries = 1").start();
     let mut core = Peer::udp(&server);
     for call in ["a", "b", "c"] {
         let request = to_notes().with("Record-Route", "<sip:{local};transport=tcp;lr>");
-        core.ask(&request.with("Call-ID", call)).expect(200);
+        core.request(&request.with("Call-ID", call)).expect(200);
     }
     server.wait_for_log("a next hop is down");
     let etag = write(&server, "");
@@ -25,9 +25,9 @@ fn those_behind_a_proxy_that_refuses_connections_are_caught_up_when_it_listens()
 
 #[test]
 fn a_proxy_that_leaves_a_notify_unanswered_is_sent_an_options_for_itself() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut core = Peer::udp(&server);
-    core.ask(&to_notes().with("Record-Route", "<sip:{local};lr>"))
+    core.request(&to_notes().with("Record-Route", "<sip:{local};lr>"))
         .expect(200);
     let notify = core.receive();
     let options = std::iter::repeat_with(|| core.receive())
@@ -37,9 +37,9 @@ fn a_proxy_that_leaves_a_notify_unanswered_is_sent_an_options_for_itself() {
     assert_eq!(options.first_line(), line);
     assert_eq!(options.header("Max-Forwards"), "0");
     rsip::Request::try_from(options.0.as_str()).unwrap();
-    // It would end the subscription if it were taken for the NOTIFY's answer.
-    core.send(options.answer(483, &[]));
-    core.send(notify.answer(200, &[]));
+    // It would end the subscription if it were taken for the NOTIFY's response.
+    core.send(options.response(483, &[]));
+    core.send(notify.response(200, &[]));
     let etag = write(&server, "");
     while !core.notify().body().contains(&etag) {}
 }

@@ -25,7 +25,7 @@ fn three_writes(server: &Server, request: Subscribe) -> ([String; 4], Message) {
 // Rules 66, 67 and 69.
 #[test]
 fn etags_alone_are_sent_unless_patches_are_asked_for() {
-    let server = eager().start();
+    let server = unpaced().start();
     for request in [
         to_notes(),
         to_notes().mode("no-patching"),
@@ -39,7 +39,7 @@ fn etags_alone_are_sent_unless_patches_are_asked_for() {
 // Rules 68 and 72.
 #[test]
 fn xcap_patching_gives_every_step_in_order() {
-    let server = eager().start();
+    let server = unpaced().start();
     let (etags, notify) = three_writes(&server, to_notes().mode("xcap-patching"));
     let steps: Vec<_> = etags.windows(2).map(|e| patched(&e[0], &e[1])).collect();
     assert_eq!(notify.documents(), steps);
@@ -50,7 +50,7 @@ fn xcap_patching_gives_every_step_in_order() {
 // Rule 69.
 #[test]
 fn aggregate_gives_one_patch_for_several_writes() {
-    let server = eager().start();
+    let server = unpaced().start();
     let ([start, .., end], notify) = three_writes(&server, to_notes().mode("aggregate"));
     assert_eq!(notify.documents(), [patched(&start, &end)]);
     assert!(notify.body().contains(">three<") && !notify.body().contains(">two<"));
@@ -58,7 +58,7 @@ fn aggregate_gives_one_patch_for_several_writes() {
 
 #[test]
 fn etags_alone_are_sent_when_history_is_gone() {
-    let server = eager()
+    let server = unpaced()
         .config("store.history = 1\ndocuments.cache_size = 0")
         .start();
     let ([start, .., end], notify) = three_writes(&server, to_notes().mode("xcap-patching"));
@@ -68,7 +68,7 @@ fn etags_alone_are_sent_when_history_is_gone() {
 // Rules 70 and 79.
 #[test]
 fn patching_goes_on_after_a_change_that_has_no_patch() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut etag = write(&server, &long(1));
     let mut alice = Watcher::start(&server, to_notes().mode("xcap-patching"));
     let huge = format!("<big>{}</big>", "y".repeat(200_000));
@@ -92,7 +92,7 @@ fn patching_goes_on_after_a_change_that_has_no_patch() {
 // Rule 79.
 #[test]
 fn a_change_of_spelling_alone_is_body_not_changed() {
-    let server = eager().start();
+    let server = unpaced().start();
     write(&server, &long("<a k='v'/>"));
     let mut alice = Watcher::start(&server, to_notes().mode("aggregate"));
     write(&server, &long("<a k=\"v\"></a>"));
@@ -102,7 +102,7 @@ fn a_change_of_spelling_alone_is_body_not_changed() {
 // Rule 71.
 #[test]
 fn a_new_mode_applies_after_the_notify_that_answers_the_refresh() {
-    let server = eager().start();
+    let server = unpaced().start();
     let first = write(&server, &long(1));
     let mut alice = Watcher::start(&server, to_notes());
     alice.refresh(|r| r.mode("aggregate")).expect(200);
@@ -119,7 +119,7 @@ fn a_new_mode_applies_after_the_notify_that_answers_the_refresh() {
 // Rule 74.
 #[test]
 fn a_subscriber_that_finds_a_patch_too_large_gets_etags_alone() {
-    let server = eager().start();
+    let server = unpaced().start();
     let first = write(&server, &long(1));
     let mut alice = Watcher::start(&server, to_notes().mode("xcap-patching"));
     let second = write(&server, &long(2));
@@ -135,7 +135,7 @@ fn a_subscriber_that_finds_a_patch_too_large_gets_etags_alone() {
 
 #[test]
 fn one_entry_added_to_ten_thousand_is_one_small_notify() {
-    let server = eager().start();
+    let server = unpaced().start();
     let entries = |range: std::ops::Range<u32>| -> String {
         range.map(|n| format!("\n<entry id=\"{n}\"/>")).collect()
     };

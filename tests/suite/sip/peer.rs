@@ -110,7 +110,7 @@ impl Peer {
 
     pub fn datagrams(socket: UdpSocket, to: SocketAddr) -> Self {
         socket.set_read_timeout(Some(POLL)).unwrap();
-        // Nothing that a test sends is repeated, so no answer may be dropped.
+        // Nothing that a test sends is repeated, so no response may be dropped.
         SockRef::from(&socket)
             .set_recv_buffer_size(4 << 20)
             .unwrap();
@@ -160,15 +160,15 @@ impl Peer {
         }
     }
 
-    /// Sends a request and gives its answer. NOTIFYs that come first are left unanswered.
+    /// Sends a request and gives its response. NOTIFYs that come first are left unanswered.
     #[track_caller]
-    pub fn ask(&mut self, request: &Subscribe) -> Message {
+    pub fn request(&mut self, request: &Subscribe) -> Message {
         self.send(request.text(self));
-        self.answer()
+        self.response()
     }
 
     #[track_caller]
-    pub fn answer(&mut self) -> Message {
+    pub fn response(&mut self) -> Message {
         loop {
             let message = self.receive();
             if message.status().is_some() {
@@ -182,7 +182,7 @@ impl Peer {
     pub fn notify(&mut self) -> Message {
         let notify = self.receive();
         assert!(notify.first_line().starts_with("NOTIFY "), "{}", notify.0);
-        self.send(notify.answer(200, &[]));
+        self.send(notify.response(200, &[]));
         notify
     }
 
@@ -190,8 +190,8 @@ impl Peer {
     #[track_caller]
     pub fn probe(&mut self) {
         let options = Subscribe::direct("sip:probe@example.com", "sip:cms1.example.net");
-        let answer = self.ask(&options.method("OPTIONS")).expect(200);
-        assert_eq!(answer.header("CSeq"), "1 OPTIONS");
+        let response = self.request(&options.method("OPTIONS")).expect(200);
+        assert_eq!(response.header("CSeq"), "1 OPTIONS");
     }
 
     /// Requires that the server closes the connection with nothing more said.
@@ -208,7 +208,7 @@ impl Peer {
     }
 
     /// `None` also if the connection is closed.
-    pub fn receive_within(&mut self, patience: Duration) -> Option<Message> {
+    pub fn receive_within(&mut self, timeout: Duration) -> Option<Message> {
         let started = Instant::now();
         let mut buffer = vec![0; 65_535];
         loop {
@@ -221,7 +221,7 @@ impl Peer {
                     Err(error) => error.kind(),
                 },
                 Wire::Stream(stream, pending) => {
-                    if let Some(message) = cut_message(pending) {
+                    if let Some(message) = take_message(pending) {
                         return Some(message);
                     }
                     match stream.read(&mut buffer) {
@@ -235,7 +235,7 @@ impl Peer {
                 }
             };
             if !matches!(outcome, ErrorKind::WouldBlock | ErrorKind::Interrupted)
-                || started.elapsed() >= patience
+                || started.elapsed() >= timeout
             {
                 return None;
             }
@@ -247,7 +247,7 @@ fn text(bytes: &[u8]) -> Message {
     Message(String::from_utf8(bytes.to_vec()).unwrap())
 }
 
-fn cut_message(pending: &mut Vec<u8>) -> Option<Message> {
+fn take_message(pending: &mut Vec<u8>) -> Option<Message> {
     let head = pending.windows(4).position(|four| four == b"\r\n\r\n")? + 4;
     let body: usize = text(&pending[..head])
         .header("Content-Length")

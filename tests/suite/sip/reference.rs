@@ -3,10 +3,10 @@
 use super::*;
 use crate::support::reference::{assert_valid, path};
 
-/// Over TCP, so that each answer comes back whatever its Via says.
+/// Over TCP, so that each response comes back whatever its Via says.
 #[test]
 #[ignore = "needs XCAPD_REFERENCE_DIR"]
-fn the_valid_torture_messages_get_the_answers_of_their_methods() {
+fn the_valid_torture_messages_get_the_responses_of_their_methods() {
     let server = Server::start();
     let expected: [(&str, &[u16]); 13] = [
         // What follows its first message is noise in a datagram, and a request in a stream.
@@ -30,10 +30,10 @@ fn the_valid_torture_messages_get_the_answers_of_their_methods() {
         let mut peer = Peer::tcp(&server);
         peer.send(std::fs::read(folder.join(format!("{name}.dat"))).unwrap());
         for &status in statuses {
-            let answer = peer.answer();
-            assert_eq!(answer.status(), Some(status), "{name}: {}", answer.0);
+            let response = peer.response();
+            assert_eq!(response.status(), Some(status), "{name}: {}", response.0);
             for field in ["Via", "From", "To", "Call-ID", "CSeq"] {
-                assert!(!answer.header(field).is_empty());
+                assert!(!response.header(field).is_empty());
             }
         }
         if name != "dblreq" {
@@ -45,7 +45,7 @@ fn the_valid_torture_messages_get_the_answers_of_their_methods() {
 #[test]
 #[ignore = "needs XCAPD_REFERENCE_DIR and xmllint"]
 fn every_kind_of_body_is_valid() {
-    let server = eager().start();
+    let server = unpaced().start();
     let nodes = ["notes/n", "notes/n/@k", "notes/big"].map(|s| format!("{ALICES_NOTES}/~~/{s}"));
     let entries = [ALICES_HOME, &nodes[0], &nodes[1], &nodes[2]];
     let start = |mode| Watcher::start(&server, Subscribe::list(ALICE, &entries).mode(mode));

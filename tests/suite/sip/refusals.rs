@@ -4,8 +4,8 @@ use super::*;
 
 // Rules 48, 51, 54, 87, 88, 91, 113 and 127; Kamailio 4656.
 #[test]
-fn a_subscribe_that_cannot_be_served_is_told_why() {
-    let server = eager().start();
+fn a_subscribe_that_cannot_be_served_gets_the_reason() {
+    let server = unpaced().start();
     let mut peer = Peer::udp(&server);
     let with = |name, value| to_notes().with(name, value);
     let list = resource_list(&[ALICES_NOTES]);
@@ -105,7 +105,7 @@ fn a_subscribe_that_cannot_be_served_is_told_why() {
         (node("n:notes"), 400, "entry 1"),
         (Subscribe::list(ALICE, &[]), 403, "no entry"),
     ] {
-        let refusal = peer.ask(&request).refused(status, cause);
+        let refusal = peer.request(&request).refused(status, cause);
         let (name, value) = match status {
             406 => ("Accept", "application/xcap-diff+xml"),
             415 => ("Accept", LIST_TYPE),
@@ -116,7 +116,7 @@ fn a_subscribe_that_cannot_be_served_is_told_why() {
         };
         assert!(refusal.header(name).contains(value), "{}", refusal.0);
         // RFC 3261 §8.2.7: the same To tag again.
-        assert_eq!(peer.ask(&request), refusal);
+        assert_eq!(peer.request(&request), refusal);
     }
     write(&server, "");
     assert_eq!(peer.receive_within(QUIET), None);
@@ -142,7 +142,7 @@ fn wildcards_and_lists_in_accept_are_understood() {
 // Rules 86 and 102, and the unknown method of the misread lines.
 #[test]
 fn other_methods_make_no_subscription() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut peer = Peer::udp(&server);
     for (method, status) in [
         ("INVITE", 405),
@@ -153,11 +153,11 @@ fn other_methods_make_no_subscription() {
         ("subscribe", 501),
     ] {
         let refusal = peer
-            .ask(&to_notes().method(method))
+            .request(&to_notes().method(method))
             .refused(status, "SUBSCRIBE");
         assert!(refusal.header("Allow").contains("SUBSCRIBE"));
     }
-    let options = peer.ask(&to_notes().method("OPTIONS")).expect(200);
+    let options = peer.request(&to_notes().method("OPTIONS")).expect(200);
     assert_eq!(options.header("Allow-Events"), "xcap-diff");
     assert!(options.header("Allow").contains("SUBSCRIBE"));
     assert!(options.header("Accept").contains(LIST_TYPE));
@@ -175,7 +175,7 @@ fn a_list_may_have_2000_entries_and_no_more() {
     let mut entries: Vec<_> = names.iter().map(String::as_str).collect();
     entries.push(ALICES_NOTES);
     let mut peer = Peer::tcp(&server);
-    peer.ask(&Subscribe::list(ALICE, &entries))
+    peer.request(&Subscribe::list(ALICE, &entries))
         .refused(413, "notify.max_entries");
     let alice = Watcher::over(peer, Subscribe::list(ALICE, &entries[1..]));
     assert_eq!(sels(&alice.first), [ALICES_NOTES]);
@@ -189,21 +189,21 @@ fn an_identity_has_a_limit_that_listed_servers_do_not() {
     let mut alice = Watcher::start(&server, to_notes());
     let mut other = Peer::udp(&server);
     other
-        .ask(&to_notes())
+        .request(&to_notes())
         .refused(403, "notify.max_subscriptions_per_identity");
     let _servers =
         [(); 2].map(|()| Watcher::start(&server, Subscribe::direct(MCPTT_SERVER, ORGANISATION)));
     alice.refresh(|r| r.with("Expires", "0")).expect(200);
     alice.notify();
-    other.ask(&to_notes()).expect(200);
+    other.request(&to_notes()).expect(200);
 }
 
 #[test]
-fn a_full_node_refuses_newcomers_and_goes_on_serving_the_rest() {
-    let server = eager().config("notify.max_subscriptions = 1").start();
+fn a_full_node_refuses_new_subscriptions_and_goes_on_serving_the_rest() {
+    let server = unpaced().config("notify.max_subscriptions = 1").start();
     let mut alice = Watcher::start(&server, to_notes());
     let refusal = Peer::udp(&server)
-        .ask(&to_notes())
+        .request(&to_notes())
         .refused(503, "notify.max_subscriptions");
     assert!(refusal.header("Retry-After").parse::<u32>().unwrap() > 0);
     alice.refresh(|r| r).expect(200);

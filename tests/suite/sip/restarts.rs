@@ -9,7 +9,7 @@ fn seconds_left(notify: &Message) -> u32 {
         .unwrap()
 }
 
-/// The next NOTIFY that brings this ETag. After a crash the state may be told once more first.
+/// The next NOTIFY that brings this ETag. After a crash the state may be notified once more first.
 #[track_caller]
 fn notify_of(watcher: &mut Watcher, etag: &str) -> Message {
     let notify = watcher.notify();
@@ -21,10 +21,10 @@ fn notify_of(watcher: &mut Watcher, etag: &str) -> Message {
     notify
 }
 
-// FreeSWITCH 3056. `Watcher` holds CSeq to rising.
+// FreeSWITCH 3056. `Watcher` checks that CSeq increases.
 #[test]
 fn a_dialog_goes_on_through_crashes_with_its_routes_and_its_expiry() {
-    let mut server = eager().start();
+    let mut server = unpaced().start();
     let request = to_notes()
         .with("Record-Route", "<sip:{local};lr>")
         .with("Event", "xcap-diff;id=3");
@@ -52,7 +52,7 @@ fn a_dialog_goes_on_through_crashes_with_its_routes_and_its_expiry() {
 #[test]
 fn a_change_that_was_not_delivered_is_delivered_afterwards_with_no_patch() {
     for graceful in [false, true] {
-        let mut server = eager().start();
+        let mut server = unpaced().start();
         write(&server, &long(1));
         let mut alice = Watcher::start(&server, to_notes().mode("xcap-patching"));
         write(&server, &long(2));
@@ -71,7 +71,7 @@ fn a_change_that_was_not_delivered_is_delivered_afterwards_with_no_patch() {
 
 #[test]
 fn a_removal_that_was_not_delivered_is_delivered_afterwards() {
-    let mut server = eager().start();
+    let mut server = unpaced().start();
     let mut alice = Watcher::start(&server, Subscribe::list(ALICE, &[ALICES_HOME]));
     let etag = write(&server, "");
     alice.unanswered_notify();
@@ -81,8 +81,8 @@ fn a_removal_that_was_not_delivered_is_delivered_afterwards() {
 }
 
 #[test]
-fn those_with_nothing_to_learn_hear_nothing_of_a_restart() {
-    let mut server = eager().start();
+fn those_with_nothing_to_learn_get_no_notify_after_a_restart() {
+    let mut server = unpaced().start();
     write(&server, &long(1));
     let mut alice = Watcher::start(&server, to_notes().mode("aggregate"));
     let etag = write(&server, &long(2));
@@ -103,7 +103,7 @@ fn those_with_nothing_to_learn_hear_nothing_of_a_restart() {
 // Kamailio 3074.
 #[test]
 fn what_has_ended_does_not_come_back() {
-    let mut server = eager().start();
+    let mut server = unpaced().start();
     let [mut left, mut refused] = [(); 2].map(|()| Watcher::start(&server, to_notes()));
     write(&server, "1");
     let notify = refused.unanswered_notify();
@@ -121,7 +121,7 @@ fn what_has_ended_does_not_come_back() {
 
 #[test]
 fn a_subscriber_whose_connection_went_with_the_process_is_kept_until_it_refreshes() {
-    let mut server = eager().start();
+    let mut server = unpaced().start();
     let closed = Port::reserve([127, 0, 0, 1].into());
     let contact = format!("<sip:{};transport=tcp>", closed.address());
     let mut alice = Watcher::over(Peer::tcp(&server), to_notes().with("Contact", &contact));
@@ -134,8 +134,8 @@ fn a_subscriber_whose_connection_went_with_the_process_is_kept_until_it_refreshe
 }
 
 #[test]
-fn rights_that_were_lost_while_the_server_was_down_are_told_as_removals() {
-    let mut server = eager().start();
+fn rights_that_were_lost_while_the_server_was_down_are_notified_as_removals() {
+    let mut server = unpaced().start();
     let etag = write(&server, "");
     let mut admin = Watcher::start(&server, Subscribe::list(ADMIN, &[ALICES_NOTES]));
     server.stop();

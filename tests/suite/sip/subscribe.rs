@@ -116,15 +116,15 @@ impl Subscribe {
         .with("CSeq", &cseq)
     }
 
-    /// The next request in the dialog that `answer` made, with no body.
-    pub fn refresh(&self, answer: &Message) -> Self {
+    /// The next request in the dialog that `response` made, with no body.
+    pub fn refresh(&self, response: &Message) -> Self {
         let refresh = Self {
             body: String::new(),
             ..self.clone()
         };
         refresh
             .without("Content-Type")
-            .with("To", answer.header("To"))
+            .with("To", response.header("To"))
             .in_new_transaction()
     }
 

@@ -23,7 +23,7 @@ fn compact_names_and_folded_lines_read_like_plain_ones() {
             text = text.replace(&format!("\n{long}: "), &format!("\n{compact} :\r\n "));
         }
         peer.send(text);
-        assert_eq!(peer.answer().expect(200).header("Expires"), "600");
+        assert_eq!(peer.response().expect(200).header("Expires"), "600");
         let notify = peer.notify();
         assert_eq!(notify.header("Event"), "xcap-diff;id=4");
         assert_eq!(sels(&notify), [ALICES_NOTES]);
@@ -63,7 +63,7 @@ fn from_is_echoed_as_it_came_and_its_tag_is_found() {
         "Žofie <sip:a%40b@h.example>;tag=1",
     ] {
         let mut alice = Watcher::start(&server, to_notes().with("From", from));
-        assert_eq!(alice.answer.header("From"), from);
+        assert_eq!(alice.ok.header("From"), from);
         assert_eq!(alice.first.header("To"), from);
         alice
             .refresh(|r| r.with("From", "<sip:j@h.example>;tag=2"))
@@ -91,7 +91,7 @@ fn every_via_is_echoed_in_order() {
     let joined = format!("{ipv6} , SIP/2.0/TCP ue.invalid;branch=z9hG4bKy");
     let alice = Watcher::start(&server, to_notes().and("Via", &joined));
     assert_eq!(
-        alice.answer.headers("Via")[1..],
+        alice.ok.headers("Via")[1..],
         [ipv6, "SIP/2.0/TCP ue.invalid;branch=z9hG4bKy"]
     );
 }
@@ -102,9 +102,9 @@ fn content_length_decides_where_a_datagram_ends() {
     let mut peer = Peer::udp(&server);
     let text = to_notes().text(&peer);
     peer.send(&text[..text.len() - 1]);
-    peer.answer().refused(400, "shorter than Content-Length");
+    peer.response().refused(400, "shorter than Content-Length");
     peer.send(text + "</garbage>");
-    peer.answer().expect(200);
+    peer.response().expect(200);
 }
 
 // Rule 126.
@@ -113,24 +113,24 @@ fn the_largest_datagram_is_read() {
     let server = Server::start();
     let (mut peer, request) = (Peer::udp(&server), to_notes());
     let room = 65_507 - request.clone().with("Subject", "").text(&peer).len();
-    peer.ask(&request.with("Subject", &"x".repeat(room)))
+    peer.request(&request.with("Subject", &"x".repeat(room)))
         .expect(200);
 }
 
 #[test]
-fn a_broken_head_is_refused_if_there_is_a_way_to_say_so() {
+fn a_malformed_header_section_is_refused_if_there_is_a_way_to_say_so() {
     let server = Server::start();
     let mut peer = Peer::udp(&server);
     let text = to_notes().text(&peer);
     peer.send(text.replacen("SIP/2.0", "SIP/3.0", 1));
-    peer.answer().refused(505, "SIP/2.0");
+    peer.response().refused(505, "SIP/2.0");
     peer.send(text.replace("Max-Forwards:", "Max-Forwards"));
-    peer.answer().refused(400, "Name: value");
+    peer.response().refused(400, "Name: value");
     peer.send(text.split("\r\n\r\n").next().unwrap());
-    peer.answer().refused(400, "empty line");
+    peer.response().refused(400, "empty line");
     let (before, after) = text.split_once("Max-Forwards: ").unwrap();
     peer.send([before.as_bytes(), b"Subject: \xff", after.as_bytes()].concat());
-    peer.answer().refused(400, "UTF-8");
+    peer.response().refused(400, "UTF-8");
     for unanswerable in [
         "",
         "\r\n\r\n",
@@ -145,7 +145,7 @@ fn a_broken_head_is_refused_if_there_is_a_way_to_say_so() {
 
 #[test]
 fn damaged_requests_leave_the_server_serving() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut alice = Watcher::start(&server, to_notes());
     let (mut noisy, mut random) = (Peer::udp(&server), fastrand::Rng::with_seed(1));
     // With `rport` and no identity, nothing can be sent anywhere but to this socket.
@@ -171,7 +171,7 @@ fn damaged_requests_leave_the_server_serving() {
             ]
             .concat(),
         );
-        assert!(noisy.answer().status() >= Some(400), "round {round}");
+        assert!(noisy.response().status() >= Some(400), "round {round}");
     }
     let etag = write(&server, "");
     assert_eq!(alice.notify().documents(), told(None, Some(&etag)));

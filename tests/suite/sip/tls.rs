@@ -10,7 +10,7 @@ use crate::support::{
     http::connect,
 };
 
-/// `None` if the server breaks the handshake off.
+/// `None` if the server aborts the handshake.
 fn accept(port: &Port, ours: &Credential) -> Option<Peer> {
     let mut tcp = port.accept_tcp();
     let mut tls = ServerConnection::new(ours.server_config()).unwrap();
@@ -27,10 +27,7 @@ fn a_sips_request_gets_a_sips_contact() {
     request.uri = "sips:cms1.example.net".into();
     let alice = Watcher::over(Peer::tls(&server, authority.client_config(None)), request);
     let address = server.address("sip-tls");
-    assert_eq!(
-        alice.answer.header("Contact"),
-        format!("<sips:{address};gr>")
-    );
+    assert_eq!(alice.ok.header("Contact"), format!("<sips:{address};gr>"));
     assert!(
         alice
             .first
@@ -47,7 +44,7 @@ fn a_listed_certificate_lets_a_peer_assert_identities() {
     let open = |ours: Option<&Credential>| Peer::tls(&server, authority.client_config(ours));
     Watcher::over(open(Some(&authority.issue(&["scscf.example"]))), to_notes());
     for ours in [None, Some(&authority.issue(&["other.example"]))] {
-        open(ours).ask(&to_notes()).refused(403, "ignored");
+        open(ours).request(&to_notes()).refused(403, "ignored");
     }
     open(Some(&Authority::new().issue(&["scscf.example"]))).assert_closed();
 }
@@ -56,7 +53,7 @@ fn a_listed_certificate_lets_a_peer_assert_identities() {
 #[test]
 fn a_silent_connection_stays_open_only_while_a_subscription_uses_it() {
     let authority = Authority::new();
-    let server = eager()
+    let server = unpaced()
         .tls(&authority)
         .config("sip.idle_timeout = '2s'")
         .start();
@@ -71,7 +68,7 @@ fn a_silent_connection_stays_open_only_while_a_subscription_uses_it() {
 }
 
 #[test]
-fn a_handshake_that_stalls_or_is_not_tls_is_cut_off() {
+fn a_handshake_that_stalls_or_is_not_tls_is_disconnected() {
     let server = Setup::new()
         .tls(&Authority::new())
         .config("sip.stall_timeout = '1s'")
@@ -86,12 +83,12 @@ fn a_handshake_that_stalls_or_is_not_tls_is_cut_off() {
 }
 
 #[test]
-fn a_next_hop_is_told_nothing_until_its_certificate_matches_its_name() {
+fn a_next_hop_is_sent_nothing_until_its_certificate_matches_its_name() {
     let (authority, port) = (Authority::new(), Port::listening());
     let hosts = format!("sip.hosts = {{ 'proxy.example' = '{}' }}", port.address());
     let server = Setup::new().tls(&authority).config(&hosts).start();
     let request = to_notes().with("Record-Route", "<sips:proxy.example;lr>");
-    Peer::udp(&server).ask(&request).expect(200);
+    Peer::udp(&server).request(&request).expect(200);
     for wrong in [
         authority.issue(&["127.0.0.1"]),
         Authority::new().issue(&["proxy.example"]),
@@ -105,9 +102,9 @@ fn a_next_hop_is_told_nothing_until_its_certificate_matches_its_name() {
 }
 
 #[test]
-fn what_was_asked_for_over_tls_is_never_told_in_the_clear() {
+fn what_was_asked_for_over_tls_is_never_notified_in_plaintext() {
     let (authority, port) = (Authority::new(), Port::listening());
-    let server = eager().tls(&authority).start();
+    let server = unpaced().tls(&authority).start();
     let request = to_notes().with(
         "Contact",
         &format!("<sip:{};transport=tcp>", port.address()),

@@ -16,7 +16,7 @@ fn libfaketime() -> PathBuf {
 #[ignore = "needs libfaketime"]
 fn a_server_that_started_with_a_wrong_clock_keeps_its_subscriptions_as_granted() {
     for wrong_by in ["-7200", "+7200"] {
-        let setup = eager().file("offset", wrong_by);
+        let setup = unpaced().file("offset", wrong_by);
         let mut command = xcapd();
         command
             .args(["serve", "--config"])

@@ -12,7 +12,7 @@ pub struct Watcher {
     pub peer: Peer,
     request: Subscribe,
     /// The 200 that made the dialog.
-    pub answer: Message,
+    pub ok: Message,
     /// The first NOTIFY, which has been answered.
     pub first: Message,
     last_cseq: u32,
@@ -25,16 +25,16 @@ impl Watcher {
         Self::over(Peer::udp(server), request)
     }
 
-    /// Subscribes, and holds the server to a 200 that comes before the NOTIFY.
+    /// Subscribes, and checks that the 200 comes before the NOTIFY.
     #[track_caller]
     pub fn over(mut peer: Peer, request: Subscribe) -> Self {
         peer.send(request.text(&peer));
-        let answer = peer.receive().expect(200);
+        let ok = peer.receive().expect(200);
         let mut watcher = Self {
             peer,
             request,
-            first: answer.clone(),
-            answer,
+            first: ok.clone(),
+            ok,
             last_cseq: 0,
         };
         watcher.first = watcher.notify();
@@ -45,7 +45,7 @@ impl Watcher {
     #[track_caller]
     pub fn notify(&mut self) -> Message {
         let notify = self.unanswered_notify();
-        self.peer.send(notify.answer(200, &[]));
+        self.peer.send(notify.response(200, &[]));
         notify
     }
 
@@ -58,7 +58,7 @@ impl Watcher {
 
     /// Answers a NOTIFY that was left waiting.
     pub fn reply(&mut self, notify: &Message, status: u16) {
-        self.peer.send(notify.answer(status, &[]));
+        self.peer.send(notify.response(status, &[]));
     }
 
     #[track_caller]
@@ -66,23 +66,23 @@ impl Watcher {
         assert_eq!(self.next(QUIET), None);
     }
 
-    /// Sends a refresh, as `adjust` leaves it, and gives its answer.
+    /// Sends a refresh, as `adjust` leaves it, and gives its response.
     #[track_caller]
     pub fn refresh(&mut self, adjust: impl FnOnce(Subscribe) -> Subscribe) -> Message {
-        self.request = self.request.refresh(&self.answer);
+        self.request = self.request.refresh(&self.ok);
         self.peer
             .send(adjust(self.request.clone()).text(&self.peer));
         self.next(PATIENCE).expect("the refresh was not answered")
     }
 
-    /// Passes over retransmissions, which a slow machine causes, and holds CSeq to rising.
+    /// Skips retransmissions, which a slow machine causes, and checks that CSeq increases.
     #[track_caller]
-    fn next(&mut self, patience: Duration) -> Option<Message> {
+    fn next(&mut self, timeout: Duration) -> Option<Message> {
         let started = Instant::now();
         loop {
             let message = self
                 .peer
-                .receive_within(patience.saturating_sub(started.elapsed()))?;
+                .receive_within(timeout.saturating_sub(started.elapsed()))?;
             if message.status().is_some() {
                 return Some(message);
             }

@@ -16,10 +16,10 @@ fn restored(setup: Setup, file: &Path) -> Server {
     setup.start()
 }
 
-/// Each writer waits for its answers, so a snapshot holds its first notes and none after a gap.
+/// Each writer waits for its responses, so a snapshot holds its first notes and none after a gap.
 fn a_backup_under_writes_is_a_snapshot(server: Server) {
-    let earlier = under_writes(&server, "earlier", |wait_for| wait_for(20));
-    let during = under_writes(&server, "", |wait_for| {
+    let earlier = during_writes(&server, "earlier", |wait_for| wait_for(20));
+    let during = during_writes(&server, "", |wait_for| {
         wait_for(20);
         back_up(&server);
         wait_for(8);
@@ -56,7 +56,7 @@ fn a_backup_of_sqlite_under_writes_is_a_snapshot() {
 #[ignore = "needs PostgreSQL"]
 fn a_backup_of_postgres_under_writes_is_a_snapshot() {
     let database = Postgres::start();
-    a_backup_under_writes_is_a_snapshot(patient_node(&database).start());
+    a_backup_under_writes_is_a_snapshot(tolerant_node(&database).start());
 }
 
 #[test]
@@ -65,11 +65,11 @@ fn a_store_moves_to_postgres_and_back() {
     let (first, database) = (Server::start(), Postgres::start());
     let a = put_note(&first, "a", "from SQLite").expect(201).etag();
     let file = back_up(&first);
-    let second = restored(patient_node(&database), &file);
+    let second = restored(tolerant_node(&database), &file);
     assert_note(&second, "a", "from SQLite", &a);
     let b = put_note(&second, "b", "from PostgreSQL").expect(201).etag();
 
-    let said = complaint(
+    let said = failure_of(
         command("restore", &second.path("xcapd.toml"))
             .arg("--replace")
             .arg(&file),
@@ -84,7 +84,7 @@ fn a_store_moves_to_postgres_and_back() {
 }
 
 #[test]
-fn a_restore_needs_a_stopped_server_a_sound_file_and_leave_to_replace() {
+fn a_restore_needs_a_stopped_server_a_valid_file_and_permission_to_replace() {
     let mut server = Server::start();
     let old = put_note(&server, "a", "old").expect(201).etag();
     let file = back_up(&server);
@@ -96,22 +96,22 @@ fn a_restore_needs_a_stopped_server_a_sound_file_and_leave_to_replace() {
         restore.arg("--replace").arg(file);
         restore
     };
-    assert!(complaint(&mut replace(&file)).contains("in use"));
+    assert!(failure_of(&mut replace(&file)).contains("in use"));
 
     server.stop();
-    assert!(complaint(command("restore", &config).arg(&file)).contains("--replace"));
-    let (sound, bad) = (fs::read(&file).unwrap(), server.path("bad"));
-    let with = |index: usize, byte| [&sound[..index], &[byte], &sound[index + 1..]].concat();
-    let content = sound.windows(3).position(|bytes| bytes == b"old").unwrap();
+    assert!(failure_of(command("restore", &config).arg(&file)).contains("--replace"));
+    let (valid, bad) = (fs::read(&file).unwrap(), server.path("bad"));
+    let with = |index: usize, byte| [&valid[..index], &[byte], &valid[index + 1..]].concat();
+    let content = valid.windows(3).position(|bytes| bytes == b"old").unwrap();
     for (bytes, cause) in [
-        (sound[..sound.len() - 1].to_vec(), "cut short"),
+        (valid[..valid.len() - 1].to_vec(), "cut short"),
         (with(content, b'x'), "it is damaged"),
         (with(16, 2), "newer xcapd"),
         (notes("").into(), "not an xcapd backup"),
         (Vec::new(), "not an xcapd backup"),
     ] {
         fs::write(&bad, bytes).unwrap();
-        let said = complaint(&mut replace(&bad));
+        let said = failure_of(&mut replace(&bad));
         assert!(said.contains(cause), "{said}");
     }
     server.restart();
@@ -130,8 +130,8 @@ fn a_backup_overwrites_only_a_backup_and_only_when_asked() {
     let (file, config) = (back_up(&server), server.path("xcapd.toml"));
     put_note(&server, "a", "").expect(201);
     server.kill();
-    assert!(complaint(command("backup", &config).arg(&file)).contains("--replace"));
-    let said = complaint(command("backup", &config).arg("--replace").arg(&config));
+    assert!(failure_of(command("backup", &config).arg(&file)).contains("--replace"));
+    let said = failure_of(command("backup", &config).arg("--replace").arg(&config));
     assert!(said.contains("not an xcapd backup"), "{said}");
     let said = stdout_of(command("backup", &config).arg("--replace").arg(&file));
     assert!(said.starts_with("backed up 1 document "), "{said}");
@@ -140,7 +140,7 @@ fn a_backup_overwrites_only_a_backup_and_only_when_asked() {
 #[test]
 fn a_backup_of_no_store_is_an_error_and_leaves_no_file() {
     let setup = Setup::new();
-    let said = complaint(command("backup", &setup.write()).arg(setup.path("backup")));
+    let said = failure_of(command("backup", &setup.write()).arg(setup.path("backup")));
     assert!(said.contains("holds no xcapd store"), "{said}");
     assert_eq!(fs::read_dir(setup.path("")).unwrap().count(), 1);
 }

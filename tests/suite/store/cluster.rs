@@ -8,7 +8,7 @@ use crate::{
     support::CHIEF,
 };
 
-/// Sends the requests at once, and gives the answers in the order of their statuses.
+/// Sends the requests at once, and gives the responses in the order of their statuses.
 fn race(requests: [Request; 2]) -> [Response; 2] {
     let mut responses = std::thread::scope(|scope| {
         let racers = requests.map(|request| scope.spawn(move || request.send()));
@@ -29,7 +29,7 @@ fn start_together(setups: [Setup; 2]) -> [Server; 2] {
 #[ignore = "needs PostgreSQL"]
 fn of_two_conditional_writes_at_two_nodes_one_wins_and_both_serve_it() {
     let database = Postgres::start();
-    let nodes = start_together([patient_node(&database), patient_node(&database)]);
+    let nodes = start_together([tolerant_node(&database), tolerant_node(&database)]);
     let mut etag = put_note(&nodes[0], "a", "").expect(201).etag();
     for round in 0..20 {
         let edit = |n: usize| put_note(&nodes[n], "a", &format!("{round} {n}"));
@@ -46,7 +46,7 @@ fn of_two_conditional_writes_at_two_nodes_one_wins_and_both_serve_it() {
 #[ignore = "needs PostgreSQL"]
 fn a_group_id_is_taken_once_across_nodes() {
     let database = Postgres::start();
-    let nodes = start_together([patient_node(&database), patient_node(&database)]);
+    let nodes = start_together([tolerant_node(&database), tolerant_node(&database)]);
     let example = include_str!(
         "../../../config/example/org.openmobilealliance.groups/users/sip%3Achief@example.com/command.xml"
     );
@@ -69,8 +69,8 @@ fn a_group_id_is_taken_once_across_nodes() {
 #[ignore = "needs PostgreSQL"]
 fn no_notify_follows_the_204_to_a_refresh_at_another_node() {
     let database = Postgres::start();
-    let eager = || patient_node(&database).config("notify.min_interval = '0s'");
-    let nodes = start_together([eager(), eager()]);
+    let unpaced = || tolerant_node(&database).config("notify.min_interval = '0s'");
+    let nodes = start_together([unpaced(), unpaced()]);
     let first = put_note(&nodes[0], "a", "1").expect(201).etag();
     let mut alice = Watcher::start(&nodes[0], Subscribe::list(ALICE, &[&note("a")]));
     alice.peer.probe();
@@ -87,10 +87,10 @@ fn no_notify_follows_the_204_to_a_refresh_at_another_node() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn a_node_frozen_among_its_writes_holds_up_no_other() {
+fn a_node_frozen_among_its_writes_blocks_no_other() {
     let database = Postgres::start();
-    let [frozen, other] = start_together([node(&database), patient_node(&database)]);
-    let acknowledged = under_writes(&frozen, "", |wait_for| {
+    let [frozen, other] = start_together([node(&database), tolerant_node(&database)]);
+    let acknowledged = during_writes(&frozen, "", |wait_for| {
         for round in 0..5 {
             wait_for(10);
             frozen.signal(Signal::SIGSTOP);
@@ -106,7 +106,7 @@ fn a_node_frozen_among_its_writes_holds_up_no_other() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn while_the_database_is_away_reads_go_on_and_writes_are_503() {
+fn while_the_database_is_unavailable_reads_go_on_and_writes_are_503() {
     let mut database = Postgres::start();
     let server = node(&database).start();
     for name in ["frozen", "stopped"] {
@@ -132,17 +132,17 @@ fn while_the_database_is_away_reads_go_on_and_writes_are_503() {
 #[ignore = "needs PostgreSQL"]
 fn every_acknowledged_write_survives_a_crash_of_the_database() {
     let mut database = Postgres::start();
-    let server = patient_node(&database).start();
+    let server = tolerant_node(&database).start();
     // Commits that are not waited for would be lost in the crash.
     database.sql("ALTER SYSTEM SET synchronous_commit = off");
-    let acknowledged = under_writes(&server, "", |wait_for| {
+    let acknowledged = during_writes(&server, "", |wait_for| {
         for _ in 0..2 {
             wait_for(20);
             database.restart();
         }
         wait_for(20);
     });
-    let fresh = patient_node(&database).start();
+    let fresh = tolerant_node(&database).start();
     for (name, etag) in &acknowledged {
         assert_note(&fresh, name, name, etag);
     }
@@ -154,7 +154,7 @@ fn a_database_that_is_absent_at_start_up_is_named_without_its_password() {
     let mut database = Postgres::start();
     let setup = node(&database);
     database.stop();
-    let said = complaint(&mut command("serve", &setup.write()));
+    let said = failure_of(&mut command("serve", &setup.write()));
     assert!(
         said.contains("cannot reach the database postgres at 127.0.0.1:"),
         "{said}"

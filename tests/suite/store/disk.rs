@@ -19,7 +19,7 @@ fn every_acknowledged_write_survives_kill_9() {
     let mut server = Server::start();
     let mut acknowledged = BTreeMap::new();
     for round in ["a", "b", "c"] {
-        acknowledged.extend(under_writes(&server, round, |wait_for| {
+        acknowledged.extend(during_writes(&server, round, |wait_for| {
             wait_for(20);
             server.signal(Signal::SIGKILL);
         }));
@@ -33,7 +33,7 @@ fn every_acknowledged_write_survives_kill_9() {
 #[test]
 fn a_second_server_on_the_data_directory_is_refused() {
     let server = Server::start();
-    let said = complaint(&mut command("serve", &server.path("xcapd.toml")));
+    let said = failure_of(&mut command("serve", &server.path("xcapd.toml")));
     let directory = server.path("data").display().to_string();
     assert!(
         said.contains(&format!("{directory} is in use by another xcapd")),
@@ -64,7 +64,7 @@ fn a_newer_format_is_refused_and_left_untouched() {
             .collect()
     };
     let before = files();
-    let said = complaint(&mut command("serve", &server.path("xcapd.toml")));
+    let said = failure_of(&mut command("serve", &server.path("xcapd.toml")));
     assert!(
         said.contains("format 7") && said.contains("newer xcapd"),
         "{said}"
@@ -158,7 +158,7 @@ fn a_full_disk_clears_by_itself() {
 
 #[test]
 #[ignore = "needs unshare and user namespaces, for a small tmpfs"]
-fn a_server_starts_on_a_full_disk_and_takes_up_its_subscriptions_when_there_is_room() {
+fn a_server_starts_on_a_full_disk_and_recovers_its_subscriptions_when_there_is_room() {
     for graceful in [true, false] {
         let mut before = Server::start();
         let etag = put_note(&before, "a", "before").expect(201).etag();

@@ -24,7 +24,7 @@ fn watch(server: &Server) -> Watcher {
     Watcher::start(server, Subscribe::list(ALICE, &[&note("a")]))
 }
 
-/// The state may be told once more first. The watcher holds CSeq to rising.
+/// The state may be notified once more first. The watcher checks that CSeq increases.
 #[track_caller]
 fn await_etag(watcher: &mut Watcher, etag: &str) {
     while watcher.notify().documents()[0].new.as_deref() != Some(etag) {}
@@ -81,7 +81,7 @@ fn every_connection_follows_a_switchover() {
 
 #[test]
 #[ignore = "needs PostgreSQL"]
-fn without_the_synchronous_standby_nothing_is_acknowledged_and_nothing_piles_up() {
+fn without_the_synchronous_standby_nothing_is_acknowledged_and_nothing_accumulates() {
     let primary = Postgres::start();
     let mut standby = primary.standby();
     primary.configure("synchronous_standby_names = '*'");
@@ -96,13 +96,14 @@ fn without_the_synchronous_standby_nothing_is_acknowledged_and_nothing_piles_up(
     // Long enough for each kind of commit to time out, and to be tried again.
     while started.elapsed().as_secs() < 10 {
         put_note(&server, "b", "unconfirmed").expect(503);
-        peer.ask(&Subscribe::list(ALICE, &[&note("a")])).expect(503);
+        peer.request(&Subscribe::list(ALICE, &[&note("a")]))
+            .expect(503);
         assert!(primary.sql(backends).parse::<u32>().unwrap() <= 4 + 3);
     }
     server.wait_for_log("waiting for the synchronous standby");
     // This node has not cached it, so a connection must be free.
     assert_note(&server, "a", "before", &etag);
-    let said = complaint(&mut command("serve", &setup().write()));
+    let said = failure_of(&mut command("serve", &setup().write()));
     assert!(said.contains("synchronous standby"), "{said}");
     assert!(!primary.log().contains("canceling"), "{}", primary.log());
 

@@ -40,7 +40,7 @@ fn each_host_gives_its_own_error() {
     let live = format!("127.0.0.1:{}", database.port());
     let url = format!("postgres://xcapd:hunter2@{live},{silent},{closed}/d?connect_timeout=4");
     let setup = Setup::new().config(&format!("store.url = '{url}'"));
-    let said = complaint(&mut command("serve", &setup.write()));
+    let said = failure_of(&mut command("serve", &setup.write()));
     for cause in [
         format!("{live}: password authentication failed"),
         format!("{silent}: no answer within 4s"),

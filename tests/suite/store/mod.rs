@@ -20,7 +20,7 @@ use postgres::Postgres;
 use crate::support::{
     ALICE, Server, Setup,
     documents::{NOTES_TYPE, notes},
-    eventually,
+    eventually, failure_of,
     http::{Connection, Request, Response},
     xcapd,
 };
@@ -31,7 +31,7 @@ pub fn node(database: &Postgres) -> Setup {
 }
 
 /// A node that a heavily loaded machine does not make give up on the database.
-fn patient_node(database: &Postgres) -> Setup {
+fn tolerant_node(database: &Postgres) -> Setup {
     node(database).config("store.timeout = '60s'")
 }
 
@@ -46,7 +46,7 @@ pub fn put_note(server: &Server, name: &str, content: &str) -> Request {
         .by(ALICE)
 }
 
-/// Repeats a request while the node says that the store is away.
+/// Repeats a request while the node says that the store is unavailable.
 fn until_served(request: &Request) -> Response {
     eventually("the store", || {
         Some(request.send()).filter(|response| response.status != 503)
@@ -64,7 +64,7 @@ fn assert_note(server: &Server, name: &str, content: &str, etag: &str) {
 
 /// Creates notes that hold their own names, `<prefix><writer>-<number>`, on four connections while `work`
 /// runs. `work` can wait for so many more to be acknowledged. Gives their names and ETags.
-fn under_writes(
+fn during_writes(
     server: &Server,
     prefix: &str,
     work: impl FnOnce(&dyn Fn(usize)),
@@ -116,13 +116,4 @@ pub fn command(name: &str, config: &Path) -> Command {
     let mut command = xcapd();
     command.args([name, "--config"]).arg(config);
     command
-}
-
-/// What a command that must fail says.
-#[track_caller]
-fn complaint(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    let said = String::from_utf8(output.stderr).unwrap();
-    assert_eq!(output.status.code(), Some(1), "{said}");
-    said
 }

@@ -85,7 +85,7 @@ fn transaction_and_statement_mode_are_refused_before_anything_is_written() {
         "pool_mode = statement",
     ] {
         let pooler = PgBouncer::start(&database, settings);
-        let said = complaint(&mut command("serve", &pooler.node().write()));
+        let said = failure_of(&mut command("serve", &pooler.node().write()));
         assert!(said.contains("use pool_mode = session"), "{said}");
     }
     assert_eq!(database.sql("SELECT to_regnamespace('xcapd')"), "");

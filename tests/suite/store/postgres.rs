@@ -199,9 +199,12 @@ impl Postgres {
             if said.contains("ready to accept") {
                 return;
             }
-            let hopeful = ended.is_none() || said.contains("already in use");
+            let maybe_readable = ended.is_none() || said.contains("already in use");
             let in_time = started.elapsed() < PATIENCE;
-            assert!(hopeful && in_time, "PostgreSQL did not start:\n{said}");
+            assert!(
+                maybe_readable && in_time,
+                "PostgreSQL did not start:\n{said}"
+            );
         }
     }
 
@@ -254,7 +257,7 @@ fn program(name: &str) -> PathBuf {
 fn output(command: &mut Command) -> String {
     let output = command.output();
     let output = output.unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success(), "{command:?} failed: {complaint}");
+    let error = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{command:?} failed: {error}");
     String::from_utf8(output.stdout).unwrap().trim().to_owned()
 }

@@ -50,7 +50,7 @@ impl Server {
         request.bearer(&token_of(viewer))
     }
 
-    /// The answer to a GET of the API, which must work.
+    /// The response to a GET of the API, which must work.
     #[track_caller]
     pub fn ask(&self, viewer: &str, call: &str) -> Value {
         self.api(viewer, "GET", call).expect(200).json()

@@ -55,3 +55,12 @@ pub fn stdout_of(command: &mut Command) -> String {
     assert!(status.success(), "{command:?} failed: {stderr}");
     String::from_utf8(stdout).unwrap()
 }
+
+/// The standard error of a command that must exit with 1.
+#[track_caller]
+pub fn failure_of(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    assert_eq!(output.status.code(), Some(1), "{stderr}");
+    stderr
+}

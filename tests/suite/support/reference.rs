@@ -28,18 +28,18 @@ pub fn validate(schema: &str, xml: impl AsRef<[u8]>) -> Result<(), String> {
         .arg(file.path())
         .output()
         .expect("cannot run xmllint");
-    let complaint = String::from_utf8_lossy(&output.stderr).into_owned();
+    let error = String::from_utf8_lossy(&output.stderr).into_owned();
     match output.status.code() {
         Some(0) => Ok(()),
         // Not well-formed, or not valid. Any other code says nothing about the document.
-        Some(1 | 3 | 4) => Err(complaint),
-        _ => panic!("xmllint could not check: {complaint}"),
+        Some(1 | 3 | 4) => Err(error),
+        _ => panic!("xmllint could not check: {error}"),
     }
 }
 
 #[track_caller]
 pub fn assert_valid(schema: &str, xml: impl AsRef<[u8]>) {
-    if let Err(complaint) = validate(schema, &xml) {
-        panic!("{complaint}\n{}", String::from_utf8_lossy(xml.as_ref()));
+    if let Err(error) = validate(schema, &xml) {
+        panic!("{error}\n{}", String::from_utf8_lossy(xml.as_ref()));
     }
 }

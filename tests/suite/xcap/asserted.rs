@@ -1,9 +1,9 @@
-//! Callers that a trusted peer vouches for, and callers that nobody does.
+//! Callers that a trusted peer asserts, and callers that nobody does.
 
 use super::*;
 use crate::support::{BOB, Setup};
 
-// Rule 12: the caller is checked first, so that a stranger learns nothing from a 404.
+// Rule 12: the caller is checked first, so that a 404 reveals nothing before authentication.
 #[test]
 fn a_caller_with_no_identity_is_refused_alike_whatever_exists() {
     let alice = Notes::with("");
@@ -73,7 +73,7 @@ fn an_assertion_that_names_nobody_is_a_bad_request() {
 }
 
 #[test]
-fn what_an_untrusted_peer_asserts_is_ignored_and_it_is_told_so() {
+fn what_an_untrusted_peer_asserts_is_ignored_and_the_response_says_so() {
     let server = Setup::new().config("access.trusted_peers = ['192.0.2.0/24']");
     let server = server.start();
     for name in ["P-Asserted-Identity", "X-3GPP-Asserted-Identity"] {

@@ -75,7 +75,7 @@ fn an_etag_that_a_compressing_proxy_has_altered_still_names_its_version() {
 
 // Rule 36.
 #[test]
-fn a_star_asks_whether_the_document_exists() {
+fn a_wildcard_etag_asks_whether_the_document_exists() {
     let alice = Notes(Server::start());
     let put = alice.0.put(ALICES_NOTES, NOTES_TYPE, notes("")).by(ALICE);
     let create = put.clone().header("If-None-Match", "*");

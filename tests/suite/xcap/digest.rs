@@ -8,7 +8,7 @@ use super::*;
 use crate::support::{PASSWORD, Setup, certificates::Authority, stdout_of};
 
 /// A GET of the capabilities that answers `refusal`'s first challenge, worked out here.
-fn answer(server: &Server, refusal: &Response, password: &str, count: u32) -> Request {
+fn authorized(server: &Server, refusal: &Response, password: &str, count: u32) -> Request {
     let credentials = credentials(refusal, password, count, CAPS);
     server.get(CAPS).header("Authorization", &credentials)
 }
@@ -45,31 +45,31 @@ fn a_caller_with_no_identity_is_challenged_and_basic_is_never_taken() {
     assert_eq!(challenges.len(), 2);
     assert!(challenges[1].starts_with("Digest ") && challenges[1].contains("algorithm=MD5"));
     assert!(!is_stale(
-        &answer(&server, &refusal, "guess", 1).expect(401)
+        &authorized(&server, &refusal, "guess", 1).expect(401)
     ));
-    answer(&server, &refusal, PASSWORD, 1).expect(200);
+    authorized(&server, &refusal, PASSWORD, 1).expect(200);
 }
 
 #[test]
 fn a_request_cannot_be_replayed_even_after_a_reload_or_a_restart() {
     let mut server = Setup::new().digest().start();
     let refusal = server.get(CAPS).expect(401);
-    let first = answer(&server, &refusal, PASSWORD, 1);
+    let first = authorized(&server, &refusal, PASSWORD, 1);
     first.expect(200);
     assert!(is_stale(&first.expect(401)));
     server.reload();
     first.expect(401);
-    answer(&server, &refusal, PASSWORD, 2).expect(200);
+    authorized(&server, &refusal, PASSWORD, 2).expect(200);
     server.restart();
     let stale = first.expect(401);
     assert!(is_stale(&stale));
-    answer(&server, &stale, PASSWORD, 1).expect(200);
+    authorized(&server, &stale, PASSWORD, 1).expect(200);
 }
 
 #[test]
 fn credentials_cannot_be_moved_to_another_document() {
     let server = Setup::new().digest().start();
-    let get = answer(&server, &server.get(CAPS).expect(401), PASSWORD, 1).to_bytes();
+    let get = authorized(&server, &server.get(CAPS).expect(401), PASSWORD, 1).to_bytes();
     let moved = String::from_utf8(get)
         .unwrap()
         .replacen(CAPS, ALICES_NOTES, 1);
@@ -106,8 +106,8 @@ fn credentials_hold_for_every_spelling_of_their_resource_and_no_other() {
             "Authorization",
             &credentials(&refusal, PASSWORD, count, &signed),
         );
-        let answer = get.expect(status);
-        assert_eq!(answer.text().contains("another URI"), status == 400);
+        let authorized = get.expect(status);
+        assert_eq!(authorized.text().contains("another URI"), status == 400);
     }
 }
 
@@ -117,15 +117,15 @@ fn guessing_is_limited_and_stops_neither_a_session_nor_another_address() {
     let server = Setup::new().digest().config(limit).start();
     let challenge = || server.get(CAPS).expect(401);
     let session = challenge();
-    answer(&server, &session, PASSWORD, 1).expect(200);
-    answer(&server, &challenge(), "guess", 1).expect(401);
+    authorized(&server, &session, PASSWORD, 1).expect(200);
+    authorized(&server, &challenge(), "guess", 1).expect(401);
     server.reload();
     for password in ["another guess", PASSWORD] {
-        let refusal = answer(&server, &challenge(), password, 1).expect(429);
+        let refusal = authorized(&server, &challenge(), password, 1).expect(429);
         assert!(refusal.text().contains("max_failures_per_minute"));
         assert!(refusal.header("Retry-After").is_some());
     }
-    answer(&server, &session, PASSWORD, 2).expect(200);
+    authorized(&server, &session, PASSWORD, 2).expect(200);
 
     let port = crate::sip::peer::Port::reserve([127, 0, 0, 2].into());
     let mut elsewhere =
@@ -133,7 +133,7 @@ fn guessing_is_limited_and_stops_neither_a_session_nor_another_address() {
     let refusal = elsewhere.send(&server.get(CAPS));
     assert_eq!(
         elsewhere
-            .send(&answer(&server, &refusal, PASSWORD, 1))
+            .send(&authorized(&server, &refusal, PASSWORD, 1))
             .status,
         200
     );

@@ -161,7 +161,7 @@ fn keys_that_could_never_work_stop_the_start_and_are_named() {
             .arg(setup.write())
             .output()
             .unwrap();
-        let complaint = String::from_utf8(output.stderr).unwrap();
-        assert!(complaint.contains(cause), "{complaint}");
+        let error = String::from_utf8(output.stderr).unwrap();
+        assert!(error.contains(cause), "{error}");
     }
 }

@@ -74,7 +74,7 @@ fn a_chunked_body_is_taken_up_to_the_limit_and_no_further() {
 }
 
 #[test]
-fn only_a_caller_that_may_write_is_told_to_continue() {
+fn only_a_caller_that_may_write_gets_100_continue() {
     let server = Server::start();
     let body = notes("");
     for (caller, status) in [(BOB, 403), (ALICE, 100)] {
@@ -160,7 +160,7 @@ fn a_download_may_outlast_the_idle_timeout() {
 }
 
 #[test]
-fn connections_past_a_limit_are_told_which_until_one_closes() {
+fn connections_past_a_limit_get_its_name_until_one_closes() {
     for (limit, more) in [
         ("http.max_connections", ""),
         (

@@ -67,16 +67,16 @@ fn the_service_configuration_of_these_tests_is_valid() {
 
 #[test]
 #[ignore = "needs the reference folder"]
-fn the_document_of_a_2_3_is_stored_once_its_end_tags_are_mended() {
+fn the_document_of_a_2_3_is_stored_once_its_end_tags_are_corrected() {
     let server = Server::start();
     let put = |text: &str| {
         server
             .put(SERVICE_CONFIG, SERVICE_CONFIG_TYPE, text)
             .by(CHIEF)
     };
-    let mended = read("samples/documents/service-config-a23.xml");
+    let repaired = read("samples/documents/service-config-a23.xml");
     let printed = read("samples/documents/service-config-a23-as-printed.xml");
-    let mut pairs = mended.lines().zip(printed.lines());
+    let mut pairs = repaired.lines().zip(printed.lines());
     let line = 1 + pairs.position(|(right, wrong)| right != wrong).unwrap();
     let refusal = put(&printed).send();
     assert_eq!(refusal.conflict(), "not-well-formed");
@@ -84,6 +84,6 @@ fn the_document_of_a_2_3_is_stored_once_its_end_tags_are_mended() {
         refusal.text().contains(&format!("line {line}")),
         "{refusal:?}"
     );
-    put(&mended).expect(201);
-    assert_eq!(server.get(SERVICE_CONFIG).by(ALICE).send().text(), mended);
+    put(&repaired).expect(201);
+    assert_eq!(server.get(SERVICE_CONFIG).by(ALICE).send().text(), repaired);
 }

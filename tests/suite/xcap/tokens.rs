@@ -116,7 +116,7 @@ fn a_new_key_in_the_file_is_found_when_a_token_needs_it() {
 }
 
 #[test]
-fn a_damaged_file_keeps_the_keys_and_an_emptied_one_withdraws_them() {
+fn a_damaged_file_keeps_the_keys_and_an_emptied_one_revokes_them() {
     let issuer = Issuer::es256();
     let setup = Setup::new().tokens(&issuer);
     let server = setup.config("access.tokens.refresh = '100ms'").start();
@@ -148,13 +148,13 @@ impl IdentityServer {
             for socket in listener.incoming() {
                 let tls = rustls::ServerConnection::new(config.clone()).unwrap();
                 // A client that refuses our certificate is one of the cases.
-                let _ = served.answer(rustls::StreamOwned::new(tls, socket.unwrap()));
+                let _ = served.respond(rustls::StreamOwned::new(tls, socket.unwrap()));
             }
         });
         this
     }
 
-    fn answer(&self, mut stream: impl std::io::Read + Write) -> std::io::Result<()> {
+    fn respond(&self, mut stream: impl std::io::Read + Write) -> std::io::Result<()> {
         let mut has_user_agent = false;
         for line in BufReader::new(&mut stream).lines() {
             let line = line?.to_ascii_lowercase();
@@ -201,7 +201,7 @@ fn keys_at_a_url_are_there_at_start_and_follow_a_rotation() {
 }
 
 #[test]
-fn while_the_identity_server_is_away_only_tokens_wait() {
+fn while_the_identity_server_is_unavailable_only_tokens_wait() {
     let (authority, issuer) = (Authority::new(), Issuer::es256());
     let idms = IdentityServer::start(&authority.issue(&["127.0.0.1"]), None);
     let server = idms.client(&authority);

@@ -1,4 +1,4 @@
-//! A write is judged by the whole document that it would leave.
+//! A write is validated against the whole document that it would leave.
 
 use super::*;
 use crate::support::{

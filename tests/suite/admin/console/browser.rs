@@ -187,7 +187,7 @@ impl Browser {
     }
 }
 
-/// So every test also holds the console to running without an error.
+/// So every test also checks that the console runs without an error.
 impl Drop for Browser {
     fn drop(&mut self) {
         if !std::thread::panicking() {

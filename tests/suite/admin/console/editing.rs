@@ -26,7 +26,7 @@ fn editing(server: &Server, text: &str) -> Browser {
 
 #[test]
 #[ignore = "needs chromium and chromedriver"]
-fn a_change_is_mended_saved_rolled_out_and_rolled_back() {
+fn a_change_is_corrected_saved_rolled_out_and_rolled_back() {
     let (server, first) = (start(), service_config(7));
     let browser = editing(&server, &first);
     let (mut alice, mut bob) = (watch(&server, ALICE), watch(&server, BOB));
@@ -45,7 +45,7 @@ fn a_change_is_mended_saved_rolled_out_and_rolled_back() {
     assert_eq!(browser.count(".findings li, .gutter .bad"), 0);
     browser.type_in("textarea", &format!("{CONTROL}s{RELEASE}"));
     browser.see(".toast", "Saved as version 2");
-    let held_up = bob.unanswered_notify();
+    let delayed = bob.unanswered_notify();
     alice.notify();
     assert_eq!(
         stored(&server, SERVICE_CONFIG),
@@ -53,7 +53,7 @@ fn a_change_is_mended_saved_rolled_out_and_rolled_back() {
     );
     browser.see(".rollout", "50% of 2 subscribers");
     browser.see("aside .reasons", BOB);
-    bob.peer.send(held_up.answer(200, &[]));
+    bob.peer.send(delayed.response(200, &[]));
     browser.see("aside .badge", "Complete");
     browser.see("aside h2", "Rollout of version 2");
 
@@ -167,7 +167,7 @@ fn a_document_is_made_deleted_and_brought_back() {
 
 #[test]
 #[ignore = "needs chromium and chromedriver"]
-fn edits_outlive_a_token_that_is_withdrawn() {
+fn edits_outlive_a_token_that_is_revoked() {
     let server = start();
     let browser = editing(&server, &service_config(7));
     browser.retype("PT7S", "PT9S");

@@ -1,4 +1,4 @@
-//! The console, in a real browser; and the demo that shows it off.
+//! The console, in a real browser; and the demo that presents it.
 
 mod browser;
 mod demo;

@@ -46,7 +46,7 @@ fn a_token_signs_in_to_its_own_organisation_and_stays_out_of_the_address() {
 
 #[test]
 #[ignore = "needs chromium and chromedriver"]
-fn subscriptions_are_paged_searched_looked_into_and_ended() {
+fn subscriptions_are_paged_searched_inspected_and_ended() {
     let server = start();
     let etag = server.store_service_config(7);
     let radio = |number| watch(&server, &format!("sip:radio-{number}@example.com"));
@@ -60,7 +60,7 @@ fn subscriptions_are_paged_searched_looked_into_and_ended() {
     browser.type_in("main", "/RADIO-17");
     browser.see(".pager", "1–1 of 1");
     browser.click("td a", "sip:radio-17@example.com");
-    browser.see("dd", radios[17].answer.header("Call-ID"));
+    browser.see("dd", radios[17].ok.header("Call-ID"));
     browser.see("td", &etag);
     browser.click("button", "End subscription");
     browser.click("dialog button", "End it");
@@ -92,9 +92,9 @@ fn markup_in_documents_names_and_sip_headers_stays_text_and_fits_a_narrow_window
     let shows = |selector: &str, text: &str| {
         browser.see(selector, text);
         assert_eq!(browser.count("main :is(img, script)"), 0, "{selector}");
-        let spill = "const page = document.documentElement;
+        let overflow = "const page = document.documentElement;
             return page.scrollWidth - page.clientWidth";
-        assert_eq!(browser.run(spill, json!([])), 0, "{selector}");
+        assert_eq!(browser.run(overflow, json!([])), 0, "{selector}");
     };
     shows("td a", MARKUP);
     browser.open(&page(&server, &about("document", &name)));

@@ -3,8 +3,8 @@
 use super::{BY_REFERENCE, url_of, watch};
 use crate::{
     rights::{
-        cast::*,
         content::*,
+        fixtures::*,
         groups::{TEAM, add_member, remove_member, store_team, team_node},
     },
     sip::{message::Document, subscribe::Subscribe},
@@ -17,14 +17,14 @@ fn etag_for(server: &Server, caller: &str) -> String {
     server.get(&by_id(TEAM)).by(caller).expect(200).etag()
 }
 
-/// Names the one who may get the member list.
-fn appoint(server: &Server, dispatcher: &str) {
+/// Names the member who may get the member list.
+fn set_dispatcher(server: &Server, dispatcher: &str) {
     let id = team_node("~~/*/*/*%5B3%5D/*/*%5B1%5D/*/*/@id");
     server.store(CHIEF, &id, ATTRIBUTE_TYPE, dispatcher);
 }
 
 #[test]
-fn a_new_member_hears_of_the_group_and_a_removed_one_that_it_is_gone() {
+fn a_new_member_is_notified_of_the_group_and_a_removed_one_that_it_is_gone() {
     let server = setup().start();
     store_team(&server, &[ALICE], "Team");
     let mcop = format!("{GROUPS}/global/byGroup/");
@@ -57,8 +57,12 @@ fn a_new_member_hears_of_the_group_and_a_removed_one_that_it_is_gone() {
 #[test]
 fn a_member_keeps_a_group_that_grows_to_thousands_and_shrinks_again() {
     let server = setup().start();
-    let crowd: Vec<_> = (0..5000).map(|n| format!("sip:{n}@example.com")).collect();
-    let large: Vec<_> = crowd.iter().map(String::as_str).chain([BOB]).collect();
+    let connections: Vec<_> = (0..5000).map(|n| format!("sip:{n}@example.com")).collect();
+    let large: Vec<_> = connections
+        .iter()
+        .map(String::as_str)
+        .chain([BOB])
+        .collect();
     let small = &[BOB][..];
     for (members, count) in [
         (small, 1),
@@ -97,7 +101,7 @@ fn a_group_whose_id_changes_leaves_one_name_and_appears_under_another() {
 }
 
 #[test]
-fn one_who_may_not_see_the_list_is_not_even_told_that_it_changed() {
+fn a_caller_who_may_not_see_the_list_is_not_even_notified_that_it_changed() {
     let server = setup().start();
     store_team(&server, &[ALICE, BOB], "Team");
     let (whole, list) = (by_id(TEAM), team_node("~~/*/*/list"));
@@ -127,13 +131,15 @@ fn one_who_may_not_see_the_list_is_not_even_told_that_it_changed() {
 #[test]
 fn the_steps_taken_while_the_right_was_gone_are_never_sent() {
     let server = setup().start();
-    let losses: [[&dyn Fn(); 2]; 2] = [
-        [&|| appoint(&server, BOB), &|| appoint(&server, PHONE)],
+    let failures: [[&dyn Fn(); 2]; 2] = [
+        [&|| set_dispatcher(&server, BOB), &|| {
+            set_dispatcher(&server, PHONE)
+        }],
         [&|| remove_member(&server, PHONE), &|| {
             drop(add_member(&server, PHONE))
         }],
     ];
-    for [lose, regain] in losses {
+    for [lose, regain] in failures {
         store_team(&server, &[ALICE, PHONE], "Team");
         let request = Subscribe::list(PHONE, &[&by_id(TEAM)]).mode("xcap-patching");
         let mut watcher = watch(&server, request);
@@ -145,7 +151,7 @@ fn the_steps_taken_while_the_right_was_gone_are_never_sent() {
         remove_member(&server, HIDDEN);
         regain();
         let etag = add_member(&server, "sip:last@example.com");
-        watcher.peer.send(held.answer(200, &[]));
+        watcher.peer.send(held.response(200, &[]));
         let next = watcher.notify();
         assert!(!next.body().contains("hidden"), "{}", next.0);
         assert_eq!(next.documents().pop().unwrap().new, Some(etag));
@@ -162,7 +168,7 @@ fn a_patch_to_the_list_cannot_be_fetched_once_the_right_is_gone() {
     let patch = server.get(&url_of(&watcher.notify()));
     assert!(patch.clone().by(PHONE).expect(200).text().contains(HIDDEN));
     patch.clone().by(ALICE).expect(403);
-    appoint(&server, ALICE);
+    set_dispatcher(&server, ALICE);
     patch.by(PHONE).expect(403);
     let narrowed = server.get(&url_of(&watcher.notify())).by(PHONE).expect(200);
     assert!(narrowed.text().contains(&etag_for(&server, PHONE)));
@@ -172,10 +178,10 @@ fn a_patch_to_the_list_cannot_be_fetched_once_the_right_is_gone() {
 #[test]
 fn one_member_added_to_ten_thousand_is_one_put_and_one_small_patch() {
     let server = setup().start();
-    let crowd: Vec<_> = (2..10_000)
+    let connections: Vec<_> = (2..10_000)
         .map(|n| format!("sip:{n}@example.com"))
         .collect();
-    let members: Vec<_> = crowd
+    let members: Vec<_> = connections
         .iter()
         .map(String::as_str)
         .chain([ALICE, PHONE])

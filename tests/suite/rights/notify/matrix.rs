@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::{BY_REFERENCE, url_of, watch};
 use crate::{
-    rights::{cast::*, content::*},
+    rights::{content::*, fixtures::*},
     sip::{message, peer::Peer, subscribe::Subscribe, watcher::Watcher},
     support::{
         ADMIN, ALICE, CHIEF, OTHER_CHIEF, OTHER_USER, STRANGER, Server,
@@ -12,19 +12,24 @@ use crate::{
     },
 };
 
-/// Everybody reads it, so its change shows that all before it has been told.
-const BELL: &str = "com.example.notes/global/bell";
+/// Everybody reads it, so its change shows that all before it has been notified.
+const SENTINEL: &str = "com.example.notes/global/bell";
 
-fn ring(server: &Server, round: u32) -> String {
-    server.store(ADMIN, BELL, NOTES_TYPE, notes(&round.to_string()))
+fn change_sentinel(server: &Server, round: u32) -> String {
+    server.store(ADMIN, SENTINEL, NOTES_TYPE, notes(&round.to_string()))
 }
 
-/// The bodies up to the one with the bell's ETag, fetched as `caller` if they are indirect.
-fn bodies_until(server: &Server, watcher: &mut Watcher, caller: &str, bell: &str) -> Vec<String> {
+/// The bodies up to the one with the sentinel's ETag, fetched as `caller` if they are indirect.
+fn bodies_until(
+    server: &Server,
+    watcher: &mut Watcher,
+    caller: &str,
+    sentinel: &str,
+) -> Vec<String> {
     let mut bodies = Vec::new();
     while !bodies
         .last()
-        .is_some_and(|body: &String| body.contains(bell))
+        .is_some_and(|body: &String| body.contains(sentinel))
     {
         bodies.push(body_of(server, &watcher.notify(), caller));
     }
@@ -56,8 +61,8 @@ fn is_listed_to(document: &Document, caller: &str) -> bool {
     document.readers.contains(&caller) && !(is_user && document.name() == init_config_of(&imei(1)))
 }
 
-/// Has every caller subscribe, then creates, changes and deletes every document. Each must hear
-/// of all that `is_due` to them, and of nothing that they may not read.
+/// Has every caller subscribe, then creates, changes and deletes every document. Each must be
+/// notified of all that `is_due` to them, and of nothing that they may not read.
 fn check(
     entries: impl Fn(&[Document]) -> Vec<String>,
     adjust: impl Fn(Subscribe) -> Subscribe,
@@ -66,7 +71,11 @@ fn check(
 ) {
     let (server, documents) = (closed_setup().start(), documents());
     let entries = entries(&documents);
-    let entries: Vec<_> = entries.iter().map(String::as_str).chain([BELL]).collect();
+    let entries: Vec<_> = entries
+        .iter()
+        .map(String::as_str)
+        .chain([SENTINEL])
+        .collect();
     let subscribe = |caller: &&str| watch(&server, adjust(Subscribe::list(caller, &entries)));
     let mut watchers: Vec<_> = EVERYONE.iter().map(subscribe).collect();
     for round in 0..3 {
@@ -77,9 +86,9 @@ fn check(
                 server.delete(document.name()).by(ADMIN).expect(200);
             }
         }
-        let bell = ring(&server, round);
+        let sentinel = change_sentinel(&server, round);
         for (caller, watcher) in EVERYONE.iter().zip(&mut watchers) {
-            let told = bodies_until(&server, watcher, caller, &bell).concat();
+            let told = bodies_until(&server, watcher, caller, &sentinel).concat();
             for document in &documents {
                 let is_named = (document.names.iter()).any(|n| told.contains(&format!("\"{n}")));
                 let is_shown = told.contains(&format!("{}{round}", document.secret));
@@ -130,7 +139,7 @@ fn indirect_bodies_reach_their_readers_only() {
 }
 
 #[test]
-fn the_url_of_an_indirect_body_is_of_no_use_to_one_who_may_not_read_the_document() {
+fn the_url_of_an_indirect_body_is_of_no_use_to_a_caller_who_may_not_read_the_document() {
     let (server, documents) = (closed_setup().start(), documents());
     for document in &documents {
         let name = document.names.last().unwrap();
@@ -189,11 +198,11 @@ fn a_directory_changes_only_with_what_is_in_that_home() {
     let (server, documents) = (closed_setup().start(), documents());
     let directory = directory_of(ALICE);
     for (round, caller) in (0..).zip([ALICE, CHIEF]) {
-        let mut watcher = watch(&server, Subscribe::list(caller, &[&directory, BELL]));
+        let mut watcher = watch(&server, Subscribe::list(caller, &[&directory, SENTINEL]));
         for (number, document) in (0..).zip(&documents) {
             document.store(&server, round);
-            let bell = ring(&server, 100 * round + number);
-            let told = bodies_until(&server, &mut watcher, caller, &bell).concat();
+            let sentinel = change_sentinel(&server, 100 * round + number);
+            let told = bodies_until(&server, &mut watcher, caller, &sentinel).concat();
             let etag = server.get(&directory).by(caller).expect(200).etag();
             assert_eq!(
                 told.contains(&etag),
@@ -205,7 +214,7 @@ fn a_directory_changes_only_with_what_is_in_that_home() {
 }
 
 #[test]
-fn a_reload_that_takes_a_right_away_is_told_as_a_removal() {
+fn a_reload_that_takes_a_right_away_is_notified_as_a_removal() {
     let mut server = setup().start();
     let etag = server.store_service_config(1);
     let request = Subscribe::list(PHONE, &[SERVICE_CONFIG]).with("Accept", BY_REFERENCE);

@@ -2,7 +2,7 @@
 
 mod groups;
 mod matrix;
-mod numbers;
+mod phone_numbers;
 mod ues;
 
 use crate::{

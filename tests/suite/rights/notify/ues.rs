@@ -3,15 +3,15 @@
 use super::{BY_REFERENCE, url_of, watch};
 use crate::{
     rights::{
-        cast::*,
         content::*,
+        fixtures::*,
         ues::{store_default, store_master},
     },
     sip::{message::Document, subscribe::Subscribe, watcher::Watcher},
     support::{ALICE, BOB, CHIEF, OTHER_CHIEF, OTHER_USER, Server},
 };
 
-/// Holds a subscription to one document to exactly the changes that GET shows.
+/// Checks that a subscription to one document gets exactly the changes that GET shows.
 struct Radio<'a> {
     server: &'a Server,
     user: &'a str,
@@ -31,13 +31,13 @@ impl<'a> Radio<'a> {
             etag,
             watcher,
         };
-        assert!(!radio.has_news());
+        assert!(!radio.is_notified());
         radio
     }
 
     /// A NOTIFY for an earlier change that made no difference would fail here.
     #[track_caller]
-    fn has_news(&mut self) -> bool {
+    fn is_notified(&mut self) -> bool {
         let response = self.server.get(&self.sel).by(self.user).send();
         let now = (response.status == 200).then(|| response.etag());
         if now == self.etag {
@@ -70,7 +70,7 @@ fn only_the_ues_whose_document_changed_are_notified() {
     ];
     let mut expect = |notified: [u8; 5]| {
         assert_eq!(
-            radios.each_mut().map(|radio| u8::from(radio.has_news())),
+            radios.each_mut().map(|radio| u8::from(radio.is_notified())),
             notified
         );
     };
@@ -120,7 +120,7 @@ fn an_initial_configuration_follows_the_default_of_the_users_organisation() {
     for (chief, notified) in [(CHIEF, [true, false]), (OTHER_CHIEF, [false, true])] {
         for label in ["first", "second"] {
             store_default(&server, chief, label);
-            assert_eq!(radios.each_mut().map(Radio::has_news), notified);
+            assert_eq!(radios.each_mut().map(Radio::is_notified), notified);
         }
     }
 }
@@ -159,5 +159,5 @@ fn a_profile_is_reported_under_the_spelling_that_was_subscribed_to() {
     ]
     .map(|(entry, sel)| Radio::new(&server, ALICE, entry, sel));
     server.store(CHIEF, &unnumbered, PROFILE_TYPE, profile(ALICE, 0, "P"));
-    assert!(radios.iter_mut().all(Radio::has_news));
+    assert!(radios.iter_mut().all(Radio::is_notified));
 }

@@ -1,10 +1,10 @@
-//! The import call, where the command would not go.
+//! The import call, with input that the command never sends.
 
 use serde_json::json;
 
 use super::total;
 use crate::{
-    rights::cast::setup,
+    rights::fixtures::setup,
     support::{
         ALICE, CHIEF, Server,
         documents::{ALICES_NOTES, NOTES_TYPE, notes},
@@ -42,7 +42,7 @@ fn a_line_that_is_no_document_is_named() {
 }
 
 #[test]
-fn an_import_that_is_cut_short_stores_nothing_and_makes_way_for_the_next() {
+fn an_import_that_is_cut_short_stores_nothing_and_does_not_block_the_next() {
     let server = setup().admin().start();
     drop(begin(&server, &line(ALICES_NOTES, "cut")));
     server.wait_for_log("cut short");
@@ -57,7 +57,7 @@ fn an_import_that_is_cut_short_stores_nothing_and_makes_way_for_the_next() {
 fn a_write_during_an_import_is_kept_or_replaced_but_the_import_is_never_half_done() {
     let server = setup().admin().start();
     let other = format!("{ALICES_NOTES}2");
-    // Large enough to be judged before the body ends.
+    // Large enough to be validated before the body ends.
     let lines = line(ALICES_NOTES, "imported") + &line(&other, &"x".repeat(300_000));
     let mut connection = begin(&server, &lines);
     server.store(ALICE, ALICES_NOTES, NOTES_TYPE, notes("hers"));

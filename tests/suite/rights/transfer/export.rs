@@ -2,7 +2,7 @@ use std::{fs, os::unix::fs::MetadataExt};
 
 use super::{Tree, total};
 use crate::{
-    rights::{cast::*, content::*},
+    rights::{content::*, fixtures::*},
     support::{
         ADMIN, ALICE, CHIEF, OTHER_CHIEF,
         documents::{ALICES_NOTES, NOTES_TYPE, notes},

@@ -3,8 +3,8 @@ use std::fs;
 use super::{Tree, total};
 use crate::{
     rights::{
-        cast::*,
         content::*,
+        fixtures::*,
         groups::{TEAM, store_team},
     },
     sip::{message::Document, subscribe::Subscribe, watcher::Watcher},
@@ -49,7 +49,7 @@ fn the_example_folder_is_imported_as_it_is() {
 }
 
 #[test]
-fn only_what_differs_is_written_and_told() {
+fn only_what_differs_is_written_and_notified() {
     let (server, tree) = (start(), Tree::new());
     let old = server.store_service_config(1);
     let kept = server.store(ALICE, ALICES_NOTES, NOTES_TYPE, notes("same"));
@@ -179,7 +179,7 @@ fn a_default_profile_may_come_in_the_same_import_and_may_not_go_in_it() {
 }
 
 #[test]
-fn what_must_be_unique_may_change_hands_but_not_be_held_twice() {
+fn what_must_be_unique_may_change_owner_but_not_be_held_twice() {
     let (server, tree) = (start(), Tree::new());
     let select = |chosen| {
         for index in 0..2 {
@@ -242,7 +242,7 @@ fn pruning_deletes_only_within_what_was_asked_and_is_the_callers() {
     let (server, tree) = (closed_setup().admin().start(), Tree::new());
     let documents = documents();
     let stored = || {
-        let is_there = |d: &&crate::rights::cast::Document| {
+        let is_there = |d: &&crate::rights::fixtures::Document| {
             server.get(d.name()).by(ADMIN).send().status == 200
         };
         documents

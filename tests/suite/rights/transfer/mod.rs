@@ -56,7 +56,7 @@ impl Tree {
         stdout_of(server.command(caller, arguments).arg(self.0.path()))
     }
 
-    /// What a command on this folder complains of, with paths relative to it. It must fail.
+    /// What a command on this folder reports, with paths relative to it. It must fail.
     #[track_caller]
     fn refusal(&self, server: &Server, caller: &str, arguments: &[&str]) -> String {
         let output = server

@@ -6,7 +6,7 @@ use xcapd::client::{Credentials, Mirror, Notification, XcapClient};
 
 use super::{Tree, total};
 use crate::{
-    rights::{cast::*, content::*},
+    rights::{content::*, fixtures::*},
     support::{
         ALICE, CHIEF, Server,
         documents::{NOTES_TYPE, notes},

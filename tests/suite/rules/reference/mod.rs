@@ -1,6 +1,6 @@
 //! Against the official schemas, texts and samples.
 
-mod agreement;
+mod differential;
 mod generate;
 mod mutate;
 mod samples;

@@ -41,6 +41,6 @@ fn a_demo_that_cannot_run_fails_and_says_why() {
     command.env("TMPDIR", directory.path().join("missing"));
     let output = command.arg("demo").output().unwrap();
     assert_eq!(output.status.code(), Some(1));
-    let complaint = String::from_utf8(output.stderr).unwrap();
-    assert!(complaint.contains("temporary folder"), "{complaint}");
+    let error = String::from_utf8(output.stderr).unwrap();
+    assert!(error.contains("temporary folder"), "{error}");
 }

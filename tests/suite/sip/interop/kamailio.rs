@@ -35,7 +35,7 @@ pub struct Kamailio {
 }
 
 impl Proxy<'_> {
-    /// In front of these UDP listeners, and too patient to take a slow one for dead.
+    /// In front of these UDP listeners, and with a timeout too long to take a slow one for dead.
     pub fn before(nodes: &[SocketAddr]) -> Self {
         Self {
             nodes: nodes.iter().map(|node| format!("sip:{node}")).collect(),

@@ -23,14 +23,14 @@ fn the_mcptt_server_flow_runs_through_a_record_routing_proxy() {
     let proxy = Proxy::before(&[server.address("sip-udp")]).start();
     for transport in Transport::BOTH {
         let sipp = mcptt_server_flow(&server, transport, proxy.address());
-        let answer = sipp.received().next().unwrap();
+        let response = sipp.received().next().unwrap();
         assert!(
-            answer
+            response
                 .header("Record-Route")
                 .contains(&proxy.address().to_string())
         );
         assert!(
-            answer
+            response
                 .header("Contact")
                 .starts_with("<sip:cms1.example.net:")
         );
@@ -72,7 +72,7 @@ fn the_proxy_passes_on_no_identity_from_outside_the_core() {
 
 #[test]
 #[ignore = "needs kamailio and sipp"]
-fn the_proxy_passes_over_a_silent_node() {
+fn the_proxy_skips_a_silent_node() {
     let (server, silent) = (example::plain(), Port::reserve());
     let mut proxy = Proxy::before(&[silent.address, server.address("sip-udp")]);
     proxy.node_timeout = Duration::from_secs(5);
@@ -84,7 +84,7 @@ fn the_proxy_passes_over_a_silent_node() {
 
 #[test]
 #[ignore = "needs kamailio"]
-fn the_proxy_passes_over_a_node_that_answers_503() {
+fn the_proxy_skips_a_node_that_answers_503() {
     let sockets = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
     let proxy = Proxy::before(&sockets.each_ref().map(|s| s.local_addr().unwrap())).start();
     let mut nodes = Vec::from(sockets.map(|socket| Peer::datagrams(socket, proxy.address())));
@@ -95,7 +95,7 @@ fn the_proxy_passes_over_a_node_that_answers_503() {
             let mut waiting = nodes.iter_mut().enumerate();
             waiting.find_map(|(at, node)| Some((at, node.receive_within(Duration::ZERO)?)))
         });
-        nodes.remove(asked).send(request.answer(status, &[]));
+        nodes.remove(asked).send(request.response(status, &[]));
     }
     peer.receive().expect(200);
 }

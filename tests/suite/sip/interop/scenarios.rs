@@ -53,7 +53,7 @@ pub fn mcptt_server_flow(server: &Server, transport: Transport, to: SocketAddr) 
 
 #[test]
 #[ignore = "needs sipp and curl"]
-fn an_mcptt_server_is_told_of_its_view_and_fetches_it() {
+fn an_mcptt_server_is_notified_of_its_view_and_fetches_it() {
     let server = example::plain();
     for transport in Transport::BOTH {
         let sipp = mcptt_server_flow(&server, transport, transport.address_of(&server));
@@ -124,6 +124,6 @@ fn digest_admits_only_the_right_password() {
     let wrong = ["-au", "alice", "-ap", "open barley"];
     let mut sipp = Sipp::start("digest", Transport::Udp, server.address("sip-udp"), &wrong);
     assert_eq!(sipp.exit_code(), Some(1));
-    let answers: Vec<_> = sipp.received().map(|answer| answer.status()).collect();
-    assert_eq!(answers[..2], [Some(401); 2]);
+    let responses: Vec<_> = sipp.received().map(|response| response.status()).collect();
+    assert_eq!(responses[..2], [Some(401); 2]);
 }

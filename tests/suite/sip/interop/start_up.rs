@@ -121,7 +121,7 @@ fn starts_up(client: &Client, transport: Transport) {
 
 #[test]
 #[ignore = "needs sipp and curl"]
-fn mcop_starts_up_and_hears_of_each_change() {
+fn mcop_starts_up_and_is_notified_of_each_change() {
     let scopes = [
         "3gpp:mcptt:config_management_server",
         "3gpp:mcptt:group_management_server",
@@ -139,7 +139,7 @@ fn mcop_starts_up_and_hears_of_each_change() {
 
 #[test]
 #[ignore = "needs sipp and curl"]
-fn openmcx_starts_up_and_hears_of_each_change() {
+fn openmcx_starts_up_and_is_notified_of_each_change() {
     let client = Client {
         scenario: "openmcx",
         claims: json!({}),

@@ -73,7 +73,7 @@ fn a_scenario_fails_on_a_wrong_field() {
 
 #[test]
 #[ignore = "needs sipp and curl"]
-fn a_scenario_fails_on_a_change_from_an_etag_that_it_was_not_told() {
+fn a_scenario_fails_on_a_change_from_an_etag_that_it_was_not_sent() {
     const LEAD: &str = "previous-etag=\"";
     for scenario in ["client", "server", "mcop"] {
         fails_a_check(scenario, |text| match text.split_once(LEAD) {

@@ -54,7 +54,7 @@ fn notify(peer: &mut Peer, after: Option<&Message>) -> Message {
             message.expect(200);
             continue;
         }
-        peer.send(message.answer(200, &[]));
+        peer.send(message.response(200, &[]));
         if after.is_none_or(|earlier| message.cseq() > earlier.cseq()) {
             return message;
         }
@@ -137,8 +137,8 @@ fn openssl_is_notified_on_its_own_connection_over_both_versions_of_tls() {
             assert_eq!(openssl.exit_status(), None);
             Some(openssl.read("output")).filter(|output| output.contains("</xcap-diff>"))
         });
-        let (answer, notify) = output.split_at(output.find("NOTIFY sip:").unwrap());
-        assert!(answer.contains("SIP/2.0 200 OK"), "{output}");
+        let (response, notify) = output.split_at(output.find("NOTIFY sip:").unwrap());
+        assert!(response.contains("SIP/2.0 200 OK"), "{output}");
         let state = Document::new(SERVICE_CONFIG, None, Some(&etag));
         assert_eq!(Message(notify.to_owned()).documents(), [state]);
     }

@@ -26,7 +26,7 @@ impl Setup {
 }
 
 /// Its first nonce is out of date by its first refresh.
-fn subscribes_refreshes_and_hears_of_a_change(stack: &str, packages: &[&str]) {
+fn subscribes_refreshes_and_is_notified_of_a_change(stack: &str, packages: &[&str]) {
     let directory = tempfile::tempdir().unwrap();
     let program = directory.path().join(stack);
     let flags = stdout_of(
@@ -76,17 +76,17 @@ fn subscribes_refreshes_and_hears_of_a_change(stack: &str, packages: &[&str]) {
 #[test]
 #[ignore = "needs sofia-sip"]
 fn sofia_sip_keeps_a_subscription() {
-    subscribes_refreshes_and_hears_of_a_change("sofia-sip", &["sofia-sip-ua"]);
+    subscribes_refreshes_and_is_notified_of_a_change("sofia-sip", &["sofia-sip-ua"]);
 }
 
 #[test]
 #[ignore = "needs libre"]
 fn libre_keeps_a_subscription() {
-    subscribes_refreshes_and_hears_of_a_change("libre", &["libre"]);
+    subscribes_refreshes_and_is_notified_of_a_change("libre", &["libre"]);
 }
 
 #[test]
 #[ignore = "needs belle-sip"]
 fn belle_sip_keeps_a_subscription() {
-    subscribes_refreshes_and_hears_of_a_change("belle-sip", &["belle-sip", "bctoolbox"]);
+    subscribes_refreshes_and_is_notified_of_a_change("belle-sip", &["belle-sip", "bctoolbox"]);
 }

@@ -1,6 +1,6 @@
 //! What an administrator learns through the admin API: their organisation's documents, and no others.
 
-use super::{cast::*, content::*};
+use super::{content::*, fixtures::*};
 use crate::support::{ADMIN, ALICE, CHIEF, OTHER_CHIEF, Server, admin::about};
 
 fn listed(server: &Server, viewer: &str, query: &str) -> Vec<String> {
@@ -23,9 +23,9 @@ fn listings_and_histories_hold_only_what_the_viewer_administers() {
             .into_iter()
             .flatten()
             .filter(|(viewer, d)| !d.writers.contains(viewer));
-        let answers = pairs.map(|(viewer, document)| history(viewer, document.name()));
-        answers
-            .map(|answer| (answer.status, answer.body))
+        let responses = pairs.map(|(viewer, document)| history(viewer, document.name()));
+        responses
+            .map(|response| (response.status, response.body))
             .collect::<Vec<_>>()
     };
     let before = foreign();
@@ -55,7 +55,7 @@ fn listings_and_histories_hold_only_what_the_viewer_administers() {
 }
 
 #[test]
-fn a_ue_that_changes_hands_does_not_take_its_history_along() {
+fn a_ue_that_changes_organisation_does_not_take_its_history_along() {
     let server = closed_setup().admin().start();
     let name = init_config_of(&imei(1));
     server.store(

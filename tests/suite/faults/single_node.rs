@@ -15,11 +15,11 @@ fn kill_under_load(rounds: usize, radios: usize) {
     let mut random = fastrand::Rng::with_seed(9);
     let mut recoveries = Vec::new();
     for round in 0..rounds {
-        load.run(random.usize(1..16), |figures| figures.writes);
+        load.run(random.usize(1..16), |counters| counters.writes);
         std::thread::sleep(Duration::from_micros(random.u64(..25_000)));
         server.kill();
         let killed = Instant::now();
-        // With no write after the crash, only recovery can deliver what was owed.
+        // With no write after the crash, only recovery can deliver the pending NOTIFYs.
         load.pause();
         load.route(&[]);
         if round % 5 == 4 {
@@ -54,13 +54,13 @@ fn nothing_is_lost_in_fifty_rounds_of_kill_9() {
 fn a_full_disk_refuses_subscriptions_and_loses_none() {
     let (server, disk) = SmallDisk::serve(single());
     let load = Load::start(&[&server], 100);
-    load.run(8, |figures| figures.writes);
-    let before = load.world().figures;
+    load.run(8, |counters| counters.writes);
+    let before = load.shared().counters;
     // A failed write gives back the space of its log, so the disk is filled until both stay out.
-    load.until("refusals", |world| {
+    load.until("refusals", |shared| {
         disk.fill();
-        world.figures.writes_refused > before.writes_refused + 20
-            && world.figures.subscribes_refused > before.subscribes_refused + 20
+        shared.counters.writes_refused > before.writes_refused + 20
+            && shared.counters.subscribes_refused > before.subscribes_refused + 20
     });
     server.wait_for_log("cannot save subscriptions");
     load.pause();
@@ -70,7 +70,7 @@ fn a_full_disk_refuses_subscriptions_and_loses_none() {
 }
 
 #[test]
-fn a_subscriber_is_told_of_what_a_restore_takes_back() {
+fn a_subscriber_is_notified_of_what_a_restore_takes_back() {
     let mut server = single().start();
     let (config, file) = (server.path("xcapd.toml"), server.path("backup"));
     let old = put_note(&server, "a", "old").expect(201).etag();

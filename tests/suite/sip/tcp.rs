@@ -1,4 +1,4 @@
-//! TCP: framing, keep-alives, lost connections, and peers that stall or crowd.
+//! TCP: framing, keep-alives, lost connections, and peers that stall or open too many connections.
 
 use std::{
     io::{Read, Write},
@@ -18,17 +18,17 @@ fn contact(port: &Port) -> String {
 
 // sipgo 145.
 #[test]
-fn two_and_a_half_requests_get_three_answers_once_the_rest_comes() {
+fn two_and_a_half_requests_get_three_responses_once_the_rest_comes() {
     let server = Server::start();
     let mut peer = Peer::tcp(&server);
     let three = [(); 3].map(|()| options(&peer)).concat();
     let (now, later) = three.split_at(three.len() * 5 / 6);
     peer.send(now);
-    peer.answer().expect(200);
-    peer.answer().expect(200);
+    peer.response().expect(200);
+    peer.response().expect(200);
     assert_eq!(peer.receive_within(QUIET), None);
     peer.send(later);
-    peer.answer().expect(200);
+    peer.response().expect(200);
 }
 
 // Rule 129.
@@ -61,25 +61,26 @@ fn a_message_whose_end_cannot_be_found_is_refused_and_its_connection_closed() {
     ] {
         let mut peer = Peer::tcp(&server);
         peer.send(options(&peer).replace("Content-Length: ", length));
-        peer.answer().refused(status, cause);
+        peer.response().refused(status, cause);
         peer.assert_closed();
     }
     let mut peer = Peer::tcp(&server);
     let endless_head = to_notes().with("Subject", &"x".repeat(300_000));
-    peer.ask(&endless_head).refused(513, "sip.max_message_size");
+    peer.request(&endless_head)
+        .refused(513, "sip.max_message_size");
 }
 
 // siphon-sip 448.
 #[test]
 fn notifies_go_down_the_open_connection_whatever_the_contact_says() {
-    let server = eager().start();
+    let server = unpaced().start();
     let closed = Port::reserve([127, 0, 0, 1].into());
     let mut alice = Watcher::over(
         Peer::tcp(&server),
         to_notes().with("Contact", &contact(&closed)),
     );
     let ours = format!("<sip:{};transport=tcp;gr>", server.address("sip-tcp"));
-    assert_eq!(alice.answer.header("Contact"), ours);
+    assert_eq!(alice.ok.header("Contact"), ours);
     let etag = write(&server, "");
     assert_eq!(alice.notify().documents(), told(None, Some(&etag)));
 }
@@ -87,7 +88,7 @@ fn notifies_go_down_the_open_connection_whatever_the_contact_says() {
 // OpenSIPS 30.
 #[test]
 fn a_closed_connection_is_replaced_by_one_to_the_contact_which_is_used_again() {
-    let server = eager().start();
+    let server = unpaced().start();
     let port = Port::listening();
     let mut alice = Watcher::over(
         Peer::tcp(&server),
@@ -108,7 +109,7 @@ fn a_closed_connection_is_replaced_by_one_to_the_contact_which_is_used_again() {
 // OpenSIPS 30.
 #[test]
 fn a_subscriber_that_cannot_be_reached_again_is_dropped() {
-    let server = eager().start();
+    let server = unpaced().start();
     let closed = Port::reserve([127, 0, 0, 1].into());
     let mut alice = Watcher::over(
         Peer::tcp(&server),
@@ -123,7 +124,7 @@ fn a_subscriber_that_cannot_be_reached_again_is_dropped() {
 
 #[test]
 fn a_refresh_on_a_new_connection_moves_the_subscription_there() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut alice = Watcher::over(Peer::tcp(&server), to_notes());
     let etag = write(&server, "");
     alice.unanswered_notify();
@@ -133,7 +134,7 @@ fn a_refresh_on_a_new_connection_moves_the_subscription_there() {
 }
 
 #[test]
-fn a_peer_that_stops_in_the_middle_of_a_message_is_cut_off() {
+fn a_peer_that_stops_in_the_middle_of_a_message_is_disconnected() {
     let server = Setup::new().config("sip.stall_timeout = '1s'").start();
     let mut stalled = Peer::tcp(&server);
     stalled.send(&options(&stalled)[..40]);
@@ -142,18 +143,18 @@ fn a_peer_that_stops_in_the_middle_of_a_message_is_cut_off() {
 }
 
 #[test]
-fn a_peer_that_does_not_read_is_cut_off_and_delays_nobody() {
-    let server = eager().config("sip.stall_timeout = '1s'").start();
+fn a_peer_that_does_not_read_is_disconnected_and_delays_nobody() {
+    let server = unpaced().config("sip.stall_timeout = '1s'").start();
     let mut alice = Watcher::over(Peer::tcp(&server), to_notes());
-    // Each answer repeats this field.
+    // Each response repeats this field.
     let request = to_notes()
         .method("OPTIONS")
         .with("Call-ID", &"x".repeat(60_000));
     let request = request.text(&alice.peer);
-    let mut deaf = connect(server.address("sip-tcp"));
+    let mut drops_notifies = connect(server.address("sip-tcp"));
     std::thread::scope(|scope| {
-        let flood =
-            scope.spawn(|| (0..2000).find_map(|_| deaf.write_all(request.as_bytes()).err()));
+        let flood = scope
+            .spawn(|| (0..2000).find_map(|_| drops_notifies.write_all(request.as_bytes()).err()));
         let etag = write(&server, "");
         assert_eq!(alice.notify().documents(), told(None, Some(&etag)));
         let error = flood
@@ -165,7 +166,7 @@ fn a_peer_that_does_not_read_is_cut_off_and_delays_nobody() {
 }
 
 #[test]
-fn connections_are_limited_in_all_and_for_each_stranger() {
+fn connections_are_limited_in_all_and_for_each_untrusted_address() {
     let limits = "sip.max_connections = 3\nsip.max_connections_per_address = 1";
     let server = Setup::new().config(limits).start();
     let from = |last: u8| -> TcpStream {

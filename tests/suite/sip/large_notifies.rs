@@ -13,10 +13,10 @@ fn fill(server: &Server, count: usize) -> Subscribe {
 
 #[test]
 fn a_large_notify_goes_over_tcp_and_the_next_small_one_over_udp() {
-    let server = eager().start();
+    let server = unpaced().start();
     let mut peer = Peer::udp(&server);
     let port = peer.listen();
-    peer.ask(&fill(&server, 6)).expect(200);
+    peer.request(&fill(&server, 6)).expect(200);
     let mut stream = port.accept();
     let large = stream.notify();
     assert_eq!(large.documents().len(), 6);
@@ -40,22 +40,22 @@ fn a_large_notify_goes_over_udp_if_tcp_is_refused() {
 fn a_notify_beyond_any_datagram_goes_over_tcp_or_by_reference_or_in_parts() {
     let server = Server::start();
     let request = fill(&server, 300);
-    let anew = |id| request.clone().with("Call-ID", id);
+    let again = |id| request.clone().with("Call-ID", id);
 
     let mut peer = Peer::udp(&server);
     let port = peer.listen();
-    peer.ask(&anew("tcp")).expect(200);
+    peer.request(&again("tcp")).expect(200);
     assert_eq!(port.accept().notify().documents().len(), 300);
 
     let accept = "application/xcap-diff+xml, message/external-body";
-    let first = Watcher::start(&server, anew("url").with("Accept", accept)).first;
+    let first = Watcher::start(&server, again("url").with("Accept", accept)).first;
     let fetched = server
         .get(first.parameter("Content-Type", "URL"))
         .by(ALICE)
         .expect(200);
     assert_eq!(documents(fetched.text()).len(), 300);
 
-    let mut neither = Watcher::start(&server, anew("neither"));
+    let mut neither = Watcher::start(&server, again("neither"));
     let parts = [neither.first.clone(), neither.notify()];
     assert_eq!(parts.iter().flat_map(sels).count(), 300);
 }
@@ -73,10 +73,10 @@ fn an_attribute_beyond_any_datagram_ends_the_subscription() {
 
 #[test]
 fn the_limit_on_messages_holds_for_datagrams_too() {
-    let server = eager().config("sip.max_message_size = '2 KiB'").start();
+    let server = unpaced().config("sip.max_message_size = '2 KiB'").start();
     let long = to_notes().with("Subject", &"x".repeat(3000));
     Peer::udp(&server)
-        .ask(&long)
+        .request(&long)
         .refused(513, "sip.max_message_size");
 }
 

@@ -34,7 +34,7 @@ fn one_put_reaches_ten_thousand_udp_subscribers_and_each_200_comes_before_its_no
             continue;
         }
         assert!(granted[radio], "a NOTIFY overtook its 200");
-        core.send(message.answer(200, &[]));
+        core.send(message.response(200, &[]));
         if std::mem::replace(&mut notifies[radio], message.cseq()) == 0 {
             left -= 1;
             if let Some(request) = waiting.next() {

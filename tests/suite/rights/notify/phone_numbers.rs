@@ -2,7 +2,7 @@
 
 use super::{BY_REFERENCE, url_of, watch};
 use crate::{
-    rights::{cast::*, content::*},
+    rights::{content::*, fixtures::*},
     sip::{message::Document, subscribe::Subscribe},
     support::{
         ADMIN, BOB, CHIEF, OTHER_CHIEF, Server, Setup,
@@ -89,7 +89,7 @@ fn where_both_homes_have_a_document_of_one_name_each_keeps_its_own() {
 }
 
 #[test]
-fn a_user_makes_no_home_for_a_host_that_they_think_up() {
+fn a_user_makes_no_home_for_a_host_that_they_invent() {
     let server = setup().config("documents.max_per_home = 1").start();
     let put = |host: &str| {
         let name = note(&format!("sip:+442079460001@{host}"), host);
@@ -100,7 +100,7 @@ fn a_user_makes_no_home_for_a_host_that_they_think_up() {
 }
 
 #[test]
-fn a_subscriber_hears_of_its_documents_in_the_other_home_also_after_a_restart() {
+fn a_subscriber_is_notified_of_its_documents_in_the_other_home_also_after_a_restart() {
     for (subscriber, home) in [(AT_CORE, PHONE), (PHONE, AT_DOMAIN)] {
         let mut server = setup().start();
         let direct = Subscribe::direct(subscriber, &format!("{AT_CORE};auid={PROFILES}"));

@@ -1,4 +1,4 @@
-//! Our verdicts against xmllint's under the official schemas.
+//! Our validation results against xmllint's under the official schemas.
 
 use std::{
     collections::{BTreeMap, HashSet},
@@ -84,15 +84,15 @@ fn accepted_by_xmllint(schemas: &[PathBuf], files: &[String]) -> HashSet<String>
                 .lines()
                 .filter_map(move |line| line.strip_suffix(end))
         };
-        let judged = ending(" validates").count() + ending(" fails to validate").count();
-        assert_eq!(judged, files.len(), "{report:.2000}");
+        let validated = ending(" validates").count() + ending(" fails to validate").count();
+        assert_eq!(validated, files.len(), "{report:.2000}");
         accepted.extend(ending(" validates").map(str::to_owned));
     }
     accepted
 }
 
 /// Generates from `sources` and mutates. XCAPD_AGREEMENT_DOCUMENTS asks for a longer run.
-fn compare(sources: &[PathBuf], judges: &[PathBuf]) {
+fn compare(sources: &[PathBuf], validators: &[PathBuf]) {
     let count = std::env::var("XCAPD_AGREEMENT_DOCUMENTS").map_or(100, |n| n.parse().unwrap());
     let texts: Vec<_> = sources
         .iter()
@@ -128,7 +128,7 @@ fn compare(sources: &[PathBuf], judges: &[PathBuf]) {
         }
     }
 
-    let valid = accepted_by_xmllint(judges, &cases.keys().cloned().collect::<Vec<_>>());
+    let valid = accepted_by_xmllint(validators, &cases.keys().cloned().collect::<Vec<_>>());
     let mut found = findings_below(folder.path());
     let (mut tally, mut unexplained) = (BTreeMap::<_, usize>::new(), Vec::new());
     for (file, mutation) in &cases {
@@ -140,7 +140,7 @@ fn compare(sources: &[PathBuf], judges: &[PathBuf]) {
         let outcome = match (is_valid, is_accepted, mutation) {
             (true, true, _) => Some("both accept"),
             (false, false, Some(_)) => Some("both refuse"),
-            (_, _, Some(mutation)) => intended(is_valid, &ours, *mutation, judges.len() > 1),
+            (_, _, Some(mutation)) => intended(is_valid, &ours, *mutation, validators.len() > 1),
             (_, _, None) => None,
         };
         *tally.entry(outcome.unwrap_or("unexplained")).or_default() += 1;
@@ -171,7 +171,7 @@ fn compare(sources: &[PathBuf], judges: &[PathBuf]) {
     }
 }
 
-/// The draft's schema does not compile as printed. This mends its syntax, and gives its root the
+/// The draft's schema does not compile as printed. This repairs its syntax, and gives its root the
 /// one child that §7.5.2.6 speaks of.
 fn draft_schema(folder: &Path) -> PathBuf {
     let text = reference::read("spec/3gpp/24.384-draft-configuration-management.txt");

@@ -9,7 +9,7 @@ use std::{
 
 use super::{
     checker::Dialog,
-    load::Figures,
+    load::Counters,
     writers::{DOCUMENTS, document},
 };
 use crate::{
@@ -36,7 +36,7 @@ pub struct Radio {
     wants: bool,
 }
 
-/// A SUBSCRIBE that waits for its answer, or for another try.
+/// A SUBSCRIBE that waits for its response, or for another try.
 struct Pending {
     radio: usize,
     /// `None` after a refusal.
@@ -46,10 +46,10 @@ struct Pending {
     lot: usize,
 }
 
-pub struct Fleet {
+pub struct Subscribers {
     pub radios: Vec<Radio>,
     /// Drops each NOTIFY, as a broken network would.
-    pub deaf: bool,
+    pub drops_notifies: bool,
     pub faults: Vec<String>,
     socket: UdpSocket,
     /// Only to fill in the socket's address.
@@ -58,16 +58,16 @@ pub struct Fleet {
     pending: Vec<Pending>,
     churn_at: Instant,
     random: fastrand::Rng,
-    /// Each version, the first time that any radio is told of it.
+    /// Each version, the first time that any radio is notified of it.
     news: Sender<(String, String)>,
-    heard_of: HashSet<String>,
+    notified_of: HashSet<String>,
 }
 
-impl Fleet {
+impl Subscribers {
     pub fn new(socket: &UdpSocket, size: usize, news: Sender<(String, String)>) -> Self {
         Self {
             radios: (0..size).map(Radio::new).collect(),
-            deaf: false,
+            drops_notifies: false,
             faults: Vec::new(),
             socket: socket.try_clone().unwrap(),
             peer: Peer::datagrams(socket.try_clone().unwrap(), socket.local_addr().unwrap()),
@@ -76,7 +76,7 @@ impl Fleet {
             churn_at: Instant::now(),
             random: fastrand::Rng::with_seed(1),
             news,
-            heard_of: HashSet::new(),
+            notified_of: HashSet::new(),
         }
     }
 
@@ -124,7 +124,7 @@ impl Fleet {
             let text = pending.text.get_or_insert_with(|| {
                 let radio = &mut self.radios[pending.radio];
                 radio.request = match &radio.accepted {
-                    Some(answer) => radio.request.refresh(answer),
+                    Some(response) => radio.request.refresh(response),
                     None => Radio::new(pending.radio).request,
                 };
                 let text = Message(radio.request.text(&self.peer));
@@ -139,25 +139,25 @@ impl Fleet {
         }
     }
 
-    pub fn receive(&mut self, message: &Message, from: SocketAddr, figures: &mut Figures) {
+    pub fn receive(&mut self, message: &Message, from: SocketAddr, counters: &mut Counters) {
         match message.status() {
             Some(..200) => {}
-            Some(status) => self.on_answer(status, message, figures),
+            Some(status) => self.on_response(status, message, counters),
             None => {
-                figures.datagrams += 1;
-                if let Some(status) = self.on_notify(message, figures) {
-                    let answer = message.answer(status, &[]);
-                    self.socket.send_to(answer.as_bytes(), from).unwrap();
+                counters.datagrams += 1;
+                if let Some(status) = self.on_notify(message, counters) {
+                    let response = message.response(status, &[]);
+                    self.socket.send_to(response.as_bytes(), from).unwrap();
                 }
             }
         }
     }
 
-    fn on_answer(&mut self, status: u16, answer: &Message, figures: &mut Figures) {
+    fn on_response(&mut self, status: u16, response: &Message, counters: &mut Counters) {
         let same = |sent: &Message| {
             ["Call-ID", "CSeq"]
                 .iter()
-                .all(|h| sent.header(h) == answer.header(h))
+                .all(|h| sent.header(h) == response.header(h))
         };
         let Some(index) = self
             .pending
@@ -169,40 +169,40 @@ impl Fleet {
         let pending = &mut self.pending[index];
         let radio = &mut self.radios[pending.radio];
         match status {
-            200 if radio.accepted.is_none() => radio.accepted = Some(answer.clone()),
-            200 => figures.refreshes += 1,
+            200 if radio.accepted.is_none() => radio.accepted = Some(response.clone()),
+            200 => counters.refreshes += 1,
             // 500: a retransmission has reached a node, or a run, that knows its CSeq as used.
-            503 | 500 if status == 500 || !answer.headers("Retry-After").is_empty() => {
-                figures.subscribes_refused += 1;
+            503 | 500 if status == 500 || !response.headers("Retry-After").is_empty() => {
+                counters.subscribes_refused += 1;
                 (pending.text, pending.due) = (None, Instant::now() + RETRY);
                 return;
             }
             _ => self
                 .faults
-                .push(format!("a SUBSCRIBE was answered:\n{}", answer.0)),
+                .push(format!("a SUBSCRIBE was answered:\n{}", response.0)),
         }
         self.pending.swap_remove(index);
     }
 
-    fn on_notify(&mut self, notify: &Message, figures: &mut Figures) -> Option<u16> {
+    fn on_notify(&mut self, notify: &Message, counters: &mut Counters) -> Option<u16> {
         let radio = &mut self.radios[*self.calls.get(notify.header("Call-ID"))?];
         // One that overtakes its 200 is dropped, and comes again.
-        let accepted = radio.accepted.as_ref().filter(|_| !self.deaf)?;
+        let accepted = radio.accepted.as_ref().filter(|_| !self.drops_notifies)?;
         if accepted.header("To") != notify.header("From")
             || accepted.header("Call-ID") != notify.header("Call-ID")
         {
             // It was stored, but its 200 died with the node, and the radio asked again.
             return Some(481);
         }
-        match radio.dialog.hear(notify) {
+        match radio.dialog.on_notify(notify) {
             Err(fault) => self.faults.push(fault),
             Ok(None) => {}
             Ok(Some(documents)) => {
-                figures.notifies += 1;
+                counters.notifies += 1;
                 let via = notify.headers("Via").pop()?;
                 radio.notifier = via.split([' ', ';']).nth(1)?.into();
                 for (sel, etag) in documents.into_iter().filter_map(|d| Some((d.sel, d.new?))) {
-                    if self.heard_of.insert(etag.clone()) {
+                    if self.notified_of.insert(etag.clone()) {
                         let _ = self.news.send((sel, etag));
                     }
                 }
