@@ -27,7 +27,7 @@
   </nop>
 
   <!-- A server with [access.tokens] takes the subscriber from the token. One without ignores the token,
-       and believes the asserted identity. -->
+       and trusts the asserted identity. -->
   <send retrans="500" start_txn="subscribe">
     <![CDATA[
       SUBSCRIBE [$cms] SIP/2.0
