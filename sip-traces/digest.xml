@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- With no SIP core to assert it, a client responds to a Digest challenge. The server needs
+<!-- With no SIP core, a client proves its identity by Digest. The server needs
      [access.digest], and SIPp a name and password in -au and -ap. -->
 <scenario name="digest">
   <!-- Defaults, for what the command line does not set. -->

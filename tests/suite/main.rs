@@ -7,6 +7,7 @@ mod bench;
 mod certificates;
 mod client;
 mod faults;
+mod guide;
 mod proxies;
 mod rights;
 mod rules;
