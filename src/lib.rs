@@ -20,6 +20,7 @@ mod notifier;
 mod offline;
 mod records;
 mod rules;
+mod schema;
 mod server;
 mod sip;
 mod sip_loop;

@@ -1,16 +1,18 @@
-//! Judging a write by all but its body: rights first, so that no later answer tells a stranger
+//! Checking all of a write but its body. Rights come first, so that no other response leaks
 //! anything.
 
 use std::sync::Arc;
 
 use super::{
-    Documents, Failure, audit,
+    audit,
     conditions::{media_type, require_type},
-    edit::ONLY_GROUP_STATE,
+    failure::Failure,
+    inspect::require_unrestricted,
     read::selector,
+    service::Documents,
 };
 use crate::{
-    usage::{Caller, Catalog, Denied, Policy, Stored, WritePermit},
+    usage::{Caller, Catalog, Denied, Policy, Stored, WritePermit, no_parent},
     xcap::{
         ETag,
         error::{Conflict, ConflictKind},
@@ -32,10 +34,10 @@ pub(super) struct Request<'a> {
     method: Method<'a>,
 }
 
-/// A write that may go ahead, and the state that it was judged in.
+/// A write that may go ahead, and the state that it was checked in.
 pub(super) struct Admitted {
     pub(super) policy: Arc<Policy>,
-    pub(super) grant: WritePermit,
+    pub(super) permit: WritePermit,
     /// Only where a document is stored.
     pub(super) selector: Option<NodeSelector>,
     pub(super) stored: Option<Stored>,
@@ -70,19 +72,22 @@ impl<'a> Request<'a> {
         audit::refused(self.caller, self.verb(), &path, failure);
     }
 
-    fn grant(self, catalog: &Catalog, name: &DocumentName) -> Result<WritePermit, Failure> {
+    fn write_permit(self, catalog: &Catalog, name: &DocumentName) -> Result<WritePermit, Failure> {
         let is_whole = matches!(self.resource, Resource::Document(_));
         let document_type = match self.method {
             Method::Put { content_type } if is_whole => Some(media_type(content_type)),
             _ => None,
         };
-        match (catalog.grant(name, document_type, self.caller), self.method) {
-            (Ok(grant), _) if grant.only_group_state && is_whole => Err(ONLY_GROUP_STATE),
+        match (
+            catalog.write_permit(name, document_type, self.caller),
+            self.method,
+        ) {
+            (Ok(permit), _) if is_whole => require_unrestricted(permit),
             (Err(Denied::Missing(reason)), Method::Put { .. }) => Err(match is_whole {
                 true => Failure::Forbidden(reason),
-                false => catalog.no_parent(name.place().area_path(), reason).into(),
+                false => no_parent(catalog.root(), name.place().area_path(), reason).into(),
             }),
-            (verdict, _) => Ok(verdict?),
+            (outcome, _) => Ok(outcome?),
         }
     }
 }
@@ -99,7 +104,7 @@ impl Documents {
         if self.admit(request).is_ok() {
             return Ok(());
         }
-        self.freshen().await;
+        self.refresh().await;
         (self.admit(request).map(drop)).inspect_err(|failure| request.refused(failure))
     }
 
@@ -118,14 +123,14 @@ impl Documents {
         };
         let elsewhere = catalog.name_in_other_home(name, caller);
         let name = elsewhere.as_ref().unwrap_or(name);
-        let grant = request.grant(&catalog, name)?;
+        let permit = request.write_permit(&catalog, name)?;
         let usage = (catalog.policy().usage(place.auid)).ok_or(Denied::UnknownUsage)?;
         let selector = node.map(|node| selector(node, usage)).transpose()?;
         let kind = selector.as_ref().map(NodeSelector::kind);
         if kind == Some(NodeKind::Namespaces) {
             return Err(Failure::READ_ONLY);
         }
-        let stored = catalog.stored(grant.key.as_str()).cloned();
+        let stored = catalog.stored(permit.key.as_str()).cloned();
         let visible = (stored.as_ref().map(|stored| stored.etag))
             .or_else(|| Some(catalog.see(name, caller)?.etag));
         let absence = match visible {
@@ -138,14 +143,14 @@ impl Documents {
                 None if usage.has_type(media_type(content_type)) => {}
                 None => require_type(content_type, &usage.mime)?,
             }
-            if let Some(conflict) = grant.unfit {
+            if let Some(conflict) = permit.put_conflict {
                 return Err(conflict.into());
             }
             match (&stored, kind) {
                 (None, Some(_)) => {
-                    return Err(catalog.no_parent(place.directory(), absence).into());
+                    return Err(no_parent(catalog.root(), place.directory(), absence).into());
                 }
-                (None, None) => self.require_room(&catalog, &grant)?,
+                (None, None) => self.require_room(&catalog, &permit)?,
                 (Some(_), _) => {}
             }
         } else if stored.is_none() {
@@ -153,16 +158,16 @@ impl Documents {
         }
         Ok(Admitted {
             policy: catalog.policy().clone(),
-            grant,
+            permit,
             selector,
             stored,
             visible,
         })
     }
 
-    fn require_room(&self, catalog: &Catalog, grant: &WritePermit) -> Result<(), Conflict> {
+    fn require_room(&self, catalog: &Catalog, permit: &WritePermit) -> Result<(), Conflict> {
         let limit = self.settings.max_per_home;
-        if grant.is_rationed && catalog.count_beside(grant.key.place(), limit) >= limit {
+        if permit.has_quota && catalog.count_in_directory(permit.key.place(), limit) >= limit {
             let detail = format!("a home holds at most {limit} (documents.max_per_home)");
             let conflict = Conflict::new(ConflictKind::ConstraintFailure, "too many documents");
             return Err(conflict.with_detail(detail));

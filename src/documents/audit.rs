@@ -1,6 +1,6 @@
 //! One log line for each write and each refusal.
 
-use super::{Failure, Written};
+use super::failure::Failure;
 use crate::{
     usage::Caller,
     xcap::{
@@ -20,11 +20,17 @@ pub(super) fn path(resource: &Resource) -> String {
     }
 }
 
-pub(super) fn written(caller: &Caller, method: &str, resource: &Resource, written: &Written) {
+pub(super) fn written(
+    caller: &Caller,
+    method: &str,
+    resource: &Resource,
+    etag: Option<ETag>,
+    warnings: &[String],
+) {
     let path = path(resource);
-    let etag = written.etag.map(tracing::field::display);
+    let etag = etag.map(tracing::field::display);
     tracing::info!(target: "audit", %caller, %method, ?path, etag, "written");
-    for warning in written.warnings.iter().take(LOGGED_WARNINGS) {
+    for warning in warnings.iter().take(LOGGED_WARNINGS) {
         tracing::warn!(%caller, ?path, ?warning, "accepted with a warning");
     }
 }

@@ -1,6 +1,6 @@
 //! What a request's headers ask of a document: its ETag (RFC 9110 §13) and its type.
 
-use super::Failure;
+use super::failure::Failure;
 use crate::xcap::ETag;
 
 /// Tested against the document's ETag, even where the request is for a node (RFC 4825 §8.2.6).

@@ -1,24 +1,19 @@
-//! Making and judging the next version of a document. It parses, so it runs on the blocking pool.
+//! Making and validating the next version of a document. It parses, so it runs on the blocking pool.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::{Failure, STORED_LIMITS};
+use super::{failure::Failure, settings::STORED_LIMITS};
 use crate::{
-    rules::ProfileLookup,
     sip::identity::Identity,
-    usage::{DocumentSummary, Policy, UniqueName, WritePermit, is_large},
+    usage::{DocumentSummary, Policy, ProfileLookup, UniqueName, WritePermit, is_large},
     xcap::{
         error::{Conflict, ConflictKind},
         node::{self, NodeSelector},
     },
     xml::{self, Limits},
 };
-
-pub(super) const ONLY_GROUP_STATE: Failure = Failure::Forbidden(
-    "an MCPTT server writes only a group's call-ongoing and affiliation-status elements",
-);
 
 /// A change that leaves a document behind.
 pub(super) enum Edit {
@@ -44,17 +39,17 @@ pub(super) struct Draft {
     pub(super) warnings: Vec<String>,
 }
 
-/// What an edit is judged by.
-pub(super) struct Judge<P> {
+/// What an edit is validated against.
+pub(super) struct EditValidator<P> {
     pub(super) policy: Arc<Policy>,
-    pub(super) grant: WritePermit,
+    pub(super) permit: WritePermit,
     /// The document's absolute URI, as the request spelled it.
     pub(super) uri: String,
     pub(super) limits: Limits,
     pub(super) profile: P,
 }
 
-impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
+impl<P: Fn(&Identity, u8) -> ProfileLookup> EditValidator<P> {
     /// RFC 4825 §8.2.5: whatever the edit, the result is validated whole.
     pub(super) fn draft(&self, edit: Edit) -> Result<Draft, Failure> {
         match edit {
@@ -65,13 +60,13 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
                 node,
             } => {
                 let edited = node::put(&document, &selector, &node, &self.limits)
-                    .map_err(|conflict| anchored(conflict, &self.uri))?;
+                    .map_err(|conflict| with_absolute_ancestor(conflict, &self.uri))?;
                 let validate = |body: &[u8]| self.validate(Some(&document), body, edited.created);
                 match (validate(&edited.bytes), &edited.earliest_last) {
                     (Err(Failure::Conflict(_)), Some(place)) => {
                         validate(&place.apply(&edited.bytes))
                     }
-                    (verdict, _) => verdict,
+                    (outcome, _) => outcome,
                 }
             }
             Edit::DeleteNode { document, selector } => {
@@ -87,30 +82,25 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
         body: &[u8],
         creates_node: bool,
     ) -> Result<Draft, Failure> {
-        let Self {
-            policy,
-            grant,
-            limits,
-            profile,
-            ..
-        } = self;
-        let after = xml::parse(body, limits).map_err(|fault| grant.explain(policy, fault))?;
-        if grant.only_group_state {
+        let (policy, permit) = (&self.policy, &self.permit);
+        let after =
+            xml::parse(body, &self.limits).map_err(|fault| permit.explain(policy, fault))?;
+        if let Some(restriction) = permit.restriction {
             let before = before.and_then(|old| xml::parse(old, &STORED_LIMITS).ok());
-            if !before.is_some_and(|before| grant.covers(&before, &after)) {
-                return Err(ONLY_GROUP_STATE);
+            if !before.is_some_and(|before| (restriction.allows)(&before, &after)) {
+                return Err(Failure::Forbidden(restriction.reason));
             }
         }
-        let (findings, schema_errors) = grant.inspect(policy, &after, profile);
+        let (findings, schema_errors) = permit.inspect(policy, &after, &self.profile);
         if let Some(conflict) = findings.refusal(schema_errors) {
             return Err(conflict.into());
         }
-        let claim = grant.claim(policy, &after)?;
+        let claim = permit.unique_name(policy, &after)?;
         // The body may be a slice of a larger buffer, which the cache must not hold on to.
         let body = Bytes::copy_from_slice(body);
-        let has_summary = is_large(body.len()) && DocumentSummary::is_needed(&grant.key);
+        let has_summary = is_large(body.len()) && DocumentSummary::is_needed(&permit.key);
         Ok(Draft {
-            summary: has_summary.then(|| Arc::new(DocumentSummary::of(&grant.key, &after, &body))),
+            summary: has_summary.then(|| Arc::new(DocumentSummary::of(&permit.key, &after, &body))),
             body,
             creates_node,
             claim,
@@ -120,7 +110,7 @@ impl<P: Fn(&Identity, u8) -> ProfileLookup> Judge<P> {
 }
 
 /// Turns the node selector of a `no-parent` into a URI that the client can fetch.
-fn anchored(mut conflict: Conflict, document: &str) -> Conflict {
+fn with_absolute_ancestor(mut conflict: Conflict, document: &str) -> Conflict {
     if let ConflictKind::NoParent { ancestor } = &mut conflict.kind {
         *ancestor = Some(match ancestor {
             Some(selector) => format!("{document}/~~/{selector}"),

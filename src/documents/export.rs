@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::{Documents, Failure, Query, inspect::whole_grant};
+use super::{failure::Failure, inspect::whole_document_permit, listing::Query, service::Documents};
 use crate::{
     usage::{Caller, Stored},
     xcap::uri::{DocumentKey, DocumentName},
@@ -76,6 +76,6 @@ impl Documents {
     }
 
     pub(super) fn may_replace(&self, caller: &Caller, key: &DocumentKey) -> bool {
-        whole_grant(&self.catalog(), &key.to_name(), caller).is_ok()
+        whole_document_permit(&self.catalog(), &key.to_name(), caller).is_ok()
     }
 }

@@ -84,3 +84,7 @@ impl From<Denied> for Failure {
         }
     }
 }
+
+pub(super) fn ended_early(error: impl std::fmt::Display) -> StoreError {
+    StoreError::Failed(format!("work on a document ended early: {error}"))
+}

@@ -1,10 +1,12 @@
 //! Which version of which document each caller last fetched. It is in memory and bounded, so a
-//! restart or a crowd makes it forget.
+//! restart or a great many fetches lose records.
 
-use std::hash::BuildHasher;
+use std::hash::{Hash, Hasher};
 
-use foldhash::{HashMap, quality::FixedState};
+use aws_lc_rs::hmac;
+use foldhash::HashMap;
 use parking_lot::Mutex;
+use siphasher::sip::SipHasher13;
 
 use crate::{
     sip::identity::Identity,
@@ -14,23 +16,26 @@ use crate::{
 
 /// Enough that GETs seldom meet at a lock, and that no table is large when it grows.
 const SHARDS: usize = 256;
-/// A shard's notes for other nodes: over all shards, seconds of the busiest node's GETs.
-const MAX_NEWS: usize = 1024;
+/// A shard's records for other nodes: over all shards, seconds of the busiest node's GETs.
+const MAX_UNSHARED: usize = 1024;
 
 pub(crate) struct Fetches {
     shards: Box<[Mutex<Shard>]>,
     /// Of one generation in one shard.
     capacity: usize,
     is_shared: bool,
+    /// Keyed with a secret, or a user could pick a name whose record passes for another's fetch.
+    hasher: SipHasher13,
 }
 
-/// Notes are filed under a hash of the reader and the key, the same on every node.
+/// Records are stored under a hash of the reader and the key, the same on every node.
 #[derive(Default)]
 struct Shard {
     recent: HashMap<u64, Version>,
     /// Dropped whole when `recent` is full.
     older: HashMap<u64, Version>,
-    news: Vec<(u64, Version)>,
+    /// Hashes with their versions.
+    unshared: Vec<[u64; 2]>,
 }
 
 impl Shard {
@@ -46,63 +51,69 @@ impl Shard {
     }
 }
 
-fn hash(reader: &Identity, key: &DocumentKey) -> u64 {
-    FixedState::default().hash_one((reader, key))
-}
-
 impl Fetches {
-    pub(super) fn new(max_notes: usize, is_shared: bool) -> Self {
+    pub(super) fn new(secret: &[u8], max_records: usize, is_shared: bool) -> Self {
+        let derived = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, secret), b"fetch records");
+        let (key, _) = derived.as_ref().as_chunks();
         Self {
+            hasher: SipHasher13::new_with_key(&key[0]),
             shards: (0..SHARDS).map(|_| Mutex::default()).collect(),
-            capacity: max_notes.div_ceil(2 * SHARDS),
+            capacity: max_records.div_ceil(2 * SHARDS),
             is_shared,
         }
     }
 
     /// The version of `source` at the reader's last 200 or 304 for it, or for a view of it.
     pub(crate) fn version_of(&self, reader: &Identity, source: &DocumentKey) -> Option<Version> {
-        let hash = hash(reader, source);
+        let hash = self.hash(reader, source);
         self.shard(hash).lock().get(hash)
     }
 
-    /// What was noted here since the last call, for other nodes to [`Self::absorb`].
+    /// What was recorded here since the last call, for other nodes to [`Self::absorb`].
     pub(crate) fn take_unshared(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         for shard in &self.shards {
-            let news = std::mem::take(&mut shard.lock().news);
-            let words = news
-                .into_iter()
-                .flat_map(|(hash, version)| [hash, version.0]);
-            bytes.extend(words.flat_map(u64::to_le_bytes));
+            let unshared = std::mem::take(&mut shard.lock().unshared);
+            bytes.extend(unshared.into_iter().flatten().flat_map(u64::to_le_bytes));
         }
         bytes
     }
 
-    /// Takes any whole number of 16-byte notes, so news may be sent in pieces.
-    pub(crate) fn absorb(&self, news: &[u8]) {
-        let (words, _) = news.as_chunks();
+    /// Takes any whole number of 16-byte records, so they may be sent in pieces.
+    pub(crate) fn absorb(&self, unshared: &[u8]) {
+        let (words, _) = unshared.as_chunks();
         for &[hash, version] in words.as_chunks().0 {
             let version = Version(u64::from_le_bytes(version));
-            self.raise(u64::from_le_bytes(hash), version, false);
+            self.record_if_newer(u64::from_le_bytes(hash), version, false);
         }
     }
 
-    pub(super) fn note(&self, caller: &Caller, seen: &VisibleDocument) {
+    pub(super) fn record(&self, caller: &Caller, seen: &VisibleDocument) {
         if let Some(reader) = &caller.identity
             && !seen.view.is_generated()
         {
-            self.raise(hash(reader, &seen.source), seen.version, self.is_shared);
+            self.record_if_newer(
+                self.hash(reader, &seen.source),
+                seen.version,
+                self.is_shared,
+            );
         }
     }
 
-    fn raise(&self, hash: u64, version: Version, is_news: bool) {
+    fn record_if_newer(&self, hash: u64, version: Version, should_share: bool) {
         let mut shard = self.shard(hash).lock();
         if self.capacity > 0 && shard.get(hash) < Some(version) {
             shard.set(hash, version, self.capacity);
-            if is_news && shard.news.len() < MAX_NEWS {
-                shard.news.push((hash, version));
+            if should_share && shard.unshared.len() < MAX_UNSHARED {
+                shard.unshared.push([hash, version.0]);
             }
         }
+    }
+
+    fn hash(&self, reader: &Identity, key: &DocumentKey) -> u64 {
+        let mut hasher = self.hasher;
+        (reader.as_str(), key.as_str()).hash(&mut hasher);
+        hasher.finish()
     }
 
     fn shard(&self, hash: u64) -> &Mutex<Shard> {
@@ -123,12 +134,16 @@ mod tests {
     }
 
     fn fetch(fetches: &Fetches, number: usize, version: u64) {
-        fetches.raise(hash(&reader(number), &key()), Version(version), true);
+        fetches.record_if_newer(
+            fetches.hash(&reader(number), &key()),
+            Version(version),
+            true,
+        );
     }
 
     #[test]
-    fn news_carries_fetches_to_another_node_and_never_lowers_a_version() {
-        let [here, there] = [(); 2].map(|()| Fetches::new(10_000, true));
+    fn shared_records_reach_another_node_and_never_lower_a_version() {
+        let [here, there] = [(); 2].map(|()| Fetches::new(b"secret", 10_000, true));
         fetch(&here, 1, 5);
         fetch(&here, 2, 5);
         fetch(&there, 2, 7);
@@ -141,9 +156,17 @@ mod tests {
     }
 
     #[test]
-    fn past_the_limit_the_oldest_notes_go() {
+    fn a_record_cannot_be_made_without_the_secret() {
+        let [here, there] = [b"one", b"two"].map(|secret| Fetches::new(secret, 10_000, true));
+        fetch(&here, 1, 5);
+        there.absorb(&here.take_unshared());
+        assert_eq!(there.version_of(&reader(1), &key()), None);
+    }
+
+    #[test]
+    fn past_the_limit_the_oldest_records_go() {
         let limit = 8 * SHARDS;
-        let fetches = Fetches::new(limit, false);
+        let fetches = Fetches::new(b"secret", limit, false);
         (0..10 * limit).for_each(|number| fetch(&fetches, number, 1));
         let is_known = |number: &usize| fetches.version_of(&reader(*number), &key()).is_some();
         assert!((limit / 2..=limit).contains(&(0..10 * limit).filter(is_known).count()));

@@ -2,20 +2,20 @@
 
 use std::{
     pin::pin,
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering},
-    },
+    sync::{Arc, atomic::Ordering},
     time::Duration,
 };
 
 use parking_lot::{RwLockUpgradableReadGuard, RwLockWriteGuard};
 use tokio::{
-    sync::{Notify, watch},
+    sync::watch,
     time::{sleep, timeout},
 };
 
-use super::{Documents, blocking, load};
+use super::{
+    load::{self, blocking},
+    service::{Documents, Progress},
+};
 use crate::{
     store::{Change, Entry, LogPosition, LogTail, StoreError},
     usage::{Catalog, Stored},
@@ -25,37 +25,19 @@ use crate::{
 /// A wake-up is only a hint, so the log is read this often without one.
 const POLL: Duration = Duration::from_secs(1);
 /// How long reads wait for a silent store before they are served from memory.
-const PATIENCE: Duration = Duration::from_secs(3);
+const STORE_TIMEOUT: Duration = Duration::from_secs(3);
 const CHANGES_AT_ONCE: usize = 1024;
-
-/// The follower works in rounds, each reading to the end of the log. Whoever needs the catalog
-/// to be current waits for the next round to begin and end, so one query serves them all.
-#[derive(Default)]
-pub(super) struct Following {
-    begun: AtomicU64,
-    asked: Notify,
-    progress: watch::Sender<Progress>,
-}
-
-#[derive(Clone, Default)]
-struct Progress {
-    /// Rounds that have ended, well or not.
-    ended: u64,
-    version: Version,
-    /// Why the store counts as away.
-    trouble: Option<StoreError>,
-}
 
 impl Documents {
     /// Whether the store answered when the change log was last asked for, within the last seconds.
     pub(crate) fn is_store_reachable(&self) -> bool {
-        self.following.progress.borrow().trouble.is_none()
+        self.follower.progress.borrow().store_error.is_none()
     }
 
-    /// Before a read. Other nodes may have written; if the store is away, memory has to do.
-    pub(crate) async fn freshen(&self) {
+    /// Before a read. Other nodes may have written; if the store is unreachable, memory is used.
+    pub(crate) async fn refresh(&self) {
         if self.store.is_shared() && self.is_store_reachable() {
-            let _ = self.next_round(|progress| progress.trouble.is_some()).await;
+            let _ = self.next_round(|now| now.store_error.is_some()).await;
         }
     }
 
@@ -64,23 +46,21 @@ impl Documents {
         self.next_round(|_| false).await
     }
 
-    /// After a commit, which stands even if the store goes away before the catalog has it.
-    pub(super) async fn reach(&self, version: Version) {
-        let _ = self
-            .next_round(|progress| progress.version >= version)
-            .await;
+    /// After a commit, which holds even if the store becomes unreachable before the catalog has it.
+    pub(super) async fn wait_for_version(&self, version: Version) {
+        let _ = self.next_round(|now| now.version >= version).await;
     }
 
     async fn next_round(&self, or_until: impl Fn(&Progress) -> bool) -> Result<(), StoreError> {
-        let round = self.following.begun.load(Ordering::SeqCst) + 1;
-        let mut progress = self.following.progress.subscribe();
-        self.following.asked.notify_one();
+        let round = self.follower.begun.load(Ordering::SeqCst) + 1;
+        let mut progress = self.follower.progress.subscribe();
+        self.follower.requested.notify_one();
         let waiting = async {
             let now = progress.wait_for(|now| now.ended >= round || or_until(now));
-            now.await.ok().map(|now| now.trouble.clone())
+            now.await.ok().map(|now| now.store_error.clone())
         };
         match self.stop.run_until_cancelled(waiting).await.flatten() {
-            Some(trouble) => trouble.map_or(Ok(()), Err),
+            Some(store_error) => store_error.map_or(Ok(()), Err),
             None => Err(StoreError::Unavailable("the server is stopping".into())),
         }
     }
@@ -92,25 +72,26 @@ impl Documents {
     ) {
         loop {
             wake.mark_unchanged();
-            let round = self.following.begun.fetch_add(1, Ordering::SeqCst) + 1;
-            let trouble = self.read_log(&mut position).await.err();
-            self.note(trouble);
-            (self.following.progress).send_modify(|progress| progress.ended = round);
+            let round = self.follower.begun.fetch_add(1, Ordering::SeqCst) + 1;
+            let store_error = self.read_log(&mut position).await.err();
+            self.set_store_error(store_error);
+            (self.follower.progress).send_modify(|progress| progress.ended = round);
             tokio::select! {
-                () = self.following.asked.notified() => {}
+                () = self.follower.requested.notified() => {}
                 Ok(()) = wake.changed() => {}
                 () = sleep(POLL) => {}
             }
         }
     }
 
-    fn note(&self, trouble: Option<StoreError>) {
-        let mut was_away = false;
-        self.following.progress.send_if_modified(|progress| {
-            was_away = std::mem::replace(&mut progress.trouble, trouble.clone()).is_some();
-            was_away != trouble.is_some()
+    fn set_store_error(&self, store_error: Option<StoreError>) {
+        let mut was_unreachable = false;
+        self.follower.progress.send_if_modified(|progress| {
+            was_unreachable =
+                std::mem::replace(&mut progress.store_error, store_error.clone()).is_some();
+            was_unreachable != store_error.is_some()
         });
-        match (was_away, trouble) {
+        match (was_unreachable, store_error) {
             (false, Some(error)) => tracing::warn!(%error, "cannot read the change log"),
             (true, None) => tracing::info!("reading the change log again"),
             _ => {}
@@ -119,14 +100,14 @@ impl Documents {
 
     async fn read_log(self: &Arc<Self>, position: &mut LogPosition) -> Result<(), StoreError> {
         loop {
-            let asking = self.store.follow(position, CHANGES_AT_ONCE);
-            let changes = match self.patiently(asking).await? {
+            let query = self.store.follow(position, CHANGES_AT_ONCE);
+            let changes = match self.await_store(query).await? {
                 LogTail::Changes(changes) => changes,
                 LogTail::Trimmed => {
                     tracing::warn!(
                         "the change log does not continue from here: loading all documents again"
                     );
-                    *position = self.start_over().await?;
+                    *position = self.reload().await?;
                     continue;
                 }
                 LogTail::RolledBack => {
@@ -136,7 +117,7 @@ impl Documents {
                         "the change log went back, so the database has lost writes that it had \
                          acknowledged: loading all documents again"
                     );
-                    *position = self.start_over().await?;
+                    *position = self.reload().await?;
                     continue;
                 }
             };
@@ -145,7 +126,8 @@ impl Documents {
             while changes.len() > 0 {
                 let count = load::step(changes.as_slice().iter().map(|c| (&c.key, c.size)));
                 let last = changes.as_slice()[count - 1].clone();
-                self.take_in(changes.by_ref().take(count).collect()).await?;
+                self.apply_changes(changes.by_ref().take(count).collect())
+                    .await?;
                 *position = last.into();
             }
             if is_last {
@@ -155,16 +137,16 @@ impl Documents {
     }
 
     /// Lets readers go on once the store has been silent too long, and still waits for its answer.
-    async fn patiently<T>(&self, asking: impl Future<Output = T>) -> T {
-        let mut asking = pin!(asking);
-        if let Ok(answer) = timeout(PATIENCE, &mut asking).await {
-            return answer;
+    async fn await_store<T>(&self, query: impl Future<Output = T>) -> T {
+        let mut query = pin!(query);
+        if let Ok(result) = timeout(STORE_TIMEOUT, &mut query).await {
+            return result;
         }
-        self.note(Some(StoreError::Unavailable("it does not answer".into())));
-        asking.await
+        self.set_store_error(Some(StoreError::Unavailable("it does not answer".into())));
+        query.await
     }
 
-    async fn take_in(self: &Arc<Self>, changes: Vec<Change>) -> Result<(), StoreError> {
+    async fn apply_changes(self: &Arc<Self>, changes: Vec<Change>) -> Result<(), StoreError> {
         let written = changes.iter().filter_map(|change| {
             Some(Entry {
                 key: change.key.clone(),
@@ -179,14 +161,11 @@ impl Documents {
         let this = self.clone();
         blocking(move || {
             for change in changes {
-                match change
-                    .etag
-                    .map(|_| loaded.next().and_then(|(_, stored)| stored))
-                {
-                    Some(None) => this.catalog.write().pass_over(change.version),
+                match change.etag.map(|_| loaded.next()?.1) {
+                    Some(None) => this.catalog.write().skip(change.version),
                     stored => this.apply(&change, stored.flatten()),
                 }
-                (this.following.progress).send_modify(|progress| progress.version = change.version);
+                (this.follower.progress).send_modify(|progress| progress.version = change.version);
             }
         })
         .await
@@ -202,22 +181,22 @@ impl Documents {
         let mut catalog = RwLockUpgradableReadGuard::upgrade(catalog);
         catalog.apply(&update);
         if update.alters_history_access() {
-            self.totals.forget();
+            self.count_cache.invalidate();
         }
         let _in_order = RwLockWriteGuard::downgrade_to_upgradable(catalog);
         self.announce(update.into());
     }
 
-    async fn start_over(self: &Arc<Self>) -> Result<LogPosition, StoreError> {
+    async fn reload(self: &Arc<Self>) -> Result<LogPosition, StoreError> {
         let (position, stored) = load::everything(&self.store, &self.versions).await?;
         let head = position.version;
         self.versions.clear();
         let this = self.clone();
-        let anew = move |old: &Catalog| {
+        let rebuild = move |old: &Catalog| {
             Catalog::new(old.policy().clone(), old.root().clone(), head, stored)
         };
-        blocking(move || this.replace_catalog(anew)).await?;
-        (self.following.progress).send_modify(|progress| progress.version = head);
+        blocking(move || this.replace_catalog(rebuild)).await?;
+        (self.follower.progress).send_modify(|progress| progress.version = head);
         Ok(position)
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::{Conditions, Documents, Failure, Written, audit};
+use super::{audit, conditions::Conditions, failure::Failure, service::Documents, write::Written};
 use crate::{
     store::Revision,
     usage::Caller,
@@ -30,14 +30,14 @@ impl Documents {
         caller: &Caller,
         name: &DocumentName,
     ) -> Result<(DocumentKey, Vec<Revision>), Failure> {
-        self.freshen().await;
-        let (history_access, judged_at) = {
+        self.refresh().await;
+        let (history_access, authorised_at) = {
             let catalog = self.catalog();
             (catalog.history_access(name, caller)?, catalog.version())
         };
         let mut revisions = self.store.history(&history_access.key).await?;
-        revisions.retain(|revision| revision.version <= judged_at);
-        if !history_access.covers_earlier_lives {
+        revisions.retain(|revision| revision.version <= authorised_at);
+        if !history_access.includes_before_delete {
             let last_delete = revisions.iter().rposition(|r| r.etag.is_none());
             revisions.drain(..last_delete.map_or(0, |at| at + 1));
         }

@@ -1,131 +1,16 @@
 //! Bodies that a NOTIFY refers to by URL (RFC 4483). Each distinct body is kept once.
 
-use std::{borrow::Cow, fmt, sync::Arc};
+use std::sync::Arc;
 
-use aws_lc_rs::{constant_time, hmac};
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use bytes::Bytes;
-use quick_cache::{Weighter, sync::Cache};
-use serde::{Deserialize, Serialize};
 
 use super::{
-    Documents, Failure, Settings, audit,
-    versions::{BySize, ENTRY_OVERHEAD, cache},
+    audit,
+    body_token::{BodyToken, IndirectBodies, IndirectBody},
+    failure::Failure,
+    service::Documents,
 };
-use crate::{
-    sip::identity::Identity,
-    store::StoreError,
-    usage::{Caller, View},
-    util::time::Timestamp,
-    xcap::uri::DocumentName,
-};
-
-/// Half of an HMAC-SHA-256, which is still beyond guessing.
-type Tag = [u8; 16];
-
-/// An xcap-diff document, and the documents that it tells of. `None` is a removal.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct IndirectBody {
-    pub(crate) xml: Bytes,
-    pub(crate) mentions: Vec<(DocumentName, Option<View>)>,
-}
-
-impl Weighter<Tag, Arc<IndirectBody>> for BySize {
-    fn weight(&self, _: &Tag, body: &Arc<IndirectBody>) -> u64 {
-        body.xml.len() as u64 + ENTRY_OVERHEAD * (1 + body.mentions.len() as u64)
-    }
-}
-
-/// The last segment of a kept body's URL. It carries its expiry and cannot be forged.
-#[derive(Clone, Debug)]
-pub(crate) struct BodyToken {
-    id: Tag,
-    shared: Arc<str>,
-    /// Where the names alone do not say who may learn of them, each caller gets a signed copy.
-    personal: Option<Arc<Signer>>,
-}
-
-impl BodyToken {
-    /// The same for the same body, and different for another.
-    pub(crate) fn content_id(&self) -> String {
-        hex::encode(self.id)
-    }
-
-    pub(crate) fn for_caller(&self, caller: &Caller) -> Cow<'_, str> {
-        match self.personal.as_ref().zip(caller.identity.as_ref()) {
-            Some((signer, identity)) => {
-                // SIP and HTTP may know a telephone number in different spellings.
-                let tel = identity.as_tel();
-                let identity = tel.as_ref().unwrap_or(identity);
-                let tag = URL_SAFE_NO_PAD.encode(signer.for_reader(&self.shared, identity));
-                format!("{}.{tag}", self.shared).into()
-            }
-            None => Cow::Borrowed(&self.shared),
-        }
-    }
-}
-
-struct Signer(hmac::Key);
-
-impl fmt::Debug for Signer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Signer")
-    }
-}
-
-impl Signer {
-    /// `purpose` keeps these tags apart from one another and from other uses of the secret.
-    fn tag(&self, purpose: &str, parts: &[&[u8]]) -> Tag {
-        let mut context = hmac::Context::with_key(&self.0);
-        for part in [purpose.as_bytes()].iter().chain(parts) {
-            context.update(&(part.len() as u64).to_be_bytes());
-            context.update(part);
-        }
-        let mut tag = Tag::default();
-        tag.copy_from_slice(&context.sign().as_ref()[..size_of::<Tag>()]);
-        tag
-    }
-
-    fn for_reader(&self, shared: &str, reader: &Identity) -> Tag {
-        let parts = [shared.as_bytes(), reader.as_str().as_bytes()];
-        self.tag("body reader", &parts)
-    }
-
-    fn seal(&self, id: Tag, until: Timestamp) -> String {
-        let until = until.0.to_be_bytes();
-        let tag = self.tag("body token", &[&id, &until]);
-        URL_SAFE_NO_PAD.encode([&id[..], &until, &tag].concat())
-    }
-
-    fn open(&self, shared: &str) -> Option<(Tag, Timestamp)> {
-        let bytes = URL_SAFE_NO_PAD.decode(shared).ok()?;
-        let (id, rest) = bytes.split_first_chunk()?;
-        let (until, tag) = rest.split_first_chunk()?;
-        constant_time::verify_slices_are_equal(tag, &self.tag("body token", &[id, until])).ok()?;
-        Some((*id, Timestamp(u64::from_be_bytes(*until))))
-    }
-
-    fn is_for(&self, shared: &str, signature: &str, reader: &Identity) -> bool {
-        let expected = self.for_reader(shared, reader);
-        (URL_SAFE_NO_PAD.decode(signature))
-            .is_ok_and(|tag| constant_time::verify_slices_are_equal(&tag, &expected).is_ok())
-    }
-}
-
-pub(super) struct IndirectBodies {
-    signer: Arc<Signer>,
-    /// Every subscriber fetches the same body at about the same time.
-    recent: Cache<Tag, Arc<IndirectBody>, BySize>,
-}
-
-impl IndirectBodies {
-    pub(super) fn new(secret: &[u8], settings: &Settings) -> Self {
-        Self {
-            signer: Arc::new(Signer(hmac::Key::new(hmac::HMAC_SHA256, secret))),
-            recent: cache(settings.cache_size.0 / 4),
-        }
-    }
-}
+use crate::{sip::identity::Identity, store::StoreError, usage::Caller, util::time::Timestamp};
 
 fn gone() -> Failure {
     Failure::not_found("there is no such body, or it has expired")
@@ -161,7 +46,7 @@ impl Documents {
 
     async fn try_fetch_body(&self, caller: &Caller, token: &str) -> Result<Bytes, Failure> {
         let reader = caller.identity.as_ref().ok_or(Failure::Unauthenticated)?;
-        let signer = &self.indirect.signer;
+        let IndirectBodies { signer, recent } = &self.indirect;
         let (shared, signature) = token.split_once('.').unwrap_or((token, ""));
         let opened = signer
             .open(shared)
@@ -173,12 +58,8 @@ impl Documents {
                 .map(Arc::new)
                 .map_err(|_| gone())
         };
-        let body = self
-            .indirect
-            .recent
-            .get_or_insert_async(&id, loading)
-            .await?;
-        self.freshen().await;
+        let body = recent.get_or_insert_async(&id, loading).await?;
+        self.refresh().await;
         let is_for = |reader: &Identity| signer.is_for(shared, signature, reader);
         let is_theirs = !self.is_personal(&body)
             || is_for(reader)

@@ -1,15 +1,14 @@
-//! Judging a document without storing it, with every fault and not just the first.
+//! Validating a document without storing it, with every fault and not just the first.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Documents, Failure, edit::ONLY_GROUP_STATE};
+use super::{failure::Failure, service::Documents};
 use crate::{
-    rules::ProfileLookup,
     sip::identity::Identity,
-    usage::{Caller, Catalog, Policy, UniqueName, WritePermit},
+    usage::{Caller, Catalog, Policy, ProfileLookup, UniqueName, WritePermit},
     xcap::{error::Conflict, uri::DocumentName},
     xml::{self, Fault, Limits},
 };
@@ -53,19 +52,19 @@ impl From<Fault> for Problem {
 /// The problems of a whole document, and the name that it claims if it may be stored.
 pub(super) fn inspect(
     policy: &Policy,
-    grant: &WritePermit,
+    permit: &WritePermit,
     body: &[u8],
     limits: &Limits,
     profile: &dyn Fn(&Identity, u8) -> ProfileLookup,
 ) -> (Vec<Problem>, Option<UniqueName>) {
-    if let Some(conflict) = &grant.unfit {
+    if let Some(conflict) = &permit.put_conflict {
         return (vec![conflict.clone().into()], None);
     }
     let document = match xml::parse(body, limits) {
         Ok(document) => document,
         Err(fault) => return (vec![fault.into()], None),
     };
-    let (findings, schema_errors) = grant.inspect(policy, &document, profile);
+    let (findings, schema_errors) = permit.inspect(policy, &document, profile);
     let mut problems: Vec<_> = (findings.iter())
         .map(|finding| Problem {
             line: Some(finding.line),
@@ -83,23 +82,28 @@ pub(super) fn inspect(
     if problems.iter().any(|problem| problem.refuses) {
         return (problems, None);
     }
-    let claim = grant.claim(policy, &document).unwrap_or_else(|conflict| {
-        problems.push(conflict.into());
-        None
-    });
+    let claim = permit
+        .unique_name(policy, &document)
+        .unwrap_or_else(|conflict| {
+            problems.push(conflict.into());
+            None
+        });
     (problems, claim)
 }
 
-/// Leave to replace or delete a whole document.
-pub(super) fn whole_grant(
+/// Permission to replace or delete a whole document.
+pub(super) fn whole_document_permit(
     catalog: &Catalog,
     name: &DocumentName,
     caller: &Caller,
 ) -> Result<WritePermit, Failure> {
-    let grant = catalog.grant(name, None, caller)?;
-    match grant.only_group_state {
-        true => Err(ONLY_GROUP_STATE),
-        false => Ok(grant),
+    require_unrestricted(catalog.write_permit(name, None, caller)?)
+}
+
+pub(super) fn require_unrestricted(permit: WritePermit) -> Result<WritePermit, Failure> {
+    match permit.restriction {
+        Some(restriction) => Err(Failure::Forbidden(restriction.reason)),
+        None => Ok(permit),
     }
 }
 
@@ -111,20 +115,20 @@ impl Documents {
         name: &DocumentName,
         body: Bytes,
     ) -> Result<Vec<Problem>, Failure> {
-        self.freshen().await;
-        let (policy, grant) = {
+        self.refresh().await;
+        let (policy, permit) = {
             let catalog = self.catalog();
             (
                 catalog.policy().clone(),
-                whole_grant(&catalog, name, caller)?,
+                whole_document_permit(&catalog, name, caller)?,
             )
         };
         let author = caller.identity.as_ref();
         let (this, caller, limits) = (self.clone(), caller.clone(), self.settings.limits());
         let profile = move |user: &Identity, index| this.catalog().profile(user, index, &caller);
-        let key = grant.key.clone();
-        let judging = move || inspect(&policy, &grant, &body, &limits, &profile);
-        let (mut problems, claim) = self.work_for(author, judging).await?;
+        let key = permit.key.clone();
+        let validating = move || inspect(&policy, &permit, &body, &limits, &profile);
+        let (mut problems, claim) = self.work_for(author, validating).await?;
         if let Some(UniqueName { name, if_taken }) = claim
             && let Some(Some(holder)) = self.store.holders(&[name]).await?.pop()
             && holder != key

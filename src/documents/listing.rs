@@ -1,13 +1,8 @@
-//! Searching and counting the documents that an administrator has in their care.
+//! Searching and counting the documents that an administrator administers.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering},
-};
+use std::sync::{Arc, atomic::Ordering};
 
-use quick_cache::sync::Cache;
-
-use super::{Documents, Failure};
+use super::{failure::Failure, service::Documents};
 use crate::{
     usage::{Caller, Page, Stored},
     xcap::uri::{DocumentKey, decode},
@@ -15,9 +10,6 @@ use crate::{
 
 /// Keys looked at under one hold of the catalog's lock: well under a millisecond.
 const STEP: usize = 512;
-/// Searches that consoles have open at one time.
-const SEARCHES: usize = 4096;
-
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Query {
     /// By name. `None` for all that the caller administers.
@@ -38,28 +30,6 @@ pub(crate) struct Listing {
     pub(crate) documents: Vec<(DocumentKey, Stored)>,
 }
 
-/// Counting walks every document, and a console asks each second, so counts are kept until a
-/// document comes or goes.
-pub(super) struct Totals {
-    epoch: AtomicU64,
-    counts: Cache<(u64, Caller, Option<String>, String), usize>,
-}
-
-impl Default for Totals {
-    fn default() -> Self {
-        Self {
-            epoch: AtomicU64::new(0),
-            counts: Cache::new(SEARCHES),
-        }
-    }
-}
-
-impl Totals {
-    pub(super) fn forget(&self) {
-        self.epoch.fetch_add(1, Ordering::SeqCst);
-    }
-}
-
 impl Documents {
     /// In the order of their keys.
     pub(crate) async fn listing(
@@ -67,7 +37,7 @@ impl Documents {
         caller: &Caller,
         query: Query,
     ) -> Result<Listing, Failure> {
-        self.freshen().await;
+        self.refresh().await;
         let reader = caller.identity.as_ref();
         let (this, caller) = (self.clone(), caller.clone());
         self.work_for(reader, move || this.search(&caller, &query))
@@ -91,14 +61,10 @@ impl Documents {
             });
             counting.map(|()| total)
         };
-        let epoch = self.totals.epoch.load(Ordering::SeqCst);
-        let search = (
-            epoch,
-            caller.clone(),
-            query.organisation.clone(),
-            query.search.clone(),
-        );
-        let total = self.totals.counts.get_or_insert_with(&search, count)?;
+        let epoch = self.count_cache.epoch.load(Ordering::SeqCst);
+        let (organisation, text) = (query.organisation.clone(), query.search.clone());
+        let search = (epoch, caller.clone(), organisation, text);
+        let total = self.count_cache.counts.get_or_insert_with(&search, count)?;
         Ok(Listing {
             total,
             more: more || (query.limit == 0 && total > 0),

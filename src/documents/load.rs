@@ -1,34 +1,16 @@
 //! Reading from the store what the catalog keeps of a document.
 
-use std::{
-    panic::{AssertUnwindSafe, catch_unwind},
-    sync::Arc,
-};
+use std::sync::Arc;
 
-use bytes::Bytes;
-
-use super::{STORED_LIMITS, blocking, versions::Versions};
+use super::{cache::Versions, failure::ended_early};
 use crate::{
     store::{Entry, LogPosition, Store, StoreError},
     usage::{DocumentSummary, Stored},
     xcap::uri::DocumentKey,
 };
 
-/// Bounds the bodies that are in memory only to have their facts read.
+/// Bounds the bodies that are in memory only to be summarised.
 const BYTES_AT_ONCE: u64 = 8 << 20;
-
-/// `None` for a document that needs none, or that no longer parses. Only those who keep its
-/// directory see such a one, so that they can mend it.
-pub(super) fn summary(key: &DocumentKey, body: &Bytes) -> Option<Arc<DocumentSummary>> {
-    let read = AssertUnwindSafe(|| DocumentSummary::read(key, body, &STORED_LIMITS));
-    // A bug that one document meets must stop neither a start nor the change log.
-    let summary = match DocumentSummary::is_needed(key).then(|| catch_unwind(read))? {
-        Ok(summary) => summary.map_err(|fault| fault.to_string()),
-        Err(_) => Err("reading it panicked".to_owned()),
-    };
-    let report = |fault: &_| tracing::error!(%key, %fault, "a stored document does not parse");
-    summary.inspect_err(report).ok().map(Arc::new)
-}
 
 /// How many of these documents to take in one step: at least one.
 pub(super) fn step<'a>(documents: impl Iterator<Item = (&'a DocumentKey, u64)>) -> usize {
@@ -45,7 +27,7 @@ pub(super) fn step<'a>(documents: impl Iterator<Item = (&'a DocumentKey, u64)>) 
     documents.take_while(fits).count()
 }
 
-/// `None` where the facts are needed and the store no longer has that version.
+/// `None` where a summary is needed and the store no longer has that version.
 pub(super) async fn stored(
     store: &Store,
     versions: &Arc<Versions>,
@@ -120,4 +102,10 @@ async fn latest(
     });
     let mut found = stored(store, versions, Vec::from_iter(entry)).await?;
     Ok(found.pop().and_then(|(_, stored)| stored))
+}
+
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, StoreError> {
+    crate::util::blocking::run(work).await.map_err(ended_early)
 }

@@ -1,4 +1,4 @@
-//! The facts of large documents that this node is committing. Every change passes through the one
+//! The summaries of large documents that this node is committing. Every change passes through the one
 //! task that follows the change log, so a second parse there would delay all the others.
 
 use std::sync::Arc;
@@ -12,8 +12,8 @@ use crate::{usage::DocumentSummary, xcap::uri::DocumentKey};
 #[derive(Default)]
 pub(super) struct PreparedSummaries(Mutex<HashMap<DocumentKey, (Bytes, Arc<DocumentSummary>)>>);
 
-/// Withdraws the facts when it is dropped.
-pub(super) struct Offer<'a>(&'a PreparedSummaries, DocumentKey);
+/// Withdraws the summary when it is dropped.
+pub(super) struct Registration<'a>(&'a PreparedSummaries, DocumentKey);
 
 impl PreparedSummaries {
     pub(super) fn offer(
@@ -21,19 +21,19 @@ impl PreparedSummaries {
         key: &DocumentKey,
         body: Bytes,
         summary: Arc<DocumentSummary>,
-    ) -> Offer<'_> {
+    ) -> Registration<'_> {
         self.0.lock().insert(key.clone(), (body, summary));
-        Offer(self, key.clone())
+        Registration(self, key.clone())
     }
 
-    /// Facts depend on the key and the bytes alone.
+    /// A summary depends on the key and the bytes alone.
     pub(super) fn of(&self, key: &DocumentKey, body: &Bytes) -> Option<Arc<DocumentSummary>> {
         let (offered, summary) = self.0.lock().get(key)?.clone();
         (offered == *body).then_some(summary)
     }
 }
 
-impl Drop for Offer<'_> {
+impl Drop for Registration<'_> {
     fn drop(&mut self) {
         self.0.0.lock().remove(&self.1);
     }

@@ -4,7 +4,13 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::{Conditions, Documents, Failure, STORED_LIMITS, audit, conditions::require_type};
+use super::{
+    audit,
+    conditions::{Conditions, require_type},
+    failure::Failure,
+    service::Documents,
+    settings::STORED_LIMITS,
+};
 use crate::{
     usage::{Caller, Denied, Usage, VisibleDocument, group_request, is_directory, is_large},
     xcap::{
@@ -33,11 +39,7 @@ pub(crate) struct Fetched {
 
 pub(super) fn selector(node: &NodeAddress, usage: &Usage) -> Result<NodeSelector, Failure> {
     let query = node.query.as_deref();
-    Ok(NodeSelector::parse(
-        &node.selector,
-        query,
-        &usage.namespace,
-    )?)
+    NodeSelector::parse(&node.selector, query, &usage.namespace).map_err(Failure::from)
 }
 
 /// What a URI leads to.
@@ -79,10 +81,10 @@ impl Documents {
         resource: &Resource,
         conditions: &Conditions,
     ) -> Result<Fetched, Failure> {
-        self.freshen().await;
+        self.refresh().await;
         // A directory lists thousands of documents, and is made anew even to learn its ETag.
         let is_directory = is_directory(resource.place());
-        let _directory_turn = self.large_turn(caller, is_directory).await;
+        let _directory_slot = self.large_slot(caller, is_directory).await;
         for _ in 0..ATTEMPTS {
             let found = match is_directory {
                 true => Box::pin(self.find_on_worker(caller, resource)).await?,
@@ -94,7 +96,7 @@ impl Documents {
             let (mut content_type, mut body) = (found.mime, None);
             // A node that is not there is a 404 whatever the conditions say, so it is looked for.
             if is_modified || found.selector.is_some() {
-                let _turn = self.large_turn(caller, found.is_large).await;
+                let _slot = self.large_slot(caller, found.is_large).await;
                 let Some((_, bytes)) = self.view_at(&found.seen, found.seen.version).await? else {
                     self.catch_up().await?;
                     continue;
@@ -110,7 +112,7 @@ impl Documents {
             }
             conditions.require_match(Some(etag))?;
             if is_whole {
-                self.fetches.note(caller, &found.seen);
+                self.fetches.record(caller, &found.seen);
             }
             return Ok(Fetched {
                 etag,
@@ -137,27 +139,23 @@ impl Documents {
                 },
             });
         }
-        self.freshen().await;
+        self.refresh().await;
         for _ in 0..ATTEMPTS {
-            let Found {
-                seen,
-                mime,
-                is_large,
-                ..
-            } = self.find(caller, resource)?;
+            let found = self.find(caller, resource)?;
+            let seen = found.seen;
             require_type(content_type, group_request::MIME)?;
             let request = request.clone();
             let reading = move || require_known_request(&request);
             self.work_for(caller.identity.as_ref(), reading).await??;
-            let _turn = self.large_turn(caller, is_large).await;
+            let _slot = self.large_slot(caller, found.is_large).await;
             let content = self.content(&seen.source, seen.version).await?;
             if let Some((etag, body)) =
-                content.and_then(|c| c.summary?.without_member_list(&c.body))
+                content.and_then(|c| group_request::without_member_list(&*c.summary?, &c.body))
             {
-                self.fetches.note(caller, &seen);
+                self.fetches.record(caller, &seen);
                 return Ok(Fetched {
                     etag,
-                    content_type: mime,
+                    content_type: found.mime,
                     body: Some(body),
                 });
             }
@@ -176,7 +174,7 @@ impl Documents {
         self.work_for(caller.identity.as_ref(), finding).await?
     }
 
-    /// Rights come before all else, so that no other answer tells a stranger anything.
+    /// Rights come before all else, so that no other response leaks anything.
     fn find(&self, caller: &Caller, resource: &Resource) -> Result<Found, Failure> {
         let catalog = self.catalog();
         let (seen, node) = match resource {

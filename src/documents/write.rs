@@ -8,10 +8,12 @@ use std::{sync::Arc, time::Duration};
 use bytes::Bytes;
 
 use super::{
-    Conditions, Documents, Failure,
     admit::{Admitted, Method, Request},
     audit,
-    edit::{Draft, Edit, Judge},
+    conditions::Conditions,
+    edit::{Draft, Edit, EditValidator},
+    failure::Failure,
+    service::Documents,
 };
 use crate::{
     sip::identity::Identity,
@@ -72,25 +74,19 @@ impl Documents {
         if self.store.is_shared() {
             self.catch_up().await?;
         }
-        let Admitted {
-            grant,
-            selector,
-            stored,
-            ..
-        } = self.admit(request)?;
+        let admitted = self.admit(request)?;
+        let key = &admitted.permit.key;
         let limit = self.settings.max_bytes();
         if body.as_ref().is_some_and(|body| body.len() > limit) {
             return Err(Failure::TooLarge { limit });
         }
-        let edited = selector
-            .and(stored)
-            .map_or(0, |stored| stored.size as usize);
-        let size = edited + body.as_ref().map_or(0, Bytes::len);
-        let _large_turn = self.large_turn(request.caller, is_large(size)).await;
+        let edited = admitted.selector.and(admitted.stored);
+        let size = edited.map_or(0, |s| s.size as usize) + body.as_ref().map_or(0, Bytes::len);
+        let _large_slot = self.large_slot(request.caller, is_large(size)).await;
         // Writes that each fit a quota must not pass it together.
-        let _turn = match self.home_quota(&grant) {
-            Some(_) => self.turns.wait(grant.key.place().directory()).await,
-            None => self.turns.wait(&grant.key).await,
+        let _lock = match self.home_quota(&admitted.permit) {
+            Some(_) => self.write_locks.wait(key.place().directory()).await,
+            None => self.write_locks.wait(key).await,
         };
         for lost in 0..ATTEMPTS {
             if let Some(written) = self.attempt(request, body.clone(), conditions).await? {
@@ -112,16 +108,12 @@ impl Documents {
         conditions: &Conditions,
     ) -> Result<Option<Written>, Failure> {
         let admitted = self.admit(request)?;
-        let (key, expected) = (admitted.grant.key.clone(), admitted.etag());
+        let (key, expected) = (admitted.permit.key.clone(), admitted.etag());
         conditions.require_match(admitted.visible)?;
         if conditions.excludes(expected) {
             return Err(Failure::PreconditionFailed);
         }
-        let version = admitted
-            .stored
-            .as_ref()
-            .map(|s| s.version)
-            .unwrap_or_default();
+        let version = admitted.stored.as_ref().map_or(Version(0), |s| s.version);
         let mut current = None;
         // A whole document of another size cannot be the same, so the old one need not be read.
         if let Some(stored) = &admitted.stored
@@ -154,7 +146,13 @@ impl Documents {
                     version,
                     warnings: draft.warnings,
                 };
-                audit::written(request.caller, request.verb(), request.resource, &written);
+                audit::written(
+                    request.caller,
+                    request.verb(),
+                    request.resource,
+                    written.etag,
+                    &written.warnings,
+                );
                 Ok(Some(written))
             }
             draft => self.commit(request, key, expected, draft).await,
@@ -167,22 +165,24 @@ impl Documents {
         admitted: Admitted,
         edit: Edit,
     ) -> Result<Draft, Failure> {
-        let grant = admitted.grant.clone();
+        let permit = admitted.permit.clone();
         if let Edit::Replace(body) = &edit {
-            self.require_bytes(&grant, body.len())?;
+            self.require_bytes(&permit, body.len())?;
         }
         let (this, caller) = (self.clone(), request.caller.clone());
         let uri = format!("{}{}", self.catalog().root(), request.resource.path());
-        let judge = Judge {
+        let validator = EditValidator {
             policy: admitted.policy,
-            grant: admitted.grant,
+            permit: admitted.permit,
             uri,
             limits: self.settings.limits(),
             profile: move |user: &Identity, index| this.catalog().profile(user, index, &caller),
         };
         let author = request.caller.identity.as_ref();
-        let draft = self.work_for(author, move || judge.draft(edit)).await??;
-        self.require_bytes(&grant, draft.body.len())?;
+        let draft = self
+            .work_for(author, move || validator.draft(edit))
+            .await??;
+        self.require_bytes(&permit, draft.body.len())?;
         Ok(draft)
     }
 
@@ -217,7 +217,7 @@ impl Documents {
         // A task of its own, so that a client that hangs up leaves no write without its audit line.
         let committing = tokio::spawn(async move {
             let prepared = body.clone().zip(summary);
-            let _offer =
+            let _registration =
                 prepared.map(|(body, summary)| this.versions.prepared.offer(&key, body, summary));
             let committed = match (this.store.commit(write).await?, claim) {
                 (Ok(committed), _) => committed,
@@ -230,11 +230,11 @@ impl Documents {
                 version: committed.version,
                 warnings,
             };
-            audit::written(&caller, verb, &resource, &written);
+            audit::written(&caller, verb, &resource, written.etag, &written.warnings);
             if let Some((etag, body)) = committed.etag.zip(body) {
                 this.versions.offer(&key, committed.version, etag, body);
             }
-            this.reach(committed.version).await;
+            this.wait_for_version(committed.version).await;
             Ok(Some(written))
         });
         (committing.await).map_err(|error| Failure::Internal(error.to_string()))?

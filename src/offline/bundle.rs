@@ -9,8 +9,9 @@ use roxmltree::Document;
 use crate::{
     client::{Content, XcapClient},
     documents::STORED_LIMITS,
-    rules::{self, namespace::USER_PROFILE, tree},
+    schema::tree,
     sip::identity::Identity,
+    usage::user_profile,
     xcap::uri::{DocumentName, encode},
     xml,
 };
@@ -53,14 +54,14 @@ impl Bundle {
     pub(crate) async fn fetch(client: &XcapClient, radio: &Radio) -> anyhow::Result<Self> {
         let (user, ue) = (encode(radio.user.as_str()), encode(&radio.ue));
         let profiles = profiles(client, &radio.user).await?;
-        let mut needs = Needs {
+        let mut references = References {
             groups: radio.groups.iter().cloned().collect(),
-            ..Needs::default()
+            ..References::default()
         };
         for profile in &profiles {
-            needs.read(&profile.parse()?);
+            references.read(&profile.parse()?);
         }
-        let service_config = service_config(client, radio, &mut needs).await?;
+        let service_config = service_config(client, radio, &mut references).await?;
 
         let of_ue = [
             format!(
@@ -69,7 +70,7 @@ impl Bundle {
             ),
             format!("org.3gpp.mcptt.ue-config/users/{user}/{ue}"),
         ];
-        let groups = needs.groups.iter().map(|id| {
+        let groups = references.groups.iter().map(|id| {
             format!(
                 "org.openmobilealliance.groups/global/byGroupID/{}",
                 encode(id.as_str())
@@ -79,23 +80,23 @@ impl Bundle {
         let (groups, unnamed): (Vec<_>, Vec<_>) =
             groups.partition(|name| name.parse::<DocumentName>().is_ok());
         let left_out = |name| format!("{name:.120}... is left out: its name is too long");
-        needs.warnings.extend(unnamed.iter().map(left_out));
-        let mut answers = stream::iter(of_ue.into_iter().chain(groups))
+        references.warnings.extend(unnamed.iter().map(left_out));
+        let mut responses = stream::iter(of_ue.into_iter().chain(groups))
             .map(|name| get(client, name))
             .buffered(FETCHES_AT_ONCE);
         let (mut others, mut missing) = (profiles, Vec::new());
-        while let Some(answer) = answers.try_next().await? {
-            match answer {
+        while let Some(response) = responses.try_next().await? {
+            match response {
                 Ok(fetched) => others.push(fetched),
                 Err(name) => missing.push(name),
             }
         }
-        drop(answers);
+        drop(responses);
         Ok(Self {
             service_config,
             others,
             missing,
-            warnings: needs.warnings,
+            warnings: references.warnings,
         })
     }
 
@@ -112,16 +113,16 @@ impl Fetched {
 
 /// What a user's profiles point to.
 #[derive(Default)]
-struct Needs {
+struct References {
     groups: BTreeSet<Identity>,
     organisations: BTreeSet<String>,
     warnings: Vec<String>,
 }
 
-impl Needs {
+impl References {
     fn read(&mut self, profile: &Document) {
         for node in profile.descendants() {
-            let is = |name| tree::is(node, USER_PROFILE, name);
+            let is = |name| tree::is(node, user_profile::NAMESPACE, name);
             if is("MissionCriticalOrganization") {
                 self.organisations
                     .insert(tree::trim(&tree::text(node)).to_owned());
@@ -164,7 +165,7 @@ async fn profiles(client: &XcapClient, user: &Identity) -> anyhow::Result<Vec<Fe
     let indexes: BTreeSet<u8> = listing
         .descendants()
         .filter_map(|entry| tree::attribute(entry, "uri")?.rsplit('/').next())
-        .filter_map(rules::index_in_name)
+        .filter_map(user_profile::index_in_name)
         .collect();
     let mut profiles = Vec::new();
     for index in indexes {
@@ -182,7 +183,7 @@ async fn profiles(client: &XcapClient, user: &Identity) -> anyhow::Result<Vec<Fe
 async fn service_config(
     client: &XcapClient,
     radio: &Radio,
-    needs: &mut Needs,
+    references: &mut References,
 ) -> anyhow::Result<Fetched> {
     let at = |directory: &str| {
         format!("org.3gpp.mcptt.service-config/global/{directory}service-config.xml")
@@ -194,10 +195,7 @@ async fn service_config(
             .with_context(|| format!("cannot read a service configuration of {organisation:?}"));
     }
     // The element is free text, so it may be no directory's name at all.
-    let names = needs
-        .organisations
-        .iter()
-        .map(|organisation| of(organisation));
+    let names = references.organisations.iter().map(|name| of(name));
     for name in names.filter(|name| name.parse::<DocumentName>().is_ok()) {
         if let Ok(fetched) = get(client, name).await? {
             return Ok(fetched);
@@ -205,7 +203,7 @@ async fn service_config(
     }
     let why = "no profile names an organisation that has a service configuration";
     let remedy = "name one with --organisation";
-    needs
+    references
         .warnings
         .push(format!("{why}, so the shared one is used; {remedy}"));
     get(client, at(""))

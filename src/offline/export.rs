@@ -8,7 +8,7 @@ use super::{
     object::{self, Kind, Leaf, MAX_INT, Node, SECTIONS, Unit},
     oma_dm::{self, Entry},
 };
-use crate::rules::{self, Duration, tree};
+use crate::{schema::tree, usage::service_config};
 
 /// A value that the operator gives for one leaf, as `NAME=NUMBER`.
 #[derive(Clone, Debug)]
@@ -60,7 +60,7 @@ impl ManagementObject {
         let root = document.root_element();
         let mut export = Export {
             params: tree::child(root, "service-configuration-params")?,
-            is_released: rules::is_released(root),
+            is_released: service_config::is_released(root),
             overrides,
             missing: Vec::new(),
             notes: Vec::new(),
@@ -157,7 +157,7 @@ impl Export<'_, '_> {
                 false,
             )),
             Unit::Seconds => {
-                let duration = Duration::parse(&text)?;
+                let duration = service_config::Duration::parse(&text)?;
                 let seconds = duration.whole_seconds() + u64::from(duration.has_fraction());
                 Some((
                     u32::try_from(seconds).ok()?.min(MAX_INT),

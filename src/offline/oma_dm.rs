@@ -1,10 +1,15 @@
 //! OMA DM 1.2's two XML forms: a tree with its values (TNDS), and a description of one (DDF).
 
 use super::object::{IDENTIFIER, Kind, Node, SECTIONS};
-use crate::xml::escape_text;
+use crate::xml::Writer;
 
 /// The specification leaves the name of the top node open.
 const ROOT_NAME: &str = "MCPTTServiceConfiguration";
+
+/// The element that gives a node's type, and its text.
+type NodeType = (&'static str, &'static str);
+const MO_TYPE: NodeType = ("DDFName", IDENTIFIER);
+const LEAF_TYPE: NodeType = ("MIME", "text/plain");
 
 /// A node that is present, with its content.
 pub(super) enum Entry {
@@ -14,8 +19,7 @@ pub(super) enum Entry {
 
 pub(super) fn tnds(name: Option<&str>, entries: &[Entry]) -> String {
     tree(|out| {
-        let ddf_name = format!("<Type><DDFName>{IDENTIFIER}</DDFName></Type>");
-        out.instance(ROOT_NAME, "node", &ddf_name, |out| {
+        out.instance(ROOT_NAME, "node", Some(MO_TYPE), |out| {
             if let Some(name) = name {
                 out.leaf("Name", "chr", name);
             }
@@ -66,71 +70,70 @@ struct Description {
     is_replaceable: bool,
 }
 
-fn tree(content: impl FnOnce(&mut Writer)) -> String {
-    let mut out = Writer::default();
-    out.line(r#"<?xml version="1.0" encoding="UTF-8"?>"#);
-    out.nest(
-        r#"<MgmtTree xmlns="syncml:dmddf1.2">"#,
-        "</MgmtTree>",
-        |out| {
-            out.line("<VerDTD>1.2</VerDTD>");
-            content(out);
-        },
-    );
-    out.xml
+fn tree(content: impl FnOnce(&mut TreeWriter)) -> String {
+    let mut xml = Writer::document("\n");
+    xml.start("MgmtTree", [("xmlns", "syncml:dmddf1.2")]);
+    let mut out = TreeWriter { xml, depth: 1 };
+    out.line().element("VerDTD", [], "1.2");
+    content(&mut out);
+    out.xml.raw("\n").end("MgmtTree").raw("\n").finish()
 }
 
-#[derive(Default)]
-struct Writer {
-    xml: String,
+/// Indents nodes, and keeps each property on one line.
+struct TreeWriter {
+    xml: Writer,
     depth: usize,
 }
 
-impl Writer {
-    fn line(&mut self, line: &str) {
-        self.xml.extend([&"  ".repeat(self.depth), line, "\n"]);
+impl TreeWriter {
+    fn line(&mut self) -> &mut Writer {
+        self.xml.raw("\n").raw(&"  ".repeat(self.depth))
     }
 
-    fn nest(&mut self, start: &str, end: &str, content: impl FnOnce(&mut Self)) {
-        self.line(start);
+    fn nest(&mut self, name: &str, content: impl FnOnce(&mut Self)) {
+        self.line().start(name, []);
         self.depth += 1;
         content(self);
         self.depth -= 1;
-        self.line(end);
+        self.line().end(name);
     }
 
     fn node(&mut self, name: &str, content: impl FnOnce(&mut Self)) {
-        self.nest("<Node>", "</Node>", |out| {
-            out.line(&format!("<NodeName>{name}</NodeName>"));
+        self.nest("Node", |out| {
+            out.line().element("NodeName", [], name);
             content(out);
         });
     }
 
-    fn instance(&mut self, name: &str, format: &str, ty: &str, content: impl FnOnce(&mut Self)) {
+    fn instance(
+        &mut self,
+        name: &str,
+        format: &str,
+        ty: Option<NodeType>,
+        content: impl FnOnce(&mut Self),
+    ) {
         self.node(name, |out| {
-            out.line(&format!(
-                "<RTProperties><Format><{format}/></Format>{ty}</RTProperties>"
-            ));
+            let xml = out.line().start("RTProperties", []);
+            xml.start("Format", []).empty(format, []).end("Format");
+            if let Some((element, text)) = ty {
+                xml.start("Type", []).element(element, [], text).end("Type");
+            }
+            xml.end("RTProperties");
             content(out);
         });
     }
 
     fn leaf(&mut self, name: &str, format: &str, value: &str) {
-        self.instance(
-            name,
-            format,
-            "<Type><MIME>text/plain</MIME></Type>",
-            |out| {
-                out.line(&format!("<Value>{}</Value>", escape_text(value)));
-            },
-        );
+        self.instance(name, format, Some(LEAF_TYPE), |out| {
+            out.line().element("Value", [], value);
+        });
     }
 
     fn entries(&mut self, entries: &[Entry]) {
         for entry in entries {
             match entry {
                 Entry::Interior(name, children) => {
-                    self.instance(name, "node", "", |out| out.entries(children))
+                    self.instance(name, "node", None, |out| out.entries(children))
                 }
                 Entry::Int(name, value) => self.leaf(name, "int", &value.to_string()),
             }
@@ -138,23 +141,24 @@ impl Writer {
     }
 
     fn describe(&mut self, node: Description, children: impl FnOnce(&mut Self)) {
-        let replace = if node.is_replaceable {
-            "<Replace/>"
-        } else {
-            ""
-        };
-        let ty = match (node.name, node.format) {
-            ("", _) => format!("<DDFName>{IDENTIFIER}</DDFName>"),
-            (_, "node") => "<DDFName/>".to_owned(),
-            _ => "<MIME>text/plain</MIME>".to_owned(),
-        };
         self.node(node.name, |out| {
-            out.nest("<DFProperties>", "</DFProperties>", |out| {
-                out.line(&format!("<AccessType><Get/>{replace}</AccessType>"));
-                out.line(&format!("<DFFormat><{}/></DFFormat>", node.format));
-                out.line(&format!("<Occurrence><{}/></Occurrence>", node.occurrence));
-                out.line(&format!("<DFTitle>{}</DFTitle>", node.title));
-                out.line(&format!("<DFType>{ty}</DFType>"));
+            out.nest("DFProperties", |out| {
+                let xml = out.line().start("AccessType", []).empty("Get", []);
+                if node.is_replaceable {
+                    xml.empty("Replace", []);
+                }
+                xml.end("AccessType");
+                for (name, value) in [("DFFormat", node.format), ("Occurrence", node.occurrence)] {
+                    out.line().start(name, []).empty(value, []).end(name);
+                }
+                out.line().element("DFTitle", [], node.title);
+                let xml = out.line().start("DFType", []);
+                match (node.name, node.format) {
+                    ("", _) => xml.element(MO_TYPE.0, [], MO_TYPE.1),
+                    (_, "node") => xml.empty("DDFName", []),
+                    _ => xml.element(LEAF_TYPE.0, [], LEAF_TYPE.1),
+                };
+                xml.end("DFType");
             });
             children(out);
         });

@@ -1,4 +1,4 @@
-//! Judging an import's files, each as a PUT of it would be judged.
+//! Validating an import's files, each as a PUT of it would be.
 
 use std::{cell::Cell, collections::BTreeMap, ops::Bound};
 
@@ -6,12 +6,12 @@ use foldhash::HashSet;
 
 use crate::{
     documents::{
-        Documents, File, Problem,
-        inspect::{inspect, whole_grant},
+        export::File,
+        inspect::{Problem, inspect, whole_document_permit},
+        service::Documents,
     },
-    rules::ProfileLookup,
     sip::identity::Identity,
-    usage::{Caller, Stored, UniqueName, profile_key},
+    usage::{Caller, ProfileLookup, Stored, UniqueName, user_profile},
     xcap::uri::{DocumentKey, DocumentName},
 };
 
@@ -28,19 +28,19 @@ pub(super) struct Checked {
 }
 
 /// What the whole import does to the set of documents.
-pub(super) struct Outlook<'a> {
+pub(super) struct PlannedState<'a> {
     pub(super) files: &'a BTreeMap<DocumentKey, DocumentName>,
     pub(super) pruned: &'a HashSet<DocumentKey>,
 }
 
-impl Outlook<'_> {
+impl PlannedState<'_> {
     /// `now` is the answer for what is stored.
     fn profile(&self, user: &Identity, index: u8, now: ProfileLookup) -> ProfileLookup {
-        let key = profile_key(user, index);
+        let key = user_profile::key(user, index);
         let home = key.place().directory();
-        let mut onwards = (self.files).range::<str, _>((Bound::Included(home), Bound::Unbounded));
+        let mut following = (self.files).range::<str, _>((Bound::Included(home), Bound::Unbounded));
         let has_others =
-            (onwards.next()).is_some_and(|(first, _)| first.as_str().starts_with(home));
+            (following.next()).is_some_and(|(first, _)| first.as_str().starts_with(home));
         match now {
             _ if self.files.contains_key(&key) => ProfileLookup::Exists,
             ProfileLookup::Exists if self.pruned.contains(&key) => ProfileLookup::NoSuchIndex,
@@ -50,31 +50,29 @@ impl Outlook<'_> {
     }
 }
 
-/// `outlook` is `None` while files are still arriving.
+/// `planned` is `None` while files are still arriving.
 pub(super) fn check(
     documents: &Documents,
     caller: &Caller,
     file: File,
-    outlook: Option<&Outlook>,
+    planned: Option<&PlannedState>,
 ) -> Checked {
     let catalog = documents.catalog();
-    let granted = whole_grant(&catalog, &file.name, caller);
-    let key = granted.as_ref().ok().map(|grant| grant.key.clone());
-    let stored = key
-        .as_ref()
-        .and_then(|key| catalog.stored(key.as_str()).cloned());
+    let permitted = whole_document_permit(&catalog, &file.name, caller);
+    let key = permitted.as_ref().ok().map(|permit| permit.key.clone());
+    let stored = (key.as_ref()).and_then(|key| catalog.stored(key.as_str()).cloned());
     let policy = catalog.policy().clone();
     drop(catalog);
 
     let must_wait = Cell::new(false);
     let profile = |user: &Identity, index| {
-        must_wait.set(outlook.is_none());
+        must_wait.set(planned.is_none());
         let now = documents.catalog().profile(user, index, caller);
-        outlook.map_or(now, |outlook| outlook.profile(user, index, now))
+        planned.map_or(now, |planned| planned.profile(user, index, now))
     };
     let limits = documents.settings.limits();
-    let (problems, claim) = match granted {
-        Ok(grant) => inspect(&policy, &grant, &file.body, &limits, &profile),
+    let (problems, claim) = match permitted {
+        Ok(permit) => inspect(&policy, &permit, &file.body, &limits, &profile),
         Err(failure) => (vec![Problem::error(failure)], None),
     };
     Checked {

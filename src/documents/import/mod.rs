@@ -1,6 +1,6 @@
 //! Storing many documents at once: all of them, or none if any is bad.
 //!
-//! Files are judged as they arrive, and only those that change something are kept.
+//! Files are validated as they arrive, and only those that change something are kept.
 
 mod check;
 mod order;
@@ -8,22 +8,23 @@ mod report;
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use bytes::Bytes;
 use foldhash::HashSet;
 use serde::Deserialize;
 use tokio::sync::OwnedSemaphorePermit;
 
-use self::check::{Checked, Outlook, check};
 pub(crate) use self::report::Imported;
-use super::{Documents, Failure, File, Problem, Query, audit};
+use self::{
+    check::{Checked, PlannedState, check},
+    order::Planned,
+};
+use super::{
+    audit, export::File, failure::Failure, inspect::Problem, listing::Query, service::Documents,
+};
 use crate::{
     store::{Refusal, Write},
-    usage::{Caller, UniqueName},
+    usage::Caller,
     util::time::Timestamp,
-    xcap::{
-        ETag,
-        uri::{DocumentKey, DocumentName},
-    },
+    xcap::uri::{DocumentKey, DocumentName},
 };
 
 /// What the store takes in one transaction.
@@ -52,17 +53,7 @@ pub(crate) struct Import {
     planned: Vec<Planned>,
     report: Imported,
     held_bytes: u64,
-    _turn: OwnedSemaphorePermit,
-}
-
-/// One write of an import.
-struct Planned {
-    name: DocumentName,
-    key: DocumentKey,
-    expected: Option<ETag>,
-    /// `None` deletes.
-    body: Option<Bytes>,
-    claim: Option<UniqueName>,
+    _lock: OwnedSemaphorePermit,
 }
 
 impl Documents {
@@ -77,7 +68,7 @@ impl Documents {
             self.walk(caller, &options.scope(), None, |_| false)?;
             (self.importing.clone().try_acquire_owned()).map_err(|_| Failure::Busy)
         };
-        let turn = starting
+        let lock = starting
             .await
             .inspect_err(|failure| refused(caller, failure))?;
         Ok(Import {
@@ -89,7 +80,7 @@ impl Documents {
             planned: Vec::new(),
             report: Imported::default(),
             held_bytes: 0,
-            _turn: turn,
+            _lock: lock,
         })
     }
 }
@@ -108,7 +99,7 @@ impl ImportOptions {
 }
 
 impl Import {
-    /// Judges some more files. A bad file is no failure here: it goes into the report.
+    /// Validates some more files. A bad file is no failure here: it goes into the report.
     pub(crate) async fn add(&mut self, files: Vec<File>) -> Result<(), Failure> {
         let outcome = self.try_add(files).await;
         outcome.inspect_err(|failure| refused(&self.caller, failure))
@@ -125,33 +116,30 @@ impl Import {
 
     async fn try_add(&mut self, files: Vec<File>) -> Result<(), Failure> {
         let (documents, caller) = (self.documents.clone(), self.caller.clone());
-        let checking = move || {
-            let checked = files
-                .into_iter()
-                .map(|f| check(&documents, &caller, f, None));
-            checked.collect::<Vec<_>>()
-        };
-        let mut judged = Vec::new();
+        let check_one = move |file| check(&documents, &caller, file, None);
+        let checking = move || Vec::from_iter(files.into_iter().map(check_one));
+        let mut ready = Vec::new();
         let author = self.caller.identity.as_ref();
         let checked = self.documents.work_for(author, checking).await?;
         for checked in checked {
             let name = &checked.file.name;
             self.hold(FILE_OVERHEAD + 2 * name.as_str().len())?;
-            let twin = (checked.key.clone()).and_then(|key| self.files.insert(key, name.clone()));
-            if let Some(twin) = twin {
-                let problem = Problem::error(format!("{twin} is the same document"));
+            let duplicate =
+                (checked.key.clone()).and_then(|key| self.files.insert(key, name.clone()));
+            if let Some(duplicate) = duplicate {
+                let problem = Problem::error(format!("{duplicate} is the same document"));
                 self.report.note(name.as_str(), problem);
             } else if checked.must_wait {
                 self.hold(checked.file.body.len())?;
                 self.waiting.push(checked.file);
             } else {
-                judged.push(checked);
+                ready.push(checked);
             }
         }
-        self.plan(judged).await
+        self.plan(ready).await
     }
 
-    /// Notes the problems of these files, and keeps the good ones that differ from what is stored.
+    /// Reports the problems of these files, and keeps the good ones that differ from what is stored.
     async fn plan(&mut self, mut files: Vec<Checked>) -> Result<(), Failure> {
         files.retain_mut(|checked| {
             let is_good = !checked.problems.iter().any(|problem| problem.refuses);
@@ -211,8 +199,8 @@ impl Import {
         Ok(())
     }
 
-    /// Plans the deletes, and judges the files that had to wait for the whole picture.
-    fn conclude(&mut self) -> Result<Vec<Checked>, Failure> {
+    /// Plans the deletes, and validates the files that had to wait for all the others.
+    fn resolve_waiting(&mut self) -> Result<Vec<Checked>, Failure> {
         let (documents, caller) = (self.documents.clone(), self.caller.clone());
         let mut pruned = HashSet::default();
         let mut outcome = Ok(());
@@ -232,21 +220,21 @@ impl Import {
             })?;
         }
         outcome?;
-        let outlook = Outlook {
+        let planned = PlannedState {
             files: &self.files,
             pruned: &pruned,
         };
         let again = |file: File| {
             self.held_bytes -= file.body.len() as u64;
-            check(&documents, &caller, file, Some(&outlook))
+            check(&documents, &caller, file, Some(&planned))
         };
         Ok(self.waiting.drain(..).map(again).collect())
     }
 
     async fn try_finish(mut self) -> Result<Imported, Failure> {
         let (documents, author) = (self.documents.clone(), self.caller.identity.clone());
-        let concluding = move || (self.conclude(), self);
-        let (last, mut this) = documents.work_for(author.as_ref(), concluding).await?;
+        let resolving = move || (self.resolve_waiting(), self);
+        let (last, mut this) = documents.work_for(author.as_ref(), resolving).await?;
         this.plan(last?).await?;
         let (store, mut report) = (&this.documents.store, this.report);
         let claims = this.planned.iter().filter_map(|write| write.claim.as_ref());
@@ -273,19 +261,12 @@ async fn commit(
         key: planned.key.clone(),
         expected: planned.expected,
         body: planned.body.clone(),
-        claims: planned
-            .claim
-            .iter()
-            .map(|claim| claim.name.clone())
-            .collect(),
+        claims: planned.claim.iter().map(|c| c.name.clone()).collect(),
         author: caller.identity.clone(),
         at,
     };
-    match (documents
-        .store
-        .commit_all(planned.iter().map(write).collect()))
-    .await?
-    {
+    let writes = planned.iter().map(write).collect();
+    match documents.store.commit_all(writes).await? {
         Ok(committed) => {
             report.applied = true;
             for (write, committed) in planned.iter().zip(&committed) {
@@ -293,11 +274,11 @@ async fn commit(
                 tokio::task::coop::consume_budget().await;
             }
             if let Some(last) = committed.last() {
-                documents.reach(last.version).await;
+                documents.wait_for_version(last.version).await;
             }
         }
-        Err((place, refusal)) => {
-            let write = &planned[place];
+        Err((index, refusal)) => {
+            let write = &planned[index];
             let problem = match (refusal, &write.claim) {
                 (Refusal::Claimed(_), Some(claim)) => claim.if_taken.clone().into(),
                 _ => Problem::error("somebody else changed this document during the import"),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::documents::Problem;
+use crate::documents::inspect::Problem;
 
 /// Of errors, and of warnings. Nobody reads past these.
 const MAX_LISTED: usize = 1000;

@@ -1,27 +1,23 @@
-//! The stored documents that are in an administrator's care.
+//! The stored documents that an administrator administers, and their histories.
 
 use std::ops::Bound;
 
 use super::{
-    Catalog, Stored,
-    index::{Shelf, by_content, shelves},
+    index::{Partition, partitions},
+    state::Catalog,
 };
 use crate::{
-    usage::{
-        Caller, Denied,
-        organisation::{OrganisationId, Roles},
-        ue,
-    },
+    usage::common::{Caller, Denied, Lookup, OrganisationId, Roles, Stored},
     xcap::uri::{DocumentKey, DocumentName, encode},
 };
 
-/// Leave to read a document's history.
+/// Permission to read a document's history.
 #[derive(Clone, Debug)]
 pub(crate) struct HistoryAccess {
     pub(crate) key: DocumentKey,
     /// Else only since it was last created: before that the name may have been another
     /// organisation's.
-    pub(crate) covers_earlier_lives: bool,
+    pub(crate) includes_before_delete: bool,
 }
 
 /// Which stored documents to list.
@@ -42,21 +38,22 @@ impl Catalog {
         caller: &Caller,
     ) -> Result<HistoryAccess, Denied> {
         let who = self.administrator(caller)?;
-        let grant = (self.grant(name, None, caller).ok()).filter(|grant| !grant.only_group_state);
-        let key = match grant {
-            Some(grant) if who.is_administrator_of_all || !is_shared_name(&grant.key) => {
+        let permit = (self.write_permit(name, None, caller).ok())
+            .filter(|permit| permit.restriction.is_none());
+        let key = match permit {
+            Some(permit) if who.is_administrator_of_all || !is_shared_name(&permit.key) => {
                 return Ok(HistoryAccess {
-                    key: grant.key,
-                    covers_earlier_lives: true,
+                    key: permit.key,
+                    includes_before_delete: true,
                 });
             }
-            Some(grant) => Some(grant.key),
+            Some(permit) => Some(permit.key),
             None => self.see(name, caller).map(|seen| seen.source),
         };
-        match key.filter(|key| self.is_in_care_of(key, who, caller)) {
+        match key.filter(|key| self.is_administered_by(key, who, caller)) {
             Some(key) => Ok(HistoryAccess {
                 key,
-                covers_earlier_lives: false,
+                includes_before_delete: false,
             }),
             None => Err(Denied::Missing("the caller administers no such document")),
         }
@@ -70,27 +67,24 @@ impl Catalog {
     ) -> Result<Vec<(DocumentKey, Stored)>, Denied> {
         let who = self.administrator(caller)?;
         let named = |name| {
-            let id = self.policy.organisations.with_directory(&encode(name));
+            let id = self.policy.organisations().with_directory(&encode(name));
             id.filter(|_| who.administers(id)).ok_or(Denied::Missing(
                 "the caller administers no such organisation",
             ))
         };
         let only = page.organisation.map(named).transpose()?;
-        let sources: Vec<_> = match only {
-            Some(id) => vec![Some(Shelf::Organisation(id))],
-            None if who.is_administrator_of_all => vec![None],
-            None => (who
-                .administered
-                .iter()
-                .map(|id| Some(Shelf::Organisation(*id))))
-            .collect(),
+        let organisations = only.as_ref().map_or(who.administered, std::slice::from_ref);
+        let of_organisation = |id: &OrganisationId| Some(Partition::Organisation(*id));
+        let sources: Vec<_> = match only.is_none() && who.is_administrator_of_all {
+            true => vec![None],
+            false => organisations.iter().map(of_organisation).collect(),
         };
         let start = page.after.map_or(Bound::Unbounded, Bound::Excluded);
         let mut keys = Vec::new();
         for source in sources {
-            let found = (self.index.onwards(source, start))
+            let found = (self.index.keys_from(source, start))
                 .filter(|key| only.is_none() || self.owner_of(key) == only)
-                .filter(|key| self.is_in_care_of(key, who, caller));
+                .filter(|key| self.is_administered_by(key, who, caller));
             keys.extend(found.take(page.limit));
         }
         keys.sort();
@@ -102,27 +96,29 @@ impl Catalog {
     }
 
     fn owner_of(&self, key: &DocumentKey) -> Option<OrganisationId> {
-        let by_place = || match shelves(&self.policy, key, None).first()? {
-            Shelf::Organisation(id) => Some(*id),
-            Shelf::Public => None,
+        let by_place = || match partitions(self.access(), key, None).first()? {
+            Partition::Organisation(id) => Some(*id),
+            Partition::Public => None,
         };
-        by_content(&self.policy, key.place(), self.summary(key.as_str())).or_else(by_place)
+        let summary = self.stored(key.as_str()).and_then(|s| s.summary.as_ref());
+        (summary.and_then(|summary| summary.organisation(self.access(), key.place())))
+            .or_else(by_place)
     }
 
-    fn is_in_care_of(&self, key: &DocumentKey, who: Roles, caller: &Caller) -> bool {
+    fn is_administered_by(&self, key: &DocumentKey, who: Roles, caller: &Caller) -> bool {
         who.administers(self.owner_of(key))
             && (self.see(&key.to_name(), caller)).is_some_and(|seen| seen.source == *key)
     }
 
     fn administrator<'a>(&'a self, caller: &'a Caller) -> Result<Roles<'a>, Denied> {
         let identity = caller.identity.as_ref().ok_or(Denied::Unauthenticated)?;
-        Some(self.policy.organisations.roles(identity))
+        Some(self.policy.organisations().roles(identity))
             .filter(|who| who.is_administrator())
             .ok_or(Denied::Forbidden("this is for administrators only"))
     }
 }
 
-/// Any organisation may store a UE's initial configuration.
+/// A home that is no user's, such as a UE's, may pass from one organisation to another.
 fn is_shared_name(key: &DocumentKey) -> bool {
-    ue::directory_of(key.place()).is_some()
+    (key.place().xui()).is_some_and(|xui| xui.identity().is_none())
 }

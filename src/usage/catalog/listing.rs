@@ -1,11 +1,9 @@
 //! The documents that a caller finds in a collection.
 
-use super::{Catalog, index::Shelf};
+use super::{index::Partition, state::Catalog};
 use crate::{
-    usage::{
-        Caller, VisibleDocument, group,
-        organisation::Roles,
-        scheme::Scheme,
+    usage::common::{
+        Caller, Lookup, Roles, UsageHandler, VisibleDocument,
         topic::{home_path, organisations_of},
     },
     xcap::uri::{Collection, DocumentKey, DocumentName, Place, Xui},
@@ -15,18 +13,18 @@ impl Catalog {
     /// Each document once, in the order of their keys.
     pub(crate) fn list(&self, collection: &Collection, caller: &Caller) -> Vec<VisibleDocument> {
         let place = collection.place();
-        let Some((scheme, who)) = self.policy.reader(place, caller) else {
+        let Some((handler, who)) = self.policy.reader(place, caller) else {
             return Vec::new();
         };
-        if scheme.is_derived(place) {
-            let name = scheme.derived_name(place, who);
+        if handler.is_derived(place) {
+            let name = handler.derived_name(place, who);
             return Vec::from_iter(name.and_then(|name| self.see(&name, caller)));
         }
-        let Some(prefix) = scheme.stored_path(&self.policy, place) else {
+        let Some(prefix) = handler.stored_path(self.access(), place) else {
             return Vec::new();
         };
-        (self.candidates(scheme, &prefix, who).into_iter())
-            .filter_map(|key| self.member(scheme, place, key, who))
+        (self.candidates(handler, &prefix, who).into_iter())
+            .filter_map(|key| self.member(handler, place, key, who))
             .collect()
     }
 
@@ -38,31 +36,31 @@ impl Catalog {
         caller: &Caller,
     ) -> Option<VisibleDocument> {
         let place = collection.place();
-        let (scheme, who) = self.policy.reader(place, caller)?;
+        let (handler, who) = self.policy.reader(place, caller)?;
         if self.is_derived(collection) {
             let mut members = self.list(collection, caller).into_iter();
             return members.find(|seen| seen.source == *key);
         }
-        let prefix = scheme.stored_path(&self.policy, place)?;
+        let prefix = handler.stored_path(self.access(), place)?;
         let key = Some(key).filter(|key| key.as_str().starts_with(&*prefix))?;
-        self.member(scheme, place, key, who)
+        self.member(handler, place, key, who)
     }
 
     /// Whether a change to one stored document can alter what the collection holds of another,
     /// so that it must be listed again. It has at most one member, or is a telephone number's home.
     pub(crate) fn is_derived(&self, collection: &Collection) -> bool {
         let place = collection.place();
-        (self.policy.usage(place.auid)).is_some_and(|usage| usage.scheme.is_derived(place))
+        (self.policy.usage(place.auid)).is_some_and(|usage| usage.handler.is_derived(place))
             || place.xui().and_then(Xui::number).is_some()
     }
 
     /// How many documents are stored in the same directory, counting no further than `enough`.
-    pub(crate) fn count_beside(&self, document: Place, enough: usize) -> usize {
+    pub(crate) fn count_in_directory(&self, document: Place, enough: usize) -> usize {
         self.index.under(document.directory()).take(enough).count()
     }
 
     /// The sizes of the documents that are stored in the same directory, added up.
-    pub(crate) fn bytes_beside(&self, document: Place) -> u64 {
+    pub(crate) fn bytes_in_directory(&self, document: Place) -> u64 {
         let keys = self.index.under(document.directory());
         keys.filter_map(|key| Some(self.stored(key.as_str())?.size))
             .sum()
@@ -70,12 +68,12 @@ impl Catalog {
 
     fn member(
         &self,
-        scheme: &dyn Scheme,
+        handler: &dyn UsageHandler,
         collection: Place,
         key: &DocumentKey,
         who: Roles,
     ) -> Option<VisibleDocument> {
-        let mut name = scheme.name_in(self, collection, key, who)?;
+        let mut name = handler.name_in(self, collection, key, who)?;
         if collection
             .xui()
             .is_some_and(|xui| name.place().xui() != Some(xui))
@@ -84,13 +82,18 @@ impl Catalog {
             name =
                 DocumentName::from_canonical(&[collection.area_path(), name.place().rest].concat());
         }
-        let readable = scheme.could_read(&self.policy, name.place(), who);
-        let seen = readable.then(|| scheme.see(self, &name, who))??;
+        let readable = handler.could_read(self.access(), name.place(), who);
+        let seen = readable.then(|| handler.see(self, &name, who))??;
         (seen.source == *key).then_some(seen)
     }
 
     /// The keys under `prefix` that `who` might see, found without a walk through all the others.
-    fn candidates(&self, scheme: &dyn Scheme, prefix: &str, who: Roles) -> Vec<&DocumentKey> {
+    fn candidates(
+        &self,
+        handler: &dyn UsageHandler,
+        prefix: &str,
+        who: Roles,
+    ) -> Vec<&DocumentKey> {
         let place = Place::of(prefix);
         let auid = place.auid;
         if let Some(number) = place.xui().and_then(Xui::number) {
@@ -98,25 +101,20 @@ impl Catalog {
             keys.extend(self.index.under(prefix));
             return sorted(keys);
         }
-        let is_own = place
-            .xui()
-            .zip(who.identity)
-            .is_some_and(|(xui, own)| xui.is(own));
+        let is_own = place.xui().is_some_and(|xui| who.is(xui));
         if is_own || who.is_administrator_of_all {
             return self.index.under(prefix).collect();
         }
-        let shelves = organisations_of(who, scheme.is_read_by_users()).map(Shelf::Organisation);
-        let mut keys: Vec<_> = (shelves.chain([Shelf::Public]))
-            .flat_map(|shelf| self.index.shelved(shelf, prefix))
+        let partitions =
+            organisations_of(who, handler.is_read_by_users()).map(Partition::Organisation);
+        let mut keys: Vec<_> = (partitions.chain([Partition::Public]))
+            .flat_map(|partition| self.index.in_partition(partition, prefix))
             .collect();
         if let Some(identity) = who.identity {
             let within = |key: &&DocumentKey| key.as_str().starts_with(prefix);
             keys.extend(self.index.under(&home_path(auid, identity)).filter(within));
-            if auid == group::AUID {
-                for member in [identity].into_iter().chain(&who.as_tel()) {
-                    keys.extend(self.index.groups_of(member).filter(within));
-                }
-            }
+            let shared = handler.shared_with(&self.usage_indexes, who);
+            keys.extend(shared.into_iter().filter(within));
             if let Some(number) = who.telephone() {
                 let own = self.keys_of_number(auid, "", &number, who);
                 keys.extend(own.into_iter().filter(within));

@@ -5,10 +5,10 @@
 
 use std::{iter::successors, ops::Bound};
 
-use super::Catalog;
+use super::state::Catalog;
 use crate::{
     sip::identity::Identity,
-    usage::{Caller, View, VisibleDocument, organisation::Roles, topic::home_path},
+    usage::common::{Caller, Lookup, Roles, View, VisibleDocument, topic::home_path},
     xcap::uri::{DocumentKey, DocumentName, Place, encode},
 };
 
@@ -29,13 +29,13 @@ impl Catalog {
             return (seen.source.place().xui() != Some(xui)).then(|| seen.source.to_name());
         }
         // Or a user could make a home, with limits of its own, for every host that they think of.
-        let (_, who) = self.policy.approach(place.auid, caller)?;
-        (!who.is(xui) && self.policy.organisations.owns(who, xui))
+        let (_, who) = self.policy.usage_and_roles(place.auid, caller)?;
+        (!who.is(xui) && self.policy.organisations().owns(who, xui))
             .then(|| DocumentName::from_canonical(&(home_path(place.auid, &number) + place.rest)))
     }
 
     /// The stored document that stands in for `key`, which holds none, under `name`.
-    pub(in crate::usage) fn in_other_home(
+    pub(super) fn see_in_other_home(
         &self,
         name: &DocumentName,
         key: &str,
@@ -43,14 +43,14 @@ impl Catalog {
     ) -> Option<VisibleDocument> {
         let place = Place::of(key);
         let number = place.xui()?.number()?;
-        let scheme = self.policy.usage(place.auid)?.scheme;
-        if self.documents.contains_key(key) || !scheme.could_read(&self.policy, place, who) {
+        let handler = self.policy.usage(place.auid)?.handler;
+        if self.documents.contains_key(key) || !handler.could_read(self.access(), place, who) {
             return None;
         }
         let seen = (self.homes_of_number(place.auid, &number, who).into_iter())
             .filter_map(|home| self.key(&(home + place.rest)))
-            .filter(|other| scheme.could_read(&self.policy, other.place(), who))
-            .find_map(|other| scheme.see(self, &other.to_name(), who))?;
+            .filter(|other| handler.could_read(self.access(), other.place(), who))
+            .find_map(|other| handler.see(self, &other.to_name(), who))?;
         Some(VisibleDocument {
             name: name.clone(),
             ..seen
@@ -77,7 +77,7 @@ impl Catalog {
         let user = number.as_str().replacen("tel:", "sip:", 1);
         let at_any_host = format!("{auid}/users/{}@", encode(&user));
         let first_from = |start: &str| {
-            let key = self.index.onwards(None, Bound::Included(start)).next()?;
+            let key = self.index.keys_from(None, Bound::Included(start)).next()?;
             (key.as_str().starts_with(&at_any_host)).then(|| key.place().area_path().to_owned())
         };
         let stored = successors(first_from(&at_any_host), |home| {

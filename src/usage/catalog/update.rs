@@ -3,33 +3,25 @@
 use std::sync::Arc;
 
 use super::{
-    Catalog, Entry, Stored,
-    index::{Index, Shelf, shelves},
-    memberships::MembershipUpdate,
+    index::{Index, Partition, partitions},
+    state::{Catalog, Entry},
 };
 use crate::{
-    usage::{
-        Changed, DocumentSummary, Policy, Topic,
-        group::Members,
-        topic::{self, Subject},
-        ue,
-    },
+    usage::{common::*, policy::Policy},
     xcap::{
         ETag, Version,
-        uri::{DocumentKey, XcapRoot, encode},
+        uri::{DocumentKey, XcapRoot},
     },
 };
 
 /// One change, worked out against the catalog as it stands.
-#[derive(Debug)]
 pub(crate) struct Update {
     version: Version,
     key: DocumentKey,
     /// Held here so that a large document is freed after the lock is.
     before: Option<Entry>,
     after: Option<Entry>,
-    /// Only for a group.
-    memberships: Option<MembershipUpdate>,
+    index_update: Option<IndexUpdate>,
     topics: Vec<Topic>,
 }
 
@@ -44,14 +36,22 @@ impl Catalog {
         version: Version,
         stored: impl IntoIterator<Item = (DocumentKey, Stored)>,
     ) -> Self {
-        let mut index = Index::default();
+        let (mut index, mut usage_indexes) = (Index::default(), UsageIndexes::default());
         let entry = |(key, stored): (DocumentKey, Stored)| {
             let summary = stored.summary.as_deref();
-            index.insert(&policy, &key, summary);
-            if let Some(group) = summary.and_then(DocumentSummary::group) {
-                let members = [None, Some(&group.members)];
-                let update = index.memberships.plan(&key, members, None, stored.version);
-                index.memberships.apply(&key, &update);
+            index.insert(&policy.access, &key, summary);
+            let change = PendingChange {
+                policy: &policy.access,
+                indexes: &usage_indexes,
+                key: &key,
+                version: stored.version,
+                previous: None,
+                summaries: [None, summary],
+            };
+            if let Some(usage) = summary.and_then(|_| policy.usage(key.place().auid))
+                && let Some(update) = usage.handler.plan_change(&change, &mut Vec::new())
+            {
+                update(&mut usage_indexes);
             }
             let entry = Entry {
                 same_readers_after: stored.version,
@@ -65,6 +65,7 @@ impl Catalog {
             root,
             version,
             index,
+            usage_indexes,
         }
     }
 
@@ -87,35 +88,40 @@ impl Catalog {
             None => (key, None),
         };
         // Nothing is known of the readers of a version that the catalog never had.
-        let adjoining = (before.as_ref()).filter(|entry| Some(entry.stored.etag) == previous);
-        let turning_point = adjoining.map_or(version, |entry| entry.stored.version);
+        let predecessor = (before.as_ref()).filter(|entry| Some(entry.stored.etag) == previous);
+        let previous = predecessor.map(|entry| entry.stored.version);
         let after = stored.map(|stored| {
             let same_readers = |entry: &&Entry| match (&entry.stored.summary, &stored.summary) {
-                (Some(old), Some(new)) => old.has_the_readers_of(new),
+                (Some(old), Some(new)) => old.has_same_readers(new),
                 (old, new) => old.is_none() && new.is_none(),
             };
+            let inherited = predecessor
+                .filter(same_readers)
+                .map(|e| e.same_readers_after);
             Entry {
-                same_readers_after: (adjoining.filter(same_readers))
-                    .map_or(turning_point, |entry| entry.same_readers_after),
+                same_readers_after: inherited.or(previous).unwrap_or(version),
                 stored,
             }
         });
 
         let mut topics = Vec::from(topic::of_key(key));
         for entry in [&before, &after].into_iter().filter(|e| e.is_some()) {
-            self.add_topics(key, summary(entry), &mut topics);
-        }
-        let members = [&before, &after].map(|entry| Some(&summary(entry)?.group()?.members));
-        let memberships = members.iter().any(Option::is_some).then(|| {
-            let (nobody, mut changed) = (Members::default(), Vec::new());
-            let [old, new] = members.map(|members| members.map_or(&nobody, |members| members));
-            for change in Members::compare(old, new) {
-                topics.extend(change.alters_view.then_some(change.topic));
-                changed.extend((change.alters_rights && change.stays).then_some(change.topic));
+            for partition in partitions(self.access(), key, summary(entry)) {
+                if let Partition::Organisation(id) = partition {
+                    topics.push(Topic::of_organisation(key.place().auid, id));
+                }
             }
-            let changed = adjoining.map(|_| changed);
-            (self.index.memberships).plan(key, members, changed, turning_point)
-        });
+        }
+        let change = PendingChange {
+            policy: self.access(),
+            indexes: &self.usage_indexes,
+            key,
+            version,
+            previous,
+            summaries: [&before, &after].map(summary),
+        };
+        let usage = self.policy.usage(key.place().auid);
+        let index_update = usage.and_then(|usage| usage.handler.plan_change(&change, &mut topics));
         // Stable, which is quick for the run of members that is in order already.
         topics.sort();
         topics.dedup();
@@ -124,49 +130,29 @@ impl Catalog {
             key: key.clone(),
             before,
             after,
-            memberships,
+            index_update,
             topics,
         }
     }
 
-    /// The topics of those who may see one version of a document, but for a group's members.
-    fn add_topics(
-        &self,
-        key: &DocumentKey,
-        summary: Option<&DocumentSummary>,
-        topics: &mut Vec<Topic>,
-    ) {
-        let place = key.place();
-        for shelf in shelves(&self.policy, key, summary) {
-            if let Shelf::Organisation(id) = shelf {
-                topics.push(Subject::Organisation(place.auid, id).topic());
-            }
-        }
-        if let Some(id) = summary.and_then(|summary| summary.group()?.id.as_ref()) {
-            topics.push(Subject::Group(&encode(id.as_str())).topic());
-        }
-        topics.extend(ue::topics_of(&self.policy, place, summary));
-    }
-
     /// `update` must have been planned against the catalog as it is.
     pub(crate) fn apply(&mut self, update: &Update) {
-        let key = &update.key;
+        let (key, policy) = (&update.key, &self.policy.access);
         if self.documents.remove(key).is_some() {
-            self.index
-                .remove(&self.policy, key, summary(&update.before));
+            self.index.remove(policy, key, summary(&update.before));
         }
         if let Some(entry) = &update.after {
-            self.index.insert(&self.policy, key, summary(&update.after));
+            self.index.insert(policy, key, summary(&update.after));
             self.documents.insert(key.clone(), entry.clone());
         }
-        if let Some(memberships) = &update.memberships {
-            self.index.memberships.apply(key, memberships);
+        if let Some(index_update) = &update.index_update {
+            index_update(&mut self.usage_indexes);
         }
         self.version = update.version;
     }
 
-    /// Goes past a change whose body is gone. A later change to that document will make up for it.
-    pub(crate) fn pass_over(&mut self, version: Version) {
+    /// Skips a change whose body is gone. A later change to that document will make up for it.
+    pub(crate) fn skip(&mut self, version: Version) {
         self.version = version;
     }
 }

@@ -6,15 +6,11 @@ use std::{
     sync::LazyLock,
 };
 
-use crate::{
-    sip::identity::Identity,
-    usage::{Topic, topic::Subject},
-    xcap::ETag,
-};
+use crate::{sip::identity::Identity, usage::common::Topic, xcap::ETag};
 
 /// In the order of their keys.
 #[derive(Debug, Default)]
-pub(in crate::usage) struct Members(Box<[Member]>);
+pub(super) struct Members(Box<[Member]>);
 
 /// Stands for an identity: its topic, which anybody can make collide, and 56 bits of SipHash
 /// under a secret of this process, which nobody can.
@@ -23,7 +19,7 @@ type Key = (Topic, [u8; 7]);
 fn key_of(identity: &Identity) -> Key {
     static SECRET: LazyLock<RandomState> = LazyLock::new(RandomState::new);
     let [hash @ .., _] = SECRET.hash_one(identity).to_le_bytes();
-    (Subject::Member(identity).topic(), hash)
+    (member_topic(identity), hash)
 }
 
 #[derive(Clone, Debug)]
@@ -38,19 +34,24 @@ pub(super) struct Member {
 }
 
 /// What a change to a group means for one who is a member before or after it.
-pub(in crate::usage) struct MemberChange {
-    pub(in crate::usage) topic: Topic,
-    pub(in crate::usage) stays: bool,
-    pub(in crate::usage) alters_rights: bool,
-    pub(in crate::usage) alters_view: bool,
+pub(super) struct MemberChange {
+    pub(super) topic: Topic,
+    pub(super) stays: bool,
+    pub(super) alters_rights: bool,
+    pub(super) alters_view: bool,
 }
 
 /// A member as the document lists them.
 #[derive(Clone)]
-pub(super) struct Listed {
+pub(super) struct MemberEntry {
     pub(super) entry: Range<usize>,
     pub(super) etag: ETag,
     pub(super) reads_list: bool,
+}
+
+/// Of what one member sees of all their groups. The spellings of a telephone number share it.
+pub(super) fn member_topic(member: &Identity) -> Topic {
+    Topic::of(("member", member.number().as_ref().unwrap_or(member)))
 }
 
 impl Member {
@@ -65,8 +66,8 @@ impl Member {
 
 impl Members {
     /// No identity may come twice.
-    pub(super) fn new(listed: impl ExactSizeIterator<Item = (Identity, Listed)>) -> Self {
-        let pack = |(identity, listed): (Identity, Listed)| {
+    pub(super) fn new(listed: impl ExactSizeIterator<Item = (Identity, MemberEntry)>) -> Self {
+        let pack = |(identity, listed): (Identity, MemberEntry)| {
             let (topic, hash) = key_of(&identity);
             Some(Member {
                 topic,
@@ -88,11 +89,11 @@ impl Members {
     }
 
     /// In order. Several members may share one.
-    pub(in crate::usage) fn topics(&self) -> impl ExactSizeIterator<Item = Topic> {
+    pub(super) fn topics(&self) -> impl ExactSizeIterator<Item = Topic> {
         self.0.iter().map(|member| member.topic)
     }
 
-    pub(in crate::usage) fn has_topic(&self, topic: Topic) -> bool {
+    pub(super) fn has_topic(&self, topic: Topic) -> bool {
         (self.0.binary_search_by_key(&topic, |m| m.topic)).is_ok()
     }
 
@@ -102,7 +103,7 @@ impl Members {
     }
 
     /// Everybody who is a member of either version, in the order of their topics.
-    pub(in crate::usage) fn compare<'a>(
+    pub(super) fn compare<'a>(
         old: &'a Self,
         new: &'a Self,
     ) -> impl Iterator<Item = MemberChange> + 'a {

@@ -5,9 +5,12 @@
 use foldhash::{HashMap, HashSet};
 use roxmltree::Node;
 
+use super::namespace::{GROUP_INFO, LIST_SERVICE};
 use crate::{
-    rules::namespace::{COMMON_POLICY, GROUP_INFO, LIST_SERVICE},
-    rules::tree::{attribute, text, trim},
+    schema::{
+        common_policy::COMMON_POLICY,
+        tree::{attribute, text, trim},
+    },
     sip::identity::Identity,
 };
 
@@ -106,22 +109,24 @@ fn remove_matching(members: &mut Members, numbers: &mut Numbers, identity: Node)
     }
     for many in policy_children(identity, "many") {
         let exceptions = || policy_children(many, "except");
-        let spared_ids: HashSet<_> = exceptions()
+        let excepted_ids: HashSet<_> = exceptions()
             .filter_map(id_of)
             .flat_map(|id| [id.as_tel(), Some(id)])
             .flatten()
             .collect();
-        let spared_hosts: HashSet<_> = exceptions().filter_map(domain_of).collect();
+        let excepted_hosts: HashSet<_> = exceptions().filter_map(domain_of).collect();
         // Sets are shrunk, since walking an emptied one takes as long as when it was full.
         let hosts: Vec<_> = match domain_of(many) {
             Some(domain) => members.remove_entry(domain.as_str()).into_iter().collect(),
             None => std::mem::take(members).into_iter().collect(),
         };
         for (host, mut at_host) in hosts {
-            if !spared_hosts.contains(host) {
+            if !excepted_hosts.contains(host) {
                 at_host.retain(|member| {
-                    spared_ids.contains(*member)
-                        || member.as_tel().is_some_and(|tel| spared_ids.contains(&tel))
+                    excepted_ids.contains(*member)
+                        || member
+                            .as_tel()
+                            .is_some_and(|tel| excepted_ids.contains(&tel))
                 });
                 at_host.shrink_to_fit();
             }

@@ -3,7 +3,13 @@
 
 use roxmltree::{Document, Node};
 
-use crate::{rules::namespace::GROUP_EXTENSION, xml::is_space};
+use super::namespace::GROUP_EXTENSION;
+use crate::{usage::common::EditRestriction, xml::is_space};
+
+pub(super) const ONLY_GROUP_STATE: EditRestriction = EditRestriction {
+    allows: differs_only_in_state,
+    reason: "an MCPTT server writes only a group's call-ongoing and affiliation-status elements",
+};
 
 fn is_state(node: Node) -> bool {
     let under = |path: &[&str]| {
@@ -16,7 +22,9 @@ fn is_state(node: Node) -> bool {
 }
 
 /// The children that a server must leave as they are.
-fn settled<'a, 'input>(parent: Node<'a, 'input>) -> impl Iterator<Item = Node<'a, 'input>> {
+fn protected_children<'a, 'input>(
+    parent: Node<'a, 'input>,
+) -> impl Iterator<Item = Node<'a, 'input>> {
     let is_layout =
         |node: &Node| node.is_text() && node.text().unwrap_or_default().chars().all(is_space);
     (parent.children()).filter(move |child| !is_state(*child) && !is_layout(child))
@@ -30,7 +38,7 @@ fn attributes<'a>(element: Node<'a, '_>) -> Vec<(Option<&'a str>, &'a str, &'a s
     all
 }
 
-fn alike(a: Node, b: Node) -> bool {
+fn is_same_node(a: Node, b: Node) -> bool {
     a.node_type() == b.node_type()
         && a.tag_name() == b.tag_name()
         && a.pi() == b.pi()
@@ -39,13 +47,15 @@ fn alike(a: Node, b: Node) -> bool {
 }
 
 /// Compares trees, since putting a child into `<entry/>` rewrites its tag.
-pub(in crate::usage) fn differs_only_in_state(before: &Document, after: &Document) -> bool {
+fn differs_only_in_state(before: &Document, after: &Document) -> bool {
     let mut pairs = vec![(before.root(), after.root())];
     while let Some((old, new)) = pairs.pop() {
-        if !alike(old, new) || settled(old).count() != settled(new).count() {
+        if !is_same_node(old, new)
+            || protected_children(old).count() != protected_children(new).count()
+        {
             return false;
         }
-        pairs.extend(settled(old).zip(settled(new)));
+        pairs.extend(protected_children(old).zip(protected_children(new)));
     }
     true
 }

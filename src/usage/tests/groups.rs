@@ -130,7 +130,7 @@ fn the_id_decides_the_organisation_only_for_one_who_administers_it() {
         ("sip:both@b.example", "sip:3@elsewhere.example", "b", "a"),
         (BEN, "sip:4@a.example", "b", "a"),
     ] {
-        let key = format!("{}/users/{owner}/g", group::AUID);
+        let key = format!("{}/users/{owner}/g", group::USAGE.auid);
         world.put(&key, &group(id, &[], &[], ""));
         let reads = |org| world.get(&key, &caller(&format!("sip:server.{org}.example")));
         assert!(reads(server).is_some() && reads(other).is_none(), "{id}");

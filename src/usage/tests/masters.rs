@@ -99,7 +99,7 @@ fn a_master_that_names_its_ues_wakes_no_others() {
 }
 
 #[test]
-fn a_master_is_in_force_only_while_its_keeper_administers() {
+fn a_master_is_in_force_only_while_its_owner_administers() {
     let mut world = World::new();
     world.put(&format!("{CHIEFS}/m"), &master("a.example", &[], ""));
     assert!(world.get(&anns("x"), &caller(ANN)).is_some());
@@ -113,7 +113,7 @@ fn before_login_a_ue_gets_the_master_that_picks_it_out_or_the_default() {
     let mut settings = settings(ORGANISATIONS);
     settings.ue_init_config.default_organisation = Some("A".into());
     let mut world = World::with(settings);
-    let init = |path: &str| format!("{}/users/{path}", ue::init::AUID);
+    let init = |path: &str| format!("{}/users/{path}", ue::init_config::AUID);
     let (any, one) = (instance("never used"), instance(&imei(1)));
     for (path, xml) in [
         ("sip:chief@a.example/A", master("a.example", &[], "")),

@@ -117,9 +117,13 @@ impl World {
         let bytes = match &seen.view {
             View::Whole => self.bodies[&seen.source].clone(),
             view => {
-                let stored = self.catalog.summary(seen.source.as_str());
-                let made = (self.catalog.generate(seen))
-                    .or_else(|| stored?.view(view, &self.bodies[&seen.source]));
+                let stored = self.catalog.stored(seen.source.as_str());
+                let made = (self.catalog.generate(seen)).or_else(|| {
+                    stored?
+                        .summary
+                        .as_ref()?
+                        .view(view, &self.bodies[&seen.source])
+                });
                 let (etag, bytes) = made.unwrap();
                 assert_eq!(etag, seen.etag);
                 bytes

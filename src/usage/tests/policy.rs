@@ -14,8 +14,8 @@ fn a_user_belongs_to_who_names_them_then_to_their_host_then_to_the_longest_patte
         ("tel:+1", None),
     ] {
         let identity = user.parse().unwrap();
-        let home = policy.organisations.roles(&identity).home;
-        let directory = home.map(|id| policy.organisations.get(id).directory.as_str());
+        let home = policy.organisations().roles(&identity).home;
+        let directory = home.map(|id| policy.organisations().get(id).directory.as_str());
         assert_eq!(directory, expected, "{user}");
     }
 }
@@ -100,7 +100,7 @@ fn the_home_of_one_who_administers_more_is_closed_to_one_who_administers_less() 
     let catalog = World::new().catalog;
     let may_write = |by, home| {
         let master = name(&format!("{}/users/{home}/master.xml", ue::config::AUID));
-        catalog.grant(&master, None, &caller(by)).is_ok()
+        catalog.write_permit(&master, None, &caller(by)).is_ok()
     };
     assert!(may_write("sip:deputy@a.example", "sip:chief@a.example"));
     assert!(may_write("sip:both@b.example", "sip:chief@a.example"));

@@ -24,8 +24,8 @@ const GROUP_IDS: [&str; 3] = ["sip:g1@a.example", "sip:g2@b.example", "tel:+99"]
 const SERVICE: &str = service_config::AUID;
 const PROFILE: &str = user_profile::AUID;
 const CONFIG: &str = ue::config::AUID;
-const INIT: &str = ue::init::AUID;
-const GROUPS: &str = group::AUID;
+const INIT: &str = ue::init_config::AUID;
+const GROUPS: &str = group::USAGE.auid;
 
 /// The names of one usage that are written to and watched.
 fn documents(auid: &str) -> Vec<String> {
@@ -125,7 +125,9 @@ fn content(rng: &mut Rng, world: &World, key: &DocumentKey) -> Option<String> {
         }
         GROUPS => {
             let id = rng.choice(GROUP_IDS)?;
-            if (world.catalog.index.group(id)).is_some_and(|holder| holder != key) {
+            let by_id = name(&format!("{GROUPS}/global/byGroupID/{id}"));
+            let holder = world.catalog.see(&by_id, &caller(ROOT));
+            if holder.is_some_and(|holder| holder.source != *key) {
                 return None;
             }
             let one = "<cp:identity><cp:one id='sip:ben@b.example'/></cp:identity>";
@@ -137,7 +139,7 @@ fn content(rng: &mut Rng, world: &World, key: &DocumentKey) -> Option<String> {
 }
 
 /// All but the version, which may move unseen.
-type Sight = Vec<(DocumentName, DocumentKey, View, ETag)>;
+type Snapshot = Vec<(DocumentName, DocumentKey, View, ETag)>;
 
 fn look(catalog: &Catalog, resource: &Resource, caller: &Caller) -> Vec<VisibleDocument> {
     match resource {
@@ -148,7 +150,7 @@ fn look(catalog: &Catalog, resource: &Resource, caller: &Caller) -> Vec<VisibleD
     }
 }
 
-fn sight(seen: Vec<VisibleDocument>) -> Sight {
+fn snapshot(seen: Vec<VisibleDocument>) -> Snapshot {
     (seen.into_iter().map(|s| (s.name, s.source, s.view, s.etag))).collect()
 }
 
@@ -201,15 +203,18 @@ fn run(auid: &str, seed: u64, steps: usize) {
         .map(|(caller, resource)| (caller, resource, world.catalog.topics(resource, caller)))
         .collect();
     let mut told: Vec<_> = (watches.iter())
-        .map(|(caller, resource, _)| sight(look(&world.catalog, resource, caller)))
+        .map(|(caller, resource, _)| snapshot(look(&world.catalog, resource, caller)))
         .collect();
     let mut bytes_by_etag = HashMap::default();
     let mut etag_by_view_bytes = HashMap::default();
     let (mut step, mut alterations) = (0, 0);
     while step < steps {
         let (target, author) = (rng.choice(&names).unwrap(), rng.choice(&callers).unwrap());
-        let grant = world.catalog.grant(&name(target), None, author).ok();
-        let Some(key) = grant.filter(|grant| grant.unfit.is_none()).map(|g| g.key) else {
+        let permit = world.catalog.write_permit(&name(target), None, author).ok();
+        let Some(key) = permit
+            .filter(|permit| permit.put_conflict.is_none())
+            .map(|g| g.key)
+        else {
             continue;
         };
         let xml = content(&mut rng, &world, &key).filter(|_| rng.u8(..5) > 0);
@@ -221,7 +226,7 @@ fn run(auid: &str, seed: u64, steps: usize) {
         for ((caller, resource, topics), told) in watches.iter().zip(&mut told) {
             let found = look(&world.catalog, resource, caller);
             check_agreement(&world, resource, caller, &found);
-            if sight(found.clone()) == *told {
+            if snapshot(found.clone()) == *told {
                 continue;
             }
             alterations += 1;
@@ -244,13 +249,13 @@ fn run(auid: &str, seed: u64, steps: usize) {
                     );
                 }
             }
-            *told = sight(found);
+            *told = snapshot(found);
         }
     }
     assert!(alterations > steps, "the history shows too little");
     let rebuilt = world.catalog.under(world.catalog.policy().clone());
     for ((caller, resource, _), told) in watches.iter().zip(&told) {
-        assert_eq!(&sight(look(&rebuilt, resource, caller)), told);
+        assert_eq!(&snapshot(look(&rebuilt, resource, caller)), told);
     }
 }
 
@@ -262,7 +267,7 @@ fn topics_and_listings_follow_service_configurations() {
 #[test]
 fn topics_and_listings_follow_profiles_and_lists() {
     run(PROFILE, 2, 15);
-    run(plain::RESOURCE_LISTS, 3, 15);
+    run(resource_lists::USAGE.auid, 3, 15);
 }
 
 #[test]

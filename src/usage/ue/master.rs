@@ -6,12 +6,10 @@ use bytes::Bytes;
 use foldhash::{HashMap, HashSet};
 use roxmltree::{Document, Node};
 
-use super::{UeId, init};
 use crate::{
-    rules::tree::{self, trim},
-    usage::{
-        Policy,
-        organisation::OrganisationId,
+    schema::tree::{self, trim},
+    usage::common::{
+        AccessPolicy, DocumentSummary, OrganisationId, Summary, UeId, View,
         splice::{named, without},
     },
     xcap::{ETag, uri::Place},
@@ -23,8 +21,8 @@ const INSTANCE: &str = "Instance-ID-URN";
 const ALL_SERIALS: RangeInclusive<u32> = 0..=999_999;
 
 #[derive(Debug)]
-pub(crate) struct Master {
-    pub(in crate::usage) body: Bytes,
+pub(super) struct Master {
+    body: Bytes,
     domain: Box<str>,
     pub(super) selection: Selection,
     template: Template,
@@ -45,9 +43,9 @@ pub(super) struct Serials {
     ranges: Vec<RangeInclusive<u32>>,
 }
 
-/// How closely a master picks out a UE. The least is the most specific.
+/// How specifically a master selects a UE. The least is the most specific.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Fit {
+pub(super) enum Specificity {
     Instance,
     /// As one of this many IMEIs.
     Serial(u32),
@@ -55,9 +53,9 @@ pub(super) enum Fit {
     Organisation,
 }
 
-impl Fit {
+impl Specificity {
     /// Whether the master selects this UE, and does not merely cover its organisation.
-    pub(super) fn picks_out(self) -> bool {
+    pub(super) fn selects_ue(self) -> bool {
         matches!(self, Self::Instance | Self::Serial(_))
     }
 }
@@ -84,8 +82,7 @@ fn number(element: Node) -> Option<u32> {
 }
 
 impl Selection {
-    fn read(key: Place, root: Node) -> Self {
-        let is_named_default = key.auid == init::AUID && key.rest == init::DEFAULT_MASTER;
+    fn read(root: Node, is_named_default: bool) -> Self {
         let mut selection = Self {
             covers_all: is_named_default || named(root, SELECTOR).next().is_none(),
             is_named_default,
@@ -103,15 +100,16 @@ impl Selection {
         selection
     }
 
-    pub(super) fn fit(&self, ue: &UeId) -> Option<Fit> {
+    pub(super) fn specificity(&self, ue: &UeId) -> Option<Specificity> {
         if self.instances.contains(ue) {
-            return Some(Fit::Instance);
+            return Some(Specificity::Instance);
         }
-        let among = (ue.imei()).and_then(|(tac, serial)| self.serials.get(&tac)?.among(serial));
+        let among =
+            (ue.imei()).and_then(|(tac, serial)| self.serials.get(&tac)?.smallest_set(serial));
         match among {
-            Some(count) => Some(Fit::Serial(count)),
-            None if self.is_named_default => Some(Fit::NamedDefault),
-            None => self.covers_all.then_some(Fit::Organisation),
+            Some(count) => Some(Specificity::Serial(count)),
+            None if self.is_named_default => Some(Specificity::NamedDefault),
+            None => self.covers_all.then_some(Specificity::Organisation),
         }
     }
 }
@@ -134,7 +132,7 @@ impl Serials {
     }
 
     /// The size of the smallest set that holds this serial number.
-    fn among(&self, serial: u32) -> Option<u32> {
+    fn smallest_set(&self, serial: u32) -> Option<u32> {
         if self.single.contains(&serial) {
             return Some(1);
         }
@@ -148,7 +146,7 @@ impl Template {
         let (text, root) = (document.input_text(), document.root_element());
         let tag = StartTag::of(root);
         let mut head = text[..tag.name_end()].to_owned();
-        // A master's XUI-URI is its administrator's, and no business of a UE.
+        // A master's XUI-URI is its administrator's, and not for a UE to see.
         let kept = (tag.attributes()).filter(|a| !matches!(a.name, INSTANCE | "XUI-URI"));
         head.extend(kept.map(|attribute| &text[attribute.range]));
         let mut tail = without(text, tag.end..text.len(), named(root, SELECTOR));
@@ -178,44 +176,48 @@ impl Template {
     }
 }
 
+pub(super) fn domain_of(document: &Document) -> Box<str> {
+    let domain = tree::attribute(document.root_element(), "domain");
+    domain.unwrap_or_default().into()
+}
+
 impl Master {
-    pub(in crate::usage) fn read(
-        key: Place,
-        document: &Document,
-        domain: &str,
-        body: Bytes,
-    ) -> Self {
+    /// `is_named_default` tells that its name makes it its organisation's default.
+    pub(super) fn read(document: &Document, body: &Bytes, is_named_default: bool) -> Self {
         Self {
-            body,
-            domain: domain.into(),
-            selection: Selection::read(key, document.root_element()),
+            body: body.clone(),
+            domain: domain_of(document),
+            selection: Selection::read(document.root_element(), is_named_default),
             template: Template::read(document),
         }
-    }
-
-    /// Whose UEs it is for. It is in force only while its directory's owner administers them.
-    pub(in crate::usage) fn organisation(
-        &self,
-        policy: &Policy,
-        key: Place,
-    ) -> Option<OrganisationId> {
-        let organisations = &policy.organisations;
-        let id = organisations.with_domain(&self.domain);
-        id.filter(|_| {
-            (key.xui()).is_some_and(|xui| organisations.ask_owner(xui, |o| o.administers(id)))
-        })
-    }
-
-    pub(in crate::usage) fn selects_like(&self, other: &Self) -> bool {
-        self.domain == other.domain && self.selection == other.selection
     }
 
     pub(super) fn etag_for(&self, ue: &UeId) -> ETag {
         ETag::of_parts(&[&self.template.digest, ue.as_str().as_bytes()])
     }
+}
 
-    pub(in crate::usage) fn for_ue(&self, ue: &UeId) -> Option<(ETag, Bytes)> {
-        self.selection.fit(ue)?;
+impl Summary for Master {
+    fn body(&self) -> Option<&Bytes> {
+        Some(&self.body)
+    }
+
+    fn view(&self, view: &View, _: &[u8]) -> Option<(ETag, Bytes)> {
+        let View::Ue(ue) = view else { return None };
+        self.selection.specificity(ue)?;
         Some((self.etag_for(ue), self.template.fill(ue).into()))
+    }
+
+    /// Whose UEs it is for. It is in force only while its directory's owner administers them.
+    fn organisation(&self, policy: &AccessPolicy, key: Place) -> Option<OrganisationId> {
+        let organisations = &policy.organisations;
+        let id = organisations.with_domain(&self.domain)?;
+        (organisations.with_owner(key.xui()?, |owner| owner.administers(Some(id)))).then_some(id)
+    }
+
+    fn has_same_readers(&self, other: &DocumentSummary) -> bool {
+        let is_same =
+            |other: &Self| self.domain == other.domain && self.selection == other.selection;
+        other.get().is_none_or(is_same)
     }
 }

@@ -1,0 +1,170 @@
+//! The MCPTT UE configuration: one document for each user and UE, stored or generated.
+
+mod schema;
+
+use smallvec::smallvec;
+
+use super::{
+    master::Master,
+    master_index::{self, MasterSearch, generate, masters_topic, ue_topic},
+    names::{addressed, directory_of, file_of, name_in_directory},
+    schema::{check_root, require_domain},
+};
+use crate::{
+    usage::{
+        common::{topic::home_path, *},
+        user_profile,
+    },
+    xcap::{
+        error::Conflict,
+        uri::{DocumentName, Place, encode},
+    },
+};
+
+pub(crate) const AUID: &str = "org.3gpp.mcptt.ue-config";
+
+pub(crate) static USAGE: UsageDefinition = UsageDefinition {
+    auid: AUID,
+    mime: "application/vnd.3gpp.mcptt-ue-config+xml",
+    namespace: schema::NAMESPACE,
+    handler: &UeConfig,
+    schema: Some(&schema::SCHEMA),
+    vocabularies: &[&schema::VOCABULARY],
+    constraints: check_root,
+    ..UsageDefinition::DEFAULT
+};
+
+/// Administrators have UEs too, so in their homes a URN or a UUID names a UE, and all else a master.
+fn is_named_like_a_master(place: Place) -> bool {
+    !place.is_collection() && !file_of(place).is_urn()
+}
+
+/// What the name of a document stands for.
+enum Target {
+    Master,
+    /// A UE's configuration for one user: where their own would be stored, and whose masters apply.
+    OfUe(UeId, String, Option<OrganisationId>),
+}
+
+fn target(policy: &AccessPolicy, place: Place, who: Roles) -> Option<Target> {
+    let xui = place.xui().filter(|_| !place.is_nested())?;
+    let of_ue = |ue: UeId, home: &str, user: Roles| {
+        let key = format!("{home}{}", encode(ue.as_str()));
+        Some(Target::OfUe(ue, key, user.home))
+    };
+    match xui.identity() {
+        // The MCOP SDK keys the directory by the UE. The user is then the caller.
+        None => of_ue(addressed(place)?, &home_path(AUID, who.identity?), who),
+        Some(_) if place.is_collection() => None,
+        Some(owner) => match policy.organisations.owner(&owner) {
+            owner if owner.is_administrator() && is_named_like_a_master(place) => {
+                Some(Target::Master)
+            }
+            owner => of_ue(file_of(place), place.area_path(), owner),
+        },
+    }
+}
+
+#[derive(Debug)]
+struct UeConfig;
+
+impl UsageHandler for UeConfig {
+    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
+        let manages_home =
+            || (place.xui()).is_some_and(|xui| policy.organisations.manages_home(who, xui));
+        if directory_of(place).is_some() {
+            return who.has_any_role();
+        }
+        match target(policy, place, who) {
+            Some(Target::Master) => manages_home(),
+            Some(Target::OfUe(..)) => user_profile::is_user_or_staff(policy, place, who),
+            None => user_profile::is_user_or_staff(policy, place, who) || manages_home(),
+        }
+    }
+
+    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied> {
+        let organisations = &catalog.access().organisations;
+        let Some(xui) = place.xui() else {
+            return only_in_homes(place, who);
+        };
+        let permit = match target(catalog.access(), place, who) {
+            _ if directory_of(place).is_some() => who.is_administrator().then(|| {
+                let detail = "a UE configuration is stored in its user's directory";
+                WritePermit::to(place.path).refuse_put(invalid_xui(detail))
+            }),
+            Some(Target::Master) => organisations.manages_home(who, xui).then(|| {
+                WritePermit::to(place.path)
+                    .within(organisations.with_owner(xui, AllowedDomains::administered_by))
+            }),
+            Some(Target::OfUe(_, key, id)) => who.administers(id).then(|| {
+                WritePermit::to(&key)
+                    .within(id.map_or(AllowedDomains::Any, |id| AllowedDomains::Of(vec![id])))
+            }),
+            None => (who.is_administrator())
+                .then(|| WritePermit::to(place.path).refuse_if_nested(catalog, place)),
+        };
+        permit.ok_or(Denied::Forbidden(
+            "only the organisation's administrators write a UE configuration",
+        ))
+    }
+
+    fn see(
+        &self,
+        catalog: &dyn Lookup,
+        name: &DocumentName,
+        who: Roles,
+    ) -> Option<VisibleDocument> {
+        let place = name.place();
+        let stored = |key: &str| {
+            (catalog.whole(name, key)).or_else(|| catalog.in_other_home(name, key, who))
+        };
+        match target(catalog.access(), place, who)? {
+            Target::Master => stored(place.path),
+            Target::OfUe(ue, key, id) => {
+                let is_own_master =
+                    who.is_administrator() && !ue.is_urn() && directory_of(place).is_some();
+                let own = stored(&key).filter(|_| !is_own_master);
+                own.or_else(|| generate(catalog, AUID, name, ue, MasterSearch::Own(id?)))
+            }
+        }
+    }
+
+    fn is_derived(&self, collection: Place) -> bool {
+        directory_of(collection).is_some()
+    }
+
+    fn derived_name(&self, collection: Place, _: Roles) -> Option<DocumentName> {
+        name_in_directory(collection)
+    }
+
+    fn topics(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Topics {
+        match target(catalog.access(), place, who) {
+            Some(Target::OfUe(ue, _, id)) => {
+                smallvec![ue_topic(AUID, &ue), masters_topic(AUID, id)]
+            }
+            _ => topic::of_stored(place.path, who, false),
+        }
+    }
+
+    fn is_same_for_all_readers(&self, place: Place) -> bool {
+        directory_of(place).is_none()
+    }
+
+    fn could_read_since(&self, _: &dyn Lookup, missed: &MissedVersions) -> bool {
+        missed.same_readers || missed.seen.view == View::Whole
+    }
+
+    fn summariser(&self, key: Place) -> Option<Summariser> {
+        let summarise: Summariser =
+            |_, document, body| Box::new(Master::read(document, body, false));
+        is_named_like_a_master(key).then_some(summarise)
+    }
+
+    fn unique_name(&self, write: &PendingWrite) -> Result<Option<UniqueName>, Conflict> {
+        require_domain(write.document).map(|()| None)
+    }
+
+    fn plan_change(&self, change: &PendingChange, topics: &mut Vec<Topic>) -> Option<IndexUpdate> {
+        Some(master_index::plan(AUID, change, topics))
+    }
+}
