@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use foldhash::{HashMap, HashSet};
 
-use super::state::weight::Weight;
+use super::watch::Weight;
 use crate::sip::identity::Identity;
 
 /// The large work of one round: a few milliseconds.

@@ -34,6 +34,15 @@ impl Keys {
         self.0.hash(&u128::from(number).to_le_bytes())
     }
 
+    /// One term of a SIP-ETag. Without the key, nobody can choose terms that sum to another tag.
+    pub(super) fn etag_term(&self, number: u64) -> u64 {
+        self.0.hash(&(1 << 64 | u128::from(number)).to_le_bytes())
+    }
+
+    pub(super) fn random(&self, purpose: &[u8], run: u32) -> fastrand::Rng {
+        fastrand::Rng::with_seed(self.hash(&[purpose, &run.to_le_bytes()]))
+    }
+
     /// Our tag in a dialog. It carries the ID, so that any node can find the subscription.
     pub(super) fn tag(&self, id: SubscriptionId) -> [u8; 16] {
         (u128::from(id.0) << 64 | u128::from(self.0.hash(&id.0.to_le_bytes()))).to_be_bytes()

@@ -63,10 +63,6 @@ impl Metrics {
                 "NOTIFYs sent again over UDP",
                 &self.retransmissions,
             ),
-        ] {
-            registry.register(name, help, counter.clone());
-        }
-        for (name, help, counter) in [
             (
                 "notifies_acknowledged",
                 "NOTIFYs answered 2xx",

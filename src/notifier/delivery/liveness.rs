@@ -5,22 +5,14 @@
 
 use std::time::Duration;
 
-use bytes::Bytes;
 use foldhash::HashMap;
 
 use crate::{
-    notifier::{
-        Notifier,
-        state::{
-            subscription::{Flight, Phase},
-            table::Slot,
-        },
-    },
-    sip::identity::Identity,
+    notifier::subscriptions::{Flight, HopChecks, Subscription, SubscriptionParams},
     sip::{
-        flow::{BranchId, Link, Target, Transmit, Transport},
+        flow::{BranchId, Target},
+        identity::Identity,
         transaction::LIFETIME,
-        writer::Writer,
     },
     util::time::Timestamp,
 };
@@ -34,37 +26,13 @@ const CHECKS_TO_PASS: u8 = 5;
 /// The least time between two OPTIONS to one target, or between an answer and an OPTIONS.
 const OPTIONS_INTERVAL: Duration = Duration::from_secs(2);
 
-/// The checks on the hop of one unanswered NOTIFY.
-#[derive(Debug)]
-pub(crate) struct HopChecks {
-    next: Timestamp,
-    made: u8,
-    passed: u8,
-    /// It was sent just once, on a stream, and to a hop that was down at the time.
-    pub(super) sent_in_outage: bool,
+pub(super) fn found_hop_up(checks: &HopChecks) -> bool {
+    checks.passed >= CHECKS_TO_PASS
 }
 
-impl HopChecks {
-    pub(super) fn start(now: Timestamp, sent_in_outage: bool) -> Self {
-        Self {
-            next: now + FIRST_CHECK,
-            made: 0,
-            passed: 0,
-            sent_in_outage,
-        }
-    }
-
-    pub(super) fn found_hop_up(&self) -> bool {
-        self.passed >= CHECKS_TO_PASS
-    }
-}
-
-impl Flight {
-    /// An OPTIONS has the ticket of the NOTIFY that it is for, plus the number of its check.
-    pub(super) fn has_sent_options(&self, options: BranchId) -> bool {
-        (self.transmit.branch_id)
-            .is_some_and(|own| (1..=MAX_CHECKS).contains(&options.secret.wrapping_sub(own.secret)))
-    }
+/// An OPTIONS has the branch of the NOTIFY that it is for, plus the number of its check.
+pub(super) fn is_check_of(notify: BranchId, options: BranchId) -> bool {
+    (1..=MAX_CHECKS).contains(&options.secret.wrapping_sub(notify.secret))
 }
 
 /// The targets at which a NOTIFY has lately been overdue or has failed.
@@ -97,10 +65,38 @@ impl Liveness {
         }
     }
 
-    pub(super) fn is_shared(&self, target: Target) -> bool {
-        self.targets
-            .get(&target)
-            .is_some_and(|status| status.shared)
+    /// Checks the hop of an overdue NOTIFY. Returns the branch of an OPTIONS, if one is needed.
+    pub(super) fn check(
+        &mut self,
+        flight: &mut Flight,
+        params: &SubscriptionParams,
+        may_send: bool,
+        now: Timestamp,
+    ) -> Option<BranchId> {
+        let checks = &mut flight.checks;
+        (checks.next, checks.made) = (now + CHECK_INTERVAL, checks.made + 1);
+        let (target, mut branch_id) = flight.target.zip(flight.transmit.branch_id)?;
+        let status = self.note_failure(target, params.caller.identity.as_ref(), now);
+        checks.passed += u8::from(status.is_up(now));
+        let is_quiet = now - status.last_answer.max(status.last_options) >= OPTIONS_INTERVAL;
+        (is_quiet && (params.is_routed() || status.shared) && may_send).then(|| {
+            status.last_options = now;
+            branch_id.secret = branch_id.secret.wrapping_add(checks.made.into());
+            branch_id
+        })
+    }
+
+    /// Whether a time-out may say nothing about the subscriber.
+    pub(super) fn may_be_outage(&self, subscription: &Subscription, target: Target) -> bool {
+        let params = &subscription.params;
+        // A SUBSCRIBE can name any address, which must not be probed for hours on its word alone.
+        let has_been_there = subscription.state_tag.is_some()
+            || subscription.keeping.inherited
+            || params.flow.remote.ip() == target.address.ip();
+        (params.is_routed() || self.targets.get(&target).is_some_and(|s| s.shared))
+            && has_been_there
+            && !subscription.attempts.silent
+            && subscription.ending.is_none()
     }
 
     /// Notes a 503. True if the target gives nothing else, to several subscribers.
@@ -133,68 +129,4 @@ impl Liveness {
         }
         status
     }
-}
-
-impl Notifier {
-    /// Looks at the hop of an unanswered NOTIFY, if it is time to.
-    pub(super) fn check_hop(&mut self, slot: Slot) {
-        let (Some(subscription), now) = (self.table.get_mut(slot), self.now) else {
-            return;
-        };
-        let Phase::InFlight(flight) = &mut subscription.phase else {
-            return;
-        };
-        let checks = &mut flight.checks;
-        if now < checks.next {
-            return;
-        }
-        (checks.next, checks.made) = (now + CHECK_INTERVAL, checks.made + 1);
-        self.timers
-            .set(checks.next.min(flight.timers.deadline()), slot);
-        let (Some(target), Some(branch_id)) = (flight.target, flight.transmit.branch_id) else {
-            return;
-        };
-        let params = &subscription.params;
-        let status = (self.liveness).note_failure(target, params.caller.identity.as_ref(), now);
-        checks.passed += u8::from(status.is_up(now));
-        let is_quiet = now - status.last_answer.max(status.last_options) >= OPTIONS_INTERVAL;
-        if !(is_quiet && (params.is_routed() || status.shared) && self.ownership.may_send(now)) {
-            return;
-        }
-        status.last_options = now;
-        let branch_id = BranchId {
-            secret: branch_id.secret.wrapping_add(checks.made.into()),
-            ..branch_id
-        };
-        let link = flight.transmit.link.clone();
-        let (transport, local) = match &link {
-            Link::Stream { to, .. } => (to.transport, self.endpoint.local(*to, &params.flow)),
-            &Link::Datagram { from, .. } => (Transport::Udp, Some(from)),
-            Link::Connection(_) => return,
-        };
-        let via = (self.endpoint).via(transport, local.unwrap_or(params.flow.local));
-        let head = options(target, via, params.dialog.parts().local, branch_id);
-        self.transmit(Transmit {
-            link,
-            head,
-            body: Bytes::new(),
-            branch_id: Some(branch_id),
-        });
-    }
-}
-
-/// With `Max-Forwards: 0` the hop itself must answer (RFC 3261 §16.3), and any answer will do.
-fn options(target: Target, via: &str, from: &str, branch_id: BranchId) -> Bytes {
-    let (uri, unique) = (
-        format!("sip:{}", target.address),
-        branch_id.secret.to_be_bytes(),
-    );
-    let mut head = Writer::with_capacity(400);
-    head.raw("OPTIONS ").raw(&uri).raw(" SIP/2.0\r\nVia: ");
-    branch_id.write_branch(head.raw(via));
-    head.raw("\r\nMax-Forwards: 0\r\nFrom: ").text(from);
-    head.raw(";tag=").hex(&unique);
-    head.raw("\r\nTo: <").raw(&uri).raw(">\r\nCall-ID: ");
-    head.hex(&unique).raw("\r\nCSeq: 1 OPTIONS\r\n");
-    head.finish(0)
 }

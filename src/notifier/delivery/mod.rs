@@ -1,15 +1,20 @@
-//! From a subscription that is due to the answer to its NOTIFY.
+//! From a subscription that is due to the response to its NOTIFY. The [`Scheduler`] says when,
+//! [`draft()`] and [`Bodies`] say what, and the [`Sender`] runs the transaction.
 
-pub(super) mod composing;
+mod bodies;
 mod draft;
-mod endpoint;
-pub(super) mod liveness;
-mod notify;
-pub(super) mod outage;
-mod outcome;
-pub(super) mod pacer;
-pub(super) mod parts;
-pub(super) mod report;
-pub(super) mod routes;
+mod liveness;
+mod outage;
+mod pacer;
+mod request;
+mod routes;
+mod scheduler;
+mod sender;
+mod timers;
 
-pub(crate) use endpoint::Endpoint;
+pub(super) use self::{
+    bodies::Bodies,
+    draft::draft,
+    scheduler::{Event, Scheduler, Turn},
+    sender::Sender,
+};

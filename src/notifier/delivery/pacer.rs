@@ -13,7 +13,7 @@ use foldhash::HashMap;
 use slab::Slab;
 
 use crate::{
-    notifier::state::table::Slot,
+    notifier::subscriptions::{HopId, Position, Slot},
     sip::{flow::NextHop, transaction::T1},
     util::time::Timestamp,
 };
@@ -29,18 +29,9 @@ const MAX_GROWTH: u64 = 16;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
     Server,
-    Answer,
+    /// In response to a SUBSCRIBE.
+    Initial,
     Change,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct HopId(u32);
-
-/// Where a NOTIFY stands among those sent to its hop.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Position {
-    hop: HopId,
-    number: u64,
 }
 
 /// How a transaction ended.
@@ -51,8 +42,8 @@ pub(crate) enum Echo {
     None,
 }
 
-pub(crate) struct Hop {
-    pub(crate) key: NextHop,
+struct Hop {
+    key: NextHop,
     queues: [VecDeque<Slot>; 3],
     last_served: Class,
     sent: u64,
@@ -91,13 +82,17 @@ impl Pacer {
         }
     }
 
-    pub(crate) fn hop(&mut self, id: HopId) -> &mut Hop {
+    pub(crate) fn key(&self, id: HopId) -> &NextHop {
+        &self.hops[id.0 as usize].key
+    }
+
+    fn hop(&mut self, id: HopId) -> &mut Hop {
         &mut self.hops[id.0 as usize]
     }
 
-    pub(crate) fn answers_waiting(&self, key: &NextHop) -> usize {
+    pub(crate) fn queued(&self, key: &NextHop, class: Class) -> usize {
         self.by_key.get(key).map_or(0, |id| {
-            self.hops[id.0 as usize].queues[Class::Answer as usize].len()
+            self.hops[id.0 as usize].queues[class as usize].len()
         })
     }
 
@@ -152,12 +147,8 @@ impl Pacer {
             } else if hop.sent - hop.cleared < hop.window {
                 return Some(id);
             } else {
-                let until = now
-                    + if hop.sent - hop.answered < silence {
-                        PATIENCE
-                    } else {
-                        T1
-                    };
+                let is_silent = hop.sent - hop.answered >= silence;
+                let until = now + if is_silent { T1 } else { PATIENCE };
                 hop.standing = Standing::Full { until };
                 self.full.insert((until, id));
             }
@@ -172,8 +163,8 @@ impl Pacer {
             return Some(server);
         }
         let turns = match hop.last_served {
-            Class::Answer => [Class::Change, Class::Answer],
-            _ => [Class::Answer, Class::Change],
+            Class::Initial => [Class::Change, Class::Initial],
+            _ => [Class::Initial, Class::Change],
         };
         turns.into_iter().find_map(|class| {
             hop.last_served = class;

@@ -5,9 +5,8 @@ use std::{net::SocketAddr, time::Duration};
 use foldhash::HashMap;
 
 use crate::{
-    notifier::Notifier,
     sip::{
-        flow::{HostName, NextHop, Resolution, Target},
+        flow::{HostName, Resolution, Target},
         transaction::{LIFETIME, T1},
     },
     util::time::Timestamp,
@@ -32,6 +31,18 @@ pub(crate) struct Routes {
 }
 
 impl Routes {
+    pub(crate) fn insert(&mut self, host: HostName, resolution: Resolution, now: Timestamp) {
+        if self.names.len() >= self.sweep_at {
+            (self.names).retain(|_, (_, until)| now - *until < Duration::from_secs(60));
+            self.sweep_at = (self.names.len() * 2).max(64);
+        }
+        let validity = match resolution.targets.is_empty() {
+            true => LEAST_VALIDITY,
+            false => resolution.valid_for.max(LEAST_VALIDITY),
+        };
+        self.names.insert(host, (resolution, now + validity));
+    }
+
     /// The best first. `None` if the name must be looked up.
     pub(crate) fn targets(&self, host: &HostName, now: Timestamp) -> Option<&[Target]> {
         self.names
@@ -99,27 +110,5 @@ impl Routes {
         self.unreachable
             .get(&address)
             .is_some_and(|&until| now < until)
-    }
-}
-
-impl Notifier {
-    pub(in crate::notifier) fn on_resolved(&mut self, host: HostName, resolution: Resolution) {
-        let (routes, now) = (&mut self.routes, self.now);
-        if routes.names.len() >= routes.sweep_at {
-            routes
-                .names
-                .retain(|_, (_, until)| now - *until < Duration::from_secs(60));
-            routes.sweep_at = (routes.names.len() * 2).max(64);
-        }
-        let validity = if resolution.targets.is_empty() {
-            Duration::ZERO
-        } else {
-            resolution.valid_for
-        };
-        routes.names.insert(
-            host.clone(),
-            (resolution, now + validity.max(LEAST_VALIDITY)),
-        );
-        self.pacer.resolved(&NextHop::Name(host));
     }
 }

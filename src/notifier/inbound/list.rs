@@ -1,35 +1,25 @@
 //! The resource list of a SUBSCRIBE.
 
-use std::sync::Arc;
+use std::hash::BuildHasher;
 
-use quick_cache::{Weighter, sync::Cache};
+use foldhash::quality::RandomState;
 use roxmltree::Node;
 
 use super::body::{children, parse};
 use crate::{
-    notifier::state::watch::Entry,
+    notifier::watch::{Entry, EntryIndex, cache},
     sip::{response::Refusal, status::Status},
     xcap::uri::XcapRoot,
 };
 
 const NAMESPACE: &str = "urn:ietf:params:xml:ns:resource-lists";
-/// For some thousands of lists. Those that only one subscriber sends soon leave.
-const ROOM: u64 = 4 << 20;
 
-/// Reads lists, and remembers the common ones: the radios of a unit all list the same groups.
+/// Parses lists, the common ones only once: the radios of a unit all list the same groups.
 pub(super) struct Lists {
     root: XcapRoot,
     max_entries: usize,
-    known: Cache<Box<[u8]>, Arc<[Entry]>, BySize>,
-}
-
-#[derive(Clone)]
-struct BySize;
-
-impl Weighter<Box<[u8]>, Arc<[Entry]>> for BySize {
-    fn weight(&self, xml: &Box<[u8]>, entries: &Arc<[Entry]>) -> u64 {
-        (2 * xml.len() + 128 * entries.len()) as u64
-    }
+    /// Its own seed keeps apart the lists that were parsed under other settings.
+    hasher: RandomState,
 }
 
 impl Lists {
@@ -37,17 +27,12 @@ impl Lists {
         Self {
             root,
             max_entries,
-            known: Cache::with_weighter(4096, ROOM, BySize),
+            hasher: RandomState::default(),
         }
     }
 
     pub(super) fn entries(&self, xml: &[u8]) -> Result<Vec<Entry>, Refusal> {
-        if let Some(entries) = self.known.get(xml) {
-            return Ok(entries.to_vec());
-        }
-        let entries = self.read(xml)?;
-        self.known.insert(xml.into(), entries.as_slice().into());
-        Ok(entries)
+        cache::list(self.hasher.hash_one(xml), xml, || self.read(xml))
     }
 
     /// RFC 5875 §4.4: whatever is not an entry of a top-level list is ignored.
@@ -80,6 +65,12 @@ impl Lists {
             Entry::listed(uri, &self.root)
                 .map_err(|why| Refusal::bad_request(format!("entry {}: {why}", index + 1)))
         };
-        uris.into_iter().enumerate().map(read).collect()
+        let entries = uris.into_iter().enumerate().map(read);
+        let entries = entries.collect::<Result<Vec<_>, _>>()?;
+        let index = EntryIndex::of(&entries);
+        if entries.iter().any(|entry| index.collision(entry).is_some()) {
+            return Err(Refusal::bad_request("two entries have the same hash"));
+        }
+        Ok(entries)
     }
 }

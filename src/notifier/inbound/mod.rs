@@ -4,57 +4,26 @@ mod body;
 mod list;
 mod subscribe;
 
-pub(super) use subscribe::{SubscribeRequest, Watching};
+pub(crate) use subscribe::{Authenticator, Credentials, PACKAGE, SubscribeRequest, Watching};
 
-use super::{Keys, Settings, state::terms::MaxRate};
+use super::{keys::Keys, settings::Settings, watch::MaxRate};
 use crate::{
     records::SubscriptionId,
-    sip::identity::Identity,
     sip::{
         flow::{BranchId, Flow, Transmit},
         framing::FramingError,
         header::{self, Address, CSeq, Keyword, Name, Via},
+        identity::Identity,
         message::{Message, StartLine},
         request::Request,
         response::{Refusal, Responder},
         status::Status,
         transaction::RequestKey,
     },
-    usage::Caller,
     xcap::uri::XcapRoot,
 };
 
-pub(super) const PACKAGE: &str = "xcap-diff";
 const ALLOW: &str = "SUBSCRIBE, OPTIONS, CANCEL, ACK";
-
-/// What the credentials in a SUBSCRIBE prove.
-#[derive(Debug, Default)]
-pub(crate) struct Credentials {
-    /// Asserted by a trusted peer, or proved by Digest.
-    pub(crate) vouched: Vec<Identity>,
-    pub(crate) token: Option<Caller>,
-    /// The answer to give if an identity is needed and there is none.
-    pub(crate) challenge: Option<Refusal>,
-}
-
-impl Credentials {
-    /// The token's, if there is one.
-    pub(super) fn identity(&self) -> Option<&Identity> {
-        self.token
-            .as_ref()
-            .and_then(|caller| caller.identity.as_ref())
-            .or(self.vouched.first())
-    }
-}
-
-/// Checks credentials for the peer that a message came from.
-pub(crate) trait Authenticator {
-    fn identify(
-        &self,
-        request: &Request<'_, '_>,
-        token: Option<&str>,
-    ) -> Result<Credentials, Refusal>;
-}
 
 /// A message that has been read.
 pub(crate) enum Inbound {
@@ -72,7 +41,7 @@ impl Inbound {
         let Self::Subscribe(subscribe) = self else {
             return None;
         };
-        subscribe.verdict.as_ref().ok()?.credentials.identity()
+        subscribe.identity()
     }
 }
 
@@ -100,6 +69,15 @@ pub(crate) struct Subscribe {
     /// Set within a dialog.
     pub(super) id: Option<SubscriptionId>,
     pub(super) verdict: Result<SubscribeRequest, Refusal>,
+}
+
+impl Subscribe {
+    /// Whom it has proved to be from: the token's identity, if there is one.
+    pub(super) fn identity(&self) -> Option<&Identity> {
+        let Credentials { token, vouched, .. } = &self.verdict.as_ref().ok()?.credentials;
+        let holder = token.as_ref().and_then(|caller| caller.identity.as_ref());
+        holder.or(vouched.first())
+    }
 }
 
 /// Turns bytes into an [`Inbound`].
@@ -157,7 +135,13 @@ impl Reader {
                 let id = request.to.tag().map(|tag| self.keys.read_tag(tag));
                 let verdict = match id {
                     Some(None) => Err(no_such_dialog()),
-                    _ => SubscribeRequest::read(&request, flow, self, authenticator),
+                    _ => SubscribeRequest::read(
+                        &request,
+                        flow,
+                        &self.settings,
+                        &self.lists,
+                        authenticator,
+                    ),
                 };
                 Inbound::Subscribe(Box::new(Subscribe {
                     incoming,

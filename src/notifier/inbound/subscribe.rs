@@ -2,42 +2,60 @@
 
 use std::net::SocketAddr;
 
-use super::{Authenticator, Credentials, PACKAGE, Reader, body};
+use super::{body, list::Lists};
 use crate::{
     diff::Body,
     notifier::{
-        settings::Indirection,
-        state::{
-            terms::{DiffMode, MaxRate, Reference, Terms},
-            watch::{Direct, Entry},
-        },
+        settings::{Indirection, Settings},
+        watch::{DiffMode, Direct, Entry, MaxRate, Reference, Terms},
     },
-    sip::identity::Identity,
     sip::{
         dialog::{Dialog, DialogParts},
         flow::Flow,
         header::{self, Address, Keyword, MediaType, Name},
+        identity::Identity,
         request::{Request, optional},
         response::Refusal,
         status::Status,
         uri::Uri,
     },
+    usage::Caller,
 };
 
+pub(crate) const PACKAGE: &str = "xcap-diff";
 /// Several times what an IMS core produces. It bounds what a subscription keeps.
 const MAX_DIALOG_TEXT: usize = 8192;
 const MAX_TARGET: usize = 1024;
 
+/// What the credentials in a SUBSCRIBE prove.
+#[derive(Debug, Default)]
+pub(crate) struct Credentials {
+    /// Asserted by a trusted peer, or proved by Digest.
+    pub(crate) vouched: Vec<Identity>,
+    pub(crate) token: Option<Caller>,
+    /// The answer to give if an identity is needed and there is none.
+    pub(crate) challenge: Option<Refusal>,
+}
+
+/// Checks credentials for the peer that a message came from.
+pub(crate) trait Authenticator {
+    fn identify(
+        &self,
+        request: &Request<'_, '_>,
+        token: Option<&str>,
+    ) -> Result<Credentials, Refusal>;
+}
+
 /// What to watch.
 #[derive(Debug)]
-pub(in crate::notifier) enum Watching {
+pub(crate) enum Watching {
     List(Vec<Entry>),
     /// No list: at first the Request-URI decides, if it can; a refresh keeps what it has.
     Unlisted(Option<Direct>),
 }
 
 impl Watching {
-    pub(in crate::notifier) fn entries(&self) -> &[Entry] {
+    pub(crate) fn entries(&self) -> &[Entry] {
         match self {
             Self::List(entries) => entries,
             Self::Unlisted(_) => &[],
@@ -47,37 +65,38 @@ impl Watching {
 
 /// A SUBSCRIBE that is in order as far as can be told without state.
 #[derive(Debug)]
-pub(in crate::notifier) struct SubscribeRequest {
-    pub(in crate::notifier) dialog: Dialog,
-    pub(in crate::notifier) cseq: u32,
-    pub(in crate::notifier) credentials: Credentials,
-    pub(in crate::notifier) watching: Watching,
-    pub(in crate::notifier) terms: Terms,
-    pub(in crate::notifier) expires: Option<u32>,
+pub(crate) struct SubscribeRequest {
+    pub(crate) dialog: Dialog,
+    pub(crate) cseq: u32,
+    pub(crate) credentials: Credentials,
+    pub(crate) watching: Watching,
+    pub(crate) terms: Terms,
+    pub(crate) expires: Option<u32>,
     /// Suppress-If-Match (RFC 5839).
-    pub(in crate::notifier) condition: Option<Box<str>>,
+    pub(crate) condition: Option<Box<str>>,
     /// It asks for `rport`, came through no proxy, and is not where its Contact says.
-    pub(in crate::notifier) behind_nat: bool,
+    pub(crate) behind_nat: bool,
     /// RFC 3261 §12.1.1: our Contact must be a `sips:` URI.
-    pub(in crate::notifier) secure: bool,
+    pub(crate) secure: bool,
 }
 
 impl SubscribeRequest {
     pub(super) fn read(
         request: &Request<'_, '_>,
         flow: &Flow,
-        reader: &Reader,
+        settings: &Settings,
+        lists: &Lists,
         authenticator: &impl Authenticator,
     ) -> Result<Self, Refusal> {
         let fields = request.fields;
         let condition = optional(fields, Name::SuppressIfMatch, Some)?;
-        let terms = terms(request, reader.settings.indirection, condition == Some("*"))?;
+        let terms = terms(request, settings.indirection, condition == Some("*"))?;
         let expires = optional(fields, Name::Expires, header::seconds)?;
         let dialog = dialog(request)?;
         let parts = body::Parts::find(request)?;
         let credentials = authenticator.identify(request, parts.token()?.as_deref())?;
         let watching = match parts.list {
-            Some(list) => Watching::List(reader.lists.entries(list)?),
+            Some(list) => Watching::List(lists.entries(list)?),
             None => Watching::Unlisted(request.uri.parse().ok().map(|identity: Identity| {
                 let auid = Uri::parse(request.uri).and_then(|uri| uri.params.get("auid"));
                 Direct {
@@ -91,7 +110,7 @@ impl SubscribeRequest {
             let address = Uri::parse(first_hop?)?.address;
             Some(SocketAddr::new(address.ip()?, address.port.unwrap_or(5060)))
         };
-        let behind_nat = reader.settings.follow_rport
+        let behind_nat = settings.follow_rport
             && !flow.transport.is_stream()
             && request.via.wants_rport()
             && fields.values(Name::Via).nth(1).is_none()

@@ -1,11 +1,10 @@
 //! One subscription, as an operator sees it.
 
-use super::{BehindReason, DialogView, MAX_DOCUMENTS, Row, ToldView};
+use super::model::{BehindReason, DialogView, MAX_DOCUMENTS, Row, ToldView};
 use crate::{
-    notifier::state::{
-        subscription::{Phase, Subscription},
-        terms::DiffMode,
-        told::{Certainty, Known},
+    notifier::{
+        subscriptions::{Phase, Subscription},
+        watch::{Certainty, DiffMode, Known},
     },
     sip::identity::Identity,
     usage::{Caller, Catalog},

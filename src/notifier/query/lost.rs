@@ -3,14 +3,7 @@
 
 use std::{collections::VecDeque, time::Duration};
 
-use crate::{
-    notifier::{
-        Notifier,
-        state::{subscription::Subscription, table::Slot},
-    },
-    util::time::Timestamp,
-    xcap::Version,
-};
+use crate::{notifier::subscriptions::Subscription, util::time::Timestamp, xcap::Version};
 
 /// Bounds their memory at about 64 MB.
 const MAX_LOST: usize = 65_536;
@@ -28,34 +21,29 @@ pub(super) struct Lost {
 
 /// The oldest first.
 #[derive(Default)]
-pub(in crate::notifier) struct Losses(pub(super) VecDeque<Lost>);
+pub(crate) struct Losses(pub(super) VecDeque<Lost>);
 
 impl Losses {
-    pub(in crate::notifier) fn expire(&mut self, now: Timestamp) {
+    pub(crate) fn expire(&mut self, now: Timestamp) {
         while self.0.pop_front_if(|lost| lost.until <= now).is_some() {}
     }
-}
 
-impl Notifier {
-    /// Call it just before a subscription is ended for its failures.
-    pub(in crate::notifier) fn note_loss(&mut self, slot: Slot) {
-        let live = &self.table[slot];
-        let (Some(identity), None) = (&live.params.caller.identity, live.ending) else {
-            return;
-        };
-        let mut subscription = Subscription::new(live.id, live.shard, live.params.clone(), None);
-        subscription.params.flow.connection = None;
-        subscription.told = live.told.clone();
-        (subscription.is_server, subscription.cseq) = (live.is_server, live.cseq);
-        (subscription.ends_at, subscription.last_notify) = (self.now, live.last_notify);
-        if self.losses.0.len() == MAX_LOST {
-            self.losses.0.pop_front();
+    pub(crate) fn insert(
+        &mut self,
+        mut subscription: Subscription,
+        others: u32,
+        version: Version,
+        now: Timestamp,
+    ) {
+        if self.0.len() == MAX_LOST {
+            self.0.pop_front();
         }
-        self.losses.0.push_back(Lost {
+        subscription.ends_at = now;
+        self.0.push_back(Lost {
             subscription,
-            version: self.ownership.version(),
-            others: self.table.held_by(identity).count - 1,
-            until: self.now + REMEMBERED_FOR,
+            version,
+            others,
+            until: now + REMEMBERED_FOR,
         });
     }
 }

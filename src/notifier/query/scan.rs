@@ -1,17 +1,18 @@
 //! Answers a question a few subscriptions at a time, between the notifier's other work.
 
-use super::{Answer, BehindReason, Subject, SubscriptionQuery, describe};
+use super::{
+    describe,
+    lost::{Losses, Lost},
+    model::{Answer, BehindReason, Subject, SubscriptionQuery},
+};
 use crate::{
     notifier::{
-        Notifier,
-        state::{
-            subscription::{Ending, Phase, Subscription},
-            table::Slot,
-            told::Certainty,
-        },
+        subscriptions::{Ending, Phase, Slot, Subscription, Table},
+        watch::Certainty,
     },
     sip::identity::Identity,
     usage::{Catalog, VisibleDocument},
+    util::time::ClockOffset,
     xcap::{
         Version,
         uri::{DocumentKey, Resource},
@@ -33,6 +34,7 @@ pub(crate) struct QueryScan {
     question: SubscriptionQuery,
     next: u32,
     answer: Answer,
+    termination: Option<(Slot, Ending)>,
 }
 
 impl QueryScan {
@@ -43,6 +45,7 @@ impl QueryScan {
         Self {
             question,
             next: 0,
+            termination: None,
             answer: Answer {
                 nodes: 1,
                 ..Answer::default()
@@ -80,134 +83,112 @@ impl QueryScan {
             }
         }
     }
+
+    /// The subscription that the last step found to terminate.
+    pub(in crate::notifier) fn take_termination(&mut self) -> Option<(Slot, Ending)> {
+        self.termination.take()
+    }
+
+    /// True once the result is complete. Watchers have been marked up to the version `marked`.
+    pub(in crate::notifier) fn step(
+        &mut self,
+        table: &Table,
+        losses: &Losses,
+        marked: Version,
+        offset: ClockOffset,
+        sources: &Sources<'_>,
+    ) -> bool {
+        let catalog = sources.catalog;
+        if let Subject::One(id) | Subject::End { id, .. } = self.question.subject {
+            if let Some(slot) = table.find(id) {
+                self.examine(table, slot, marked, sources);
+            } else if matches!(self.question.subject, Subject::One(_))
+                && let Some(lost) = losses.0.iter().find(|lost| lost.subscription.id == id)
+                && self.subscriber(&lost.subscription, catalog).is_some()
+            {
+                self.count(&lost.subscription, Some(BehindReason::Lost), true, catalog);
+            }
+        } else {
+            for slot in self.next..self.next + STEP {
+                // Those who were lost are counted as if they followed the last slot.
+                match (slot as usize).checked_sub(table.slots()) {
+                    None => self.examine(table, Slot(slot), marked, sources),
+                    Some(place) => self.examine_lost(table, losses.0.get(place), catalog),
+                }
+            }
+            self.next += STEP;
+            if (self.next as usize) < table.slots() + losses.0.len() {
+                return false;
+            }
+        }
+        for row in &mut self.answer.subscriptions {
+            row.expires = offset.to_wall(row.expires);
+            row.last_notify = row.last_notify.map(|at| offset.to_wall(at));
+        }
+        true
+    }
+
+    /// `None` unless the viewer administers the subscriber.
+    fn subscriber<'a>(&self, of: &'a Subscription, catalog: &Catalog) -> Option<&'a Identity> {
+        let identity = of.params.caller.identity.as_ref();
+        identity.filter(|identity| catalog.policy().oversees(&self.question.viewer, identity))
+    }
+
+    fn examine_lost(&mut self, table: &Table, lost: Option<&Lost>, catalog: &Catalog) {
+        if let (Subject::Rollout { key, version }, Some(lost)) = (&self.question.subject, lost)
+            && *version <= lost.version
+            && let Some(subscriber) = self.subscriber(&lost.subscription, catalog)
+            && table.held_by(subscriber).count <= lost.others
+            && progress(&lost.subscription, false, key, *version, catalog)
+                .is_some_and(|progress| !progress.acknowledged)
+        {
+            self.count(&lost.subscription, Some(BehindReason::Lost), true, catalog);
+        }
+    }
+
+    fn examine(&mut self, table: &Table, slot: Slot, marked: Version, sources: &Sources<'_>) {
+        let Some(subscription) = table.get(slot).filter(|s| s.ending.is_none()) else {
+            return;
+        };
+        let (settled, catalog) = (table.is_settled(slot), sources.catalog);
+        let Some(subscriber) = self.subscriber(subscription, catalog) else {
+            return;
+        };
+        let behind = (!settled).then(|| describe::reason(subscription));
+        match &self.question.subject {
+            Subject::Matching { text, only_behind } => {
+                if !(settled && *only_behind) && describe::mentions(subscription, text) {
+                    self.count(subscription, behind, true, catalog);
+                }
+            }
+            Subject::One(_) => self.count(subscription, behind, true, catalog),
+            &Subject::End { may_return, .. } => {
+                self.count(subscription, behind, true, catalog);
+                self.termination = match may_return {
+                    true => Some((slot, Ending::Deactivated)),
+                    false => Some((slot, Ending::Rejected)),
+                };
+            }
+            &Subject::Rollout { ref key, version } => {
+                let current = settled && version <= marked && !subscription.params.terms.silenced;
+                let Some(progress) = progress(subscription, current, key, version, catalog) else {
+                    return;
+                };
+                let fetched = (sources.fetched)(subscriber, key) >= Some(version);
+                self.answer.told += u64::from(progress.told);
+                self.answer.acknowledged += u64::from(progress.acknowledged);
+                self.answer.fetched += u64::from(fetched);
+                let behind = (!progress.acknowledged).then(|| describe::reason(subscription));
+                self.count(subscription, behind, behind.is_some(), catalog);
+            }
+        }
+    }
 }
 
 /// How far a version has got with one subscriber.
 struct Progress {
     acknowledged: bool,
     told: bool,
-}
-
-impl Notifier {
-    /// True once the answer is complete.
-    pub(crate) fn run_query(&mut self, scan: &mut QueryScan, sources: &Sources<'_>) -> bool {
-        let slots = match scan.question.subject {
-            Subject::One(id) | Subject::End { id, .. } => {
-                self.table.find(id).map_or(0..0, |slot| slot.0..slot.0 + 1)
-            }
-            _ => scan.next..scan.next + STEP,
-        };
-        if let (Subject::One(id), true) = (&scan.question.subject, slots.is_empty()) {
-            let lost = self
-                .losses
-                .0
-                .iter()
-                .map(|lost| &lost.subscription)
-                .find(|lost| lost.id == *id);
-            let may_see = |subscriber| {
-                sources
-                    .catalog
-                    .policy()
-                    .oversees(&scan.question.viewer, subscriber)
-            };
-            if let Some(lost) =
-                lost.filter(|lost| lost.params.caller.identity.as_ref().is_some_and(may_see))
-            {
-                scan.count(lost, Some(BehindReason::Lost), true, sources.catalog);
-            }
-        }
-        scan.next = slots.end;
-        let whole_table = slots.len() > 1;
-        for slot in slots {
-            // Those who were lost are counted as if they followed the last slot.
-            match (slot as usize).checked_sub(self.table.slots()) {
-                None => self.examine(Slot(slot), scan, sources),
-                Some(place) => self.examine_lost(place, scan, sources.catalog),
-            }
-        }
-        let done = !whole_table || scan.next as usize >= self.table.slots() + self.losses.0.len();
-        if done {
-            let offset = self.wall_clock.offset;
-            for row in &mut scan.answer.subscriptions {
-                row.expires = offset.to_wall(row.expires);
-                row.last_notify = row.last_notify.map(|at| offset.to_wall(at));
-            }
-        }
-        done
-    }
-
-    fn examine_lost(&self, place: usize, scan: &mut QueryScan, catalog: &Catalog) {
-        let (Subject::Rollout { key, version }, Some(lost)) =
-            (&scan.question.subject, self.losses.0.get(place))
-        else {
-            return;
-        };
-        let Some(subscriber) = &lost.subscription.params.caller.identity else {
-            return;
-        };
-        if *version <= lost.version
-            && self.table.held_by(subscriber).count <= lost.others
-            && catalog.policy().oversees(&scan.question.viewer, subscriber)
-            && progress(&lost.subscription, false, key, *version, catalog)
-                .is_some_and(|progress| !progress.acknowledged)
-        {
-            scan.count(&lost.subscription, Some(BehindReason::Lost), true, catalog);
-        }
-    }
-
-    fn examine(&mut self, slot: Slot, scan: &mut QueryScan, sources: &Sources<'_>) {
-        let Some(subscription) = self.table.get(slot).filter(|s| s.ending.is_none()) else {
-            return;
-        };
-        let Some(subscriber) = &subscription.params.caller.identity else {
-            return;
-        };
-        if !sources
-            .catalog
-            .policy()
-            .oversees(&scan.question.viewer, subscriber)
-        {
-            return;
-        }
-        let settled = self.table.is_settled(slot);
-        let behind = (!settled).then(|| describe::reason(subscription));
-        match &scan.question.subject {
-            Subject::Matching { text, only_behind } => {
-                if !(settled && *only_behind) && describe::mentions(subscription, text) {
-                    scan.count(subscription, behind, true, sources.catalog);
-                }
-            }
-            Subject::One(_) => scan.count(subscription, behind, true, sources.catalog),
-            &Subject::End { may_return, .. } => {
-                scan.count(subscription, behind, true, sources.catalog);
-                self.end(
-                    slot,
-                    if may_return {
-                        Ending::Deactivated
-                    } else {
-                        Ending::Rejected
-                    },
-                );
-            }
-            Subject::Rollout { key, version } => {
-                let current = settled
-                    && *version <= self.ownership.version()
-                    && !subscription.params.terms.silenced;
-                let Some(progress) =
-                    progress(subscription, current, key, *version, sources.catalog)
-                else {
-                    return;
-                };
-                let fetched =
-                    (sources.fetched)(subscriber, key).is_some_and(|read| read >= *version);
-                scan.answer.told += u64::from(progress.told);
-                scan.answer.acknowledged += u64::from(progress.acknowledged);
-                scan.answer.fetched += u64::from(fetched);
-                let behind = (!progress.acknowledged).then(|| describe::reason(subscription));
-                scan.count(subscription, behind, behind.is_some(), sources.catalog);
-            }
-        }
-    }
 }
 
 /// `None` if the document is nothing to this subscriber. If it is `current`, it holds all it may.

@@ -6,17 +6,15 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    notifier::state::{
-        subscription::{PendingNotify, Subscription, SubscriptionParams},
-        told::{Certainty, Told},
+    notifier::{
+        subscriptions::{CSEQ_BLOCK, PendingNotify, Subscription, SubscriptionParams},
+        watch::{Certainty, Told},
     },
     records::{Shard, ShardId, SubscriptionId},
     util::time::{ClockOffset, Timestamp},
     xcap::{ETag, Version, uri::DocumentKey},
 };
 
-/// The CSeq numbers that a save, or an adoption, lets a subscription use.
-const CSEQ_BLOCK: u32 = 1024;
 /// Adoptions allowed for when a record has strayed from the shard that would have counted them.
 const UNCOUNTED_ADOPTIONS: u32 = 64;
 
@@ -52,22 +50,12 @@ enum Checkpoint {
     },
 }
 
-/// They may be used once the save that this goes with has succeeded.
-pub(super) fn reserve_numbers(subscription: &mut Subscription) {
-    let limit = subscription.cseq.saturating_add(CSEQ_BLOCK);
-    subscription.cseq_limit = subscription.cseq_limit.max(limit);
-}
-
-/// Also reserves a new block of CSeq numbers, unless the subscription is being released.
+/// With no `stamp`, the subscription is being released.
 pub(super) fn encode(
-    subscription: &mut Subscription,
+    subscription: &Subscription,
     stamp: Option<Stamp>,
     offset: ClockOffset,
 ) -> Vec<u8> {
-    match stamp {
-        Some(_) => reserve_numbers(subscription),
-        None => subscription.cseq_limit = subscription.cseq,
-    }
     let mut params = Cow::Borrowed(&subscription.params);
     if offset != ClockOffset::default() {
         convert_times(params.to_mut(), |at| offset.to_wall(at));
@@ -140,28 +128,23 @@ pub(crate) struct Recovery {
 impl Recovery {
     /// Without a readable checkpoint, everybody is told again.
     pub(crate) fn new(shard: &Shard) -> Self {
-        let checkpoint = shard
-            .checkpoint
-            .as_deref()
-            .and_then(|bytes| postcard::from_bytes(bytes).ok());
-        let checkpoint = checkpoint.map(
-            |Checkpoint::V1 {
-                 stamp,
-                 version,
-                 mut unsettled,
-             }| {
-                let mut sum = 0u64;
-                for gap in &mut unsettled {
-                    sum = sum.wrapping_add(*gap);
-                    *gap = sum;
-                }
-                (stamp, version, unsettled)
-            },
-        );
+        let read = |bytes| {
+            let Checkpoint::V1 {
+                stamp,
+                version,
+                mut unsettled,
+            } = postcard::from_bytes(bytes).ok()?;
+            let mut sum = 0u64;
+            for gap in &mut unsettled {
+                sum = sum.wrapping_add(*gap);
+                *gap = sum;
+            }
+            Some((stamp, version, unsettled))
+        };
         Self {
             shard: shard.id,
             epoch: shard.epoch,
-            checkpoint,
+            checkpoint: shard.checkpoint.as_deref().and_then(read),
             etags_then: HashMap::default(),
         }
     }
@@ -190,19 +173,11 @@ impl Recovery {
             .filter(|&(shard, _)| shard == self.shard)
             .map(|(_, stamp)| stamp);
         // Each holder since the save has had a block of its own, which it need not record.
-        let blocks = match (stamp, place) {
-            (Some(stamp), _) if stamp.epoch < self.epoch => Some(self.epoch - stamp.epoch - 1),
-            _ => None,
-        };
-        let skipped = blocks.unwrap_or(if place.is_some() {
-            UNCOUNTED_ADOPTIONS
-        } else {
-            0
-        });
-        subscription.cseq = cseq_limit.saturating_add(skipped.saturating_mul(CSEQ_BLOCK));
-        subscription.cseq_limit = subscription
-            .cseq
-            .saturating_add(blocks.map_or(0, |_| CSEQ_BLOCK));
+        let blocks = stamp.and_then(|stamp| self.epoch.checked_sub(stamp.epoch)?.checked_sub(1));
+        let skipped = blocks.unwrap_or(place.map_or(0, |_| UNCOUNTED_ADOPTIONS));
+        let cseq = cseq_limit.saturating_add(skipped.saturating_mul(CSEQ_BLOCK));
+        subscription.cseq = cseq;
+        subscription.cseq_limit = cseq.saturating_add(blocks.map_or(0, |_| CSEQ_BLOCK));
         subscription.keeping.outdated = blocks.is_none();
         // One that is silenced counts as settled without being told anything.
         let settled_at = self

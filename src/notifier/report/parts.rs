@@ -1,14 +1,12 @@
 //! Fits a report into the room that there is: first by leaving content out (RFC 5875 §4.7), then
 //! by telling it in several NOTIFYs.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
-use super::report::{Items, Report, ReportData};
-use crate::{
-    diff::{Body, Item, Presence},
-    notifier::state::terms::Reference,
-    xcap::uri::XcapRoot,
-};
+use crate::diff::{Item, Presence};
+
+/// What one update comes to in a body.
+pub(super) type Items<'a> = SmallVec<[Item<'a>; 1]>;
 
 /// The bytes that a report may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,61 +36,12 @@ pub(crate) enum Written {
     ByReference { xml: Vec<u8>, end: usize },
 }
 
-impl Report {
-    /// `report_data` answer the first of `needs`, and at least one.
-    pub(crate) fn write(&self, root: &XcapRoot, report_data: &[ReportData]) -> Written {
-        let end = report_data.len();
-        let full = self.items(report_data, false);
-        if full.iter().all(Items::is_empty) && !self.full_state {
-            return Written::Inline(smallvec![Part { body: None, end }]);
-        }
-        let frame = Body::frame_size(root.as_str());
-        let needed = frame + full.iter().map(size).sum::<usize>();
-        let fits = needed <= self.room.inline_content.min(self.room.inline_body);
-        let by_reference = match self.reference {
-            Reference::Never => false,
-            Reference::IfNeeded => !fits || full.iter().flatten().any(has_content),
-            Reference::Always => true,
-        };
-        let (content, body) = match by_reference {
-            true => (self.room.referred_content, self.room.total),
-            false => (self.room.inline_content, self.room.inline_body),
-        };
-        let body = body.saturating_sub(frame);
-        let items = match fits && !by_reference {
-            true => full,
-            false => choose(
-                full,
-                self.items(report_data, true),
-                content.saturating_sub(frame),
-                body,
-            ),
-        };
-        let mut ends = split(&items, body);
-        let write =
-            |from: usize, end: usize| Body::write(root.as_str(), items[from..end].iter().flatten());
-        if by_reference {
-            let end = ends.next().unwrap_or(end);
-            let xml = write(0, end);
-            return Written::ByReference { xml, end };
-        }
-        let (mut parts, mut from, mut written) = (Parts::new(), 0, 0);
-        while let Some(end) = ends.next().filter(|_| written < self.room.total) {
-            let xml = write(std::mem::replace(&mut from, end), end);
-            written += xml.len();
-            let body = Some(xml);
-            parts.push(Part { body, end });
-        }
-        Written::Inline(parts)
-    }
-}
-
-fn size(items: &Items<'_>) -> usize {
+pub(super) fn size(items: &Items<'_>) -> usize {
     items.iter().map(Item::size).sum()
 }
 
 /// Keeps the content of each update in turn while there is `room`, and if it fits one `body`.
-fn choose<'a>(
+pub(super) fn choose<'a>(
     full: Vec<Items<'a>>,
     brief: Vec<Items<'a>>,
     room: usize,
@@ -115,7 +64,7 @@ fn choose<'a>(
 
 /// Where each part ends. An update that fits no `body` has a part to itself, and one that says
 /// nothing stays with the one before it.
-fn split(items: &[Items<'_>], body: usize) -> impl Iterator<Item = usize> {
+pub(super) fn split(items: &[Items<'_>], body: usize) -> impl Iterator<Item = usize> {
     let mut next = Some(0);
     std::iter::from_fn(move || {
         let (from, mut used) = (next?, 0);
@@ -130,7 +79,7 @@ fn split(items: &[Items<'_>], body: usize) -> impl Iterator<Item = usize> {
     })
 }
 
-fn has_content(item: &Item<'_>) -> bool {
+pub(super) fn has_content(item: &Item<'_>) -> bool {
     match item {
         Item::Document { patch, .. } => patch.is_some_and(|patch| !patch.is_empty()),
         Item::Element { presence, .. } | Item::Attribute { presence, .. } => {

@@ -2,8 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::table::Slot;
-use crate::util::time::Timestamp;
+use crate::{notifier::subscriptions::Slot, util::time::Timestamp};
 
 /// Wake-ups that are never cancelled: the subscription knows whether one still matters. None is set
 /// further ahead than a transaction lives, so stale ones cannot pile up.

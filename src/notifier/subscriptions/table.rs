@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeSet, VecDeque, hash_map::Entry},
     ops::{Index, IndexMut},
+    time::Duration,
 };
 
 use fixedbitset::FixedBitSet;
@@ -10,14 +11,16 @@ use foldhash::{HashMap, HashSet};
 use slab::Slab;
 
 use super::{
-    pool::Pool,
+    phase::{Draft, Ending, Phase, Ready},
     subscription::{Subscription, SubscriptionParams},
-    weight::Weight,
 };
 use crate::{
-    notifier::Settings,
+    notifier::{
+        keys::Keys,
+        watch::{Difference, Inquiry, Scope, Weight},
+    },
     records::SubscriptionId,
-    sip::identity::Identity,
+    sip::{flow::BranchId, identity::Identity},
     usage::{Catalog, Topic},
     util::time::Timestamp,
     xcap::uri::DocumentKey,
@@ -44,7 +47,6 @@ pub(crate) struct Totals {
 }
 
 /// The flags are bit sets, so that a change marks a million watchers without visiting them.
-#[derive(Default)]
 pub(crate) struct Table {
     /// Boxed, or doubling the table would stall the loop for as long as it takes to copy them all.
     subscriptions: Slab<Box<Subscription>>,
@@ -53,7 +55,8 @@ pub(crate) struct Table {
     by_topic: BTreeSet<(Topic, Slot)>,
     by_end: BTreeSet<(Timestamp, Slot)>,
     per_identity: HashMap<Identity, Totals>,
-    pub(crate) pool: Pool,
+    max_token_age: Duration,
+    keys: Keys,
     /// Something that it watches may have changed since its last draft.
     due: FixedBitSet,
     /// It is not known to hold the current state.
@@ -68,10 +71,22 @@ pub(crate) struct Table {
 }
 
 impl Table {
-    pub(crate) fn new(run: u32) -> Self {
+    pub(crate) fn new(run: u32, max_token_age: Duration, keys: Keys) -> Self {
         Self {
             last_id: u64::from(run) << 32,
-            ..Self::default()
+            max_token_age,
+            keys,
+            subscriptions: Slab::new(),
+            by_id: HashMap::default(),
+            by_topic: BTreeSet::new(),
+            by_end: BTreeSet::new(),
+            per_identity: HashMap::default(),
+            due: FixedBitSet::new(),
+            unsettled: FixedBitSet::new(),
+            stale: FixedBitSet::new(),
+            servers: FixedBitSet::new(),
+            marked: VecDeque::new(),
+            touched: HashMap::default(),
         }
     }
 
@@ -109,6 +124,45 @@ impl Table {
             .map(|boxed| &mut **boxed)
     }
 
+    /// The subscription whose NOTIFY in flight has this branch.
+    pub(crate) fn find_notify(&self, branch_id: BranchId) -> Option<Slot> {
+        let slot = Slot(branch_id.owner);
+        matches!(&self.get(slot)?.phase, Phase::InFlight(flight)
+            if flight.transmit.branch_id == Some(branch_id))
+        .then_some(slot)
+    }
+
+    pub(crate) fn compare(
+        &mut self,
+        slot: Slot,
+        catalog: &Catalog,
+        scope: Scope<'_>,
+    ) -> Difference {
+        let Subscription { params, told, .. } = &mut *self.subscriptions[slot.index()];
+        let inquiry = Inquiry {
+            watch: &params.watch,
+            caller: &params.caller,
+            catalog,
+            scope,
+        };
+        told.compare(&inquiry, &self.keys)
+    }
+
+    /// A draft will not be sent after all, so what it would have said is pending again.
+    pub(crate) fn discard_draft(&mut self, slot: Slot, draft: &Draft) {
+        self[slot].pending = self[slot].pending.max(draft.pending);
+        self.set_due(slot, true);
+        self.touched.remove(&slot);
+    }
+
+    /// The same for one that was sent. If it `may_have_arrived`, no delta may follow it.
+    pub(crate) fn note_failed_notify(&mut self, slot: Slot, ready: &Ready, may_have_arrived: bool) {
+        self.discard_draft(slot, &ready.draft);
+        if may_have_arrived {
+            self[slot].told.doubt(ready.updates());
+        }
+    }
+
     pub(crate) fn held_by(&self, identity: &Identity) -> Totals {
         self.per_identity.get(identity).copied().unwrap_or_default()
     }
@@ -126,12 +180,7 @@ impl Table {
         }
     }
 
-    pub(crate) fn insert(
-        &mut self,
-        mut subscription: Subscription,
-        catalog: &Catalog,
-        settings: &Settings,
-    ) -> Slot {
+    pub(crate) fn insert(&mut self, mut subscription: Subscription, catalog: &Catalog) -> Slot {
         subscription.weight = subscription.weigh();
         if let Some(identity) = &subscription.params.caller.identity {
             let totals = self.per_identity.entry(identity.clone()).or_default();
@@ -147,7 +196,7 @@ impl Table {
             }
         }
         self.unsettled.insert(slot.index());
-        self.index(slot, catalog, settings);
+        self.index(slot, catalog);
         slot
     }
 
@@ -157,17 +206,16 @@ impl Table {
         slot: Slot,
         params: SubscriptionParams,
         catalog: &Catalog,
-        settings: &Settings,
     ) -> SubscriptionParams {
         self[slot].hop = params.next_hop();
         let before = std::mem::replace(&mut self[slot].params, params);
         self.unsettled.insert(slot.index());
-        self.index(slot, catalog, settings);
+        self.index(slot, catalog);
         before
     }
 
-    pub(crate) fn remove(&mut self, slot: Slot) -> Subscription {
-        let subscription = *self.subscriptions.remove(slot.index());
+    pub(crate) fn remove(&mut self, slot: Slot) -> Box<Subscription> {
+        let subscription = self.subscriptions.remove(slot.index());
         self.by_id.remove(&subscription.id);
         self.by_end.remove(&(subscription.ends_at, slot));
         self.touched.remove(&slot);
@@ -192,18 +240,18 @@ impl Table {
     }
 
     /// Catches up with a new policy. That is done one subscription at a time, as each comes due.
-    pub(crate) fn freshen(&mut self, slot: Slot, catalog: &Catalog, settings: &Settings) {
+    pub(crate) fn freshen(&mut self, slot: Slot, catalog: &Catalog) {
         if self.stale.contains(slot.index()) {
             self.stale.remove(slot.index());
             let subscription = &mut self.subscriptions[slot.index()];
             subscription.policy_changed = true;
             let params = &mut subscription.params;
-            params.watch.renew(&params.caller, catalog, &mut self.pool);
-            self.index(slot, catalog, settings);
+            params.watch.renew(&params.caller, catalog);
+            self.index(slot, catalog);
         }
     }
 
-    fn index(&mut self, slot: Slot, catalog: &Catalog, settings: &Settings) {
+    fn index(&mut self, slot: Slot, catalog: &Catalog) {
         let subscription = &mut self.subscriptions[slot.index()];
         let params = &subscription.params;
         let topics = params.watch.topics(&params.caller, catalog);
@@ -216,7 +264,7 @@ impl Table {
             subscription.topics = topics;
         }
         self.by_end.remove(&(subscription.ends_at, slot));
-        subscription.ends_at = params.end(settings).0;
+        subscription.ends_at = params.end(self.max_token_age).0;
         self.by_end.insert((subscription.ends_at, slot));
         let identity = params.caller.identity.as_ref();
         subscription.is_server =
@@ -238,12 +286,13 @@ impl Table {
         self.by_end.first().map(|&(at, _)| at)
     }
 
-    pub(crate) fn pop_expired(&mut self, now: Timestamp) -> Option<Slot> {
+    pub(crate) fn pop_expired(&mut self, now: Timestamp) -> Option<(Slot, Ending)> {
         self.next_expiry().filter(|&at| at <= now)?;
-        self.by_end.pop_first().map(|(_, slot)| slot)
+        let (_, slot) = self.by_end.pop_first()?;
+        Some((slot, self[slot].params.end(self.max_token_age).1))
     }
 
-    pub(crate) fn watchers(&self, topic: Topic) -> impl Iterator<Item = Slot> {
+    fn watchers(&self, topic: Topic) -> impl Iterator<Item = Slot> {
         self.by_topic
             .range((topic, Slot(0))..=(topic, Slot(u32::MAX)))
             .map(|&(_, slot)| slot)

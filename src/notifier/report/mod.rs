@@ -1,17 +1,17 @@
 //! What a NOTIFY says, and its body. Equal reports share one body.
 
+mod parts;
+
 use std::{fmt, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use smallvec::{SmallVec, smallvec};
 
-use super::parts::{Part, Parts, Room, Written};
+use self::parts::{Items, Parts, choose, has_content, size, split};
+pub(crate) use self::parts::{Part, Room, Written};
 use crate::{
-    diff::{Component, Item, Patch, Presence},
-    notifier::state::{
-        terms::{DiffMode, Reference},
-        told::{Content, Update},
-    },
+    diff::{Body, Component, Item, Patch, Presence},
+    notifier::watch::{Content, DiffMode, Reference, Update},
     usage::{Caller, View, VisibleDocument},
     xcap::{
         ETag, Version,
@@ -26,12 +26,12 @@ const MAX_QUICK: usize = 64;
 /// The updates that a subscriber is due, and how they are to be put.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Report {
-    pub(in crate::notifier) updates: SmallVec<[Update; 1]>,
-    pub(in crate::notifier) mode: DiffMode,
-    pub(in crate::notifier) reference: Reference,
+    pub(super) updates: SmallVec<[Update; 1]>,
+    pub(super) mode: DiffMode,
+    pub(super) reference: Reference,
     pub(crate) room: Room,
     /// Has a body even if there is nothing to list.
-    pub(in crate::notifier) full_state: bool,
+    pub(super) full_state: bool,
 }
 
 /// What an update needs from the documents.
@@ -70,9 +70,6 @@ pub(crate) enum ReportData {
     Component(Content, Option<Arc<Component>>),
 }
 
-/// What one update comes to in a body.
-pub(super) type Items<'a> = SmallVec<[Item<'a>; 1]>;
-
 /// The Content-Type of a body.
 #[derive(Clone)]
 pub(crate) enum ContentType {
@@ -95,11 +92,11 @@ pub(crate) struct Payload {
 /// A report's bodies, and what a subscriber holds once it has read them.
 pub(crate) struct Rendered {
     /// At least one.
-    pub(in crate::notifier) parts: Parts<Payload>,
+    pub(super) parts: Parts<Payload>,
     /// For how long others with the same report may be sent this.
-    pub(in crate::notifier) reusable_for: Duration,
+    pub(super) reusable_for: Duration,
     /// One for each update, or none if there are no elements and attributes.
-    pub(in crate::notifier) contents: Vec<Content>,
+    pub(super) contents: Vec<Content>,
 }
 
 impl fmt::Debug for Rendered {
@@ -182,6 +179,53 @@ impl Report {
         mentions
     }
 
+    /// `report_data` answer the first of `needs`, and at least one.
+    pub(crate) fn write(&self, root: &XcapRoot, report_data: &[ReportData]) -> Written {
+        let end = report_data.len();
+        let full = self.items(report_data, false);
+        if full.iter().all(Items::is_empty) && !self.full_state {
+            return Written::Inline(smallvec![Part { body: None, end }]);
+        }
+        let frame = Body::frame_size(root.as_str());
+        let needed = frame + full.iter().map(size).sum::<usize>();
+        let fits = needed <= self.room.inline_content.min(self.room.inline_body);
+        let by_reference = match self.reference {
+            Reference::Never => false,
+            Reference::IfNeeded => !fits || full.iter().flatten().any(has_content),
+            Reference::Always => true,
+        };
+        let (content, body) = match by_reference {
+            true => (self.room.referred_content, self.room.total),
+            false => (self.room.inline_content, self.room.inline_body),
+        };
+        let body = body.saturating_sub(frame);
+        let items = match fits && !by_reference {
+            true => full,
+            false => choose(
+                full,
+                self.items(report_data, true),
+                content.saturating_sub(frame),
+                body,
+            ),
+        };
+        let mut ends = split(&items, body);
+        let write =
+            |from: usize, end: usize| Body::write(root.as_str(), items[from..end].iter().flatten());
+        if by_reference {
+            let end = ends.next().unwrap_or(end);
+            let xml = write(0, end);
+            return Written::ByReference { xml, end };
+        }
+        let (mut parts, mut from, mut written) = (Parts::new(), 0, 0);
+        while let Some(end) = ends.next().filter(|_| written < self.room.total) {
+            let xml = write(std::mem::replace(&mut from, end), end);
+            written += xml.len();
+            let body = Some(xml);
+            parts.push(Part { body, end });
+        }
+        Written::Inline(parts)
+    }
+
     /// The bodies, if they can be made here and now.
     pub(super) fn render_quickly(&self, root: &XcapRoot) -> Option<Rendered> {
         let quick = self.updates.len() <= MAX_QUICK
@@ -223,11 +267,7 @@ impl Report {
     }
 
     /// `brief` leaves out patches and elements.
-    pub(super) fn items<'a>(
-        &'a self,
-        report_data: &'a [ReportData],
-        brief: bool,
-    ) -> Vec<Items<'a>> {
+    fn items<'a>(&'a self, report_data: &'a [ReportData], brief: bool) -> Vec<Items<'a>> {
         let mut present = None;
         let items = |(update, data): (&'a Update, &'a ReportData)| {
             let sel = update.sel();

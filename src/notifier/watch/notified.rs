@@ -9,18 +9,19 @@ use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::watch::{Entry, EntryId, Watch};
+use super::{
+    entry::{Entry, EntryId, EntryIndex, FEW},
+    list::Watch,
+};
 use crate::{
     diff::Component,
+    notifier::keys::Keys,
     usage::{Caller, Catalog, View, VisibleDocument},
     xcap::{
         ETag, Version,
         uri::{DocumentKey, DocumentName, Resource},
     },
 };
-
-/// Up to this many, a search is quicker than a hash table.
-const FEW: usize = 8;
 
 /// How sure we are that the subscriber holds what is on record.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -96,27 +97,26 @@ impl Update {
     }
 }
 
-/// What to do about a document that is not on record yet.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Newcomers {
-    Include,
-    /// The record has just been saved; saving it again and again would never let a NOTIFY out.
-    Postpone,
-}
-
-/// The question put to [`Told::compare`].
-pub(crate) struct Inquiry<'a> {
-    pub(crate) watch: &'a Watch,
-    pub(crate) caller: &'a Caller,
-    pub(crate) catalog: &'a Catalog,
+/// What a comparison covers.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Scope<'a> {
     /// Report everything, changed or not.
     pub(crate) restate: bool,
-    pub(crate) newcomers: Newcomers,
+    /// Leave out new documents. Saving the record again for each would never let a NOTIFY out.
+    pub(crate) postpone_new: bool,
     /// If given, no other stored document has changed, and large collections need not be listed.
     pub(crate) touched: Option<&'a HashSet<DocumentKey>>,
 }
 
-/// Its answer.
+/// The input of [`Told::compare`].
+pub(crate) struct Inquiry<'a> {
+    pub(crate) watch: &'a Watch,
+    pub(crate) caller: &'a Caller,
+    pub(crate) catalog: &'a Catalog,
+    pub(crate) scope: Scope<'a>,
+}
+
+/// Its result.
 #[derive(Default)]
 pub(crate) struct Difference {
     pub(crate) updates: SmallVec<[Update; 1]>,
@@ -139,14 +139,16 @@ impl Told {
     }
 
     /// Puts new documents on record as untold, and forgets those that nobody need hear of.
-    pub(crate) fn compare(&mut self, inquiry: &Inquiry<'_>) -> Difference {
-        let entries = Entries::of(inquiry.watch);
+    pub(crate) fn compare(&mut self, inquiry: &Inquiry<'_>, keys: &Keys) -> Difference {
+        let entries = EntryIndex::of(&inquiry.watch.entries);
         let mut difference = Difference::default();
-        let mut state_tag = inquiry
-            .watch
-            .entries
-            .iter()
-            .fold(0u64, |sum, e| sum.wrapping_add(e.id.0));
+        let terms = inquiry.watch.entries.iter().map(|e| keys.etag_term(e.id.0));
+        let mut state_tag = terms.fold(0, u64::wrapping_add);
+        // The ETag of a stored version is random already; that of a view is a hash of its bytes.
+        let term = |document: &VisibleDocument| match document.view {
+            View::Whole => document.etag.0,
+            _ => keys.etag_term(document.etag.0),
+        };
         let mut current = survey(inquiry).into_iter().peekable();
         let mut fresh = SmallVec::<[Known; 4]>::new();
         self.0.retain_mut(|known| {
@@ -161,7 +163,7 @@ impl Told {
                 .next_if(|now| now.order() == known.order())
                 .map(|now| now.seen);
             if now.is_none() && is_passed_over(entry, &known.seen.source, inquiry) {
-                state_tag = state_tag.wrapping_add(known.seen.etag.0);
+                state_tag = state_tag.wrapping_add(term(&known.seen));
                 return true;
             }
             let certain = known.certainty == Certainty::Told;
@@ -175,9 +177,9 @@ impl Told {
                     .extend(worth_telling.then(|| update(entry, known, None, inquiry)));
                 return worth_telling;
             };
-            state_tag = state_tag.wrapping_add(now.etag.0);
+            state_tag = state_tag.wrapping_add(term(&now));
             difference.reshaped |= !known.has_shape_of(&now);
-            if inquiry.restate || !certain || known.seen.etag != now.etag {
+            if inquiry.scope.restate || !certain || known.seen.etag != now.etag {
                 difference
                     .updates
                     .push(update(entry, known, Some(now), inquiry));
@@ -187,12 +189,12 @@ impl Told {
             true
         });
         fresh.extend(current);
-        if inquiry.newcomers == Newcomers::Postpone {
+        if inquiry.scope.postpone_new {
             difference.postponed = !fresh.is_empty();
         } else if !fresh.is_empty() {
             difference.reshaped = true;
             for known in &fresh {
-                state_tag = state_tag.wrapping_add(known.seen.etag.0);
+                state_tag = state_tag.wrapping_add(term(&known.seen));
                 let entry = entries.find(known.entry).map(|(_, entry)| entry);
                 difference
                     .updates
@@ -214,8 +216,21 @@ impl Told {
 
     /// Forgets the entries that have left the list.
     pub(crate) fn keep_only(&mut self, watch: &Watch) {
-        let entries = Entries::of(watch);
+        let entries = EntryIndex::of(&watch.entries);
         self.0.retain(|known| entries.find(known.entry).is_some());
+    }
+
+    /// Forgets what a list before `old` has left under an ID that `new` uses for another URI.
+    pub(crate) fn forget_collisions(&mut self, old: &Watch, new: &Watch) {
+        if old != new {
+            let (old, new) = (EntryIndex::of(&old.entries), EntryIndex::of(&new.entries));
+            self.0.retain(|known| {
+                let added = new
+                    .find(known.entry)
+                    .filter(|_| old.find(known.entry).is_none());
+                added.is_none_or(|(_, entry)| entry.covers(&known.seen.name))
+            });
+        }
     }
 
     /// The subscriber has these now. `contents` goes with the updates; it may be empty.
@@ -279,8 +294,19 @@ impl Told {
 
     /// After a restart, for a subscriber who held everything as of `version`. If nothing that it
     /// watches has changed since, it holds the current state, and the answer is true.
-    pub(crate) fn recognise(&mut self, inquiry: &Inquiry<'_>, version: Version) -> bool {
-        let current = survey(inquiry);
+    pub(crate) fn recognise(
+        &mut self,
+        watch: &Watch,
+        caller: &Caller,
+        catalog: &Catalog,
+        version: Version,
+    ) -> bool {
+        let current = survey(&Inquiry {
+            watch,
+            caller,
+            catalog,
+            scope: Scope::default(),
+        });
         let unchanged = |(known, now): (&Known, &Known)| {
             known.order() == now.order()
                 && known.has_shape_of(&now.seen)
@@ -291,6 +317,22 @@ impl Told {
             for (known, now) in self.0.iter_mut().zip(current) {
                 (known.seen, known.certainty) = (now.seen, Certainty::Told);
             }
+        }
+        same
+    }
+
+    /// True if the ETags on record are the current ones, which the subscriber is then known to hold.
+    pub(crate) fn recognise_etags(
+        &mut self,
+        watch: &Watch,
+        caller: &Caller,
+        catalog: &Catalog,
+    ) -> bool {
+        let mut current = self.clone();
+        let same = current.recognise(watch, caller, catalog, Version(u64::MAX))
+            && (self.0.iter().zip(&current.0)).all(|(a, b)| a.seen.etag == b.seen.etag);
+        if same {
+            *self = current;
         }
         same
     }
@@ -322,7 +364,7 @@ fn update(
 ) -> Update {
     let certain = known.certainty == Certainty::Told;
     // A body-less subscription's full state has `previous-etag` too (TS 24.484 A.2.3).
-    let follows_on = certain && (!inquiry.restate || inquiry.watch.direct.is_some());
+    let follows_on = certain && (!inquiry.scope.restate || inquiry.watch.direct.is_some());
     let same_origin = now
         .as_ref()
         .is_some_and(|now| known.has_shape_of(now) && now.etag != known.seen.etag);
@@ -330,10 +372,10 @@ fn update(
         entry: entry.clone(),
         name: known.seen.name.clone(),
         previous: (follows_on || now.is_none()).then_some(known.seen.etag),
-        base: (certain && same_origin && !inquiry.restate).then_some(known.seen.version),
+        base: (certain && same_origin && !inquiry.scope.restate).then_some(known.seen.version),
         held: match (known.certainty, known.content) {
             (Certainty::Untold, _) | (Certainty::Told, Content::Absent) => Content::Absent,
-            (Certainty::Told, content) if !inquiry.restate => content,
+            (Certainty::Told, content) if !inquiry.scope.restate => content,
             _ => Content::Unknown,
         },
         now,
@@ -361,19 +403,14 @@ fn pair_moves(updates: &mut SmallVec<[Update; 1]>) {
 }
 
 fn is_passed_over(entry: &Entry, source: &DocumentKey, inquiry: &Inquiry<'_>) -> bool {
-    matches!((&entry.resource, inquiry.touched), (Some(Resource::Collection(collection)), Some(touched))
+    matches!((&entry.resource, inquiry.scope.touched), (Some(Resource::Collection(collection)), Some(touched))
         if !touched.contains(source) && !inquiry.catalog.is_derived(collection))
 }
 
 /// All that the caller can see under the entries, in order, each document once (RFC 5875 §4.7).
 fn survey(inquiry: &Inquiry<'_>) -> SmallVec<[Known; 4]> {
-    let Inquiry {
-        watch,
-        caller,
-        catalog,
-        touched,
-        ..
-    } = *inquiry;
+    let (watch, caller, catalog) = (inquiry.watch, inquiry.caller, inquiry.catalog);
+    let touched = inquiry.scope.touched;
     let untold = |entry: &Entry, seen| Known {
         entry: entry.id,
         seen,
@@ -436,34 +473,4 @@ fn drop_repeats(found: &mut SmallVec<[Known; 4]>) {
         .into_iter();
     drop(met);
     found.retain(|_| firsts.next().unwrap_or(true));
-}
-
-/// Finds an entry and its place in the list.
-struct Entries<'a> {
-    list: &'a [Entry],
-    places: Option<HashMap<EntryId, usize>>,
-}
-
-impl<'a> Entries<'a> {
-    fn of(watch: &'a Watch) -> Self {
-        let list = &*watch.entries;
-        let index = || {
-            list.iter()
-                .enumerate()
-                .map(|(place, entry)| (entry.id, place))
-                .collect()
-        };
-        Self {
-            list,
-            places: (list.len() > FEW).then(index),
-        }
-    }
-
-    fn find(&self, id: EntryId) -> Option<(usize, &'a Entry)> {
-        let place = match &self.places {
-            Some(places) => *places.get(&id)?,
-            None => self.list.iter().position(|entry| entry.id == id)?,
-        };
-        Some((place, &self.list[place]))
-    }
 }

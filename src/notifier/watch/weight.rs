@@ -2,11 +2,10 @@
 
 use std::ops::{Add, AddAssign, Sub, SubAssign};
 
-use super::{told::Told, watch::Entry};
+use super::{entry::Entry, notified::Told};
 use crate::usage::View;
 
-/// The memory of an entry, and of a document with its place in a report, besides their text.
-const PER_ENTRY: usize = 128;
+/// The memory of a document with its place in a report, besides its name.
 const PER_DOCUMENT: usize = 224;
 /// Some fifty entries. A round full of smaller subscriptions is still short.
 const LARGE: usize = 32 << 10;
@@ -27,9 +26,7 @@ impl Weight {
     }
 
     pub(crate) fn of_entries(entries: &[Entry]) -> Self {
-        // The text is held as written, and as parsed.
-        let size = |entry: &Entry| PER_ENTRY + 2 * entry.uri().map_or(0, str::len);
-        Self::of_bytes(entries.iter().map(size).sum::<usize>() as u64)
+        Self::of_bytes(entries.iter().map(Entry::size).sum::<usize>() as u64)
     }
 
     pub(crate) fn of_documents(told: &Told) -> Self {

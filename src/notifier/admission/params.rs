@@ -1,0 +1,171 @@
+//! The parameters that a SUBSCRIBE leads to, and whether its sender may have them.
+
+use std::time::Duration;
+
+use crate::{
+    notifier::{
+        inbound::{self, Credentials, SubscribeRequest, Watching},
+        subscriptions::SubscriptionParams,
+        watch::{Watch, Weight},
+    },
+    sip::{
+        flow::{Flow, NextHop},
+        response::Refusal,
+        status::Status,
+    },
+    usage::{Caller, Catalog},
+    util::time::Timestamp,
+};
+
+/// `allow` checks the caller's quota before the list is worked on.
+pub(super) fn initial(
+    request: SubscribeRequest,
+    flow: &Flow,
+    allow: impl Fn(&Caller, Weight) -> Result<(), Refusal>,
+    catalog: &Catalog,
+    now: Timestamp,
+) -> Result<SubscriptionParams, Refusal> {
+    let (vouched, token) = (request.credentials.vouched, request.credentials.token);
+    // Of a sip: and a tel: identity (RFC 3325 §9.1), the one that an organisation knows.
+    let place = vouched.iter().position(|id| catalog.policy().knows(id));
+    let vouched = vouched.into_iter().nth(place.unwrap_or(0));
+    let token_shown = token.is_some().then_some(now);
+    let caller = token.or_else(|| vouched.clone().map(Caller::identified));
+    let caller =
+        caller.ok_or_else(|| request.credentials.challenge.unwrap_or_else(unidentified))?;
+    allow(&caller, Weight::of_entries(request.watching.entries()))?;
+    let watch = match request.watching {
+        Watching::List(entries) => Watch::listed(entries, catalog),
+        Watching::Unlisted(direct) => direct
+            .and_then(|direct| Watch::direct(direct, &caller, catalog))
+            .ok_or_else(|| Refusal::bad_request(
+                "with no resource list, the Request-URI must be an organisation's identity or have a known auid parameter",
+            ))?,
+    };
+    check_readable(&watch, &caller, catalog)?;
+    Ok(SubscriptionParams {
+        dialog: request.dialog,
+        remote_cseq: request.cseq,
+        flow: flow.clone(),
+        behind_nat: request.behind_nat,
+        secure: request.secure,
+        caller,
+        vouched,
+        token_shown,
+        watch,
+        terms: request.terms,
+        expires: now,
+    })
+}
+
+/// Applies all of a refresh but its list.
+pub(super) fn refreshed(
+    old: &SubscriptionParams,
+    request: &mut SubscribeRequest,
+    flow: &Flow,
+    now: Timestamp,
+) -> Result<SubscriptionParams, Refusal> {
+    check_continuity(old, request)?;
+    let mut params = old.clone();
+    if let Some(caller) = request.credentials.token.take() {
+        (params.caller, params.token_shown) = (caller, Some(now));
+    }
+    let target = request.dialog.parts().target;
+    if !target.is_empty() {
+        params.dialog = params.dialog.with_target(target);
+        params.behind_nat = request.behind_nat;
+    }
+    (params.remote_cseq, params.terms) = (request.cseq, request.terms.clone());
+    (params.flow, params.expires) = (flow.clone(), now);
+    Ok(params)
+}
+
+pub(super) fn check_new_list(
+    old: &SubscriptionParams,
+    new: &SubscriptionParams,
+    catalog: &Catalog,
+) -> Result<(), Refusal> {
+    if old.watch.collides_with(&new.watch) {
+        let why = "an entry has the same hash as another of the last list; subscribe anew";
+        return Err(Refusal::bad_request(why));
+    }
+    check_readable(&new.watch, &new.caller, catalog)
+}
+
+pub(super) fn finish(params: &mut SubscriptionParams, expires: u32) -> Result<NextHop, Refusal> {
+    params.expires = params.expires + Duration::from_secs(expires.into());
+    params.terms.max_rate = params.terms.max_rate.map(|rate| rate.within(expires));
+    params.next_hop().ok_or_else(|| {
+        Refusal::bad_request("the transport in Contact or Record-Route must be udp, tcp or tls")
+    })
+}
+
+/// Whether a refresh belongs to this subscription, and comes from its subscriber.
+fn check_continuity(
+    params: &SubscriptionParams,
+    request: &SubscribeRequest,
+) -> Result<(), Refusal> {
+    let (ours, theirs) = (params.dialog.parts(), request.dialog.parts());
+    if ours.call_id != theirs.call_id || ours.remote_tag() != theirs.remote_tag() {
+        return Err(inbound::no_such_dialog());
+    }
+    let Credentials {
+        vouched,
+        token,
+        challenge,
+    } = &request.credentials;
+    let forbidden = |why| Err(Refusal::new(Status::FORBIDDEN, why));
+    let is_vouched = |earlier| vouched.iter().any(|now| now.is(earlier));
+    // With no identity of its own, a refresh has only the dialog's secret tag to show.
+    let owner = params.caller.identity.as_ref();
+    let unproved = params.vouched.is_none() && token.is_none() && !owner.is_some_and(is_vouched);
+    if params.vouched.is_some() && vouched.is_empty() {
+        Err(challenge.clone().unwrap_or_else(unidentified))
+    } else if params
+        .vouched
+        .as_ref()
+        .is_some_and(|first| !is_vouched(first))
+        || token
+            .as_ref()
+            .is_some_and(|caller| caller.identity != params.caller.identity)
+        || unproved && !vouched.is_empty()
+    {
+        forbidden("a refresh must come from the identity that subscribed")
+    } else if unproved
+        && request.expires != Some(0)
+        && !params.watch.covers(request.watching.entries())
+    {
+        forbidden("this subscription was made with an access token, so a new list needs one too")
+    } else if request.cseq < params.remote_cseq {
+        // An equal one is a retransmission that a restart has made us forget.
+        Err(Refusal::new(
+            Status::SERVER_ERROR,
+            "CSeq is lower than that of an earlier request",
+        ))
+    } else if request.terms.event_id != params.terms.event_id {
+        forbidden("sharing a dialog between subscriptions is not supported")
+    } else {
+        Ok(())
+    }
+}
+
+fn check_readable(watch: &Watch, caller: &Caller, catalog: &Catalog) -> Result<(), Refusal> {
+    if watch
+        .resources()
+        .any(|resource| catalog.could_ever_read(resource, caller))
+    {
+        return Ok(());
+    }
+    let why = match watch.resources().next() {
+        None if watch.direct.is_none() => {
+            "the list has no entry that is a document or collection under this XCAP root".into()
+        }
+        _ => format!("{caller} may read nothing that this subscription names"),
+    };
+    Err(Refusal::new(Status::FORBIDDEN, why))
+}
+
+fn unidentified() -> Refusal {
+    let why = "no identity: send P-Asserted-Identity from a trusted peer, or an access token";
+    Refusal::new(Status::FORBIDDEN, why)
+}
