@@ -28,7 +28,7 @@ pub(super) struct FairQueue<T> {
     /// Who has had large work in this round, and how much that came to.
     served: HashSet<CallerKey>,
     spent: Weight,
-    /// Who has a large record in the next batch of saves, and in the one under way.
+    /// Who has a large record in the next batch of saves, and in the one in progress.
     saving: [HashSet<CallerKey>; 2],
 }
 
@@ -81,7 +81,7 @@ impl<T> FairQueue<T> {
         }
     }
 
-    /// Others' answers wait for the same batch, so it takes one large record from each caller.
+    /// Others' responses wait for the same batch, so it takes one large record from each caller.
     pub(super) fn hold_until_saved(&mut self, caller: &CallerKey, weight: Weight) {
         if weight.is_large() {
             self.saving[0].insert(caller.clone());

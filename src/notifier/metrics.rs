@@ -14,7 +14,7 @@ use prometheus_client::{
 use crate::{util::time::Timestamp, xcap::Version};
 
 /// Changes whose commit times are remembered.
-const REMEMBERED: usize = 65_536;
+const MAX_COMMITS: usize = 65_536;
 
 /// Handles to the notifier's metrics. Copies share their values.
 #[derive(Clone, Debug)]
@@ -102,7 +102,7 @@ pub(super) struct Commits(VecDeque<(Version, Timestamp)>);
 
 impl Commits {
     pub(super) fn note(&mut self, version: Version, at: Timestamp) {
-        if self.0.len() == REMEMBERED {
+        if self.0.len() == MAX_COMMITS {
             self.0.pop_front();
         }
         self.0.push_back((version, at));

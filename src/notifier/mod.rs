@@ -1,4 +1,4 @@
-//! Who watches what, what each was told, and what goes next.
+//! Who watches what, what each was notified of, and what goes next.
 //!
 //! A state machine with no sockets and no clock: give it each [`Input`], call
 //! [`Notifier::advance`], carry out each [`Output`], and come back by [`Notifier::deadline`].
@@ -30,7 +30,7 @@ use self::{
     inbound::Subscribe,
     persistence::Persistence,
     query::{Losses, QueryScan, Sources},
-    subscriptions::{HopId, Phase, Ready, Slot, Table},
+    subscriptions::{HopId, Phase, ReadyNotify, Slot, Table},
 };
 pub(crate) use self::{
     endpoint::Endpoint,
@@ -73,7 +73,7 @@ pub(crate) enum Input {
     Saved {
         success: bool,
     },
-    /// The subscriptions are this node's until then, and the store answers.
+    /// The subscriptions are this node's until then, and the store responds.
     Lease(Timestamp),
     StoreAway,
     /// The store may have lost its last commits. The catalog holds what it has now.
@@ -165,6 +165,7 @@ impl Notifier {
 
     pub(crate) fn handle(&mut self, input: Input, catalog: &Catalog, now: Timestamp) {
         self.now = now;
+        self.scheduler.set_time(now);
         let (table, scheduler, sender) = (&mut self.table, &mut self.scheduler, &mut self.sender);
         match input {
             Input::Message(Inbound::Ignored) => {}
@@ -178,7 +179,7 @@ impl Notifier {
             }
             Input::Changed(changed) => self.on_change(&changed, catalog),
             Input::Lost(branch, why) => sender.on_send_failure(table, scheduler, branch, why, now),
-            Input::Withheld(branch_id) => scheduler.on_withheld(table, branch_id, now),
+            Input::Withheld(branch_id) => scheduler.on_withheld(table, branch_id),
             Input::Unreachable(address) => sender.routes().note_unreachable(address, now),
             Input::Resolved(host, resolution) => {
                 sender.routes().insert(host.clone(), resolution, now);
@@ -186,7 +187,7 @@ impl Notifier {
             }
             Input::Composed(report, rendered) => {
                 let (waiting, rendered) = self.bodies.on_composed(&report, rendered, now);
-                scheduler.on_composed(table, &waiting, &report, rendered, now);
+                scheduler.on_composed(table, &waiting, &report, rendered);
             }
             Input::Saved { success } => self.on_saved(success, catalog),
             Input::Lease(until) => self.persistence.renew_lease(until),
@@ -205,7 +206,7 @@ impl Notifier {
             }
             // Our own claim would cross with the release. The other node asks again.
             Input::HandOver(id) if self.admission.is_claiming(id) => {}
-            Input::HandOver(id) => scheduler.hand_over(table, id, now),
+            Input::HandOver(id) => scheduler.hand_over(table, id),
         }
         self.route();
     }
@@ -213,8 +214,9 @@ impl Notifier {
     /// Does a bounded share of what is due.
     pub(crate) fn advance(&mut self, catalog: &Catalog, now: Timestamp) {
         self.now = now;
+        self.scheduler.set_time(now);
         self.admission.begin_round(now);
-        self.scheduler.begin_round(now);
+        self.scheduler.begin_round();
         self.bodies.expire(now);
         self.losses.expire(now);
         self.repeat(Self::fire_timer);
@@ -223,9 +225,9 @@ impl Notifier {
             .expiry_resumes(now)
             .is_some_and(|at| at <= now)
         {
-            self.repeat(|this| this.scheduler.expire_next(&mut this.table, now));
+            self.repeat(|this| this.scheduler.expire_next(&mut this.table));
         }
-        self.repeat(|this| this.scheduler.resume_next_held(&mut this.table, now));
+        self.repeat(|this| this.scheduler.resume_next_held(&mut this.table));
         self.persistence
             .rewrite_records(&mut self.table, BUDGET, now);
         let mut budget = BUDGET;
@@ -233,9 +235,9 @@ impl Notifier {
             self.claim_or_admit(*subscribe, catalog);
         }
         self.scheduler
-            .resume_deferred(&mut self.table, &self.bodies, now);
+            .resume_deferred(&mut self.table, &self.bodies);
         self.route();
-        self.repeat(|this| this.scheduler.schedule_next_marked(&mut this.table, now));
+        self.repeat(|this| this.scheduler.schedule_next_marked(&mut this.table));
         if self.may_send(now) {
             self.repeat(|this| this.take_turn(catalog));
         }
@@ -268,7 +270,7 @@ impl Notifier {
         let expiry = expiry.zip(self.persistence.expiry_resumes(now));
         let deadlines = [
             self.admission.deadline(),
-            self.scheduler.deadline(now),
+            self.scheduler.deadline(),
             self.bodies.deadline(),
             self.persistence.deadline(now),
             expiry.map(|(next, resumes)| next.max(resumes)),
@@ -286,8 +288,7 @@ impl Notifier {
         let (version, offset) = (self.persistence.version(), self.persistence.clock_offset());
         let done = scan.step(&self.table, &self.losses, version, offset, sources);
         if let Some((slot, reason)) = scan.take_termination() {
-            self.scheduler
-                .terminate(&mut self.table, slot, reason, self.now);
+            self.scheduler.terminate(&mut self.table, slot, reason);
             self.route();
         }
         done
@@ -318,7 +319,7 @@ impl Notifier {
             match event {
                 Event::Outdated(slot) => match persistence.update(table, slot, now) {
                     Ok(()) => self.scheduler.on_save_started(table, slot),
-                    Err(retry_at) => self.scheduler.on_save_refused(table, slot, retry_at, now),
+                    Err(retry_at) => self.scheduler.on_save_refused(table, slot, retry_at),
                 },
                 Event::Synced => persistence.note_progress(),
                 Event::Terminated(id) => persistence.remove(id),
@@ -379,7 +380,7 @@ impl Notifier {
                 scheduler.interrupt(table, refresh.slot, refresh.moved);
             }
             match self.admission.apply(accepted, table, catalog, now) {
-                (slot, None) => scheduler.schedule(table, slot, now),
+                (slot, None) => scheduler.schedule(table, slot),
                 (slot, response) => self.persistence.save(table, slot, response),
             }
         }
@@ -400,7 +401,7 @@ impl Notifier {
             });
             match (slot, removal) {
                 (Some(slot), Some(why)) => self.scheduler.remove(table, slot, why),
-                (Some(slot), None) => self.scheduler.schedule(table, slot, now),
+                (Some(slot), None) => self.scheduler.schedule(table, slot),
                 (None, _) => {}
             }
             self.route();
@@ -408,12 +409,12 @@ impl Notifier {
     }
 
     fn fire_timer(&mut self) -> Option<()> {
-        let slot = self.scheduler.pop_timer(&self.table, self.now)?;
+        let slot = self.scheduler.pop_timer(&self.table)?;
         let may_send = self.may_send(self.now);
         let (table, scheduler, now) = (&mut self.table, &mut self.scheduler, self.now);
         match table.get(slot).map(|subscription| &subscription.phase) {
             Some(Phase::InFlight(_)) => self.sender.on_timer(table, scheduler, slot, may_send, now),
-            Some(&Phase::Waiting(until)) if until <= now => scheduler.schedule(table, slot, now),
+            Some(&Phase::Waiting(until)) if until <= now => scheduler.schedule(table, slot),
             _ => {}
         }
         Some(())
@@ -421,7 +422,7 @@ impl Notifier {
 
     fn take_turn(&mut self, catalog: &Catalog) -> Option<()> {
         let (table, scheduler, now) = (&mut self.table, &mut self.scheduler, self.now);
-        match scheduler.next_turn(table, &self.bodies, self.sender.routes(), now)? {
+        match scheduler.next_turn(table, &self.bodies, self.sender.routes())? {
             Turn::Skip => {}
             Turn::Resolve(host) => self.outputs.push_back(Output::Resolve(host)),
             Turn::Send(slot, hop, ready) => {
@@ -436,11 +437,11 @@ impl Notifier {
         let (table, scheduler, now) = (&mut self.table, &mut self.scheduler, self.now);
         let (draft, rendered) = match draft(table, slot, &mut self.bodies, catalog, now) {
             Ok(Some(drafted)) => drafted,
-            Ok(None) => return scheduler.schedule(table, slot, now),
-            Err(reason) => return scheduler.terminate(table, slot, reason, now),
+            Ok(None) => return scheduler.schedule(table, slot),
+            Err(reason) => return scheduler.terminate(table, slot, reason),
         };
         if let Some(rendered) = rendered {
-            let ready = Ready::new(draft, rendered, now);
+            let ready = ReadyNotify::new(draft, rendered, now);
             return self.sender.send(table, scheduler, slot, hop, ready, now);
         }
         let Some(is_new) = self.bodies.join_job(&draft.report, slot, &table[slot]) else {

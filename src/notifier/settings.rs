@@ -6,7 +6,7 @@ use bytesize::ByteSize;
 use serde::Deserialize;
 
 /// Less would not hold the header fields and one ETag.
-const LEAST_SIZE: ByteSize = ByteSize::b(1000);
+const MIN_SIZE: ByteSize = ByteSize::b(1000);
 
 /// When a body goes by reference, to a subscriber that accepts `message/external-body`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -36,11 +36,11 @@ pub(crate) struct Settings {
     /// Clients do not send their token again, so this bounds how long one is believed.
     #[serde(with = "humantime_serde")]
     pub(crate) max_token_age: Duration,
-    /// Answers a UDP subscriber that asks for `rport` at its source address, not at its Contact.
+    /// Reaches a UDP subscriber that asks for `rport` at its source address, not at its Contact.
     pub(crate) follow_rport: bool,
     /// With back-off from one second, five retries outlast a proxy's restart.
     pub(crate) retries: u8,
-    /// NOTIFYs sent ahead of a next hop's answers. 64 fit the default receive buffer of Linux.
+    /// NOTIFYs sent ahead of a next hop's responses. 64 fit the default receive buffer of Linux.
     pub(crate) window: NonZeroU32,
     /// Bounds the work of one NOTIFY.
     pub(crate) max_entries: usize,
@@ -87,20 +87,20 @@ impl Settings {
             Err("notify.min_expires must not be greater than notify.max_expires")
         } else if self.indirection_lifetime < Duration::from_secs(1) {
             Err("notify.indirection_lifetime must be at least 1s")
-        } else if self.max_body_size < LEAST_SIZE {
+        } else if self.max_body_size < MIN_SIZE {
             Err("notify.max_body_size must be at least 1000 bytes")
-        } else if self.max_size.is_some_and(|size| size < LEAST_SIZE) {
+        } else if self.max_size.is_some_and(|size| size < MIN_SIZE) {
             Err("notify.max_size must be at least 1000 bytes")
         } else {
             Ok(())
         }
     }
 
-    pub(super) fn body_room(&self) -> usize {
+    pub(super) fn max_body(&self) -> usize {
         usize::try_from(self.max_body_size.0).unwrap_or(usize::MAX)
     }
 
-    pub(super) fn message_room(&self) -> usize {
+    pub(super) fn max_message(&self) -> usize {
         (self.max_size.and_then(|size| size.0.try_into().ok())).unwrap_or(usize::MAX)
     }
 }

@@ -16,7 +16,7 @@ pub(super) fn holds_at_first(
     let difference = table.compare(slot, catalog, Default::default());
     let matches = is_tag(condition, difference.state_tag);
     if matches {
-        table[slot].told.confirm(&difference.updates, &[]);
+        table[slot].notified.confirm(&difference.updates, &[]);
         table[slot].state_tag = Some(difference.state_tag);
     }
     matches || condition == Some("*")
@@ -26,12 +26,12 @@ pub(super) fn holds_at_first(
 pub(super) fn last_tag(table: &Table, slot: Slot, new: &SubscriptionParams) -> Option<u64> {
     let (subscription, old) = (&table[slot], &table[slot].params);
     let tag = match &subscription.phase {
-        Phase::InFlight(flight) if !table.is_due(slot) => {
-            Some(flight.ready.draft.state_tag).filter(|_| flight.ready.is_last())
+        Phase::InFlight(sent) if !table.is_due(slot) => {
+            Some(sent.ready.draft.state_tag).filter(|_| sent.ready.is_last())
         }
-        _ => subscription.state_tag.filter(|_| table.is_settled(slot)),
+        _ => subscription.state_tag.filter(|_| table.is_synced(slot)),
     };
-    tag.filter(|_| !old.terms.silenced && old.watch == new.watch && old.caller == new.caller)
+    tag.filter(|_| !old.options.suppressed && old.watch == new.watch && old.caller == new.caller)
 }
 
 /// Whether a refresh's condition holds.

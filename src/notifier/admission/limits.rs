@@ -104,7 +104,7 @@ impl Limits {
     ) -> Result<(), Refusal> {
         let limit = self.settings.max_subscriptions_per_identity;
         if let Some(identity) = &caller.identity
-            && table.held_by(identity).count >= limit
+            && table.totals(identity).count >= limit
             && !catalog.policy().is_listed_server(identity)
         {
             let why = format!(
@@ -133,7 +133,7 @@ impl Limits {
     ) -> Result<(), Refusal> {
         let (limit, policy) = (self.settings.max_bytes_per_identity, catalog.policy());
         if let Some(identity) = &caller.identity
-            && table.held_by(identity).weight + more > Weight::of_bytes(limit.0)
+            && table.totals(identity).weight + more > Weight::of_bytes(limit.0)
             && !policy.is_listed_server(identity)
             && !policy.is_administrator(identity)
         {
@@ -146,7 +146,7 @@ impl Limits {
     }
 
     pub(super) fn check_head(&self, params: &SubscriptionParams) -> Result<(), Refusal> {
-        let limit = self.settings.message_room();
+        let limit = self.settings.max_message();
         if limit < usize::MAX && params.dialog.parts().len() + MIN_NOTIFY > limit {
             let why = format!(
                 "this dialog's header fields leave no room in a NOTIFY of {limit} bytes (notify.max_size)"

@@ -13,11 +13,11 @@ use self::limits::{Limits, MAX_UNSAVED};
 use super::{
     endpoint::Endpoint,
     fairness::{CallerKey, FairQueue},
-    inbound::{self, Incoming, PACKAGE, Subscribe, SubscribeRequest, Watching},
+    inbound::{self, Incoming, PACKAGE, Resources, Subscribe, SubscribeRequest},
     keys::Keys,
     settings::Settings,
     subscriptions::{
-        Attempts, Ending, PendingNotify, Slot, Subscription, SubscriptionParams, Table,
+        Attempts, PendingNotify, Slot, Subscription, SubscriptionParams, Table, Termination,
     },
     watch::{Watch, Weight},
 };
@@ -52,7 +52,7 @@ pub(super) struct Accepted {
     pub(super) refresh: Option<Refresh>,
     incoming: Incoming,
     negotiated: Negotiated,
-    payer: CallerKey,
+    owner: CallerKey,
     list_weight: Weight,
 }
 
@@ -169,7 +169,7 @@ impl Admission {
     }
 
     fn enqueue(&mut self, subscribe: Box<Subscribe>, table: &Table) -> Option<Box<Subscribe>> {
-        let (caller, queue) = (payer(&subscribe, table), &mut self.queue);
+        let (caller, queue) = (owner(&subscribe, table), &mut self.queue);
         // A caller's requests stay in order.
         let queued = queue.weight_of(&caller);
         if queued.is_none() && !queue.has_had_turn(&caller) && !queue.is_round_full() {
@@ -222,8 +222,12 @@ impl Admission {
         subscribe: &Subscribe,
         table: &Table,
     ) -> Option<SubscriptionId> {
-        let here = |id| table.find(id).is_some_and(|s| !table[s].keeping.leaving);
-        (subscribe.id).filter(|&id| self.store_is_shared && subscribe.verdict.is_ok() && !here(id))
+        let here = |id| {
+            table
+                .find(id)
+                .is_some_and(|s| !table[s].record.handing_over)
+        };
+        (subscribe.id).filter(|&id| self.store_is_shared && subscribe.parsed.is_ok() && !here(id))
     }
 
     /// Holds a refresh until [`Self::on_claimed`]. True if the claim has yet to be made.
@@ -268,14 +272,14 @@ impl Admission {
         catalog: &Catalog,
         now: Timestamp,
     ) -> Option<Accepted> {
-        let (payer, list_weight) = (payer(&subscribe, table), list_weight(&subscribe));
+        let (owner, list_weight) = (owner(&subscribe, table), list_weight(&subscribe));
         let incoming = subscribe.incoming;
         let request = subscribe
-            .verdict
+            .parsed
             .inspect_err(|refusal| self.refuse(&incoming, refusal, None));
         let request = request.ok()?;
         let slot = subscribe.id.and_then(|id| table.find(id));
-        let slot = slot.filter(|&slot| table[slot].ending.is_none());
+        let slot = slot.filter(|&slot| table[slot].termination.is_none());
         let outcome = match (subscribe.id, slot) {
             (Some(_), None) => Err(inbound::no_such_dialog()),
             _ => self.negotiate(request, slot, &incoming, table, catalog, now),
@@ -291,8 +295,8 @@ impl Admission {
             Ok(negotiated)
         });
         let outcome = outcome.inspect_err(|refusal| {
-            self.queue.charge(&payer, list_weight);
-            self.refuse(&incoming, refusal, payer.as_ref());
+            self.queue.charge(&owner, list_weight);
+            self.refuse(&incoming, refusal, owner.as_ref());
         });
         let negotiated = outcome.ok()?;
         let Negotiated { params, hop, .. } = &negotiated;
@@ -306,7 +310,7 @@ impl Admission {
             refresh,
             incoming,
             negotiated,
-            payer,
+            owner,
             list_weight,
         })
     }
@@ -333,7 +337,7 @@ impl Admission {
             Some(old) => {
                 let mut params = params::refreshed(old, &mut request, &incoming.flow, now)?;
                 let expires = limits.grant_expiry(request.expires, now)?;
-                if let Watching::List(entries) = request.watching
+                if let Resources::List(entries) = request.resources
                     && expires > 0
                 {
                     let more =
@@ -378,33 +382,35 @@ impl Admission {
                 let slot = table.insert(new, catalog);
                 table[slot].pending =
                     match condition::holds_at_first(table, slot, condition, catalog) {
-                        true => PendingNotify::EmptyAnswer,
-                        false => PendingNotify::Answer,
+                        true => PendingNotify::NoBody,
+                        false => PendingNotify::FullState,
                     };
                 (slot, Status::OK, None)
             }
             Some(Refresh { slot, last_tag, .. }) => {
                 let before = table.amend(slot, params, catalog);
-                let Subscription { told, params, .. } = &mut table[slot];
-                told.forget_collisions(&before.watch, &params.watch);
+                let Subscription {
+                    notified, params, ..
+                } = &mut table[slot];
+                notified.forget_collisions(&before.watch, &params.watch);
                 let suppressed = condition::holds(table, slot, condition, last_tag, catalog);
                 let subscription = &mut table[slot];
                 let replaced = Some((Box::new(before), subscription.pending));
                 subscription.attempts = Attempts::default();
-                subscription.keeping.inherited = false;
+                subscription.record.restored = false;
                 if suppressed {
                     (slot, Status::NO_NOTIFICATION, replaced)
                 } else {
-                    subscription.pending = PendingNotify::Answer;
+                    subscription.pending = PendingNotify::FullState;
                     (slot, Status::OK, replaced)
                 }
             }
         };
-        table[slot].ending = (expires == 0).then_some(Ending::Expired);
-        table.reweigh(slot);
+        table[slot].termination = (expires == 0).then_some(Termination::Expired);
+        table.update_weight(slot);
         let Subscription { id, weight, .. } = table[slot];
         self.queue
-            .charge(&accepted.payer, weight.max(accepted.list_weight));
+            .charge(&accepted.owner, weight.max(accepted.list_weight));
         let acceptance = Acceptance {
             id,
             expires,
@@ -423,7 +429,7 @@ impl Admission {
             return (slot, None);
         }
         self.transactions.begin(response.incoming.key);
-        self.queue.hold_until_saved(&accepted.payer, weight);
+        self.queue.hold_until_saved(&accepted.owner, weight);
         (slot, Some(response))
     }
 
@@ -455,8 +461,9 @@ impl Admission {
         let Some((params, pending)) = response.replaced else {
             return Some("it could not be stored");
         };
-        let slot = slot.filter(|&s| table[s].ending.is_none() || table[s].params.expires <= now)?;
-        (table[slot].pending, table[slot].ending) = (pending.max(PendingNotify::Restatement), None);
+        let slot =
+            slot.filter(|&s| table[s].termination.is_none() || table[s].params.expires <= now)?;
+        (table[slot].pending, table[slot].termination) = (pending.max(PendingNotify::Resync), None);
         table.amend(slot, *params, catalog);
         table.set_due(slot, true);
         None
@@ -487,18 +494,18 @@ impl Admission {
 }
 
 /// The caller whose turn a request takes.
-fn payer(subscribe: &Subscribe, table: &Table) -> CallerKey {
-    let owner = || {
+fn owner(subscribe: &Subscribe, table: &Table) -> CallerKey {
+    let subscriber = || {
         table[table.find(subscribe.id?)?]
             .params
             .caller
             .identity
             .as_ref()
     };
-    subscribe.identity().or_else(owner).cloned()
+    subscribe.identity().or_else(subscriber).cloned()
 }
 
 fn list_weight(subscribe: &Subscribe) -> Weight {
-    let request = subscribe.verdict.as_ref();
-    Weight::of_entries(request.map_or(&[], |request| request.watching.entries()))
+    let request = subscribe.parsed.as_ref();
+    Weight::of_entries(request.map_or(&[], |request| request.resources.entries()))
 }

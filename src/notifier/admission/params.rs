@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::{
     notifier::{
-        inbound::{self, Credentials, SubscribeRequest, Watching},
+        inbound::{self, Credentials, Resources, SubscribeRequest},
         subscriptions::SubscriptionParams,
         watch::{Watch, Weight},
     },
@@ -29,14 +29,14 @@ pub(super) fn initial(
     // Of a sip: and a tel: identity (RFC 3325 §9.1), the one that an organisation knows.
     let place = vouched.iter().position(|id| catalog.policy().knows(id));
     let vouched = vouched.into_iter().nth(place.unwrap_or(0));
-    let token_shown = token.is_some().then_some(now);
+    let token_at = token.is_some().then_some(now);
     let caller = token.or_else(|| vouched.clone().map(Caller::identified));
     let caller =
         caller.ok_or_else(|| request.credentials.challenge.unwrap_or_else(unidentified))?;
-    allow(&caller, Weight::of_entries(request.watching.entries()))?;
-    let watch = match request.watching {
-        Watching::List(entries) => Watch::listed(entries, catalog),
-        Watching::Unlisted(direct) => direct
+    allow(&caller, Weight::of_entries(request.resources.entries()))?;
+    let watch = match request.resources {
+        Resources::List(entries) => Watch::listed(entries, catalog),
+        Resources::Unlisted(direct) => direct
             .and_then(|direct| Watch::direct(direct, &caller, catalog))
             .ok_or_else(|| Refusal::bad_request(
                 "with no resource list, the Request-URI must be an organisation's identity or have a known auid parameter",
@@ -51,9 +51,9 @@ pub(super) fn initial(
         secure: request.secure,
         caller,
         vouched,
-        token_shown,
+        token_at,
         watch,
-        terms: request.terms,
+        options: request.options,
         expires: now,
     })
 }
@@ -68,14 +68,14 @@ pub(super) fn refreshed(
     check_continuity(old, request)?;
     let mut params = old.clone();
     if let Some(caller) = request.credentials.token.take() {
-        (params.caller, params.token_shown) = (caller, Some(now));
+        (params.caller, params.token_at) = (caller, Some(now));
     }
     let target = request.dialog.parts().target;
     if !target.is_empty() {
         params.dialog = params.dialog.with_target(target);
         params.behind_nat = request.behind_nat;
     }
-    (params.remote_cseq, params.terms) = (request.cseq, request.terms.clone());
+    (params.remote_cseq, params.options) = (request.cseq, request.options.clone());
     (params.flow, params.expires) = (flow.clone(), now);
     Ok(params)
 }
@@ -94,7 +94,7 @@ pub(super) fn check_new_list(
 
 pub(super) fn finish(params: &mut SubscriptionParams, expires: u32) -> Result<NextHop, Refusal> {
     params.expires = params.expires + Duration::from_secs(expires.into());
-    params.terms.max_rate = params.terms.max_rate.map(|rate| rate.within(expires));
+    params.options.max_rate = params.options.max_rate.map(|rate| rate.within(expires));
     params.next_hop().ok_or_else(|| {
         Refusal::bad_request("the transport in Contact or Record-Route must be udp, tcp or tls")
     })
@@ -133,7 +133,7 @@ fn check_continuity(
         forbidden("a refresh must come from the identity that subscribed")
     } else if unproved
         && request.expires != Some(0)
-        && !params.watch.covers(request.watching.entries())
+        && !params.watch.covers(request.resources.entries())
     {
         forbidden("this subscription was made with an access token, so a new list needs one too")
     } else if request.cseq < params.remote_cseq {
@@ -142,7 +142,7 @@ fn check_continuity(
             Status::SERVER_ERROR,
             "CSeq is lower than that of an earlier request",
         ))
-    } else if request.terms.event_id != params.terms.event_id {
+    } else if request.options.event_id != params.options.event_id {
         forbidden("sharing a dialog between subscriptions is not supported")
     } else {
         Ok(())

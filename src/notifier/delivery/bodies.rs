@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use crate::{
     notifier::{
         fairness::CallerKey,
-        report::{Rendered, Report, Room},
+        report::{Rendered, Report, SizeLimits},
         settings::Settings,
         subscriptions::{Slot, Subscription},
         watch::Update,
@@ -24,18 +24,18 @@ use crate::{
 /// Bodies being made at once.
 const MAX_JOBS: usize = 64;
 /// Finished bodies are kept for the rest of a fan-out, within these bounds.
-const KEEP_FOR: Duration = Duration::from_secs(5);
-const MAX_KEPT: usize = 1024;
-const MAX_KEPT_BYTES: usize = 16 << 20;
+const CACHE_TTL: Duration = Duration::from_secs(5);
+const MAX_CACHED: usize = 1024;
+const MAX_CACHED_BYTES: usize = 16 << 20;
 /// A datagram and the usual limit on a stream, less room for the head.
-const DATAGRAM_ROOM: usize = 60_000;
-const STREAM_ROOM: usize = 240 << 10;
+const MAX_DATAGRAM_BODY: usize = 60_000;
+const MAX_STREAM_BODY: usize = 240 << 10;
 /// Bodies up to this size count against nobody: the limit on subscriptions bounds their sum.
 const SMALL_BODY: usize = 16 << 10;
 
 struct Job {
     /// `None` for a listed server, which has no account.
-    payer: Option<CallerKey>,
+    owner: Option<CallerKey>,
     waiting: Vec<Slot>,
 }
 
@@ -61,14 +61,14 @@ impl Account {
 pub(crate) struct Bodies {
     settings: Settings,
     root: XcapRoot,
-    /// The last that was made on the spot: in a fan-out, the next is the same.
+    /// The last that was made on the SIP loop: in a fan-out, the next is the same.
     last: Option<(Arc<Report>, Arc<Rendered>)>,
     jobs: HashMap<Arc<Report>, Job>,
     accounts: HashMap<CallerKey, Account>,
     accounts_expire: Timestamp,
-    kept: HashMap<Arc<Report>, (Arc<Rendered>, Timestamp)>,
+    cache: HashMap<Arc<Report>, (Arc<Rendered>, Timestamp)>,
     by_age: VecDeque<(Timestamp, Arc<Report>, usize)>,
-    kept_bytes: usize,
+    cached_bytes: usize,
 }
 
 impl Bodies {
@@ -80,9 +80,9 @@ impl Bodies {
             jobs: HashMap::default(),
             accounts: HashMap::default(),
             accounts_expire: Timestamp::default(),
-            kept: HashMap::default(),
+            cache: HashMap::default(),
             by_age: VecDeque::new(),
-            kept_bytes: 0,
+            cached_bytes: 0,
         }
     }
 
@@ -99,11 +99,11 @@ impl Bodies {
         if let Some((last, rendered)) = self.last.as_ref().filter(|(last, _)| **last == report) {
             return (last.clone(), Some(rendered.clone()));
         }
-        if let Some(rendered) = report.render_quickly(&self.root) {
+        if let Some(rendered) = report.render_inline(&self.root) {
             let (report, rendered) = self.last.insert((report.into(), rendered.into()));
             return (report.clone(), Some(rendered.clone()));
         }
-        if let Some((report, (rendered, until))) = self.kept.get_key_value(&report)
+        if let Some((report, (rendered, until))) = self.cache.get_key_value(&report)
             && now < *until
         {
             return (report.clone(), Some(rendered.clone()));
@@ -127,14 +127,14 @@ impl Bodies {
         if self.free_jobs() == 0 || self.is_busy(caller) {
             return None;
         }
-        let (payer, waiting) = (
+        let (owner, waiting) = (
             (!subscription.is_server).then(|| caller.clone()),
             vec![slot],
         );
-        if let Some(payer) = &payer {
-            self.accounts.entry(payer.clone()).or_default().has_job = true;
+        if let Some(owner) = &owner {
+            self.accounts.entry(owner.clone()).or_default().has_job = true;
         }
-        self.jobs.insert(report.clone(), Job { payer, waiting });
+        self.jobs.insert(report.clone(), Job { owner, waiting });
         Some(true)
     }
 
@@ -145,21 +145,21 @@ impl Bodies {
         rendered: Option<Rendered>,
         now: Timestamp,
     ) -> (Vec<Slot>, Option<Arc<Rendered>>) {
-        let Some(Job { payer, waiting }) = self.jobs.remove(report) else {
+        let Some(Job { owner, waiting }) = self.jobs.remove(report) else {
             return (Vec::new(), None);
         };
         let rendered = rendered.map(Arc::new);
         if let Some(rendered) = &rendered {
             self.keep(report, rendered, now);
         }
-        if let Some(payer) = &payer {
+        if let Some(owner) = &owner {
             let until = now + self.settings.indirection_lifetime;
-            self.close_job(payer, rendered.as_ref(), until);
+            self.close_job(owner, rendered.as_ref(), until);
         }
         (waiting, rendered)
     }
 
-    pub(super) fn room(&self, subscription: &Subscription) -> Room {
+    pub(super) fn size_limits(&self, subscription: &Subscription) -> SizeLimits {
         let Subscription { attempts, hop, .. } = subscription;
         let on_stream = match hop {
             Some(NextHop::Connection(_)) => true,
@@ -167,17 +167,17 @@ impl Bodies {
             Some(NextHop::Name(host)) => host.transport.is_some_and(Transport::is_stream),
             None => false,
         };
-        let total = self.settings.body_room();
-        let found = attempts.body_room.map_or(total, |room| room.get() as usize);
+        let total = self.settings.max_body();
+        let found = attempts.max_body.map_or(total, |room| room.get() as usize);
         let caller = &subscription.params.caller.identity;
-        Room {
-            inline_content: match (attempts.brief, on_stream) {
+        SizeLimits {
+            inline_content: match (attempts.omit_content, on_stream) {
                 (true, _) => 0,
-                (_, true) => STREAM_ROOM.min(total),
-                (_, false) => DATAGRAM_ROOM.min(total),
+                (_, true) => MAX_STREAM_BODY.min(total),
+                (_, false) => MAX_DATAGRAM_BODY.min(total),
             },
-            referred_content: self.referred_room(caller),
-            inline_body: found.min(self.settings.message_room()),
+            referred_content: self.max_indirect_content(caller),
+            inline_body: found.min(self.settings.max_message()),
             total,
         }
     }
@@ -188,54 +188,54 @@ impl Bodies {
 
     pub(crate) fn expire(&mut self, now: Timestamp) {
         loop {
-            let crowded = self.by_age.len() > MAX_KEPT || self.kept_bytes > MAX_KEPT_BYTES;
+            let crowded = self.by_age.len() > MAX_CACHED || self.cached_bytes > MAX_CACHED_BYTES;
             let Some((_, report, size)) = self
                 .by_age
                 .pop_front_if(|(until, ..)| crowded || *until <= now)
             else {
                 break;
             };
-            self.kept.remove(&report);
-            self.kept_bytes -= size;
+            self.cache.remove(&report);
+            self.cached_bytes -= size;
         }
         if self.accounts_expire <= now {
             self.accounts.retain(|_, account| account.expire(now));
-            self.accounts_expire = now + KEEP_FOR;
+            self.accounts_expire = now + CACHE_TTL;
         }
     }
 
-    /// A caller has one body made at a time, and none while too many await their answers.
+    /// A caller has one body made at a time, and none while too many await their responses.
     pub(super) fn is_busy(&self, caller: &CallerKey) -> bool {
         self.accounts.get(caller).is_some_and(|account| {
             let held = account.in_memory.iter().filter_map(Weak::upgrade);
             account.has_job
-                || held.map(|body| body.size()).sum::<usize>() > self.settings.body_room()
+                || held.map(|body| body.size()).sum::<usize>() > self.settings.max_body()
         })
     }
 
-    /// The room for content behind a URL, which shrinks once the caller has filled its share.
-    fn referred_room(&self, caller: &CallerKey) -> usize {
+    /// The limit on content behind a URL, which shrinks once the caller has filled its share.
+    fn max_indirect_content(&self, caller: &CallerKey) -> usize {
         let stored = self.accounts.get(caller).map_or(0, |account| {
             account.in_store.iter().map(|&(size, _)| size as u64).sum()
         });
         match stored < self.settings.max_bytes_per_identity.0 {
-            true => self.settings.body_room(),
+            true => self.settings.max_body(),
             false => SMALL_BODY,
         }
     }
 
     fn keep(&mut self, report: &Arc<Report>, rendered: &Arc<Rendered>, now: Timestamp) {
-        let usable_until = now + rendered.reusable_for.min(KEEP_FOR);
+        let usable_until = now + rendered.reusable_for.min(CACHE_TTL);
         let size = rendered.size() + report.updates.len() * size_of::<Update>();
-        self.kept_bytes += size;
-        self.kept
+        self.cached_bytes += size;
+        self.cache
             .insert(report.clone(), (rendered.clone(), usable_until));
         self.by_age
-            .push_back((now + KEEP_FOR, report.clone(), size));
+            .push_back((now + CACHE_TTL, report.clone(), size));
     }
 
-    fn close_job(&mut self, payer: &CallerKey, body: Option<&Arc<Rendered>>, until: Timestamp) {
-        let Some(account) = self.accounts.get_mut(payer) else {
+    fn close_job(&mut self, owner: &CallerKey, body: Option<&Arc<Rendered>>, until: Timestamp) {
+        let Some(account) = self.accounts.get_mut(owner) else {
             return;
         };
         account.has_job = false;
@@ -248,7 +248,7 @@ impl Bodies {
             }
         }
         if account.in_memory.is_empty() && account.in_store.is_empty() {
-            self.accounts.remove(payer);
+            self.accounts.remove(owner);
         }
     }
 }

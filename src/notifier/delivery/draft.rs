@@ -7,8 +7,8 @@ use foldhash::HashSet;
 use super::bodies::Bodies;
 use crate::{
     notifier::{
-        report::{Rendered, Report, Room},
-        subscriptions::{Draft, Ending, PendingNotify, Slot, Subscription, Table},
+        report::{Rendered, Report, SizeLimits},
+        subscriptions::{Draft, PendingNotify, Slot, Subscription, Table, Termination},
         watch::{DiffMode, Difference, Reference, Scope},
     },
     sip::header::CSeq,
@@ -29,40 +29,40 @@ pub(crate) fn draft(
     bodies: &mut Bodies,
     catalog: &Catalog,
     now: Timestamp,
-) -> Result<Option<Drafted>, Ending> {
-    table.freshen(slot, catalog);
+) -> Result<Option<Drafted>, Termination> {
+    table.apply_policy(slot, catalog);
     let touched = table.touched.remove(&slot);
     let subscription = &mut table[slot];
-    let (pending, ending) = (subscription.pending, subscription.ending);
-    let saved_ahead = std::mem::take(&mut subscription.keeping.saved_ahead);
-    let restate = matches!(pending, PendingNotify::Answer | PendingNotify::Restatement);
-    subscription.told.keep_only(&subscription.params.watch);
+    let (pending, termination) = (subscription.pending, subscription.termination);
+    let saved_ahead = std::mem::take(&mut subscription.record.saved_ahead);
+    let full_state = matches!(pending, PendingNotify::FullState | PendingNotify::Resync);
+    subscription.notified.keep_only(&subscription.params.watch);
     let scope = Scope {
-        restate,
-        postpone_new: saved_ahead && ending.is_none(),
-        touched: touched.as_ref().filter(|_| !restate),
+        full_state,
+        postpone_new: saved_ahead && termination.is_none(),
+        touched: touched.as_ref().filter(|_| !full_state),
     };
     let mut difference = table.compare(slot, catalog, scope);
     let subscription = &mut table[slot];
     let out_of_numbers = subscription.cseq >= subscription.cseq_limit;
-    if out_of_numbers || ending.is_none() && difference.reshaped && !saved_ahead {
-        if ending.is_none() && subscription.cseq >= CSeq::LIMIT - (1 << 20) {
-            return Err(Ending::GivenUp);
+    if out_of_numbers || termination.is_none() && difference.record_outdated && !saved_ahead {
+        if termination.is_none() && subscription.cseq >= CSeq::LIMIT - (1 << 20) {
+            return Err(Termination::TooManyFailures);
         }
-        subscription.keeping.outdated = true;
-        subscription.keeping.saved_ahead = true;
+        subscription.record.outdated = true;
+        subscription.record.saved_ahead = true;
         table.touched.extend(touched.map(|keys| (slot, keys)));
         return Ok(None);
     }
     subscription.pending = PendingNotify::Changes;
-    subscription.keeping.outdated |= difference.forgot;
-    let room = bodies.room(subscription);
+    subscription.record.outdated |= difference.pruned;
+    let room = bodies.size_limits(subscription);
     let report = report(subscription, &mut difference, pending, room, catalog);
-    if subscription.told.documents().len() >= MANY_DOCUMENTS && !difference.postponed {
+    if subscription.notified.documents().len() >= MANY_DOCUMENTS && !difference.postponed {
         table.touched.insert(slot, HashSet::default());
     }
     table.set_due(slot, difference.postponed);
-    if report.updates.is_empty() && pending == PendingNotify::Changes && ending.is_none() {
+    if report.updates.is_empty() && pending == PendingNotify::Changes && termination.is_none() {
         table[slot].policy_changed = false;
         return Ok(None);
     }
@@ -71,7 +71,7 @@ pub(crate) fn draft(
         report,
         state_tag: difference.state_tag,
         pending,
-        ending,
+        termination,
     };
     Ok(Some((draft, rendered)))
 }
@@ -80,28 +80,33 @@ fn report(
     subscription: &Subscription,
     difference: &mut Difference,
     pending: PendingNotify,
-    room: Room,
+    room: SizeLimits,
     catalog: &Catalog,
 ) -> Report {
-    let Subscription { params, ending, .. } = subscription;
-    let terms = &params.terms;
+    let Subscription {
+        params,
+        termination,
+        ..
+    } = subscription;
+    let options = &params.options;
     let mut updates = std::mem::take(&mut difference.updates);
-    let mute = terms.silenced || ending.is_some_and(|ending| ending != Ending::Expired);
-    if mute {
+    let is_empty = options.suppressed
+        || termination.is_some_and(|termination| termination != Termination::Expired);
+    if is_empty {
         updates.clear();
     }
     // TS 24.484 A.2.3 step 7: the reference that later NOTIFYs build on has both ETags alike.
     let reference_state = params.watch.direct.is_some()
-        && pending == PendingNotify::Answer
+        && pending == PendingNotify::FullState
         && subscription.state_tag.is_none()
-        && !subscription.keeping.inherited;
+        && !subscription.record.restored;
     for update in &mut updates {
         let Some(now) = &update.now else { continue };
         if reference_state {
             update.previous.get_or_insert(now.etag);
         }
         // A version on the way that the subscriber had no right to see must not be patched through.
-        update.base.take_if(|&mut base| match terms.mode {
+        update.base.take_if(|&mut base| match options.mode {
             DiffMode::NoPatching => true,
             DiffMode::XcapPatching => {
                 subscription.policy_changed || !catalog.could_read_since(now, base, &params.caller)
@@ -109,13 +114,14 @@ fn report(
             DiffMode::Aggregate => false,
         });
     }
-    let full_state = !mute && matches!(pending, PendingNotify::Answer | PendingNotify::Restatement);
+    let full_state =
+        !is_empty && matches!(pending, PendingNotify::FullState | PendingNotify::Resync);
     Report {
-        mode: terms.mode,
+        mode: options.mode,
         reference: if updates.is_empty() && !full_state {
             Reference::Never
         } else {
-            terms.reference
+            options.reference
         },
         room,
         full_state,

@@ -1,14 +1,14 @@
 //! Tells a next hop that is down from a subscriber that is gone.
 //!
-//! Silence is held against a subscriber only if its proxy was answering meanwhile. A proxy that has
-//! nothing else to answer is sent OPTIONS.
+//! Silence is held against a subscriber only if its proxy was responding meanwhile. A proxy that has
+//! nothing else to respond to is sent OPTIONS.
 
 use std::time::Duration;
 
 use foldhash::HashMap;
 
 use crate::{
-    notifier::subscriptions::{Flight, HopChecks, Subscription, SubscriptionParams},
+    notifier::subscriptions::{HopChecks, SentNotify, Subscription, SubscriptionParams},
     sip::{
         flow::{BranchId, Target},
         identity::Identity,
@@ -23,7 +23,7 @@ const CHECK_INTERVAL: Duration = Duration::from_secs(4);
 const MAX_CHECKS: u64 = 7;
 /// The checks that must find the hop up. It allows for a lost OPTIONS.
 const CHECKS_TO_PASS: u8 = 5;
-/// The least time between two OPTIONS to one target, or between an answer and an OPTIONS.
+/// The minimum time between two OPTIONS to one target, or between a response and an OPTIONS.
 const OPTIONS_INTERVAL: Duration = Duration::from_secs(2);
 
 pub(super) fn found_hop_up(checks: &HopChecks) -> bool {
@@ -45,7 +45,7 @@ pub(crate) struct Liveness {
 #[derive(Default)]
 struct Status {
     last_failure: Timestamp,
-    last_answer: Timestamp,
+    last_response: Timestamp,
     last_options: Timestamp,
     first_affected: Option<Identity>,
     /// More than one identity is behind it, so it is no single device.
@@ -54,31 +54,31 @@ struct Status {
 
 impl Status {
     fn is_up(&self, now: Timestamp) -> bool {
-        now - self.last_answer <= CHECK_INTERVAL + OPTIONS_INTERVAL
+        now - self.last_response <= CHECK_INTERVAL + OPTIONS_INTERVAL
     }
 }
 
 impl Liveness {
-    pub(super) fn note_answer(&mut self, target: Target, now: Timestamp) {
+    pub(super) fn note_response(&mut self, target: Target, now: Timestamp) {
         if let Some(status) = self.targets.get_mut(&target) {
-            status.last_answer = now;
+            status.last_response = now;
         }
     }
 
     /// Checks the hop of an overdue NOTIFY. Returns the branch of an OPTIONS, if one is needed.
     pub(super) fn check(
         &mut self,
-        flight: &mut Flight,
+        sent: &mut SentNotify,
         params: &SubscriptionParams,
         may_send: bool,
         now: Timestamp,
     ) -> Option<BranchId> {
-        let checks = &mut flight.checks;
+        let checks = &mut sent.checks;
         (checks.next, checks.made) = (now + CHECK_INTERVAL, checks.made + 1);
-        let (target, mut branch_id) = flight.target.zip(flight.transmit.branch_id)?;
+        let (target, mut branch_id) = sent.target.zip(sent.transmit.branch_id)?;
         let status = self.note_failure(target, params.caller.identity.as_ref(), now);
         checks.passed += u8::from(status.is_up(now));
-        let is_quiet = now - status.last_answer.max(status.last_options) >= OPTIONS_INTERVAL;
+        let is_quiet = now - status.last_response.max(status.last_options) >= OPTIONS_INTERVAL;
         (is_quiet && (params.is_routed() || status.shared) && may_send).then(|| {
             status.last_options = now;
             branch_id.secret = branch_id.secret.wrapping_add(checks.made.into());
@@ -90,13 +90,13 @@ impl Liveness {
     pub(super) fn may_be_outage(&self, subscription: &Subscription, target: Target) -> bool {
         let params = &subscription.params;
         // A SUBSCRIBE can name any address, which must not be probed for hours on its word alone.
-        let has_been_there = subscription.state_tag.is_some()
-            || subscription.keeping.inherited
+        let is_verified = subscription.state_tag.is_some()
+            || subscription.record.restored
             || params.flow.remote.ip() == target.address.ip();
         (params.is_routed() || self.targets.get(&target).is_some_and(|s| s.shared))
-            && has_been_there
+            && is_verified
             && !subscription.attempts.silent
-            && subscription.ending.is_none()
+            && subscription.termination.is_none()
     }
 
     /// Notes a 503. True if the target gives nothing else, to several subscribers.

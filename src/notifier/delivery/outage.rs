@@ -1,7 +1,7 @@
-//! Keeps the subscribers behind a next hop that is down, until it answers again.
+//! Keeps the subscribers behind a next hop that is down, until it responds again.
 //!
 //! This departs from RFC 6665 §4.2.2 and RFC 5875 §4.7, which end a subscription whose NOTIFY times
-//! out: nobody could tell its subscriber, which would be deaf until its next refresh. Only those
+//! out: nobody could inform its subscriber, which would miss changes until its next refresh. Only those
 //! whose own NOTIFY has failed are held, so a wrong guess about a hop delays nobody else.
 
 use std::{

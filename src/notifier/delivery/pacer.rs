@@ -1,6 +1,6 @@
 //! Bounds the NOTIFYs that are on their way to each next hop.
 //!
-//! A hop forwards in order, so an answer shows that all earlier NOTIFYs have left its queue too.
+//! A hop forwards in order, so a response shows that all earlier NOTIFYs have left its queue too.
 //! Only those sent since count against its window, and dead subscribers take no room in it.
 
 use std::{
@@ -18,14 +18,14 @@ use crate::{
     util::time::Timestamp,
 };
 
-/// With no answer for this long, one window's worth is presumed to have left the hop's queue.
-const PATIENCE: Duration = Duration::from_millis(20);
-/// After this many windows with no answer at all, the hop may be down, and patience is T1.
+/// With no response for this long, one window's worth is presumed to have left the hop's queue.
+const WINDOW_TIMEOUT: Duration = Duration::from_millis(20);
+/// After this many windows with no response at all, the hop may be down, and the wait is T1.
 const SILENT_WINDOWS: u64 = 64;
-/// How far slow answers may widen a window, as a multiple of the setting.
+/// How far slow responses may widen a window, as a multiple of the setting.
 const MAX_GROWTH: u64 = 16;
 
-/// Servers go first. Answers and changes take turns, so that neither starves the other.
+/// Servers go first. Initial NOTIFYs and changes take turns, so that neither starves the other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
     Server,
@@ -36,10 +36,10 @@ pub(crate) enum Class {
 
 /// How a transaction ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Echo {
-    Prompt,
+pub(crate) enum Outcome {
+    Response,
     AfterRetransmission,
-    None,
+    NoResponse,
 }
 
 struct Hop {
@@ -47,15 +47,15 @@ struct Hop {
     queues: [VecDeque<Slot>; 3],
     last_served: Class,
     sent: u64,
-    answered: u64,
+    responded: u64,
     cleared: u64,
     window: u64,
     in_flight: u32,
-    standing: Standing,
+    state: HopState,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Standing {
+enum HopState {
     Empty,
     Runnable,
     Full { until: Timestamp },
@@ -110,11 +110,11 @@ impl Pacer {
                 queues: Default::default(),
                 last_served: Class::Change,
                 sent: 0,
-                answered: 0,
+                responded: 0,
                 cleared: 0,
                 window: self.window,
                 in_flight: 0,
-                standing: Standing::Empty,
+                state: HopState::Empty,
             }) as u32);
             self.by_key.insert(key.clone(), id);
             id
@@ -126,7 +126,7 @@ impl Pacer {
         } else {
             queue.push_back(slot)
         }
-        if hop.standing == Standing::Empty {
+        if hop.state == HopState::Empty {
             self.run(id);
         }
         id
@@ -142,14 +142,14 @@ impl Pacer {
             let silence = SILENT_WINDOWS * self.window;
             let hop = self.hop(id);
             if hop.queues.iter().all(VecDeque::is_empty) {
-                hop.standing = Standing::Empty;
+                hop.state = HopState::Empty;
                 self.retire_if_idle(id);
             } else if hop.sent - hop.cleared < hop.window {
                 return Some(id);
             } else {
-                let is_silent = hop.sent - hop.answered >= silence;
-                let until = now + if is_silent { T1 } else { PATIENCE };
-                hop.standing = Standing::Full { until };
+                let is_silent = hop.sent - hop.responded >= silence;
+                let until = now + if is_silent { T1 } else { WINDOW_TIMEOUT };
+                hop.state = HopState::Full { until };
                 self.full.insert((until, id));
             }
         }
@@ -173,18 +173,18 @@ impl Pacer {
     }
 
     pub(crate) fn await_resolution(&mut self, id: HopId) {
-        self.hop(id).standing = Standing::Unresolved;
+        self.hop(id).state = HopState::Unresolved;
     }
 
     pub(crate) fn resolved(&mut self, key: &NextHop) {
         if let Some(&id) = self.by_key.get(key)
-            && self.hop(id).standing == Standing::Unresolved
+            && self.hop(id).state == HopState::Unresolved
         {
             self.run(id);
         }
     }
 
-    pub(crate) fn depart(&mut self, id: HopId) -> Position {
+    pub(crate) fn on_sent(&mut self, id: HopId) -> Position {
         let hop = self.hop(id);
         hop.sent += 1;
         hop.in_flight += 1;
@@ -194,29 +194,33 @@ impl Pacer {
         }
     }
 
-    pub(crate) fn land(&mut self, Position { hop: id, number }: Position, echo: Echo) {
-        let least = self.window;
+    pub(crate) fn on_completed(
+        &mut self,
+        Position { hop: id, number }: Position,
+        outcome: Outcome,
+    ) {
+        let min = self.window;
         let hop = self.hop(id);
         hop.in_flight -= 1;
-        match echo {
+        match outcome {
             // It was written off and yet not lost: the path is long, and holds more than a window.
-            Echo::Prompt if hop.answered < number && number <= hop.cleared => {
-                hop.window = (hop.window + 1).min(least * MAX_GROWTH);
+            Outcome::Response if hop.responded < number && number <= hop.cleared => {
+                hop.window = (hop.window + 1).min(min * MAX_GROWTH);
             }
-            Echo::AfterRetransmission => hop.window = (hop.window / 2).max(least),
+            Outcome::AfterRetransmission => hop.window = (hop.window / 2).max(min),
             _ => {}
         }
-        if echo != Echo::None {
-            hop.answered = hop.answered.max(number);
+        if outcome != Outcome::NoResponse {
+            hop.responded = hop.responded.max(number);
         }
         // One that could not be sent, or has timed out, is in no queue either.
         hop.cleared = hop.cleared.max(number);
-        match hop.standing {
-            Standing::Full { until } if hop.sent - hop.cleared < hop.window => {
+        match hop.state {
+            HopState::Full { until } if hop.sent - hop.cleared < hop.window => {
                 self.full.remove(&(until, id));
                 self.run(id);
             }
-            Standing::Empty => self.retire_if_idle(id),
+            HopState::Empty => self.retire_if_idle(id),
             _ => {}
         }
     }
@@ -225,7 +229,7 @@ impl Pacer {
         self.full.first().map(|&(until, _)| until)
     }
 
-    pub(crate) fn relieve(&mut self, now: Timestamp) {
+    pub(crate) fn reopen_windows(&mut self, now: Timestamp) {
         while self.deadline().is_some_and(|until| until <= now) {
             let Some((_, id)) = self.full.pop_first() else {
                 break;
@@ -238,7 +242,7 @@ impl Pacer {
     }
 
     fn run(&mut self, id: HopId) {
-        self.hop(id).standing = Standing::Runnable;
+        self.hop(id).state = HopState::Runnable;
         self.runnable.push_back(id);
     }
 

@@ -11,7 +11,9 @@ use crate::{
         inbound::PACKAGE,
         keys::Keys,
         report::ContentType,
-        subscriptions::{Ending, Flight, Ready, Slot, Subscription, SubscriptionParams},
+        subscriptions::{
+            ReadyNotify, SentNotify, Slot, Subscription, SubscriptionParams, Termination,
+        },
     },
     sip::{
         flow::{BranchId, Link, NextHop, Target, Transmit, Transport},
@@ -40,18 +42,18 @@ impl RequestWriter {
     /// With `Max-Forwards: 0` the hop itself must respond (RFC 3261 §16.3). Any status will do.
     pub(super) fn options(
         &mut self,
-        flight: &Flight,
+        sent: &SentNotify,
         params: &SubscriptionParams,
         branch_id: BranchId,
     ) -> Option<Transmit> {
-        let (link, flow) = (flight.transmit.link.clone(), &params.flow);
+        let (link, flow) = (sent.transmit.link.clone(), &params.flow);
         let (transport, local) = match &link {
             Link::Stream { to, .. } => (to.transport, self.endpoint.local(*to, flow)),
             &Link::Datagram { from, .. } => (Transport::Udp, Some(from)),
             Link::Connection(_) => return None,
         };
         let via = self.endpoint.via(transport, local.unwrap_or(flow.local));
-        let uri = format!("sip:{}", flight.target?.address);
+        let uri = format!("sip:{}", sent.target?.address);
         let (from, unique) = (params.dialog.parts().local, branch_id.secret.to_be_bytes());
         let mut head = Writer::with_capacity(400);
         head.raw("OPTIONS ").raw(&uri).raw(" SIP/2.0\r\nVia: ");
@@ -75,7 +77,7 @@ impl RequestWriter {
         slot: Slot,
         hop: &NextHop,
         target: Option<Target>,
-        ready: &Ready,
+        ready: &ReadyNotify,
     ) -> Transmit {
         let params = &subscription.params;
         let flow = &params.flow;
@@ -118,10 +120,10 @@ impl RequestWriter {
         head.raw("Contact: ")
             .raw(self.endpoint.contact(flow, params.secure));
         head.raw("\r\nEvent: ").raw(PACKAGE);
-        if let Some(id) = &params.terms.event_id {
+        if let Some(id) = &params.options.event_id {
             head.raw(";id=").text(id);
         }
-        match ready.ending().map(Ending::explain) {
+        match ready.termination().map(Termination::explain) {
             Some((parameters, why)) => {
                 head.raw("\r\nSubscription-State: terminated;")
                     .raw(parameters)
@@ -132,7 +134,7 @@ impl RequestWriter {
                 let left = params.expires - ready.since + Duration::from_millis(500);
                 head.raw("\r\nSubscription-State: active;expires=")
                     .number(left.as_secs().max(1));
-                if let Some(rate) = params.terms.max_rate {
+                if let Some(rate) = params.options.max_rate {
                     head.raw(";max-rate=").raw(&rate.to_string());
                 }
                 head.end_line();

@@ -12,12 +12,12 @@ use crate::{
     util::time::Timestamp,
 };
 
-/// Even an answer with no time to live must last until it is used.
-const LEAST_VALIDITY: Duration = Duration::from_secs(1);
+/// Even a DNS record with no time to live must last until it is used.
+const MIN_VALIDITY: Duration = Duration::from_secs(1);
 /// Longer than the gap between retransmissions.
 const ICMP_VALIDITY: Duration = Duration::from_secs(5);
 const MAX_ICMP_REPORTS: usize = 1024;
-/// How long TCP is not tried where an attempt got no answer, as behind a firewall that drops it.
+/// How long TCP is not tried where an attempt got no response, as behind a firewall that drops it.
 const TCP_TIMEOUT_VALIDITY: Duration = Duration::from_mins(5);
 
 #[derive(Default)]
@@ -37,8 +37,8 @@ impl Routes {
             self.sweep_at = (self.names.len() * 2).max(64);
         }
         let validity = match resolution.targets.is_empty() {
-            true => LEAST_VALIDITY,
-            false => resolution.valid_for.max(LEAST_VALIDITY),
+            true => MIN_VALIDITY,
+            false => resolution.valid_for.max(MIN_VALIDITY),
         };
         self.names.insert(host, (resolution, now + validity));
     }
@@ -57,7 +57,7 @@ impl Routes {
             .map_or(0, |(found, _)| found.targets.len())
     }
 
-    /// Whether the name has no targets only because DNS did not answer.
+    /// Whether the name has no targets only because DNS did not respond.
     pub(crate) fn dns_fails(&self, host: &HostName) -> bool {
         (self.names.get(host)).is_some_and(|(found, _)| found.failed && found.targets.is_empty())
     }

@@ -5,7 +5,7 @@ use std::{collections::VecDeque, fmt::Display, mem, sync::Arc, time::Duration};
 use super::{
     bodies::Bodies,
     outage::{Due, Outages},
-    pacer::{Class, Echo, Pacer},
+    pacer::{Class, Outcome, Pacer},
     routes::Routes,
     timers::Timers,
 };
@@ -15,7 +15,8 @@ use crate::{
         report::{Rendered, Report},
         settings::Settings,
         subscriptions::{
-            Ending, Flight, HopId, PendingNotify, Phase, Ready, Slot, Subscription, Table,
+            HopId, PendingNotify, Phase, ReadyNotify, SentNotify, Slot, Subscription, Table,
+            Termination,
         },
     },
     records::SubscriptionId,
@@ -55,7 +56,7 @@ pub(crate) enum Turn {
     Skip,
     Resolve(HostName),
     Draft(Slot, HopId),
-    Send(Slot, HopId, Box<Ready>),
+    Send(Slot, HopId, Box<ReadyNotify>),
 }
 
 /// All the queues that a subscription can wait in.
@@ -68,6 +69,7 @@ pub(crate) struct Scheduler {
     /// Subscriptions that are due, and wait for their caller's turn.
     deferred: FairQueue<Slot>,
     events: VecDeque<Event>,
+    now: Timestamp,
 }
 
 impl Scheduler {
@@ -80,7 +82,12 @@ impl Scheduler {
             outages: Outages::default(),
             deferred: FairQueue::default(),
             events: VecDeque::new(),
+            now: Timestamp::default(),
         }
+    }
+
+    pub(crate) fn set_time(&mut self, now: Timestamp) {
+        self.now = now;
     }
 
     pub(crate) fn poll_event(&mut self) -> Option<Event> {
@@ -109,17 +116,17 @@ impl Scheduler {
             || bodies.free_jobs() > 0 && self.deferred.has_work(|caller| bodies.is_busy(caller))
     }
 
-    pub(crate) fn deadline(&self, now: Timestamp) -> Option<Timestamp> {
+    pub(crate) fn deadline(&self) -> Option<Timestamp> {
         let deadlines = self
             .timers
             .deadline()
             .into_iter()
             .chain(self.pacer.deadline());
-        deadlines.chain(self.outages.deadline(now)).min()
+        deadlines.chain(self.outages.deadline(self.now)).min()
     }
 
-    pub(crate) fn begin_round(&mut self, now: Timestamp) {
-        self.pacer.relieve(now);
+    pub(crate) fn begin_round(&mut self) {
+        self.pacer.reopen_windows(self.now);
         self.deferred.begin_round();
     }
 
@@ -135,47 +142,45 @@ impl Scheduler {
         self.timers.set(at, slot);
     }
 
-    pub(crate) fn pop_timer(&mut self, table: &Table, now: Timestamp) -> Option<Slot> {
+    pub(crate) fn pop_timer(&mut self, table: &Table) -> Option<Slot> {
         let is_stale = |slot| !table.get(slot).is_some_and(|s| s.phase.is_timed());
-        self.timers.pop(now, is_stale)
+        self.timers.pop(self.now, is_stale)
     }
 
     /// Moves a subscription on, if it can be. Safe to call at any time.
-    pub(crate) fn schedule(&mut self, table: &mut Table, slot: Slot, now: Timestamp) {
+    pub(crate) fn schedule(&mut self, table: &mut Table, slot: Slot) {
         let Some(subscription) = table.get_mut(slot) else {
             return;
         };
-        let (keeping, releasing) = (subscription.keeping, subscription.is_releasing());
-        if keeping.saves > 0 || !matches!(subscription.phase, Phase::Idle | Phase::Waiting(_)) {
+        let (record, releasing) = (subscription.record, subscription.is_releasing());
+        if record.saves > 0 || !matches!(subscription.phase, Phase::Idle | Phase::Waiting(_)) {
             return;
         }
         let earliest = subscription.earliest_notify(self.min_interval);
         let urgent = subscription.is_urgent();
-        if subscription.params.terms.silenced && !urgent {
+        if subscription.params.options.suppressed && !urgent {
             subscription.pending = PendingNotify::Changes;
             table.set_due(slot, false);
         }
         if releasing {
             self.events.push_back(Event::Released(table.remove(slot)));
-        } else if keeping.outdated {
-            table.reweigh(slot);
+        } else if record.outdated {
+            table.update_weight(slot);
             self.events.push_back(Event::Outdated(slot));
         } else if !urgent && !table.is_due(slot) {
             table[slot].phase = Phase::Idle;
-            if table.settle(slot) {
+            if table.mark_synced(slot) {
                 self.events.push_back(Event::Synced);
             }
-        } else if now < earliest {
-            self.wait(table, slot, earliest, now);
+        } else if self.now < earliest {
+            self.wait(table, slot, earliest);
         } else {
-            self.enqueue(table, slot, None, false, now);
+            self.enqueue(table, slot, None, false);
         }
     }
 
-    pub(crate) fn schedule_next_marked(&mut self, table: &mut Table, now: Timestamp) -> Option<()> {
-        table
-            .pop_marked()
-            .map(|slot| self.schedule(table, slot, now))
+    pub(crate) fn schedule_next_marked(&mut self, table: &mut Table) -> Option<()> {
+        table.pop_marked().map(|slot| self.schedule(table, slot))
     }
 
     pub(crate) fn on_save_started(&mut self, table: &Table, slot: Slot) {
@@ -184,21 +189,15 @@ impl Scheduler {
             .hold_until_saved(&params.caller.identity, *weight);
     }
 
-    pub(crate) fn on_save_refused(
-        &mut self,
-        table: &mut Table,
-        slot: Slot,
-        retry_at: Timestamp,
-        now: Timestamp,
-    ) {
+    pub(crate) fn on_save_refused(&mut self, table: &mut Table, slot: Slot, retry_at: Timestamp) {
         if !matches!(table[slot].phase, Phase::HopDown) {
-            self.wait(table, slot, retry_at, now);
+            self.wait(table, slot, retry_at);
         }
     }
 
-    fn wait(&mut self, table: &mut Table, slot: Slot, until: Timestamp, now: Timestamp) {
-        let until = until.min(now + LIFETIME);
-        if !matches!(table[slot].phase, Phase::Waiting(set) if now < set && set <= until) {
+    fn wait(&mut self, table: &mut Table, slot: Slot, until: Timestamp) {
+        let until = until.min(self.now + LIFETIME);
+        if !matches!(table[slot].phase, Phase::Waiting(set) if self.now < set && set <= until) {
             table[slot].phase = Phase::Waiting(until);
             self.timers.set(until, slot);
         }
@@ -209,24 +208,23 @@ impl Scheduler {
         &mut self,
         table: &mut Table,
         slot: Slot,
-        ready: Option<Box<Ready>>,
+        ready: Option<Box<ReadyNotify>>,
         again: bool,
-        now: Timestamp,
     ) {
         let subscription = &mut table[slot];
         let Some(key) = &subscription.hop else {
             if let Some(ready) = ready {
                 table.discard_draft(slot, &ready.draft);
             }
-            return self.on_unreachable(table, slot, false, now);
+            return self.on_unreachable(table, slot, false);
         };
         let class = match ready
             .as_ref()
             .map_or(subscription.pending, |r| r.draft.pending)
         {
             _ if subscription.is_server => Class::Server,
-            PendingNotify::EmptyAnswer | PendingNotify::Answer => Class::Initial,
-            PendingNotify::Changes | PendingNotify::Restatement => Class::Change,
+            PendingNotify::NoBody | PendingNotify::FullState => Class::Initial,
+            PendingNotify::Changes | PendingNotify::Resync => Class::Change,
         };
         let hop = self.pacer.enqueue(key, class, slot, again);
         subscription.phase = Phase::Queued { hop, ready };
@@ -238,14 +236,13 @@ impl Scheduler {
         table: &mut Table,
         bodies: &Bodies,
         routes: &Routes,
-        now: Timestamp,
     ) -> Option<Turn> {
         if self.deferred.is_round_full() {
             return None;
         }
-        let hop = self.pacer.next_turn(now)?;
+        let hop = self.pacer.next_turn(self.now)?;
         if let NextHop::Name(host) = self.pacer.key(hop)
-            && routes.targets(host, now).is_none()
+            && routes.targets(host, self.now).is_none()
         {
             let host = host.clone();
             self.pacer.await_resolution(hop);
@@ -261,7 +258,7 @@ impl Scheduler {
         if let Phase::Queued { ready, .. } = mem::take(&mut table[slot].phase)
             && let Some(ready) = ready
         {
-            if now - ready.current_at < MAX_DRAFT_AGE {
+            if self.now - ready.current_at < MAX_DRAFT_AGE {
                 return Some(Turn::Send(slot, hop, ready));
             }
             table.discard_draft(slot, &ready.draft);
@@ -282,14 +279,14 @@ impl Scheduler {
         self.deferred.push(&params.caller.identity, slot, *weight);
     }
 
-    pub(crate) fn resume_deferred(&mut self, table: &mut Table, bodies: &Bodies, now: Timestamp) {
+    pub(crate) fn resume_deferred(&mut self, table: &mut Table, bodies: &Bodies) {
         for _ in 0..self.deferred.callers().min(bodies.free_jobs()) {
             if let Some(slot) = self.deferred.pop(|caller| bodies.is_busy(caller))
                 && table
                     .get(slot)
                     .is_some_and(|s| matches!(s.phase, Phase::Composing(None)))
             {
-                self.enqueue(table, slot, None, true, now);
+                self.enqueue(table, slot, None, true);
             }
         }
     }
@@ -300,7 +297,6 @@ impl Scheduler {
         waiting: &[Slot],
         report: &Arc<Report>,
         rendered: Option<Arc<Rendered>>,
-        now: Timestamp,
     ) {
         // Each goes to the front of its queue, so the last must go first.
         for &slot in waiting.iter().rev() {
@@ -311,11 +307,11 @@ impl Scheduler {
                 continue;
             };
             if let Some(rendered) = &rendered {
-                let ready = Ready::new(*draft, rendered.clone(), now);
-                self.enqueue(table, slot, Some(Box::new(ready)), true, now);
+                let ready = ReadyNotify::new(*draft, rendered.clone(), self.now);
+                self.enqueue(table, slot, Some(Box::new(ready)), true);
             } else {
                 table.discard_draft(slot, &draft);
-                self.wait(table, slot, now + COMPOSE_RETRY, now);
+                self.wait(table, slot, self.now + COMPOSE_RETRY);
             }
         }
     }
@@ -325,35 +321,34 @@ impl Scheduler {
         &mut self,
         table: &mut Table,
         slot: Slot,
-        mut ready: Ready,
-        now: Timestamp,
+        mut ready: ReadyNotify,
     ) {
         if ready.is_last() {
-            return self.schedule(table, slot, now);
+            return self.schedule(table, slot);
         }
         let subscription = &mut table[slot];
         // The parts of a report are not `min_interval` apart.
         subscription.last_change_notify = Timestamp::default();
         if mem::take(&mut ready.draft.pending) != PendingNotify::Changes {
-            subscription.told.owe(ready.rest());
+            subscription.notified.mark_pending(ready.rest());
         }
-        let terms = &subscription.params.terms;
+        let options = &subscription.params.options;
         let still_valid = subscription.pending == PendingNotify::Changes
-            && subscription.ending == ready.draft.ending
-            && subscription.keeping.saves == 0
-            && !subscription.keeping.leaving
+            && subscription.termination == ready.draft.termination
+            && subscription.record.saves == 0
+            && !subscription.record.handing_over
             && subscription.cseq < subscription.cseq_limit
-            && !terms.silenced
-            && terms.max_rate.is_none();
+            && !options.suppressed
+            && options.max_rate.is_none();
         ready.part += 1;
         if still_valid && ready.part < ready.rendered.parts.len() {
             if !table.is_due(slot) {
-                ready.current_at = now;
+                ready.current_at = self.now;
             }
-            self.enqueue(table, slot, Some(Box::new(ready)), false, now);
+            self.enqueue(table, slot, Some(Box::new(ready)), false);
         } else {
             table.discard_draft(slot, &ready.draft);
-            self.schedule(table, slot, now);
+            self.schedule(table, slot);
         }
     }
 
@@ -362,20 +357,20 @@ impl Scheduler {
         &mut self,
         table: &mut Table,
         slot: Slot,
-        echo: Echo,
-    ) -> Option<Box<Flight>> {
-        let Phase::InFlight(flight) = mem::take(&mut table[slot].phase) else {
+        outcome: Outcome,
+    ) -> Option<Box<SentNotify>> {
+        let Phase::InFlight(sent) = mem::take(&mut table[slot].phase) else {
             return None;
         };
-        self.pacer.land(flight.position, echo);
-        Some(flight)
+        self.pacer.on_completed(sent.position, outcome);
+        Some(sent)
     }
 
     /// Drops what was being prepared. A NOTIFY in flight is left to finish, unless `abandon` is set.
     pub(crate) fn interrupt(&mut self, table: &mut Table, slot: Slot, abandon: bool) {
         if matches!(table[slot].phase, Phase::InFlight(_)) {
-            if abandon && let Some(flight) = self.complete(table, slot, Echo::None) {
-                table.note_failed_notify(slot, &flight.ready, true);
+            if abandon && let Some(sent) = self.complete(table, slot, Outcome::NoResponse) {
+                table.note_failed_notify(slot, &sent.ready, true);
             }
             return;
         }
@@ -388,53 +383,47 @@ impl Scheduler {
         }
     }
 
-    pub(crate) fn on_withheld(&mut self, table: &mut Table, branch_id: BranchId, now: Timestamp) {
+    pub(crate) fn on_withheld(&mut self, table: &mut Table, branch_id: BranchId) {
         if let Some(slot) = table.find_notify(branch_id) {
             self.interrupt(table, slot, true);
-            self.schedule(table, slot, now);
+            self.schedule(table, slot);
         }
     }
 
-    pub(crate) fn hand_over(&mut self, table: &mut Table, id: SubscriptionId, now: Timestamp) {
+    pub(crate) fn hand_over(&mut self, table: &mut Table, id: SubscriptionId) {
         let Some(slot) = table.find(id) else { return };
         self.interrupt(table, slot, false);
-        table[slot].keeping.leaving = true;
-        if let Phase::InFlight(flight) = &mut table[slot].phase {
-            flight.timers.give_up_by(now + HAND_OVER_TIMEOUT);
-            self.timers.set(flight.timers.deadline(), slot);
+        table[slot].record.handing_over = true;
+        if let Phase::InFlight(sent) = &mut table[slot].phase {
+            sent.timers.give_up_by(self.now + HAND_OVER_TIMEOUT);
+            self.timers.set(sent.timers.deadline(), slot);
         }
-        self.schedule(table, slot, now);
+        self.schedule(table, slot);
     }
 
-    pub(crate) fn expire_next(&mut self, table: &mut Table, now: Timestamp) -> Option<()> {
-        let (slot, reason) = table.pop_expired(now)?;
-        if table[slot].ending.is_none() {
-            self.terminate(table, slot, reason, now);
+    pub(crate) fn expire_next(&mut self, table: &mut Table) -> Option<()> {
+        let (slot, reason) = table.pop_expired(self.now)?;
+        if table[slot].termination.is_none() {
+            self.terminate(table, slot, reason);
         }
         Some(())
     }
 
     /// Starts on the final NOTIFY.
-    pub(crate) fn terminate(
-        &mut self,
-        table: &mut Table,
-        slot: Slot,
-        reason: Ending,
-        now: Timestamp,
-    ) {
+    pub(crate) fn terminate(&mut self, table: &mut Table, slot: Slot, reason: Termination) {
         self.interrupt(table, slot, false);
         table[slot].attempts.not_before = Timestamp::default();
-        if table[slot].ending.replace(reason).is_none() {
+        if table[slot].termination.replace(reason).is_none() {
             self.events.push_back(Event::Terminated(table[slot].id));
         }
-        self.schedule(table, slot, now);
+        self.schedule(table, slot);
     }
 
     /// Ends a subscription with no further NOTIFY.
     pub(crate) fn remove(&mut self, table: &mut Table, slot: Slot, why: impl Display) {
-        self.complete(table, slot, Echo::None);
+        self.complete(table, slot, Outcome::NoResponse);
         let subscription = table.remove(slot);
-        if subscription.ending.is_none() {
+        if subscription.termination.is_none() {
             tracing::info!(subscriber = %subscription.params.caller, "a subscription has ended: {why}");
             self.events.push_back(Event::Terminated(subscription.id));
         }
@@ -443,26 +432,26 @@ impl Scheduler {
     /// Call it just before a subscription is ended for its failures.
     pub(super) fn note_loss(&mut self, table: &Table, slot: Slot) {
         let live = &table[slot];
-        if let (Some(identity), None) = (&live.params.caller.identity, live.ending) {
-            let (copy, others) = (Box::new(live.snapshot()), table.held_by(identity).count - 1);
+        if let (Some(identity), None) = (&live.params.caller.identity, live.termination) {
+            let (copy, others) = (Box::new(live.snapshot()), table.totals(identity).count - 1);
             self.events.push_back(Event::Lost { copy, others });
         }
     }
 
-    fn give_up(&mut self, table: &mut Table, slot: Slot, now: Timestamp) {
+    fn give_up(&mut self, table: &mut Table, slot: Slot) {
         let subscriber = &table[slot].params.caller;
         tracing::info!(%subscriber, "a subscription has ended: its NOTIFYs keep failing");
         self.note_loss(table, slot);
-        self.terminate(table, slot, Ending::GivenUp, now);
+        self.terminate(table, slot, Termination::TooManyFailures);
     }
 
-    /// `after` is the least pause, from Retry-After.
-    pub(super) fn retry(&mut self, table: &mut Table, slot: Slot, after: Duration, now: Timestamp) {
-        let (is_final, attempts) = (table[slot].ending.is_some(), &mut table[slot].attempts);
+    /// `after` is the minimum pause, from Retry-After.
+    pub(super) fn retry(&mut self, table: &mut Table, slot: Slot, after: Duration) {
+        let (is_final, attempts) = (table[slot].termination.is_some(), &mut table[slot].attempts);
         if attempts.retries >= self.max_retries {
             return match is_final {
                 true => self.remove(table, slot, "its last NOTIFY failed"),
-                false => self.give_up(table, slot, now),
+                false => self.give_up(table, slot),
             };
         }
         let back_off = Duration::from_secs(1 << attempts.retries.min(6)).min(MAX_BACK_OFF);
@@ -472,29 +461,23 @@ impl Scheduler {
             pause = pause.min(MAX_BACK_OFF);
         }
         attempts.retries += 1;
-        (attempts.failovers, attempts.not_before) = (0, now + pause);
-        self.schedule(table, slot, now);
+        (attempts.failovers, attempts.not_before) = (0, self.now + pause);
+        self.schedule(table, slot);
     }
 
     /// There is no way to the next hop.
-    pub(super) fn on_unreachable(
-        &mut self,
-        table: &mut Table,
-        slot: Slot,
-        dns_fails: bool,
-        now: Timestamp,
-    ) {
+    pub(super) fn on_unreachable(&mut self, table: &mut Table, slot: Slot, dns_fails: bool) {
         let subscription = &mut table[slot];
         subscription.phase = Phase::Idle;
         if subscription.params.is_routed() || dns_fails {
             // A proxy or a name server will be back.
-            self.on_hop_failure(table, slot, Duration::ZERO, now);
+            self.on_hop_failure(table, slot, Duration::ZERO);
         } else if !subscription.params.flow.transport.is_stream() {
             // RFC 3261 §8.1.3.1 counts it as a 503.
-            self.retry(table, slot, Duration::ZERO, now);
+            self.retry(table, slot, Duration::ZERO);
         } else if subscription.is_releasing() {
-            self.schedule(table, slot, now);
-        } else if subscription.keeping.inherited && subscription.ending.is_none() {
+            self.schedule(table, slot);
+        } else if subscription.record.restored && subscription.termination.is_none() {
             subscription.phase = Phase::Dormant;
         } else {
             self.note_loss(table, slot);
@@ -503,48 +486,43 @@ impl Scheduler {
     }
 
     /// One failure may be no more than a connection that was closing, so it gets a quick retry.
-    pub(super) fn on_hop_failure(
-        &mut self,
-        table: &mut Table,
-        slot: Slot,
-        after: Duration,
-        now: Timestamp,
-    ) {
-        if table[slot].ending.is_some() || table[slot].attempts.retries == 0 && self.max_retries > 0
+    pub(super) fn on_hop_failure(&mut self, table: &mut Table, slot: Slot, after: Duration) {
+        if table[slot].termination.is_some()
+            || table[slot].attempts.retries == 0 && self.max_retries > 0
         {
-            return self.retry(table, slot, after, now);
+            return self.retry(table, slot, after);
         }
-        table[slot].attempts.not_before = now + after;
-        self.hold_for_hop(table, slot, now);
+        table[slot].attempts.not_before = self.now + after;
+        self.hold_for_hop(table, slot);
     }
 
     /// Keeps a subscription whose NOTIFY failed because its hop is down.
-    pub(super) fn hold_for_hop(&mut self, table: &mut Table, slot: Slot, now: Timestamp) {
+    pub(super) fn hold_for_hop(&mut self, table: &mut Table, slot: Slot) {
         let subscription = &mut table[slot];
         // A hop that keeps coming back, and never for this subscriber, was not the cause after all.
         let may_hold = subscription.attempts.outages <= self.max_retries;
         let Some(hop) = subscription.hop.as_ref().filter(|_| may_hold) else {
-            return self.give_up(table, slot, now);
+            return self.give_up(table, slot);
         };
         subscription.attempts.failovers = 0;
-        if subscription.keeping.leaving {
-            return self.schedule(table, slot, now);
+        if subscription.record.handing_over {
+            return self.schedule(table, slot);
         }
-        self.outages.hold(hop, slot, now);
+        self.outages.hold(hop, slot, self.now);
         subscription.phase = Phase::HopDown;
-        if subscription.keeping.outdated && subscription.keeping.saves == 0 {
+        if subscription.record.outdated && subscription.record.saves == 0 {
             self.events.push_back(Event::Outdated(slot));
         }
     }
 
     /// Probes a hop that is down, or catches up one subscriber behind a hop that is back.
-    pub(crate) fn resume_next_held(&mut self, table: &mut Table, now: Timestamp) -> Option<()> {
+    pub(crate) fn resume_next_held(&mut self, table: &mut Table) -> Option<()> {
         let is_held = |slot| {
             table
                 .get(slot)
                 .is_some_and(|s| matches!(s.phase, Phase::HopDown))
         };
-        let slot = match self.outages.poll(now, is_held)? {
+        let slot = match self.outages.poll(self.now, is_held)? {
             Due::Nobody => return Some(()),
             Due::Probe(slot) => slot,
             Due::Recovered(slot) => {
@@ -555,7 +533,7 @@ impl Scheduler {
             }
         };
         table[slot].phase = Phase::Idle;
-        self.schedule(table, slot, now);
+        self.schedule(table, slot);
         Some(())
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::VecDeque, mem, num::NonZeroU32, time::Duration};
 
 use super::{
     liveness::{self, FIRST_CHECK, Liveness},
-    pacer::Echo,
+    pacer::Outcome,
     request::RequestWriter,
     routes::Routes,
     scheduler::Scheduler,
@@ -13,14 +13,14 @@ use super::{
 use crate::{
     notifier::{
         endpoint::Endpoint,
-        inbound::Reply,
+        inbound::Response,
         keys::Keys,
         metrics::{Commits, Metrics},
         report::ContentType,
         settings::Settings,
         subscriptions::{
-            Ending, Flight, HopChecks, HopId, PendingNotify, Phase, Ready, Slot, Subscription,
-            Table,
+            HopChecks, HopId, PendingNotify, Phase, ReadyNotify, SentNotify, Slot, Subscription,
+            Table, Termination,
         },
     },
     sip::{
@@ -41,7 +41,7 @@ enum Unsendable {
     NoTarget,
     /// It can be written again, in parts of this size.
     Split(NonZeroU32),
-    TooLarge(Ending),
+    TooLarge(Termination),
 }
 
 pub(crate) struct Sender {
@@ -58,7 +58,7 @@ impl Sender {
     pub(crate) fn new(settings: &Settings, keys: Keys, run: u32) -> Self {
         Self {
             metrics: Metrics::default(),
-            max_size: settings.message_room(),
+            max_size: settings.max_message(),
             writer: RequestWriter::new(keys, run),
             routes: Routes::default(),
             liveness: Liveness::default(),
@@ -93,31 +93,31 @@ impl Sender {
         scheduler: &mut Scheduler,
         slot: Slot,
         hop: HopId,
-        mut ready: Ready,
+        mut ready: ReadyNotify,
         now: Timestamp,
     ) {
         let draft = &ready.draft;
         if draft.pending == PendingNotify::Changes
-            && draft.ending.is_none()
+            && draft.termination.is_none()
             && ready.payload().is_none()
         {
             // The document changed, and the elements that are watched did not.
             table[slot].confirm(&ready);
-            return scheduler.on_acknowledged(table, slot, ready, now);
+            return scheduler.on_acknowledged(table, slot, ready);
         }
         ready.since = now;
         let key = scheduler.pacer().key(hop);
         let (transmit, target, upgraded) = match self.write(&table[slot], slot, key, &ready, now) {
             Ok(written) => written,
-            Err(Unsendable::TooLarge(why)) => return scheduler.terminate(table, slot, why, now),
+            Err(Unsendable::TooLarge(why)) => return scheduler.terminate(table, slot, why),
             Err(Unsendable::NoTarget) => {
                 table.discard_draft(slot, draft);
-                return scheduler.on_unreachable(table, slot, self.dns_fails(&table[slot]), now);
+                return scheduler.on_unreachable(table, slot, self.dns_fails(&table[slot]));
             }
             Err(Unsendable::Split(size)) => {
                 table.discard_draft(slot, draft);
-                table[slot].attempts.body_room = Some(size);
-                return scheduler.schedule(table, slot, now);
+                table[slot].attempts.max_body = Some(size);
+                return scheduler.schedule(table, slot);
             }
         };
         let transport = match transmit.link {
@@ -133,8 +133,8 @@ impl Sender {
             sent_in_outage: transport.is_stream() && scheduler.is_down(hop),
             ..HopChecks::default()
         };
-        let position = scheduler.pacer().depart(hop);
-        let flight = Flight {
+        let position = scheduler.pacer().on_sent(hop);
+        let sent = SentNotify {
             ready,
             transmit,
             timers,
@@ -144,7 +144,7 @@ impl Sender {
             checks,
         };
         table[slot].cseq += 1;
-        table[slot].phase = Phase::InFlight(Box::new(flight));
+        table[slot].phase = Phase::InFlight(Box::new(sent));
     }
 
     /// The NOTIFY, its target, and whether it goes over TCP only because of its size.
@@ -153,7 +153,7 @@ impl Sender {
         subscription: &Subscription,
         slot: Slot,
         hop: &NextHop,
-        ready: &Ready,
+        ready: &ReadyNotify,
         now: Timestamp,
     ) -> Result<(Transmit, Option<Target>, bool), Unsendable> {
         let params = &subscription.params;
@@ -186,14 +186,19 @@ impl Sender {
             let over_tcp = target.map(|Target { address, .. }| Target { transport, address });
             transmit = self.writer.notify(subscription, slot, hop, over_tcp, ready);
         } else if large && size > MAX_DATAGRAM {
-            return Err(oversized(ready, &transmit, MAX_DATAGRAM, Ending::TooLarge));
+            return Err(oversized(
+                ready,
+                &transmit,
+                MAX_DATAGRAM,
+                Termination::TooLarge,
+            ));
         }
         if transmit.head.len() + transmit.body.len() > self.max_size && !transmit.body.is_empty() {
             return Err(oversized(
                 ready,
                 &transmit,
                 self.max_size,
-                Ending::OverMaxSize,
+                Termination::OverMaxSize,
             ));
         }
         Ok((transmit, target, upgraded))
@@ -203,33 +208,33 @@ impl Sender {
         &mut self,
         table: &mut Table,
         scheduler: &mut Scheduler,
-        reply: Reply,
+        response: Response,
         now: Timestamp,
     ) {
-        let (slot, status) = (Slot(reply.branch_id.owner), reply.status);
-        let Some(Phase::InFlight(flight)) = table.get_mut(slot).map(|s| &mut s.phase) else {
+        let (slot, status) = (Slot(response.branch_id.owner), response.status);
+        let Some(Phase::InFlight(sent)) = table.get_mut(slot).map(|s| &mut s.phase) else {
             return;
         };
-        let is_ours = flight
+        let is_ours = sent
             .transmit
             .branch_id
-            .is_some_and(|own| match reply.to_options {
-                true => liveness::is_check_of(own, reply.branch_id),
-                false => own == reply.branch_id,
+            .is_some_and(|own| match response.to_options {
+                true => liveness::is_check_of(own, response.branch_id),
+                false => own == response.branch_id,
             });
         if !is_ours {
             return;
         }
-        if status.is_provisional() && !reply.to_options {
-            flight.timers.proceed();
+        if status.is_provisional() && !response.to_options {
+            sent.timers.proceed();
         }
-        let echo = match flight.timers.was_retransmitted() {
-            true => Echo::AfterRetransmission,
-            false => Echo::Prompt,
+        let outcome = match sent.timers.was_retransmitted() {
+            true => Outcome::AfterRetransmission,
+            false => Outcome::Response,
         };
         // RFC 3261 §16.7: a proxy does not pass a 503 on, so one speaks of the hop itself.
-        if let Some(target) = flight.target.filter(|_| status != Status::UNAVAILABLE) {
-            self.liveness.note_answer(target, now);
+        if let Some(target) = sent.target.filter(|_| status != Status::UNAVAILABLE) {
+            self.liveness.note_response(target, now);
             if table[slot]
                 .hop
                 .as_ref()
@@ -239,36 +244,36 @@ impl Sender {
                 self.routes.forget_tcp_failure(target.address);
             }
         }
-        if reply.to_options || status.is_provisional() {
+        if response.to_options || status.is_provisional() {
             return;
         }
-        let Some(flight) = scheduler.complete(table, slot, echo) else {
+        let Some(sent) = scheduler.complete(table, slot, outcome) else {
             return;
         };
         if status.is_success() {
             self.metrics.acknowledged.inc();
-            if flight.ready.ending().is_some() {
+            if sent.ready.termination().is_some() {
                 return scheduler.remove(table, slot, "it has had its last NOTIFY");
             }
-            self.on_success(&mut table[slot], &flight.ready, reply, now);
-            return scheduler.on_acknowledged(table, slot, flight.ready, now);
+            self.on_success(&mut table[slot], &sent.ready, response, now);
+            return scheduler.on_acknowledged(table, slot, sent.ready);
         }
         self.metrics.refused.inc();
-        self.on_error(table, scheduler, &flight, &reply, now);
+        self.on_error(table, scheduler, &sent, &response, now);
     }
 
     fn on_success(
         &self,
         subscription: &mut Subscription,
-        ready: &Ready,
-        reply: Reply,
+        ready: &ReadyNotify,
+        response: Response,
         now: Timestamp,
     ) {
         subscription.confirm(ready);
         let learnt = mem::take(&mut subscription.attempts);
         if !ready.is_last() {
             let attempts = &mut subscription.attempts;
-            (attempts.brief, attempts.body_room) = (learnt.brief, learnt.body_room);
+            (attempts.omit_content, attempts.max_body) = (learnt.omit_content, learnt.max_body);
         }
         subscription.state_tag = Some(ready.state_tag());
         subscription.last_notify = ready.since;
@@ -281,17 +286,18 @@ impl Sender {
         }
         let params = &mut subscription.params;
         // RFC 3261 §12.2.1.2: NOTIFY is a target refresh request.
-        if let Some(target) = reply.contact
+        if let Some(target) = response.contact
             && *target != *params.dialog.parts().target
         {
             params.dialog = params.dialog.with_target(&target);
             subscription.hop = params.next_hop();
-            subscription.keeping.outdated = true;
+            subscription.record.outdated = true;
         }
-        if let Some(asked) = reply.max_rate {
+        if let Some(asked) = response.max_rate {
             let left = u32::try_from((params.expires - now).as_secs()).unwrap_or(u32::MAX);
             let rate = asked.map(|rate| rate.within(left));
-            subscription.keeping.outdated |= mem::replace(&mut params.terms.max_rate, rate) != rate;
+            subscription.record.outdated |=
+                mem::replace(&mut params.options.max_rate, rate) != rate;
         }
     }
 
@@ -299,11 +305,11 @@ impl Sender {
         &mut self,
         table: &mut Table,
         scheduler: &mut Scheduler,
-        flight: &Flight,
-        reply: &Reply,
+        sent: &SentNotify,
+        response: &Response,
         now: Timestamp,
     ) {
-        let (slot, status) = (Slot(reply.branch_id.owner), reply.status);
+        let (slot, status) = (Slot(response.branch_id.owner), response.status);
         if status.ends_subscription() {
             // With 481 the subscriber itself says that it has done with the dialog.
             if status != Status::NO_SUCH_DIALOG {
@@ -314,29 +320,29 @@ impl Sender {
         }
         // A proxy that gave up waiting cannot know whether the NOTIFY arrived.
         let may_have_arrived = matches!(status, Status::TIMEOUT | Status::SERVER_TIMEOUT);
-        table.note_failed_notify(slot, &flight.ready, may_have_arrived);
+        table.note_failed_notify(slot, &sent.ready, may_have_arrived);
         let attempts = &mut table[slot].attempts;
         // First the content is left out. If that is not enough, the ETags go in smaller parts.
         if matches!(status, Status::ENTITY_TOO_LARGE | Status::MESSAGE_TOO_LARGE)
-            && mem::replace(&mut attempts.brief, true)
+            && mem::replace(&mut attempts.omit_content, true)
         {
-            let quarter = u32::try_from(flight.transmit.body.len() / 4).ok();
-            attempts.body_room = quarter.and_then(NonZeroU32::new);
+            let quarter = u32::try_from(sent.transmit.body.len() / 4).ok();
+            attempts.max_body = quarter.and_then(NonZeroU32::new);
         }
-        let after = Duration::from_secs(reply.retry_after.unwrap_or(0).into());
+        let after = Duration::from_secs(response.retry_after.unwrap_or(0).into());
         if status != Status::UNAVAILABLE {
-            return scheduler.retry(table, slot, after, now);
+            return scheduler.retry(table, slot, after);
         }
         let subscriber = table[slot].params.caller.identity.as_ref();
-        let hop_is_down = flight
+        let hop_is_down = sent
             .target
             .is_some_and(|t| self.liveness.refuses_all(t, subscriber, now));
-        if self.fail_over(&mut table[slot], flight, now) {
-            scheduler.schedule(table, slot, now);
+        if self.fail_over(&mut table[slot], sent, now) {
+            scheduler.schedule(table, slot);
         } else if hop_is_down {
-            scheduler.on_hop_failure(table, slot, after, now);
+            scheduler.on_hop_failure(table, slot, after);
         } else {
-            scheduler.retry(table, slot, after, now);
+            scheduler.retry(table, slot, after);
         }
     }
 
@@ -350,36 +356,37 @@ impl Sender {
     ) {
         let (slot, never_sent) = (Slot(branch_id.owner), failure == SendFailure::NeverSent);
         let found = table.find_notify(branch_id);
-        let Some(flight) = found.and_then(|slot| scheduler.complete(table, slot, Echo::None))
+        let Some(sent) =
+            found.and_then(|slot| scheduler.complete(table, slot, Outcome::NoResponse))
         else {
             return;
         };
-        if let Some(target) = flight.target.filter(|_| flight.upgraded && never_sent) {
+        if let Some(target) = sent.target.filter(|_| sent.upgraded && never_sent) {
             self.routes
-                .note_tcp_failure(target.address, flight.ready.since, now);
+                .note_tcp_failure(target.address, sent.ready.since, now);
         }
         self.metrics.undelivered.inc();
-        table.note_failed_notify(slot, &flight.ready, !never_sent);
+        table.note_failed_notify(slot, &sent.ready, !never_sent);
         let subscription = &mut table[slot];
         // Keeps the numbers contiguous (RFC 3261 §12.2.1.1).
         subscription.cseq -= u32::from(never_sent);
-        if let Link::Connection(lost) = &flight.transmit.link {
+        if let Link::Connection(lost) = &sent.transmit.link {
             let params = &mut subscription.params;
             params.flow.connection.take_if(|ours| ours == lost);
             subscription.hop = params.next_hop();
-            scheduler.schedule(table, slot, now);
-        } else if flight.upgraded {
+            scheduler.schedule(table, slot);
+        } else if sent.upgraded {
             // RFC 3261 §18.1.1: back to UDP.
             subscription.attempts.tcp_refused = true;
-            scheduler.schedule(table, slot, now);
-        } else if self.fail_over(subscription, &flight, now) {
-            scheduler.schedule(table, slot, now);
+            scheduler.schedule(table, slot);
+        } else if self.fail_over(subscription, &sent, now) {
+            scheduler.schedule(table, slot);
         } else if never_sent {
-            scheduler.on_unreachable(table, slot, self.dns_fails(&table[slot]), now);
+            scheduler.on_unreachable(table, slot, self.dns_fails(&table[slot]));
         } else if subscription.params.is_routed() {
-            scheduler.on_hop_failure(table, slot, Duration::ZERO, now);
+            scheduler.on_hop_failure(table, slot, Duration::ZERO);
         } else {
-            scheduler.retry(table, slot, Duration::ZERO, now);
+            scheduler.retry(table, slot, Duration::ZERO);
         }
     }
 
@@ -396,52 +403,52 @@ impl Sender {
             subscription.is_releasing(),
             self.has_other_target(subscription),
         );
-        let (Phase::InFlight(flight), params) = (&mut subscription.phase, &subscription.params)
+        let (Phase::InFlight(sent), params) = (&mut subscription.phase, &subscription.params)
         else {
             return;
         };
-        if flight.checks.next <= now {
-            if let Some(branch_id) = self.liveness.check(flight, params, may_send, now) {
+        if sent.checks.next <= now {
+            if let Some(branch_id) = self.liveness.check(sent, params, may_send, now) {
                 self.requests
-                    .extend(self.writer.options(flight, params, branch_id));
+                    .extend(self.writer.options(sent, params, branch_id));
             }
-            scheduler.set_timer(flight.checks.next.min(flight.timers.deadline()), slot);
+            scheduler.set_timer(sent.checks.next.min(sent.timers.deadline()), slot);
         }
-        let Some(expiry) = flight.timers.expire(now) else {
+        let Some(expiry) = sent.timers.expire(now) else {
             return;
         };
         if !may_send || expiry == Expiry::TimedOut && releasing {
             // The silence may be of our own making.
             scheduler.interrupt(table, slot, true);
-            return scheduler.schedule(table, slot, now);
+            return scheduler.schedule(table, slot);
         }
-        let silent = !flight.timers.is_proceeding();
-        let unreachable = flight
+        let silent = !sent.timers.is_proceeding();
+        let unreachable = sent
             .target
             .is_some_and(|t| self.routes.is_unreachable(t.address, now));
         if expiry == Expiry::Retransmit && !(silent && unreachable && has_other) {
-            scheduler.set_timer(flight.timers.deadline(), slot);
+            scheduler.set_timer(sent.timers.deadline(), slot);
             self.metrics.retransmissions.inc();
-            return self.requests.push_back(flight.transmit.clone());
+            return self.requests.push_back(sent.transmit.clone());
         }
-        let Some(flight) = scheduler.complete(table, slot, Echo::None) else {
+        let Some(sent) = scheduler.complete(table, slot, Outcome::NoResponse) else {
             return;
         };
         self.metrics.timed_out.inc();
-        table.note_failed_notify(slot, &flight.ready, expiry == Expiry::TimedOut);
-        if liveness::found_hop_up(&flight.checks) {
-            if flight.checks.sent_in_outage {
-                return scheduler.schedule(table, slot, now);
+        table.note_failed_notify(slot, &sent.ready, expiry == Expiry::TimedOut);
+        if liveness::found_hop_up(&sent.checks) {
+            if sent.checks.sent_in_outage {
+                return scheduler.schedule(table, slot);
             }
             table[slot].attempts.silent = true;
         }
-        if silent && self.fail_over(&mut table[slot], &flight, now) {
-            scheduler.schedule(table, slot, now);
-        } else if flight
+        if silent && self.fail_over(&mut table[slot], &sent, now) {
+            scheduler.schedule(table, slot);
+        } else if sent
             .target
             .is_some_and(|t| self.liveness.may_be_outage(&table[slot], t))
         {
-            scheduler.hold_for_hop(table, slot, now);
+            scheduler.hold_for_hop(table, slot);
         } else {
             // RFC 5875 §4.7.
             scheduler.note_loss(table, slot);
@@ -462,10 +469,10 @@ impl Sender {
     fn fail_over(
         &mut self,
         subscription: &mut Subscription,
-        flight: &Flight,
+        sent: &SentNotify,
         now: Timestamp,
     ) -> bool {
-        if let (Some(NextHop::Name(host)), Some(target)) = (&subscription.hop, flight.target) {
+        if let (Some(NextHop::Name(host)), Some(target)) = (&subscription.hop, sent.target) {
             self.routes.demote(host, target, now);
         }
         let possible = self.has_other_target(subscription);
@@ -474,7 +481,12 @@ impl Sender {
     }
 }
 
-fn oversized(ready: &Ready, whole: &Transmit, max_size: usize, why: Ending) -> Unsendable {
+fn oversized(
+    ready: &ReadyNotify,
+    whole: &Transmit,
+    max_size: usize,
+    why: Termination,
+) -> Unsendable {
     // Rounded, so that subscribers with similar header fields still share their bodies.
     let size = max_size.saturating_sub(whole.head.len()) & !31;
     let can_be_split = whole.body.len() <= ready.draft.report.room.inline_body

@@ -4,7 +4,7 @@ mod body;
 mod list;
 mod subscribe;
 
-pub(crate) use subscribe::{Authenticator, Credentials, PACKAGE, SubscribeRequest, Watching};
+pub(crate) use subscribe::{Authenticator, Credentials, PACKAGE, Resources, SubscribeRequest};
 
 use super::{keys::Keys, settings::Settings, watch::MaxRate};
 use crate::{
@@ -30,7 +30,7 @@ pub(crate) enum Inbound {
     Ignored,
     /// Needed no state.
     Answered(Transmit),
-    Reply(Reply),
+    Reply(Response),
     Cancel(Box<Incoming>),
     Subscribe(Box<Subscribe>),
 }
@@ -46,7 +46,7 @@ impl Inbound {
 }
 
 /// A response to a NOTIFY, or to an OPTIONS that checks its hop.
-pub(crate) struct Reply {
+pub(crate) struct Response {
     pub(super) branch_id: BranchId,
     pub(super) to_options: bool,
     pub(super) status: Status,
@@ -56,7 +56,7 @@ pub(crate) struct Reply {
     pub(super) max_rate: Option<Option<MaxRate>>,
 }
 
-/// A request that awaits its answer.
+/// A request that awaits its response.
 pub(crate) struct Incoming {
     pub(super) responder: Responder,
     pub(super) key: RequestKey,
@@ -68,13 +68,13 @@ pub(crate) struct Subscribe {
     pub(super) incoming: Incoming,
     /// Set within a dialog.
     pub(super) id: Option<SubscriptionId>,
-    pub(super) verdict: Result<SubscribeRequest, Refusal>,
+    pub(super) parsed: Result<SubscribeRequest, Refusal>,
 }
 
 impl Subscribe {
     /// Whom it has proved to be from: the token's identity, if there is one.
     pub(super) fn identity(&self) -> Option<&Identity> {
-        let Credentials { token, vouched, .. } = &self.verdict.as_ref().ok()?.credentials;
+        let Credentials { token, vouched, .. } = &self.parsed.as_ref().ok()?.credentials;
         let holder = token.as_ref().and_then(|caller| caller.identity.as_ref());
         holder.or(vouched.first())
     }
@@ -107,7 +107,7 @@ impl Reader {
             return Inbound::Ignored;
         };
         if let StartLine::Response(status) = message.start {
-            return read_reply(&message, status).map_or(Inbound::Ignored, Inbound::Reply);
+            return read_response(&message, status).map_or(Inbound::Ignored, Inbound::Reply);
         }
         let Some(responder) = responder(&message, flow) else {
             return Inbound::Ignored;
@@ -133,7 +133,7 @@ impl Reader {
             }
             _ => {
                 let id = request.to.tag().map(|tag| self.keys.read_tag(tag));
-                let verdict = match id {
+                let parsed = match id {
                     Some(None) => Err(no_such_dialog()),
                     _ => SubscribeRequest::read(
                         &request,
@@ -146,13 +146,13 @@ impl Reader {
                 Inbound::Subscribe(Box::new(Subscribe {
                     incoming,
                     id: id.flatten(),
-                    verdict,
+                    parsed,
                 }))
             }
         }
     }
 
-    /// Answers the start of a message that will not be read.
+    /// Refuses the start of a message that will not be read.
     pub(crate) fn refuse_unframed(&self, bytes: &[u8], flow: &Flow, why: FramingError) -> Inbound {
         let status = match why {
             FramingError::TooLarge(_) => Status::MESSAGE_TOO_LARGE,
@@ -220,7 +220,7 @@ fn check<'a, 'b>(message: &'b Message<'a>) -> Result<Request<'a, 'b>, Refusal> {
     Ok(request)
 }
 
-fn read_reply(message: &Message<'_>, status: Status) -> Option<Reply> {
+fn read_response(message: &Message<'_>, status: Status) -> Option<Response> {
     let fields = &message.fields;
     let branch_id = BranchId::from_branch(Via::parse(fields.values(Name::Via).next()?)?.branch()?)?;
     // RFC 3261 §17.1.3 matches the method too, and §18.3 discards a broken response.
@@ -233,7 +233,7 @@ fn read_reply(message: &Message<'_>, status: Status) -> Option<Reply> {
         .and_then(Keyword::parse)
         .filter(|e| e.word == PACKAGE);
     let contact = fields.get(Name::Contact).and_then(Address::parse);
-    Some(Reply {
+    Some(Response {
         branch_id,
         to_options: method == "OPTIONS",
         status,

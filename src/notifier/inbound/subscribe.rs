@@ -7,7 +7,7 @@ use crate::{
     diff::Body,
     notifier::{
         settings::{Indirection, Settings},
-        watch::{DiffMode, Direct, Entry, MaxRate, Reference, Terms},
+        watch::{DiffMode, Entry, MaxRate, NotifyOptions, Reference, RequestTarget},
     },
     sip::{
         dialog::{Dialog, DialogParts},
@@ -33,7 +33,7 @@ pub(crate) struct Credentials {
     /// Asserted by a trusted peer, or proved by Digest.
     pub(crate) vouched: Vec<Identity>,
     pub(crate) token: Option<Caller>,
-    /// The answer to give if an identity is needed and there is none.
+    /// The response to give if an identity is needed and there is none.
     pub(crate) challenge: Option<Refusal>,
 }
 
@@ -48,13 +48,13 @@ pub(crate) trait Authenticator {
 
 /// What to watch.
 #[derive(Debug)]
-pub(crate) enum Watching {
+pub(crate) enum Resources {
     List(Vec<Entry>),
     /// No list: at first the Request-URI decides, if it can; a refresh keeps what it has.
-    Unlisted(Option<Direct>),
+    Unlisted(Option<RequestTarget>),
 }
 
-impl Watching {
+impl Resources {
     pub(crate) fn entries(&self) -> &[Entry] {
         match self {
             Self::List(entries) => entries,
@@ -69,8 +69,8 @@ pub(crate) struct SubscribeRequest {
     pub(crate) dialog: Dialog,
     pub(crate) cseq: u32,
     pub(crate) credentials: Credentials,
-    pub(crate) watching: Watching,
-    pub(crate) terms: Terms,
+    pub(crate) resources: Resources,
+    pub(crate) options: NotifyOptions,
     pub(crate) expires: Option<u32>,
     /// Suppress-If-Match (RFC 5839).
     pub(crate) condition: Option<Box<str>>,
@@ -90,16 +90,16 @@ impl SubscribeRequest {
     ) -> Result<Self, Refusal> {
         let fields = request.fields;
         let condition = optional(fields, Name::SuppressIfMatch, Some)?;
-        let terms = terms(request, settings.indirection, condition == Some("*"))?;
+        let options = options(request, settings.indirection, condition == Some("*"))?;
         let expires = optional(fields, Name::Expires, header::seconds)?;
         let dialog = dialog(request)?;
         let parts = body::Parts::find(request)?;
         let credentials = authenticator.identify(request, parts.token()?.as_deref())?;
-        let watching = match parts.list {
-            Some(list) => Watching::List(lists.entries(list)?),
-            None => Watching::Unlisted(request.uri.parse().ok().map(|identity: Identity| {
+        let resources = match parts.list {
+            Some(list) => Resources::List(lists.entries(list)?),
+            None => Resources::Unlisted(request.uri.parse().ok().map(|identity: Identity| {
                 let auid = Uri::parse(request.uri).and_then(|uri| uri.params.get("auid"));
-                Direct {
+                RequestTarget {
                     identity,
                     auid: auid.map(Box::from),
                 }
@@ -120,8 +120,8 @@ impl SubscribeRequest {
             dialog,
             cseq: request.cseq,
             credentials,
-            watching,
-            terms,
+            resources,
+            options,
             expires,
             condition: condition.map(Box::from),
             behind_nat,
@@ -129,11 +129,11 @@ impl SubscribeRequest {
     }
 }
 
-fn terms(
+fn options(
     request: &Request<'_, '_>,
     indirection: Indirection,
-    silenced: bool,
-) -> Result<Terms, Refusal> {
+    suppressed: bool,
+) -> Result<NotifyOptions, Refusal> {
     let event = optional(request.fields, Name::Event, Keyword::parse)?;
     let Some(event) = event.filter(|event| event.word == PACKAGE) else {
         let refusal = Refusal::new(Status::BAD_EVENT, "Event must be xcap-diff");
@@ -149,7 +149,7 @@ fn terms(
             "the id in Event is longer than 256 bytes",
         ));
     }
-    Ok(Terms {
+    Ok(NotifyOptions {
         mode: event
             .params
             .get("diff-processing")
@@ -157,7 +157,7 @@ fn terms(
         reference: reference(request, indirection)?,
         max_rate: max_rate.transpose()?,
         event_id: id.map(Into::into),
-        silenced,
+        suppressed,
     })
 }
 

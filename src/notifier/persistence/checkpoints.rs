@@ -57,7 +57,7 @@ impl Checkpoints {
     pub(super) fn write(&mut self, table: &Table, ops: &mut Vec<Op>, now: Timestamp) {
         let mut listed = 0;
         for (&shard, _) in self.shards.iter().filter(|(_, (_, loaded))| *loaded) {
-            let behind = table.unsettled().filter(|s| s.shard == shard);
+            let behind = table.unsynced().filter(|s| s.shard == shard);
             let behind: Vec<_> = behind.map(|s| s.id.0).collect();
             listed += behind.len() as u32;
             let bytes = record::encode_checkpoint(self.stamp(shard), self.version, behind);

@@ -118,7 +118,7 @@ impl<T> Persistence<T> {
         let (id, shard) = (subscription.id, subscription.shard);
         // Also if the record is removed: no other node can then use these numbers again.
         subscription.reserve_cseq_block();
-        let op = if subscription.ending.is_some() {
+        let op = if subscription.termination.is_some() {
             Op::Remove { id }
         } else {
             let stamp = Some(self.checkpoints.stamp(shard));
@@ -128,8 +128,8 @@ impl<T> Persistence<T> {
                 false => Op::Put { id, shard, record },
             }
         };
-        subscription.keeping.outdated = false;
-        subscription.keeping.saves += 1;
+        subscription.record.outdated = false;
+        subscription.record.saves += 1;
         self.journal.save(op, Save { slot, id, response });
         self.note_progress();
     }
@@ -205,9 +205,9 @@ impl<T> Persistence<T> {
             }
             return None;
         };
-        subscription.keeping.saves -= 1;
+        subscription.record.saves -= 1;
         // After a failure, the store may hold the old record or the new one.
-        subscription.keeping.outdated |= !success;
+        subscription.record.outdated |= !success;
         Some(save.slot)
     }
 
@@ -229,30 +229,30 @@ impl<T> Persistence<T> {
             }
             if let Some(slot) = table.find(subscription.id) {
                 // A claim has moved the record of one that was here all along.
-                table[slot].keeping.outdated = true;
+                table[slot].record.outdated = true;
                 table.mark(slot);
                 continue;
             }
             self.checkpoints
                 .on_loading(subscription.shard, restored.epoch);
-            let (params, told) = (&mut subscription.params, &mut subscription.told);
+            let (params, notified) = (&mut subscription.params, &mut subscription.notified);
             record::convert_times(params, |at| self.clock_offset.to_steady(at));
             let (watch, caller) = (&mut params.watch, &params.caller);
             watch.intern(catalog);
             watch.renew(caller, catalog);
-            told.keep_only(watch);
-            let version = restored
-                .settled_at
-                .filter(|_| !subscription.keeping.outdated);
-            let settled = version.is_some_and(|at| told.recognise(watch, caller, catalog, at));
+            notified.keep_only(watch);
+            let version = restored.synced_at.filter(|_| !subscription.record.outdated);
+            let synced =
+                version.is_some_and(|at| notified.adopt_if_unchanged(watch, caller, catalog, at));
             // RFC 5839 §6.3: the refresh that brought it here may get 204, and no NOTIFY may follow.
-            if !(settled || restored.acknowledged && told.recognise_etags(watch, caller, catalog)) {
-                told.share_names(catalog);
-                subscription.pending = PendingNotify::Restatement;
+            if !(synced || restored.acknowledged && notified.adopt_if_same(watch, caller, catalog))
+            {
+                notified.share_names(catalog);
+                subscription.pending = PendingNotify::Resync;
             }
             let slot = table.insert(subscription, catalog);
-            if settled {
-                table.settle(slot);
+            if synced {
+                table.mark_synced(slot);
             } else {
                 table.mark(slot);
             }
@@ -286,7 +286,7 @@ impl<T> Persistence<T> {
             };
             match table[slot].phase {
                 // Nothing may be sent during a save, so this one follows its NOTIFY.
-                Phase::Queued { .. } | Phase::Composing(_) => table[slot].keeping.outdated = true,
+                Phase::Queued { .. } | Phase::Composing(_) => table[slot].record.outdated = true,
                 _ => self.save(table, slot, None),
             }
         }
@@ -296,7 +296,7 @@ impl<T> Persistence<T> {
         loop {
             self.rewrite_below = self.rewrite_below.checked_sub(1)?;
             let slot = Slot(self.rewrite_below);
-            if table.get(slot).is_some_and(|s| s.ending.is_none()) {
+            if table.get(slot).is_some_and(|s| s.termination.is_none()) {
                 return Some(slot);
             }
         }

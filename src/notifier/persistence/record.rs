@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     notifier::{
         subscriptions::{CSEQ_BLOCK, PendingNotify, Subscription, SubscriptionParams},
-        watch::{Certainty, Told},
+        watch::{Notified, NotifyStatus},
     },
     records::{Shard, ShardId, SubscriptionId},
     util::time::{ClockOffset, Timestamp},
@@ -32,7 +32,7 @@ enum Record<'a> {
         place: Option<(ShardId, Stamp)>,
         cseq_limit: u32,
         params: Cow<'a, SubscriptionParams>,
-        told: Cow<'a, Told>,
+        notified: Cow<'a, Notified>,
     },
 }
 
@@ -46,7 +46,7 @@ enum Checkpoint {
         stamp: Stamp,
         version: Version,
         /// The IDs of those who did not hold everything as of `version`, as gaps in rising order.
-        unsettled: Vec<u64>,
+        unsynced: Vec<u64>,
     },
 }
 
@@ -64,12 +64,12 @@ pub(super) fn encode(
         place: stamp.map(|stamp| (subscription.shard, stamp)),
         cseq_limit: subscription.cseq_limit,
         params,
-        told: Cow::Borrowed(&subscription.told),
+        notified: Cow::Borrowed(&subscription.notified),
     });
-    let mut documents = subscription.told.documents().iter();
+    let mut documents = subscription.notified.documents().iter();
     if stamp.is_none()
         && subscription.pending == PendingNotify::Changes
-        && documents.all(|known| known.certainty == Certainty::Told)
+        && documents.all(|entry_record| entry_record.status == NotifyStatus::Acknowledged)
     {
         bytes.push(ACKNOWLEDGED);
     }
@@ -82,23 +82,19 @@ pub(super) fn convert_times(
     convert: impl Fn(Timestamp) -> Timestamp,
 ) {
     params.expires = convert(params.expires);
-    params.token_shown = params.token_shown.map(convert);
+    params.token_at = params.token_at.map(convert);
 }
 
-pub(super) fn encode_checkpoint(
-    stamp: Stamp,
-    version: Version,
-    mut unsettled: Vec<u64>,
-) -> Vec<u8> {
-    unsettled.sort_unstable();
+pub(super) fn encode_checkpoint(stamp: Stamp, version: Version, mut unsynced: Vec<u64>) -> Vec<u8> {
+    unsynced.sort_unstable();
     let mut last = 0;
-    unsettled
+    unsynced
         .iter_mut()
         .for_each(|id| (*id, last) = (*id - last, *id));
     to_bytes(&Checkpoint::V1 {
         stamp,
         version,
-        unsettled,
+        unsynced,
     })
 }
 
@@ -111,7 +107,7 @@ pub(crate) struct Restored {
     pub(super) subscription: Subscription,
     pub(super) epoch: u32,
     /// The version as of which its subscriber is known to have held everything.
-    pub(super) settled_at: Option<Version>,
+    pub(super) synced_at: Option<Version>,
     /// Its subscriber holds just the ETags that the record lists.
     pub(super) acknowledged: bool,
 }
@@ -126,20 +122,20 @@ pub(crate) struct Recovery {
 }
 
 impl Recovery {
-    /// Without a readable checkpoint, everybody is told again.
+    /// Without a readable checkpoint, everybody is notified again.
     pub(crate) fn new(shard: &Shard) -> Self {
         let read = |bytes| {
             let Checkpoint::V1 {
                 stamp,
                 version,
-                mut unsettled,
+                mut unsynced,
             } = postcard::from_bytes(bytes).ok()?;
             let mut sum = 0u64;
-            for gap in &mut unsettled {
+            for gap in &mut unsynced {
                 sum = sum.wrapping_add(*gap);
                 *gap = sum;
             }
-            Some((stamp, version, unsettled))
+            Some((stamp, version, unsynced))
         };
         Self {
             shard: shard.id,
@@ -163,12 +159,12 @@ impl Recovery {
             place,
             cseq_limit,
             params,
-            told,
+            notified,
         } = record;
         let hop = params.next_hop();
         let mut subscription = Subscription::new(id, self.shard, params.into_owned(), hop);
-        subscription.told = told.into_owned();
-        subscription.keeping.inherited = true;
+        subscription.notified = notified.into_owned();
+        subscription.record.restored = true;
         let stamp = place
             .filter(|&(shard, _)| shard == self.shard)
             .map(|(_, stamp)| stamp);
@@ -178,22 +174,22 @@ impl Recovery {
         let cseq = cseq_limit.saturating_add(skipped.saturating_mul(CSEQ_BLOCK));
         subscription.cseq = cseq;
         subscription.cseq_limit = cseq.saturating_add(blocks.map_or(0, |_| CSEQ_BLOCK));
-        subscription.keeping.outdated = blocks.is_none();
-        // One that is silenced counts as settled without being told anything.
-        let settled_at = self
+        subscription.record.outdated = blocks.is_none();
+        // One that is suppressed counts as in sync without any NOTIFY.
+        let synced_at = self
             .checkpoint
             .as_ref()
-            .filter(|_| !subscription.params.terms.silenced)
-            .and_then(|(written, version, unsettled)| {
-                (stamp? <= *written && unsettled.binary_search(&id.0).is_err()).then_some(*version)
+            .filter(|_| !subscription.params.options.suppressed)
+            .and_then(|(written, version, unsynced)| {
+                (stamp? <= *written && unsynced.binary_search(&id.0).is_err()).then_some(*version)
             });
-        if settled_at.is_some() && !self.etags_then.is_empty() {
-            subscription.told.correct(&self.etags_then);
+        if synced_at.is_some() && !self.etags_then.is_empty() {
+            subscription.notified.set_etags(&self.etags_then);
         }
         Ok(Restored {
             subscription,
             epoch: self.epoch,
-            settled_at,
+            synced_at,
             acknowledged: rest == [ACKNOWLEDGED],
         })
     }

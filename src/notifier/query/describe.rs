@@ -4,7 +4,7 @@ use super::model::{BehindReason, DialogView, MAX_DOCUMENTS, Row, ToldView};
 use crate::{
     notifier::{
         subscriptions::{Phase, Subscription},
-        watch::{Certainty, DiffMode, Known},
+        watch::{DiffMode, NotifiedDocument, NotifyStatus},
     },
     sip::identity::Identity,
     usage::{Caller, Catalog},
@@ -14,15 +14,13 @@ use crate::{
 /// What stands between a subscription and its next acknowledgement.
 pub(super) fn reason(subscription: &Subscription) -> BehindReason {
     match &subscription.phase {
-        _ if subscription.params.terms.silenced => BehindReason::Suppressed,
+        _ if subscription.params.options.suppressed => BehindReason::Suppressed,
         Phase::Dormant => BehindReason::Unreachable,
         Phase::HopDown => BehindReason::Retrying,
         _ if subscription.attempts.retries > 0 => BehindReason::Retrying,
-        Phase::InFlight(flight) if flight.timers.was_retransmitted() => BehindReason::NotAnswering,
+        Phase::InFlight(sent) if sent.timers.was_retransmitted() => BehindReason::NotAnswering,
         Phase::InFlight(_) => BehindReason::AwaitingAnswer,
-        _ if subscription.keeping.saves > 0 || subscription.keeping.outdated => {
-            BehindReason::Storing
-        }
+        _ if subscription.record.saves > 0 || subscription.record.outdated => BehindReason::Storing,
         Phase::Waiting(_) => BehindReason::RateLimited,
         Phase::Idle | Phase::Queued { .. } | Phase::Composing(_) => BehindReason::Queued,
     }
@@ -70,17 +68,18 @@ pub(super) fn row(
     let params = &subscription.params;
     let dialog = params.dialog.parts();
     let told = subscription
-        .told
+        .notified
         .documents()
         .iter()
-        .filter(|known| known.certainty != Certainty::Untold)
+        .filter(|notified| notified.status != NotifyStatus::Unsent)
         // A user may be in another organisation's group, which their administrator must not learn of.
-        .filter(|known| sees_all || catalog.see(&known.seen.name, &viewer).is_some());
-    let view = |known: &Known| ToldView {
-        document: known.seen.name.to_string(),
-        etag: (known.certainty == Certainty::Told).then(|| known.seen.etag.to_string()),
+        .filter(|notified| sees_all || catalog.see(&notified.document.name, &viewer).is_some());
+    let view = |notified: &NotifiedDocument| ToldView {
+        document: notified.document.name.to_string(),
+        etag: (notified.status == NotifyStatus::Acknowledged)
+            .then(|| notified.document.etag.to_string()),
     };
-    let mode = match params.terms.mode {
+    let mode = match params.options.mode {
         DiffMode::NoPatching => "no-patching",
         DiffMode::XcapPatching => "xcap-patching",
         DiffMode::Aggregate => "aggregate",

@@ -8,11 +8,11 @@ use crate::{notifier::subscriptions::Subscription, util::time::Timestamp, xcap::
 /// Bounds their memory at about 64 MB.
 const MAX_LOST: usize = 65_536;
 /// By then a radio that is still on has noticed, and subscribed again.
-const REMEMBERED_FOR: Duration = Duration::from_hours(2);
+const RETENTION: Duration = Duration::from_hours(2);
 
 pub(super) struct Lost {
     pub(super) subscription: Subscription,
-    /// It is not held against later versions, which nobody owed it.
+    /// It is not held against later versions, which were never due to it.
     pub(super) version: Version,
     /// The other subscriptions of its identity. Once there are more, it has come back.
     pub(super) others: u32,
@@ -43,7 +43,7 @@ impl Losses {
             subscription,
             version,
             others,
-            until: now + REMEMBERED_FOR,
+            until: now + RETENTION,
         });
     }
 }

@@ -1,5 +1,5 @@
-//! What operators ask about subscriptions, and the answers. Both travel between nodes, and the
-//! answers are the admin API's JSON.
+//! What operators ask about subscriptions, and the results. Both travel between nodes, and the
+//! results are the admin API's JSON.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ use crate::{
 /// Documents shown for one subscription; one that watches a collection may have 100,000.
 pub(super) const MAX_DOCUMENTS: usize = 200;
 
-/// A question, about only those subscribers whom `viewer` administers.
+/// A query, about only those subscribers whom `viewer` administers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct SubscriptionQuery {
     pub(crate) viewer: Identity,
@@ -47,11 +47,11 @@ pub(crate) enum Subject {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Answer {
-    /// All that the question is about. In a rollout, those who are due the version.
+    /// All that the query is about. In a rollout, those who are due the version.
     pub(crate) total: u64,
     /// Of them, MCPTT servers.
     pub(crate) servers: u64,
-    /// In a rollout: were sent the version, answered 2xx, and have read it over HTTP.
+    /// In a rollout: were sent the version, responded 2xx, and have read it over HTTP.
     pub(crate) told: u64,
     pub(crate) acknowledged: u64,
     pub(crate) fetched: u64,
@@ -60,7 +60,7 @@ pub(crate) struct Answer {
     /// Whether a higher `after` would list more.
     pub(crate) more: bool,
     pub(crate) nodes: u32,
-    /// Nodes whose subscriptions are missing from this answer.
+    /// Nodes whose subscriptions are missing from this result.
     pub(crate) silent_nodes: u32,
 }
 
@@ -126,7 +126,7 @@ pub(crate) struct ToldView {
 }
 
 impl Answer {
-    /// Adds another node's answer to the same question.
+    /// Adds another node's result to the same query.
     pub(crate) fn merge(&mut self, other: Self, limit: usize) {
         self.total += other.total;
         self.servers += other.servers;

@@ -1,4 +1,4 @@
-//! Answers a question a few subscriptions at a time, between the notifier's other work.
+//! Runs a query a few subscriptions at a time, between the notifier's other work.
 
 use super::{
     describe,
@@ -7,8 +7,8 @@ use super::{
 };
 use crate::{
     notifier::{
-        subscriptions::{Ending, Phase, Slot, Subscription, Table},
-        watch::Certainty,
+        subscriptions::{Phase, Slot, Subscription, Table, Termination},
+        watch::NotifyStatus,
     },
     sip::identity::Identity,
     usage::{Catalog, VisibleDocument},
@@ -22,31 +22,31 @@ use crate::{
 /// About a fifth of a millisecond.
 const STEP: u32 = 1024;
 
-/// What an answer draws on besides the subscriptions.
+/// What a result draws on besides the subscriptions.
 pub(crate) struct Sources<'a> {
     pub(crate) catalog: &'a Catalog,
     /// The version of a document that somebody last read over HTTP.
     pub(crate) fetched: &'a dyn Fn(&Identity, &DocumentKey) -> Option<Version>,
 }
 
-/// A question on its way through the table.
+/// A query on its way through the table.
 pub(crate) struct QueryScan {
-    question: SubscriptionQuery,
+    query: SubscriptionQuery,
     next: u32,
-    answer: Answer,
-    termination: Option<(Slot, Ending)>,
+    result: Answer,
+    termination: Option<(Slot, Termination)>,
 }
 
 impl QueryScan {
-    pub(crate) fn new(mut question: SubscriptionQuery) -> Self {
-        if let Subject::Matching { text, .. } = &mut question.subject {
+    pub(crate) fn new(mut query: SubscriptionQuery) -> Self {
+        if let Subject::Matching { text, .. } = &mut query.subject {
             text.make_ascii_lowercase();
         }
         Self {
-            question,
+            query,
             next: 0,
             termination: None,
-            answer: Answer {
+            result: Answer {
                 nodes: 1,
                 ..Answer::default()
             },
@@ -54,7 +54,7 @@ impl QueryScan {
     }
 
     pub(crate) fn into_answer(self) -> Answer {
-        self.answer
+        self.result
     }
 
     fn count(
@@ -64,28 +64,28 @@ impl QueryScan {
         list: bool,
         catalog: &Catalog,
     ) {
-        let answer = &mut self.answer;
-        answer.total += 1;
-        answer.servers += u64::from(subscription.is_server);
+        let result = &mut self.result;
+        result.total += 1;
+        result.servers += u64::from(subscription.is_server);
         if let Some(reason) = behind {
-            *answer.behind.entry(reason).or_default() += 1;
+            *result.behind.entry(reason).or_default() += 1;
         }
-        if list && Some(subscription.id) > self.question.after {
-            let rows = &mut answer.subscriptions;
+        if list && Some(subscription.id) > self.query.after {
+            let rows = &mut result.subscriptions;
             let place = rows.partition_point(|row| row.id < subscription.id);
-            answer.more |= rows.len() >= self.question.limit;
-            if place < self.question.limit {
+            result.more |= rows.len() >= self.query.limit;
+            if place < self.query.limit {
                 rows.insert(
                     place,
-                    describe::row(subscription, behind, &self.question.viewer, catalog),
+                    describe::row(subscription, behind, &self.query.viewer, catalog),
                 );
-                rows.truncate(self.question.limit);
+                rows.truncate(self.query.limit);
             }
         }
     }
 
     /// The subscription that the last step found to terminate.
-    pub(in crate::notifier) fn take_termination(&mut self) -> Option<(Slot, Ending)> {
+    pub(in crate::notifier) fn take_termination(&mut self) -> Option<(Slot, Termination)> {
         self.termination.take()
     }
 
@@ -99,10 +99,10 @@ impl QueryScan {
         sources: &Sources<'_>,
     ) -> bool {
         let catalog = sources.catalog;
-        if let Subject::One(id) | Subject::End { id, .. } = self.question.subject {
+        if let Subject::One(id) | Subject::End { id, .. } = self.query.subject {
             if let Some(slot) = table.find(id) {
                 self.examine(table, slot, marked, sources);
-            } else if matches!(self.question.subject, Subject::One(_))
+            } else if matches!(self.query.subject, Subject::One(_))
                 && let Some(lost) = losses.0.iter().find(|lost| lost.subscription.id == id)
                 && self.subscriber(&lost.subscription, catalog).is_some()
             {
@@ -121,7 +121,7 @@ impl QueryScan {
                 return false;
             }
         }
-        for row in &mut self.answer.subscriptions {
+        for row in &mut self.result.subscriptions {
             row.expires = offset.to_wall(row.expires);
             row.last_notify = row.last_notify.map(|at| offset.to_wall(at));
         }
@@ -131,14 +131,14 @@ impl QueryScan {
     /// `None` unless the viewer administers the subscriber.
     fn subscriber<'a>(&self, of: &'a Subscription, catalog: &Catalog) -> Option<&'a Identity> {
         let identity = of.params.caller.identity.as_ref();
-        identity.filter(|identity| catalog.policy().oversees(&self.question.viewer, identity))
+        identity.filter(|identity| catalog.policy().oversees(&self.query.viewer, identity))
     }
 
     fn examine_lost(&mut self, table: &Table, lost: Option<&Lost>, catalog: &Catalog) {
-        if let (Subject::Rollout { key, version }, Some(lost)) = (&self.question.subject, lost)
+        if let (Subject::Rollout { key, version }, Some(lost)) = (&self.query.subject, lost)
             && *version <= lost.version
             && let Some(subscriber) = self.subscriber(&lost.subscription, catalog)
-            && table.held_by(subscriber).count <= lost.others
+            && table.totals(subscriber).count <= lost.others
             && progress(&lost.subscription, false, key, *version, catalog)
                 .is_some_and(|progress| !progress.acknowledged)
         {
@@ -147,17 +147,17 @@ impl QueryScan {
     }
 
     fn examine(&mut self, table: &Table, slot: Slot, marked: Version, sources: &Sources<'_>) {
-        let Some(subscription) = table.get(slot).filter(|s| s.ending.is_none()) else {
+        let Some(subscription) = table.get(slot).filter(|s| s.termination.is_none()) else {
             return;
         };
-        let (settled, catalog) = (table.is_settled(slot), sources.catalog);
+        let (synced, catalog) = (table.is_synced(slot), sources.catalog);
         let Some(subscriber) = self.subscriber(subscription, catalog) else {
             return;
         };
-        let behind = (!settled).then(|| describe::reason(subscription));
-        match &self.question.subject {
+        let behind = (!synced).then(|| describe::reason(subscription));
+        match &self.query.subject {
             Subject::Matching { text, only_behind } => {
-                if !(settled && *only_behind) && describe::mentions(subscription, text) {
+                if !(synced && *only_behind) && describe::mentions(subscription, text) {
                     self.count(subscription, behind, true, catalog);
                 }
             }
@@ -165,19 +165,20 @@ impl QueryScan {
             &Subject::End { may_return, .. } => {
                 self.count(subscription, behind, true, catalog);
                 self.termination = match may_return {
-                    true => Some((slot, Ending::Deactivated)),
-                    false => Some((slot, Ending::Rejected)),
+                    true => Some((slot, Termination::Deactivated)),
+                    false => Some((slot, Termination::Rejected)),
                 };
             }
             &Subject::Rollout { ref key, version } => {
-                let current = settled && version <= marked && !subscription.params.terms.silenced;
+                let current =
+                    synced && version <= marked && !subscription.params.options.suppressed;
                 let Some(progress) = progress(subscription, current, key, version, catalog) else {
                     return;
                 };
                 let fetched = (sources.fetched)(subscriber, key) >= Some(version);
-                self.answer.told += u64::from(progress.told);
-                self.answer.acknowledged += u64::from(progress.acknowledged);
-                self.answer.fetched += u64::from(fetched);
+                self.result.told += u64::from(progress.told);
+                self.result.acknowledged += u64::from(progress.acknowledged);
+                self.result.fetched += u64::from(fetched);
                 let behind = (!progress.acknowledged).then(|| describe::reason(subscription));
                 self.count(subscription, behind, behind.is_some(), catalog);
             }
@@ -200,46 +201,48 @@ fn progress(
     catalog: &Catalog,
 ) -> Option<Progress> {
     let held = subscription
-        .told
+        .notified
         .documents()
         .iter()
-        .find(|known| known.seen.source == *key);
+        .find(|notified| notified.document.source == *key);
     if current {
         return held.map(|_| Progress {
             acknowledged: true,
             told: true,
         });
     }
-    let now = sight(subscription, key, catalog);
-    let held = held.filter(|known| known.certainty != Certainty::Untold);
+    let now = visible_now(subscription, key, catalog);
+    let held = held.filter(|notified| notified.status != NotifyStatus::Unsent);
     if now.is_none() && held.is_none() {
         return None;
     }
-    // A view may be just as it was before the version, and then there is nothing to tell.
-    let acknowledged = held.is_some_and(|known| {
-        known.certainty == Certainty::Told
-            && (known.seen.version >= version
-                || now.as_ref().is_some_and(|now| now.etag == known.seen.etag))
+    // A view may be just as it was before the version, and then there is nothing to report.
+    let acknowledged = held.is_some_and(|notified| {
+        notified.status == NotifyStatus::Acknowledged
+            && (notified.document.version >= version
+                || now
+                    .as_ref()
+                    .is_some_and(|now| now.etag == notified.document.etag))
     });
-    let under_way = matches!(&subscription.phase, Phase::InFlight(flight)
-    if flight.ready.updates().iter().any(|update| match &update.now {
-        Some(seen) => seen.source == *key && seen.version >= version,
-        None => held.is_some_and(|known| known.seen.name == update.name),
+    let in_flight = matches!(&subscription.phase, Phase::InFlight(sent)
+    if sent.ready.updates().iter().any(|update| match &update.now {
+        Some(document) => document.source == *key && document.version >= version,
+        None => held.is_some_and(|notified| notified.document.name == update.name),
     }));
     Some(Progress {
         acknowledged,
-        told: acknowledged || under_way,
+        told: acknowledged || in_flight,
     })
 }
 
-/// How the subscriber would be told of the document now.
-fn sight(
+/// How the subscriber would see the document now.
+fn visible_now(
     subscription: &Subscription,
     key: &DocumentKey,
     catalog: &Catalog,
 ) -> Option<VisibleDocument> {
     let caller = &subscription.params.caller;
-    let from_key = |seen: &VisibleDocument| seen.source == *key;
+    let from_key = |document: &VisibleDocument| document.source == *key;
     subscription
         .params
         .watch

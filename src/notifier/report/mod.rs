@@ -8,7 +8,7 @@ use bytes::Bytes;
 use smallvec::{SmallVec, smallvec};
 
 use self::parts::{Items, Parts, choose, has_content, size, split};
-pub(crate) use self::parts::{Part, Room, Written};
+pub(crate) use self::parts::{Part, SizeLimits, Written};
 use crate::{
     diff::{Body, Component, Item, Patch, Presence},
     notifier::watch::{Content, DiffMode, Reference, Update},
@@ -21,7 +21,7 @@ use crate::{
 };
 
 /// A longer report is written off the SIP loop.
-const MAX_QUICK: usize = 64;
+const MAX_INLINE_UPDATES: usize = 64;
 
 /// The updates that a subscriber is due, and how they are to be put.
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -29,7 +29,7 @@ pub(crate) struct Report {
     pub(super) updates: SmallVec<[Update; 1]>,
     pub(super) mode: DiffMode,
     pub(super) reference: Reference,
-    pub(crate) room: Room,
+    pub(crate) room: SizeLimits,
     /// Has a body even if there is nothing to list.
     pub(super) full_state: bool,
 }
@@ -166,7 +166,7 @@ impl Report {
         }
     }
 
-    /// The documents that the first updates tell of, each with its view unless it is gone.
+    /// The documents that the first updates report, each with its view unless it is gone.
     pub(crate) fn mentions(&self, end: usize) -> Vec<(DocumentName, Option<View>)> {
         let mention = |update: &Update| {
             (
@@ -179,7 +179,7 @@ impl Report {
         mentions
     }
 
-    /// `report_data` answer the first of `needs`, and at least one.
+    /// `report_data` meets the first of `needs`, and at least one.
     pub(crate) fn write(&self, root: &XcapRoot, report_data: &[ReportData]) -> Written {
         let end = report_data.len();
         let full = self.items(report_data, false);
@@ -227,8 +227,8 @@ impl Report {
     }
 
     /// The bodies, if they can be made here and now.
-    pub(super) fn render_quickly(&self, root: &XcapRoot) -> Option<Rendered> {
-        let quick = self.updates.len() <= MAX_QUICK
+    pub(super) fn render_inline(&self, root: &XcapRoot) -> Option<Rendered> {
+        let quick = self.updates.len() <= MAX_INLINE_UPDATES
             && self.reference != Reference::Always
             && self.needs().all(|need| matches!(need, DataNeed::Nothing));
         let report_data: SmallVec<[_; 4]> =
@@ -266,8 +266,8 @@ impl Report {
         }
     }
 
-    /// `brief` leaves out patches and elements.
-    fn items<'a>(&'a self, report_data: &'a [ReportData], brief: bool) -> Vec<Items<'a>> {
+    /// `omit_content` leaves out patches and elements.
+    fn items<'a>(&'a self, report_data: &'a [ReportData], omit_content: bool) -> Vec<Items<'a>> {
         let mut present = None;
         let items = |(update, data): (&'a Update, &'a ReportData)| {
             let sel = update.sel();
@@ -288,7 +288,7 @@ impl Report {
                 (Some(Resource::Node(_, node)), _) => {
                     let attribute = NodeKind::of(&node.selector) == NodeKind::Attribute;
                     let presence = match data {
-                        ReportData::Component(_, Some(component)) if attribute || !brief => {
+                        ReportData::Component(_, Some(component)) if attribute || !omit_content => {
                             Presence::Content(component)
                         }
                         ReportData::Component(..) => Presence::LeftOut,
@@ -299,7 +299,7 @@ impl Report {
                         false => Item::Element { sel, presence },
                     }]
                 }
-                (_, ReportData::Steps(steps)) if !brief => (steps.iter())
+                (_, ReportData::Steps(steps)) if !omit_content => (steps.iter())
                     .map(|step| {
                         document(Some(step.previous), Some(step.new), step.patch.as_deref())
                     })

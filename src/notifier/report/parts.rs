@@ -1,5 +1,5 @@
-//! Fits a report into the room that there is: first by leaving content out (RFC 5875 §4.7), then
-//! by telling it in several NOTIFYs.
+//! Fits a report into its size limits: first by leaving content out (RFC 5875 §4.7), then
+//! by sending it in several NOTIFYs.
 
 use smallvec::SmallVec;
 
@@ -10,17 +10,17 @@ pub(super) type Items<'a> = SmallVec<[Item<'a>; 1]>;
 
 /// The bytes that a report may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Room {
+pub(crate) struct SizeLimits {
     /// Patches and elements are left out beyond this, in NOTIFYs and behind a URL.
     pub(crate) inline_content: usize,
     pub(crate) referred_content: usize,
     /// The body of one NOTIFY.
     pub(crate) inline_body: usize,
-    /// All that is written at one time. The rest is written once that has been told.
+    /// All that is written at one time. The rest is written once that has been sent.
     pub(crate) total: usize,
 }
 
-/// The body of one NOTIFY, which tells the updates from the part before it up to `end`.
+/// The body of one NOTIFY, which has the updates from the part before it up to `end`.
 #[derive(Clone)]
 pub(crate) struct Part<T> {
     /// `None` if these updates leave nothing to say.
@@ -43,23 +43,23 @@ pub(super) fn size(items: &Items<'_>) -> usize {
 /// Keeps the content of each update in turn while there is `room`, and if it fits one `body`.
 pub(super) fn choose<'a>(
     full: Vec<Items<'a>>,
-    brief: Vec<Items<'a>>,
+    omit_content: Vec<Items<'a>>,
     room: usize,
     body: usize,
 ) -> Vec<Items<'a>> {
-    let mut spare = room.saturating_sub(brief.iter().map(size).sum());
-    let pick = |(full, brief): (Items<'a>, Items<'a>)| {
+    let mut spare = room.saturating_sub(omit_content.iter().map(size).sum());
+    let pick = |(full, omit_content): (Items<'a>, Items<'a>)| {
         let whole = size(&full);
-        let left = spare.checked_sub(whole.saturating_sub(size(&brief)));
+        let left = spare.checked_sub(whole.saturating_sub(size(&omit_content)));
         match left.filter(|_| whole <= body) {
             Some(left) => {
                 spare = left;
                 full
             }
-            None => brief,
+            None => omit_content,
         }
     };
-    full.into_iter().zip(brief).map(pick).collect()
+    full.into_iter().zip(omit_content).map(pick).collect()
 }
 
 /// Where each part ends. An update that fits no `body` has a part to itself, and one that says

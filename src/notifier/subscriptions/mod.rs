@@ -4,8 +4,13 @@ mod phase;
 mod subscription;
 mod table;
 
+#[cfg(test)]
+pub(crate) use self::phase::PART_TAG_STEP;
 pub(crate) use self::{
-    phase::{Draft, Ending, Flight, HopChecks, HopId, PendingNotify, Phase, Position, Ready},
+    phase::{
+        Draft, HopChecks, HopId, PendingNotify, Phase, Position, ReadyNotify, SentNotify,
+        Termination,
+    },
     subscription::{Attempts, CSEQ_BLOCK, Subscription, SubscriptionParams},
     table::{Slot, Table},
 };

@@ -14,14 +14,17 @@ use crate::{
     util::time::Timestamp,
 };
 
+/// Sets the SIP-ETag of a part apart from that of the whole state, for each update that remains.
+pub(crate) const PART_TAG_STEP: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// Why a subscription ends with a last NOTIFY.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
+pub(crate) enum Termination {
     /// Also an unsubscription, and a fetch (RFC 6665 §4.4.3).
     Expired,
     TokenTooOld,
     /// Too many NOTIFYs were refused.
-    GivenUp,
+    TooManyFailures,
     TooLarge,
     OverMaxSize,
     /// By an operator, who lets the subscriber come back or tells it not to.
@@ -29,7 +32,7 @@ pub(crate) enum Ending {
     Rejected,
 }
 
-impl Ending {
+impl Termination {
     /// The parameters of Subscription-State, and a Warning if they do not say enough.
     pub(crate) fn explain(self) -> (&'static str, Option<&'static str>) {
         match self {
@@ -38,7 +41,7 @@ impl Ending {
                 "reason=deactivated",
                 Some("subscribe again with a new access token"),
             ),
-            Self::GivenUp => (
+            Self::TooManyFailures => (
                 "reason=probation;retry-after=30",
                 Some("too many NOTIFYs failed"),
             ),
@@ -62,11 +65,11 @@ pub(crate) enum PendingNotify {
     #[default]
     Changes,
     /// Because a restart left us unsure of what the subscriber holds.
-    Restatement,
+    Resync,
     /// No body, because the condition of RFC 5839 held.
-    EmptyAnswer,
+    NoBody,
     /// Because a SUBSCRIBE asked.
-    Answer,
+    FullState,
 }
 
 /// A NOTIFY that has been decided on.
@@ -75,12 +78,12 @@ pub(crate) struct Draft {
     pub(crate) report: Arc<Report>,
     pub(crate) state_tag: u64,
     pub(crate) pending: PendingNotify,
-    pub(crate) ending: Option<Ending>,
+    pub(crate) termination: Option<Termination>,
 }
 
 /// A NOTIFY with its body.
 #[derive(Debug)]
-pub(crate) struct Ready {
+pub(crate) struct ReadyNotify {
     pub(crate) draft: Draft,
     pub(crate) rendered: Arc<Rendered>,
     /// Which of the bodies it has.
@@ -91,7 +94,7 @@ pub(crate) struct Ready {
     pub(crate) since: Timestamp,
 }
 
-impl Ready {
+impl ReadyNotify {
     pub(crate) fn new(draft: Draft, rendered: Arc<Rendered>, now: Timestamp) -> Self {
         Self {
             draft,
@@ -113,7 +116,7 @@ impl Ready {
         self.rendered.parts[self.part].body.as_ref()
     }
 
-    /// Those that this NOTIFY tells.
+    /// Those that this NOTIFY carries.
     pub(crate) fn updates(&self) -> &[Update] {
         &self.draft.report.updates[self.range()]
     }
@@ -131,13 +134,13 @@ impl Ready {
         self.rest().is_empty()
     }
 
-    pub(crate) fn ending(&self) -> Option<Ending> {
-        self.draft.ending.filter(|_| self.is_last())
+    pub(crate) fn termination(&self) -> Option<Termination> {
+        self.draft.termination.filter(|_| self.is_last())
     }
 
     /// Only the last part may have the tag of the whole state (RFC 5839 §6.1).
     pub(crate) fn state_tag(&self) -> u64 {
-        self.draft.state_tag ^ (self.rest().len() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        self.draft.state_tag ^ (self.rest().len() as u64).wrapping_mul(PART_TAG_STEP)
     }
 }
 
@@ -161,10 +164,10 @@ pub(crate) struct HopChecks {
     pub(crate) sent_in_outage: bool,
 }
 
-/// A NOTIFY that awaits its answer.
+/// A NOTIFY that awaits its response.
 #[derive(Debug)]
-pub(crate) struct Flight {
-    pub(crate) ready: Ready,
+pub(crate) struct SentNotify {
+    pub(crate) ready: ReadyNotify,
     pub(crate) transmit: Transmit,
     pub(crate) timers: ClientTimers,
     pub(crate) position: Position,
@@ -180,18 +183,18 @@ pub(crate) struct Flight {
 pub(crate) enum Phase {
     #[default]
     Idle,
-    /// For the least interval to pass, or to try again.
+    /// For the minimum interval to pass, or to try again.
     Waiting(Timestamp),
     Queued {
         hop: HopId,
-        ready: Option<Box<Ready>>,
+        ready: Option<Box<ReadyNotify>>,
     },
-    /// For its body; with no draft, for the composer to have room.
+    /// For its body; with no draft, for the composer to have capacity.
     Composing(Option<Box<Draft>>),
-    InFlight(Box<Flight>),
+    InFlight(Box<SentNotify>),
     /// Its connection went with an earlier process, and its Contact cannot be reached.
     Dormant,
-    /// For its next hop to answer again.
+    /// For its next hop to respond again.
     HopDown,
 }
 

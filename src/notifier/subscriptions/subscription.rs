@@ -4,9 +4,9 @@ use std::{num::NonZeroU32, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::phase::{Ending, PendingNotify, Phase, Ready};
+use super::phase::{PendingNotify, Phase, ReadyNotify, Termination};
 use crate::{
-    notifier::watch::{Terms, Told, Watch, Weight},
+    notifier::watch::{Notified, NotifyOptions, Watch, Weight},
     records::{ShardId, SubscriptionId},
     sip::{
         dialog::Dialog,
@@ -21,7 +21,7 @@ use crate::{
 /// The CSeq numbers that a save, or an adoption, lets a subscription use.
 pub(crate) const CSEQ_BLOCK: u32 = 1024;
 
-/// All that a SUBSCRIBE settles. A refresh replaces it whole.
+/// All that a SUBSCRIBE negotiates. A refresh replaces it whole.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct SubscriptionParams {
     pub(crate) dialog: Dialog,
@@ -33,9 +33,9 @@ pub(crate) struct SubscriptionParams {
     /// The asserted or Digest identity that a refresh must come with.
     pub(crate) vouched: Option<Identity>,
     /// When the access token that `caller` comes from was shown.
-    pub(crate) token_shown: Option<Timestamp>,
+    pub(crate) token_at: Option<Timestamp>,
     pub(crate) watch: Watch,
-    pub(crate) terms: Terms,
+    pub(crate) options: NotifyOptions,
     pub(crate) expires: Timestamp,
 }
 
@@ -60,7 +60,7 @@ impl SubscriptionParams {
                 address: flow.remote,
             }))
         } else {
-            // What was asked for over TLS is never told in the clear.
+            // What was asked for over TLS is never sent in the clear.
             let mut contact = Uri::parse(parts.target)?;
             contact.secure |= flow.transport == Transport::Tls;
             NextHop::of(
@@ -71,10 +71,10 @@ impl SubscriptionParams {
     }
 
     /// When it ends by itself, and why.
-    pub(crate) fn end(&self, max_token_age: Duration) -> (Timestamp, Ending) {
-        match self.token_shown.map(|shown| shown + max_token_age) {
-            Some(too_old) if too_old < self.expires => (too_old, Ending::TokenTooOld),
-            _ => (self.expires, Ending::Expired),
+    pub(crate) fn end(&self, max_token_age: Duration) -> (Timestamp, Termination) {
+        match self.token_at.map(|shown| shown + max_token_age) {
+            Some(too_old) if too_old < self.expires => (too_old, Termination::TokenTooOld),
+            _ => (self.expires, Termination::Expired),
         }
     }
 }
@@ -91,27 +91,27 @@ pub(crate) struct Attempts {
     pub(crate) silent: bool,
     pub(crate) tcp_refused: bool,
     /// The subscriber found a body too large.
-    pub(crate) brief: bool,
+    pub(crate) omit_content: bool,
     /// What a body may take, once one has been too large.
-    pub(crate) body_room: Option<NonZeroU32>,
+    pub(crate) max_body: Option<NonZeroU32>,
     pub(crate) not_before: Timestamp,
 }
 
 /// How the stored record stands to the subscription.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Keeping {
-    /// Nothing is sent while a save is under way.
+pub(crate) struct RecordState {
+    /// Nothing is sent while a save is in progress.
     pub(crate) saves: u32,
     pub(crate) outdated: bool,
     /// The next NOTIFY's record was saved ahead of it.
     pub(crate) saved_ahead: bool,
     /// Restored, and not refreshed since.
-    pub(crate) inherited: bool,
+    pub(crate) restored: bool,
     /// Another node has asked for it.
-    pub(crate) leaving: bool,
+    pub(crate) handing_over: bool,
 }
 
-/// An agreement, and how far it has been honoured.
+/// What was negotiated, and how far notification has got.
 #[derive(Debug)]
 pub(crate) struct Subscription {
     pub(crate) id: SubscriptionId,
@@ -121,7 +121,7 @@ pub(crate) struct Subscription {
     pub(crate) topics: Topics,
     pub(crate) ends_at: Timestamp,
     pub(crate) is_server: bool,
-    pub(crate) told: Told,
+    pub(crate) notified: Notified,
     pub(crate) weight: Weight,
     /// The policy has changed since it was last up to date, so its rights may have had a gap.
     pub(crate) policy_changed: bool,
@@ -131,12 +131,12 @@ pub(crate) struct Subscription {
     pub(crate) cseq: u32,
     pub(crate) cseq_limit: u32,
     pub(crate) pending: PendingNotify,
-    pub(crate) ending: Option<Ending>,
+    pub(crate) termination: Option<Termination>,
     pub(crate) phase: Phase,
     pub(crate) last_notify: Timestamp,
     pub(crate) last_change_notify: Timestamp,
     pub(crate) attempts: Attempts,
-    pub(crate) keeping: Keeping,
+    pub(crate) record: RecordState,
 }
 
 impl Subscription {
@@ -154,34 +154,34 @@ impl Subscription {
             topics: Topics::new(),
             ends_at: Timestamp::default(),
             is_server: false,
-            told: Told::default(),
+            notified: Notified::default(),
             weight: Weight::default(),
             policy_changed: false,
             state_tag: None,
             cseq: 0,
             cseq_limit: 0,
             pending: PendingNotify::Changes,
-            ending: None,
+            termination: None,
             phase: Phase::Idle,
             last_notify: Timestamp::default(),
             last_change_notify: Timestamp::default(),
             attempts: Attempts::default(),
-            keeping: Keeping::default(),
+            record: RecordState::default(),
         }
     }
 
     pub(crate) fn weigh(&self) -> Weight {
-        Weight::of_entries(&self.params.watch.entries) + Weight::of_documents(&self.told)
+        Weight::of_entries(&self.params.watch.entries) + Weight::of_documents(&self.notified)
     }
 
     /// Whether its next NOTIFY is exempt from the limits on rate.
     pub(crate) fn is_urgent(&self) -> bool {
-        self.pending >= PendingNotify::EmptyAnswer || self.ending.is_some()
+        self.pending >= PendingNotify::NoBody || self.termination.is_some()
     }
 
     /// Another node has asked for it. One that is terminating is never released.
     pub(crate) fn is_releasing(&self) -> bool {
-        self.keeping.leaving && self.ending.is_none()
+        self.record.handing_over && self.termination.is_none()
     }
 
     /// The numbers may be used once the save that this goes with has succeeded.
@@ -190,16 +190,16 @@ impl Subscription {
     }
 
     /// The subscriber has what this NOTIFY says.
-    pub(crate) fn confirm(&mut self, ready: &Ready) {
+    pub(crate) fn confirm(&mut self, ready: &ReadyNotify) {
         self.policy_changed &= !ready.is_last();
-        self.keeping.outdated |= self.told.confirm(ready.updates(), ready.contents());
+        self.record.outdated |= self.notified.confirm(ready.updates(), ready.contents());
     }
 
     /// A copy of what operators are shown, which keeps no connection open.
     pub(crate) fn snapshot(&self) -> Self {
         let mut copy = Self::new(self.id, self.shard, self.params.clone(), None);
         copy.params.flow.connection = None;
-        (copy.told, copy.last_notify) = (self.told.clone(), self.last_notify);
+        (copy.notified, copy.last_notify) = (self.notified.clone(), self.last_notify);
         (copy.is_server, copy.cseq) = (self.is_server, self.cseq);
         copy
     }
@@ -210,7 +210,7 @@ impl Subscription {
         }
         let asked = self
             .params
-            .terms
+            .options
             .max_rate
             .map_or(Duration::ZERO, |rate| rate.interval());
         (self.last_notify + asked)

@@ -11,13 +11,13 @@ use foldhash::{HashMap, HashSet};
 use slab::Slab;
 
 use super::{
-    phase::{Draft, Ending, Phase, Ready},
+    phase::{Draft, Phase, ReadyNotify, Termination},
     subscription::{Subscription, SubscriptionParams},
 };
 use crate::{
     notifier::{
         keys::Keys,
-        watch::{Difference, Inquiry, Scope, Weight},
+        watch::{Comparison, Difference, Scope, Weight},
     },
     records::SubscriptionId,
     sip::{flow::BranchId, identity::Identity},
@@ -26,7 +26,7 @@ use crate::{
     xcap::uri::DocumentKey,
 };
 
-/// Beyond this many changed documents, listing a collection afresh is no dearer.
+/// Beyond this many changed documents, listing a collection afresh is no more expensive.
 const MAX_TOUCHED: usize = 4096;
 
 /// A subscription's place in memory. It is used again after the subscription ends.
@@ -60,7 +60,7 @@ pub(crate) struct Table {
     /// Something that it watches may have changed since its last draft.
     due: FixedBitSet,
     /// It is not known to hold the current state.
-    unsettled: FixedBitSet,
+    unsynced: FixedBitSet,
     /// The policy has changed since it was indexed.
     stale: FixedBitSet,
     servers: FixedBitSet,
@@ -82,7 +82,7 @@ impl Table {
             by_end: BTreeSet::new(),
             per_identity: HashMap::default(),
             due: FixedBitSet::new(),
-            unsettled: FixedBitSet::new(),
+            unsynced: FixedBitSet::new(),
             stale: FixedBitSet::new(),
             servers: FixedBitSet::new(),
             marked: VecDeque::new(),
@@ -127,8 +127,8 @@ impl Table {
     /// The subscription whose NOTIFY in flight has this branch.
     pub(crate) fn find_notify(&self, branch_id: BranchId) -> Option<Slot> {
         let slot = Slot(branch_id.owner);
-        matches!(&self.get(slot)?.phase, Phase::InFlight(flight)
-            if flight.transmit.branch_id == Some(branch_id))
+        matches!(&self.get(slot)?.phase, Phase::InFlight(sent)
+            if sent.transmit.branch_id == Some(branch_id))
         .then_some(slot)
     }
 
@@ -138,14 +138,16 @@ impl Table {
         catalog: &Catalog,
         scope: Scope<'_>,
     ) -> Difference {
-        let Subscription { params, told, .. } = &mut *self.subscriptions[slot.index()];
-        let inquiry = Inquiry {
+        let Subscription {
+            params, notified, ..
+        } = &mut *self.subscriptions[slot.index()];
+        let input = Comparison {
             watch: &params.watch,
             caller: &params.caller,
             catalog,
             scope,
         };
-        told.compare(&inquiry, &self.keys)
+        notified.compare(&input, &self.keys)
     }
 
     /// A draft will not be sent after all, so what it would have said is pending again.
@@ -156,19 +158,24 @@ impl Table {
     }
 
     /// The same for one that was sent. If it `may_have_arrived`, no delta may follow it.
-    pub(crate) fn note_failed_notify(&mut self, slot: Slot, ready: &Ready, may_have_arrived: bool) {
+    pub(crate) fn note_failed_notify(
+        &mut self,
+        slot: Slot,
+        ready: &ReadyNotify,
+        may_have_arrived: bool,
+    ) {
         self.discard_draft(slot, &ready.draft);
         if may_have_arrived {
-            self[slot].told.doubt(ready.updates());
+            self[slot].notified.mark_uncertain(ready.updates());
         }
     }
 
-    pub(crate) fn held_by(&self, identity: &Identity) -> Totals {
+    pub(crate) fn totals(&self, identity: &Identity) -> Totals {
         self.per_identity.get(identity).copied().unwrap_or_default()
     }
 
     /// Call it when the entries or the documents under them have changed.
-    pub(crate) fn reweigh(&mut self, slot: Slot) {
+    pub(crate) fn update_weight(&mut self, slot: Slot) {
         let subscription = &mut self.subscriptions[slot.index()];
         let now = subscription.weigh();
         let before = std::mem::replace(&mut subscription.weight, now);
@@ -195,12 +202,12 @@ impl Table {
                 flags.grow((slot.index() + 1).next_power_of_two());
             }
         }
-        self.unsettled.insert(slot.index());
+        self.unsynced.insert(slot.index());
         self.index(slot, catalog);
         slot
     }
 
-    /// Gives back the agreement that was in force.
+    /// Gives back the parameters that were in force.
     pub(crate) fn amend(
         &mut self,
         slot: Slot,
@@ -209,7 +216,7 @@ impl Table {
     ) -> SubscriptionParams {
         self[slot].hop = params.next_hop();
         let before = std::mem::replace(&mut self[slot].params, params);
-        self.unsettled.insert(slot.index());
+        self.unsynced.insert(slot.index());
         self.index(slot, catalog);
         before
     }
@@ -240,7 +247,7 @@ impl Table {
     }
 
     /// Catches up with a new policy. That is done one subscription at a time, as each comes due.
-    pub(crate) fn freshen(&mut self, slot: Slot, catalog: &Catalog) {
+    pub(crate) fn apply_policy(&mut self, slot: Slot, catalog: &Catalog) {
         if self.stale.contains(slot.index()) {
             self.stale.remove(slot.index());
             let subscription = &mut self.subscriptions[slot.index()];
@@ -276,7 +283,7 @@ impl Table {
     fn flags(&mut self) -> [&mut FixedBitSet; 4] {
         [
             &mut self.due,
-            &mut self.unsettled,
+            &mut self.unsynced,
             &mut self.stale,
             &mut self.servers,
         ]
@@ -286,7 +293,7 @@ impl Table {
         self.by_end.first().map(|&(at, _)| at)
     }
 
-    pub(crate) fn pop_expired(&mut self, now: Timestamp) -> Option<(Slot, Ending)> {
+    pub(crate) fn pop_expired(&mut self, now: Timestamp) -> Option<(Slot, Termination)> {
         self.next_expiry().filter(|&at| at <= now)?;
         let (_, slot) = self.by_end.pop_first()?;
         Some((slot, self[slot].params.end(self.max_token_age).1))
@@ -335,7 +342,7 @@ impl Table {
         if self.due.put(slot.index()) {
             return;
         }
-        self.unsettled.insert(slot.index());
+        self.unsynced.insert(slot.index());
         if self.servers.contains(slot.index()) {
             self.marked.push_front(slot);
         } else {
@@ -360,18 +367,18 @@ impl Table {
     }
 
     /// True if that is news.
-    pub(crate) fn settle(&mut self, slot: Slot) -> bool {
-        let was_unsettled = self.unsettled.contains(slot.index());
-        self.unsettled.remove(slot.index());
-        was_unsettled
+    pub(crate) fn mark_synced(&mut self, slot: Slot) -> bool {
+        let was_unsynced = self.unsynced.contains(slot.index());
+        self.unsynced.remove(slot.index());
+        was_unsynced
     }
 
-    pub(crate) fn is_settled(&self, slot: Slot) -> bool {
-        !self.unsettled.contains(slot.index())
+    pub(crate) fn is_synced(&self, slot: Slot) -> bool {
+        !self.unsynced.contains(slot.index())
     }
 
-    pub(crate) fn unsettled(&self) -> impl Iterator<Item = &Subscription> {
-        self.unsettled
+    pub(crate) fn unsynced(&self) -> impl Iterator<Item = &Subscription> {
+        self.unsynced
             .ones()
             .map(|index| &*self.subscriptions[index])
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{
-    library::*,
+    documents::*,
     rig::*,
     wire::{Sent, Subscribe},
 };
@@ -18,18 +18,11 @@ const TCP: &str = "192.0.2.2;transport=tcp";
 /// Radios of two identities that watch the service configuration.
 fn behind(route: &'static str, radios: usize) -> Rig {
     let mut rig = Rig::new("");
-    rig.write(SERVICE, Some(Content::service(0, 0)));
+    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
     for call in 0..radios {
-        rig.subscribe(&Subscribe {
-            route,
-            ..Subscribe::new(call, [ALICE, BOB][call % 2], &[])
-        });
+        rig.subscribe(&Subscribe::new(call, [ALICE, BOB][call % 2], &[]).route(route));
     }
     rig
-}
-
-fn announce(rig: &mut Rig) -> Vec<Sent> {
-    rig.write(SERVICE, Some(Content::service(1, 1)))
 }
 
 /// Gives each NOTIFY to `react` for this many seconds, and lists them all.
@@ -50,17 +43,21 @@ fn run(
     all
 }
 
-/// The hop comes back. Gives those of the `live` that are told the state within `seconds`.
+/// The hop comes back. Gives those of the `live` that get the state within `seconds`.
 fn recover(rig: &mut Rig, seconds: u64, live: impl Fn(usize) -> bool) -> BTreeSet<usize> {
-    rig.answers_options = true;
+    rig.responds_to_options = true;
     let sent = run(rig, Vec::new(), seconds, |rig, notify| {
         match live(notify.call) {
-            true => rig.reply(notify, 200),
+            true => rig.respond(notify, 200),
             false => Vec::new(),
         }
     });
-    let told = |notify: &&Sent| live(notify.call) && notify.items.len() == 1 && !notify.is_last();
-    sent.iter().filter(told).map(|notify| notify.call).collect()
+    let is_notified =
+        |notify: &&Sent| live(notify.call) && notify.items.len() == 1 && !notify.is_last();
+    sent.iter()
+        .filter(is_notified)
+        .map(|notify| notify.call)
+        .collect()
 }
 
 fn refuse_connection(rig: &mut Rig, notify: &Sent) -> Vec<Sent> {
@@ -75,19 +72,19 @@ fn those_behind_a_silent_hop_are_kept_probed_gently_and_caught_up() {
     // With no route, the hop is a border controller that puts itself in every Contact.
     for route in [UDP, TCP, ""] {
         let mut rig = behind(route, 200);
-        rig.answers_options = false;
-        announce(&mut rig);
+        rig.responds_to_options = false;
+        rig.change_service();
         rig.pass(60_000);
         let before = rig.options;
         let messages = rig.pass(100_000).len() + rig.options - before;
         assert!((25..=330).contains(&messages), "{route}: {messages}");
-        assert_eq!(rig.vault.len(), 200);
+        assert_eq!(rig.database.len(), 200);
         assert_eq!(recover(&mut rig, 40, |_| true).len(), 200, "{route}");
     }
 }
 
 #[test]
-fn a_hop_that_refuses_or_closes_connections_or_answers_503_to_all_is_down() {
+fn a_hop_that_refuses_or_closes_connections_or_sends_503_to_all_is_down() {
     let failures: [fn(&mut Rig, &Sent) -> Vec<Sent>; 3] = [
         refuse_connection,
         |rig, notify| {
@@ -96,11 +93,11 @@ fn a_hop_that_refuses_or_closes_connections_or_answers_503_to_all_is_down() {
                 SendFailure::PerhapsDelivered,
             ))
         },
-        |rig, notify| rig.reply(notify, 503),
+        |rig, notify| rig.respond(notify, 503),
     ];
     for fail in failures {
         let mut rig = behind(TCP, 50);
-        let first = announce(&mut rig);
+        let first = rig.change_service();
         run(&mut rig, first, 10, fail);
         assert_eq!(run(&mut rig, Vec::new(), 600, fail).len(), 150);
         assert_eq!(recover(&mut rig, 4, |_| true).len(), 50);
@@ -111,22 +108,22 @@ fn a_hop_that_refuses_or_closes_connections_or_answers_503_to_all_is_down() {
 fn an_outage_of_any_length_ends_no_subscription() {
     for seconds in 1..=70 {
         let mut rig = behind(UDP, 3);
-        rig.answers_options = false;
-        announce(&mut rig);
+        rig.responds_to_options = false;
+        rig.change_service();
         rig.pass(seconds * 1000 - 300);
         // The first sign of life may come just before the time-outs.
         let first = rig.send(&Subscribe::new(3, BOB, &[])).remove(1);
-        rig.reply(&first, 200);
+        rig.respond(&first, 200);
         assert_eq!(recover(&mut rig, 9, |_| true).len(), 3, "{seconds}");
     }
 }
 
 #[test]
-fn answers_just_before_an_outage_do_not_count_against_the_slow() {
+fn responses_just_before_an_outage_do_not_count_against_the_slow() {
     let mut rig = behind(UDP, 10);
-    let sent = announce(&mut rig);
-    rig.reply(&sent[9], 200);
-    rig.answers_options = false;
+    let sent = rig.change_service();
+    rig.respond(&sent[9], 200);
+    rig.responds_to_options = false;
     rig.pass(60_000);
     assert_eq!(recover(&mut rig, 5, |_| true).len(), 9);
 }
@@ -135,9 +132,9 @@ fn answers_just_before_an_outage_do_not_count_against_the_slow() {
 fn dead_subscribers_behind_a_live_hop_end_with_their_transactions() {
     for route in [UDP, TCP, ""] {
         let mut rig = behind(route, 20);
-        announce(&mut rig);
+        rig.change_service();
         rig.pass(32_000);
-        assert_eq!(rig.vault.len(), 0, "{route}");
+        assert_eq!(rig.database.len(), 0, "{route}");
         assert!((5..=7).contains(&rig.options), "{route}: {}", rig.options);
     }
 }
@@ -145,54 +142,51 @@ fn dead_subscribers_behind_a_live_hop_end_with_their_transactions() {
 #[test]
 fn a_subscriber_with_no_proxy_is_neither_probed_nor_kept() {
     let mut rig = behind("", 1);
-    announce(&mut rig);
+    rig.change_service();
     rig.pass(32_000);
-    assert_eq!((rig.vault.len(), rig.options), (0, 0));
+    assert_eq!((rig.database.len(), rig.options), (0, 0));
 }
 
 #[test]
 fn an_address_that_a_subscribe_merely_names_is_not_probed_for_long() {
     let mut rig = Rig::new("");
-    rig.answers_options = false;
-    rig.send(&Subscribe {
-        route: "192.0.2.99",
-        ..to_list(0)
-    });
+    rig.responds_to_options = false;
+    rig.send(&to_list(0).route("192.0.2.99"));
     rig.pass(32_000);
-    assert_eq!((rig.vault.len(), rig.pass(600_000)), (0, vec![]));
+    assert_eq!((rig.database.len(), rig.pass(600_000)), (0, vec![]));
 }
 
 #[test]
 fn those_that_died_during_an_outage_end_after_it_and_hold_up_nobody() {
     let mut rig = behind(UDP, 100);
-    rig.answers_options = false;
-    announce(&mut rig);
+    rig.responds_to_options = false;
+    rig.change_service();
     rig.pass(60_000);
     assert_eq!(recover(&mut rig, 5, |call| call >= 98).len(), 2);
     rig.pass(70_000);
-    assert_eq!(rig.vault.len(), 2);
+    assert_eq!(rig.database.len(), 2);
 }
 
 #[test]
 fn behind_a_hop_that_ignores_options_the_dead_delay_nobody_and_end_at_last() {
     let mut rig = behind(UDP, 2);
-    rig.answers_options = false;
+    rig.responds_to_options = false;
     for round in 1..=9 {
-        let sent = rig.write(SERVICE, Some(Content::service(round, round)));
+        let sent = rig.write(SERVICE, Some(TestDocument::service(round, round)));
         let live = sent.iter().find(|notify| notify.call == 1).unwrap();
-        rig.reply(live, 200);
+        rig.respond(live, 200);
         rig.pass(33_000);
     }
-    assert_eq!(rig.vault.len(), 1);
+    assert_eq!(rig.database.len(), 1);
 }
 
 #[test]
 fn those_behind_a_hop_that_stays_down_expire_and_the_probing_stops() {
     let mut rig = behind(UDP, 5);
-    rig.answers_options = false;
-    announce(&mut rig);
+    rig.responds_to_options = false;
+    rig.change_service();
     rig.pass(3_700_000);
-    assert_eq!((rig.vault.len(), rig.pass(600_000)), (0, vec![]));
+    assert_eq!((rig.database.len(), rig.pass(600_000)), (0, vec![]));
 }
 
 #[test]
@@ -203,13 +197,10 @@ fn a_subscription_outlasts_a_name_server_that_has_never_answered() {
         port: None,
         transport: None,
     };
-    rig.send(&Subscribe {
-        route: "core.example",
-        ..to_list(0)
-    });
+    rig.send(&to_list(0).route("core.example"));
     for _ in 0..300 {
         rig.input(Input::Resolved(host.clone(), Resolution::failure()));
         assert_eq!(rig.pass(1000), []);
     }
-    assert_eq!(rig.vault.len(), 1);
+    assert_eq!(rig.database.len(), 1);
 }

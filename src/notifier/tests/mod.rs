@@ -2,9 +2,10 @@
 //!
 //! Rules and faults are named as in `tests/suite/sip`.
 
+mod database;
+mod documents;
 mod fairness;
 mod hops;
-mod library;
 mod outages;
 mod pacing;
 mod recovery;
@@ -12,6 +13,5 @@ mod rig;
 mod rollout;
 mod simulation;
 mod timing;
-mod vault;
 mod wall_clock;
 mod wire;

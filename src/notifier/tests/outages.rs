@@ -2,19 +2,19 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use super::{library::*, rig::*, wire::Subscribe};
+use super::{documents::*, rig::*, wire::Subscribe};
 use crate::{notifier::Input, util::time::Timestamp};
 
 #[test]
-fn nothing_is_promised_before_it_is_stored() {
+fn nothing_is_accepted_before_it_is_stored() {
     let mut rig = Rig::new("");
-    rig.store = Store::Stalled;
+    rig.store = StoreState::Stalled;
     assert_eq!(rig.send(&to_list(0)), []);
     assert_eq!(rig.send(&to_list(0)), []);
     assert_eq!(rig.change(), []);
-    rig.store = Store::Working;
+    rig.store = StoreState::Working;
     let statuses: Vec<_> = rig.pass(0).iter().map(|sent| sent.status).collect();
-    assert_eq!((statuses, rig.vault.len()), (vec![Some(200), None], 1));
+    assert_eq!((statuses, rig.database.len()), (vec![Some(200), None], 1));
 }
 
 // Rule 125.
@@ -27,44 +27,41 @@ fn a_subscribe_that_cannot_be_stored_gets_503_and_changes_nothing() {
         expires: 60,
         ..refresh(&to_list(0), &first, 2)
     };
-    let farewell = Subscribe {
-        expires: 0,
-        ..refresh(&to_list(0), &first, 3)
-    };
-    for request in [to_list(1), other_list, farewell] {
-        rig.store = Store::Failing;
+    let unsubscribe = refresh(&to_list(0), &first, 3).expires(0);
+    for request in [to_list(1), other_list, unsubscribe] {
+        rig.store = StoreState::Failing;
         let refusal = one(rig.send(&request));
         assert!(refusal.status == Some(503) && refusal.seconds > 0);
-        rig.store = Store::Working;
+        rig.store = StoreState::Working;
         for notify in rig.pass(1000) {
             assert!(notify.call == 0 && !notify.is_last());
-            rig.reply(&notify, 200);
+            rig.respond(&notify, 200);
         }
     }
     assert_eq!(rig.pass(597_000), []);
     let change = one(rig.change());
     assert_eq!(
         (&change.state[..], &change.items[..]),
-        ("active;expires=3000", &told(None, Some(1))[..])
+        ("active;expires=3000", &list_item(None, Some(1))[..])
     );
-    assert_eq!(rig.vault.len(), 1);
+    assert_eq!(rig.database.len(), 1);
 }
 
 #[test]
-fn past_capacity_newcomers_get_a_spread_503_while_refreshes_and_notifies_go_on() {
+fn past_capacity_new_subscribers_get_a_spread_503_while_refreshes_and_notifies_go_on() {
     let mut rig = Rig::new("");
     rig.change();
     let first = rig.subscribe(&to_list(0));
-    rig.store = Store::Stalled;
-    let newcomers = (1..20_000).flat_map(|call| rig.send(&Subscribe::new(call, SERVER, &[])));
-    let refusals: Vec<_> = newcomers.take(100).collect();
+    rig.store = StoreState::Stalled;
+    let initial = (1..20_000).flat_map(|call| rig.send(&Subscribe::new(call, SERVER, &[])));
+    let refusals: Vec<_> = initial.take(100).collect();
     assert!(refusals.iter().all(|refusal| refusal.status == Some(503)));
     let pauses: BTreeSet<_> = refusals.iter().map(|refusal| refusal.seconds).collect();
     assert!(pauses.len() > 15, "{pauses:?}");
     let change = one(rig.change());
-    rig.reply(&change, 200);
+    rig.respond(&change, 200);
     assert_eq!(rig.send(&refresh(&to_list(0), &first, 2)), []);
-    rig.store = Store::Working;
+    rig.store = StoreState::Working;
     assert!(
         rig.pass(0)
             .iter()
@@ -75,19 +72,16 @@ fn past_capacity_newcomers_get_a_spread_503_while_refreshes_and_notifies_go_on()
 #[test]
 fn nothing_expires_while_the_store_is_away_nor_before_a_refresh_can_follow() {
     let mut rig = Rig::new("");
-    let requests = [0, 1].map(|call| Subscribe {
-        expires: 60,
-        ..to_list(call)
-    });
+    let requests = [0, 1].map(|call| to_list(call).expires(60));
     let firsts = requests.each_ref().map(|request| rig.subscribe(request));
-    rig.store = Store::Failing;
+    rig.store = StoreState::Failing;
     for _ in 0..300 {
         assert_eq!(rig.pass(1000), []);
         rig.input(Input::StoreAway);
     }
     let refusal = one(rig.send(&refresh(&requests[0], &firsts[0], 2)));
     assert_eq!(refusal.status, Some(503));
-    rig.store = Store::Working;
+    rig.store = StoreState::Working;
     assert_eq!(rig.pass(u64::from(refusal.seconds) * 1000), []);
     rig.subscribe(&refresh(&requests[0], &firsts[0], 3));
     let later = rig.pass(59_000);
@@ -115,6 +109,6 @@ fn no_notify_leaves_without_a_lease_and_the_silence_ends_no_subscription() {
     assert_eq!(one(rig.send(&to_list(1))).status, Some(503));
     assert_eq!(
         one(rig.input(Input::Lease(Timestamp(u64::MAX)))).items,
-        told(None, Some(3))
+        list_item(None, Some(3))
     );
 }

@@ -1,33 +1,29 @@
 //! Many subscribers behind one next hop.
 
 use super::{
-    library::*,
+    documents::*,
     rig::*,
     wire::{Sent, Subscribe},
 };
 use crate::{notifier::Input, sip::flow::SendFailure};
 
 /// A window of 8, and this many radios that watch the service configuration.
-fn crowd(radios: usize) -> Rig {
+fn many_radios(radios: usize) -> Rig {
     let mut rig = Rig::new("window = 8\nmax_subscriptions_per_identity = 100000");
-    rig.write(SERVICE, Some(Content::service(0, 0)));
+    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
     for call in 0..radios {
         rig.subscribe(&Subscribe::new(call, ALICE, &[]));
     }
     rig
 }
 
-fn announce(rig: &mut Rig) -> Vec<Sent> {
-    rig.write(SERVICE, Some(Content::service(1, 1)))
-}
-
 #[test]
-fn each_answer_makes_room_for_one_more_notify() {
-    let mut rig = crowd(40);
-    let mut sent = announce(&mut rig);
+fn each_response_makes_room_for_one_more_notify() {
+    let mut rig = many_radios(40);
+    let mut sent = rig.change_service();
     assert_eq!(sent.len(), 8);
     for at in 0..32 {
-        sent.push(one(rig.reply(&sent[at], 200)));
+        sent.push(one(rig.respond(&sent[at], 200)));
     }
     sent.sort_by_key(|notify| notify.call);
     assert!(sent.iter().map(|notify| notify.call).eq(0..40));
@@ -36,13 +32,13 @@ fn each_answer_makes_room_for_one_more_notify() {
 #[test]
 fn dead_subscribers_do_not_hold_up_live_ones() {
     for live in [|call| call % 7 == 0, |call| call >= 200] as [fn(usize) -> bool; 2] {
-        let mut rig = crowd(280);
-        let (mut waiting, mut reached) = (announce(&mut rig), 0);
+        let mut rig = many_radios(280);
+        let (mut waiting, mut reached) = (rig.change_service(), 0);
         for _ in 0..100 {
             while let Some(notify) = waiting.pop() {
                 if live(notify.call) {
                     reached += 1;
-                    waiting.extend(rig.reply(&notify, 200));
+                    waiting.extend(rig.respond(&notify, 200));
                 }
             }
             waiting = rig.pass(10);
@@ -57,24 +53,21 @@ fn dead_subscribers_do_not_hold_up_live_ones() {
 
 #[test]
 fn a_silent_hop_does_not_hold_up_another() {
-    let mut rig = crowd(40);
-    rig.subscribe(&Subscribe {
-        route: "192.0.2.3",
-        ..Subscribe::new(40, BOB, &[])
-    });
-    assert!(announce(&mut rig).iter().any(|notify| notify.call == 40));
+    let mut rig = many_radios(40);
+    rig.subscribe(&Subscribe::new(40, BOB, &[]).route("192.0.2.3"));
+    assert!(rig.change_service().iter().any(|notify| notify.call == 40));
 }
 
 #[test]
-fn servers_go_first_and_then_newcomers_and_changes_take_turns() {
-    let mut rig = crowd(300);
+fn servers_go_first_and_then_new_subscribers_and_changes_take_turns() {
+    let mut rig = many_radios(300);
     rig.subscribe(&Subscribe::new(300, SERVER, &[]));
-    let window = announce(&mut rig);
+    let window = rig.change_service();
     assert_eq!(window[0].call, 300);
     for call in 301..310 {
         one(rig.send(&Subscribe::new(call, BOB, &[])));
     }
-    let is_new = |notify| one(rig.reply(notify, 200)).call > 300;
+    let is_new = |notify| one(rig.respond(notify, 200)).call > 300;
     let turns: Vec<_> = window[..4].iter().map(is_new).collect();
     assert_eq!(turns, [true, false, true, false]);
 }
@@ -83,12 +76,12 @@ fn servers_go_first_and_then_newcomers_and_changes_take_turns() {
 fn large_notifies() -> (Rig, [Subscribe; 2]) {
     let mut rig = Rig::new("");
     for n in 0..12 {
-        rig.write(&format!("{HOME}{n}"), Some(Content::default()));
+        rig.write(&format!("{HOME}{n}"), Some(TestDocument::default()));
     }
     (rig, [0, 1].map(|call| Subscribe::new(call, ALICE, &[HOME])))
 }
 
-/// Lets time pass with a NOTIFY always under way, as at a busy SIP core.
+/// Lets time pass with a NOTIFY always in progress, as at a busy SIP core.
 fn stay_busy(rig: &mut Rig, seconds: usize) {
     for call in (100..100 + seconds).step_by(10) {
         rig.send(&Subscribe::new(call, BOB, &[]));
@@ -123,7 +116,7 @@ fn a_firewall_that_drops_tcp_delays_one_notify_in_five_minutes() {
     let dropped = rig.send(&first)[1].branch_id.unwrap();
     rig.pass(10_000);
     let instead = one(rig.input(Input::Lost(dropped, SendFailure::NeverSent)));
-    rig.reply(&instead, 200);
+    rig.respond(&instead, 200);
     rig.pass(299_000);
     assert!(!instead.over_tcp && !rig.subscribe(&second).over_tcp);
     rig.pass(1000);
@@ -135,7 +128,8 @@ fn a_large_collection_is_followed_through_changes_refusals_and_lost_rights() {
     let mut rig = Rig::new("min_interval = '0s'");
     let name = |n: u64| format!("{HOME}{n}");
     for n in 1..=300 {
-        rig.library.write(&key(&name(n)), Some(Content::default()));
+        rig.documents
+            .write(&key(&name(n)), Some(TestDocument::default()));
     }
     rig.pass(0);
     let request = Subscribe::new(0, DEPUTY, &[HOME]);
@@ -146,22 +140,22 @@ fn a_large_collection_is_followed_through_changes_refusals_and_lost_rights() {
         etags.sort();
         etags
     };
-    let refused = one(rig.write(&name(5), Some(Content::default())));
+    let refused = one(rig.write(&name(5), Some(TestDocument::default())));
     rig.write(&name(6), None);
-    rig.write(&name(999), Some(Content::default()));
-    rig.reply(&refused, 500);
+    rig.write(&name(999), Some(TestDocument::default()));
+    rig.respond(&refused, 500);
     let retry = one(rig.pass(1000));
     assert_eq!(
         etags(&retry),
         [(None, Some(303)), (Some(5), Some(301)), (Some(6), None)]
     );
-    rig.reply(&retry, 200);
+    rig.respond(&retry, 200);
     let change = one(rig.write(&name(7), None));
     assert_eq!(etags(&change), [(Some(7), None)]);
-    rig.reply(&change, 200);
+    rig.respond(&change, 200);
     let full = rig.subscribe(&refresh(&request, &first, 2));
     assert_eq!((full.items.len(), full.sip_etag), (299, change.sip_etag));
-    rig.library.appoint_deputy(false);
+    rig.documents.set_deputy(false);
     let removals = one(rig.pass(0)).items;
     assert!(removals.len() == 299 && removals.iter().all(|item| item.new.is_none()));
 }

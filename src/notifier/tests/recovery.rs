@@ -1,7 +1,7 @@
 //! What a restart keeps, and the stored forms that later releases must still read.
 
 use super::{
-    library::*,
+    documents::*,
     rig::*,
     wire::{Item, Subscribe},
 };
@@ -16,19 +16,24 @@ fn a_crash_causes_notifies_only_to_those_who_are_behind() {
         rig.subscribe(&to_list(call));
     }
     for notify in rig.change().iter().filter(|notify| notify.call != 7) {
-        rig.reply(notify, 200);
+        rig.respond(notify, 200);
     }
     rig.pass(400);
     let notify = one(rig.crash());
     assert_eq!(
         (notify.call, &notify.items[..]),
-        (7, &told(None, Some(2))[..])
+        (7, &list_item(None, Some(2))[..])
     );
-    rig.reply(&notify, 200);
+    rig.respond(&notify, 200);
     rig.pass(400);
     assert_eq!(rig.crash(), []);
     let changes = rig.change();
-    assert!(changes.len() == 50 && changes.iter().all(|n| n.items == told(Some(2), Some(3))));
+    assert!(
+        changes.len() == 50
+            && changes
+                .iter()
+                .all(|n| n.items == list_item(Some(2), Some(3)))
+    );
 }
 
 // FreeSWITCH 3056.
@@ -40,7 +45,7 @@ fn cseq_rises_across_crashes_however_many_notifies_lie_between() {
         for _ in 0..notifies {
             let notify = one(rig.change());
             assert!(notify.cseq > std::mem::replace(&mut cseq, notify.cseq));
-            rig.reply(&notify, 200);
+            rig.respond(&notify, 200);
         }
         rig.pass(400);
         assert_eq!(rig.crash(), []);
@@ -58,28 +63,28 @@ fn the_expiry_is_the_same_after_a_crash() {
 }
 
 #[test]
-fn a_removal_while_the_server_was_down_names_the_etag_that_was_last_told() {
+fn a_removal_while_the_server_was_down_names_the_etag_that_was_last_sent() {
     let mut rig = Rig::new("");
     rig.change();
     rig.subscribe(&to_list(0));
     let change = one(rig.change());
-    rig.reply(&change, 200);
+    rig.respond(&change, 200);
     rig.close();
-    rig.library.write(&key(LIST), None);
-    assert_eq!(one(rig.crash()).items, told(Some(2), None));
+    rig.documents.write(&key(LIST), None);
+    assert_eq!(one(rig.crash()).items, list_item(Some(2), None));
 }
 
 #[test]
-fn a_subscriber_that_came_after_the_last_checkpoint_is_told_again() {
+fn a_subscriber_that_came_after_the_last_checkpoint_is_notified_again() {
     let mut rig = Rig::new("");
     rig.change();
     rig.pass(200);
     rig.send(&to_list(0));
-    assert_eq!(one(rig.crash()).items, told(None, Some(1)));
+    assert_eq!(one(rig.crash()).items, list_item(None, Some(1)));
 }
 
 #[test]
-fn a_silenced_subscriber_is_not_credited_with_versions_that_it_was_never_told() {
+fn a_suppressed_subscriber_is_not_credited_with_versions_that_it_was_never_sent() {
     let mut rig = Rig::new("");
     rig.change();
     let first = rig.subscribe(&to_list(0));
@@ -88,26 +93,26 @@ fn a_silenced_subscriber_is_not_credited_with_versions_that_it_was_never_told() 
     rig.send(&silence);
     rig.change();
     rig.close();
-    rig.library.write(&key(LIST), None);
+    rig.documents.write(&key(LIST), None);
     assert_eq!(rig.crash(), []);
     let notify = rig.subscribe(&refresh(&to_list(0), &first, 3));
-    assert_eq!(notify.items, told(Some(1), None));
+    assert_eq!(notify.items, list_item(Some(1), None));
 }
 
 #[test]
-fn a_document_that_was_on_record_and_never_told_leaves_the_record() {
+fn a_document_that_was_on_record_and_never_sent_leaves_the_record() {
     let mut rig = Rig::new("");
     rig.change();
-    rig.store = Store::Stalled;
+    rig.store = StoreState::Stalled;
     rig.send(&Subscribe::new(0, DEPUTY, &[LIST, SERVICE]));
-    rig.library.appoint_deputy(false);
+    rig.documents.set_deputy(false);
     rig.change();
-    rig.store = Store::Working;
+    rig.store = StoreState::Working;
     let first = rig.pass(0).remove(1);
     assert_eq!(first.items, []);
-    rig.reply(&first, 200);
+    rig.respond(&first, 200);
     rig.close();
-    rig.library.write(&key(LIST), None);
+    rig.documents.write(&key(LIST), None);
     assert_eq!(rig.crash(), []);
 }
 
@@ -120,14 +125,14 @@ fn a_record_that_crosses_its_own_release_is_not_taken_up() {
         epoch: 0,
         checkpoint: None,
     };
-    let (id, record) = rig.vault.page(shard.id, SubscriptionId(0), 1).remove(0);
-    rig.store = Store::Stalled;
+    let (id, record) = rig.database.page(shard.id, SubscriptionId(0), 1).remove(0);
+    rig.store = StoreState::Stalled;
     rig.input(Input::HandOver(id));
     rig.input(Input::Restored(vec![
         Recovery::new(&shard).read(id, &record).unwrap(),
     ]));
-    rig.store = Store::Working;
-    assert_eq!((rig.change(), rig.vault.len()), (vec![], 1));
+    rig.store = StoreState::Working;
+    assert_eq!((rig.change(), rig.database.len()), (vec![], 1));
 }
 
 #[test]
@@ -174,12 +179,12 @@ const FIRST_FORMAT_CHECKPOINT: &str = "00000103018280808010";
 
 fn fill(rig: &mut Rig) {
     let group = key("org.openmobilealliance.groups/users/sip:chief@a.example/g");
-    rig.library.write(
+    rig.documents.write(
         &group,
-        Some(Content::group(&group, "sip:g@a.example", &[ALICE], 0)),
+        Some(TestDocument::group(&group, "sip:g@a.example", &[ALICE], 0)),
     );
-    rig.write(SERVICE, Some(Content::service(0, 0)));
-    rig.write(LIST, Some(Content::with_attribute(Some(0))));
+    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
+    rig.write(LIST, Some(TestDocument::with_attribute(Some(0))));
 }
 
 /// The first is Alice's, with a token, to a collection, an attribute and a group.
@@ -198,7 +203,7 @@ fn records_and_checkpoints_of_the_first_format_are_read() {
         .zip(FIRST_FORMAT)
         .map(put)
         .chain([Op::Checkpoint { shard, bytes }]);
-    rig.vault.save(1, ops.collect(), rig.now);
+    rig.database.save(1, ops.collect(), rig.now);
 
     let behind = one(rig.crash());
     assert_eq!(
@@ -206,8 +211,8 @@ fn records_and_checkpoints_of_the_first_format_are_read() {
         (1, 1025, "active;expires=3600")
     );
     assert!(behind.items[0].sel.contains("/on-network/"));
-    rig.reply(&behind, 200);
-    let change = one(rig.write(LIST, Some(Content::with_attribute(Some(1)))));
+    rig.respond(&behind, 200);
+    let change = one(rig.write(LIST, Some(TestDocument::with_attribute(Some(1)))));
     let item = |sel: &str, previous, new| Item {
         sel: sel.into(),
         previous,
@@ -219,7 +224,7 @@ fn records_and_checkpoints_of_the_first_format_are_read() {
     );
     assert_eq!(change.state, "active;expires=3600;max-rate=0.5");
     assert_eq!(change.tag, "00000001000000011f7554ca2730cf1d");
-    rig.reply(&change, 200);
+    rig.respond(&change, 200);
     let first = Subscribe {
         event: ";id=9",
         ..to_list(0)

@@ -3,9 +3,9 @@
 use std::{sync::Arc, time::Duration};
 
 use super::{
-    library::{ALICE, Content, LIST, Library, Replica, key},
-    vault::{Run, Vault},
-    wire::{self, Entrance, Item, Sent, Subscribe},
+    database::{Database, Run},
+    documents::{ALICE, Documents, LIST, Replica, SERVICE, TestDocument, key},
+    wire::{self, Item, Sent, Subscribe, TestParser},
 };
 use crate::{
     notifier::query::{Answer, QueryScan, Sources, SubscriptionQuery},
@@ -18,7 +18,7 @@ use crate::{
 pub const START: Timestamp = Timestamp(1_800_000_000_000);
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Store {
+pub enum StoreState {
     Working,
     Failing,
     Stalled,
@@ -26,16 +26,16 @@ pub enum Store {
 
 pub struct Rig {
     pub now: Timestamp,
-    pub library: Library,
-    pub vault: Vault,
-    pub store: Store,
+    pub documents: Documents,
+    pub database: Database,
+    pub store: StoreState,
     /// Whether the core does. They are counted, and not listed among what was sent.
-    pub answers_options: bool,
+    pub responds_to_options: bool,
     pub options: usize,
     /// What the next run starts with.
     pub clock_offset: ClockOffset,
     settings: Settings,
-    entrance: Entrance,
+    parser: TestParser,
     replica: Replica,
     run: Run,
     /// `None` only while it restarts.
@@ -58,7 +58,7 @@ pub fn refresh(first: &Subscribe, notify: &Sent, cseq: u32) -> Subscribe {
     }
 }
 
-pub fn told(previous: Option<u64>, new: Option<u64>) -> [Item; 1] {
+pub fn list_item(previous: Option<u64>, new: Option<u64>) -> [Item; 1] {
     [Item {
         sel: LIST.into(),
         previous,
@@ -75,21 +75,21 @@ pub fn one(sent: Vec<Sent>) -> Sent {
 impl Rig {
     /// `settings` is the `[notify]` table.
     pub fn new(settings: &str) -> Self {
-        let (settings, library) = (toml::from_str(settings).unwrap(), Library::new());
+        let (settings, documents) = (toml::from_str(settings).unwrap(), Documents::new());
         let mut rig = Self {
             now: START,
-            vault: Vault::default(),
-            store: Store::Working,
-            answers_options: true,
+            database: Database::default(),
+            store: StoreState::Working,
+            responds_to_options: true,
             options: 0,
             clock_offset: ClockOffset::default(),
-            entrance: Entrance::new(&settings),
-            replica: library.replica(),
+            parser: TestParser::new(&settings),
+            replica: documents.replica(),
             run: 0,
             notifier: None,
             unsaved: None,
             settings,
-            library,
+            documents,
         };
         rig.crash();
         rig
@@ -97,9 +97,9 @@ impl Rig {
 
     /// Starts afresh from what has been saved.
     pub fn crash(&mut self) -> Vec<Sent> {
-        self.run = self.vault.join(Timestamp::default());
-        let shard = self.vault.shards_to_start(self.run, self.now).remove(0);
-        (self.replica, self.unsaved) = (self.library.replica(), None);
+        self.run = self.database.join(Timestamp::default());
+        let shard = self.database.shards_to_start(self.run, self.now).remove(0);
+        (self.replica, self.unsaved) = (self.documents.replica(), None);
         let catalog = &self.replica.catalog;
         self.notifier = Some(wire::notifier(
             &self.settings,
@@ -108,8 +108,8 @@ impl Rig {
             false,
             catalog,
         ));
-        let recovery = self.library.recovery(&shard);
-        let records = self.vault.page(shard.id, SubscriptionId(0), usize::MAX);
+        let recovery = self.documents.recovery(&shard);
+        let records = self.database.page(shard.id, SubscriptionId(0), usize::MAX);
         let restored = records
             .iter()
             .map(|(id, bytes)| recovery.read(*id, bytes).unwrap());
@@ -122,29 +122,25 @@ impl Rig {
     /// Saves what SIGTERM would. Follow with `crash`.
     pub fn close(&mut self) {
         let ops = self.notifier.take().unwrap().close();
-        self.vault.save(self.run, ops, self.now);
+        self.database.save(self.run, ops, self.now);
     }
 
-    /// Hands an input over, and lets nothing follow from it yet.
     pub fn version(&self) -> Version {
         self.replica.catalog.version()
     }
 
-    pub fn ask(&mut self, question: SubscriptionQuery) -> Answer {
+    pub fn query(&mut self, query: SubscriptionQuery) -> Answer {
         let sources = Sources {
             catalog: &self.replica.catalog,
             fetched: &|_, _| None,
         };
-        let mut scan = QueryScan::new(question);
-        while !self
-            .notifier
-            .as_mut()
-            .unwrap()
-            .run_query(&mut scan, &sources)
-        {}
+        let mut scan = QueryScan::new(query);
+        let notifier = self.notifier.as_mut().unwrap();
+        while !notifier.run_query(&mut scan, &sources) {}
         scan.into_answer()
     }
 
+    /// Hands an input over, and lets nothing follow from it yet.
     pub fn give(&mut self, input: Input) {
         let notifier = self.notifier.as_mut().unwrap();
         notifier.handle(input, &self.replica.catalog, self.now);
@@ -156,57 +152,56 @@ impl Rig {
     }
 
     pub fn send(&mut self, request: &Subscribe) -> Vec<Sent> {
-        self.input(self.entrance.read(&request.text()))
+        self.input(self.parser.read(&request.text()))
     }
 
     /// Lets nothing follow from it yet.
     pub fn receive(&mut self, request: &Subscribe) {
-        self.give(self.entrance.read(&request.text()));
+        self.give(self.parser.read(&request.text()));
     }
 
-    pub fn reply(&mut self, notify: &Sent, status: u16) -> Vec<Sent> {
-        self.reply_with(notify, status, "")
+    pub fn respond(&mut self, notify: &Sent, status: u16) -> Vec<Sent> {
+        self.respond_with(notify, status, "")
     }
 
-    pub fn reply_with(&mut self, notify: &Sent, status: u16, more: &str) -> Vec<Sent> {
-        self.input(self.entrance.read(&notify.reply(status, more)))
+    pub fn respond_with(&mut self, notify: &Sent, status: u16, more: &str) -> Vec<Sent> {
+        self.input(self.parser.read(&notify.respond(status, more)))
     }
 
     /// Requires a 200 and then a NOTIFY, which it answers and gives.
     #[track_caller]
     pub fn subscribe(&mut self, request: &Subscribe) -> Sent {
-        let [answer, notify] = self.send(request).try_into().expect("not two messages");
-        assert_eq!((answer.status, notify.status), (Some(200), None));
-        assert_eq!(self.reply(&notify, 200), []);
+        let [response, notify] = self.send(request).try_into().expect("not two messages");
+        assert_eq!((response.status, notify.status), (Some(200), None));
+        assert_eq!(self.respond(&notify, 200), []);
         notify
     }
 
     /// Writes Alice's list. The `n`th write of a test has the ETag `n`.
     pub fn change(&mut self) -> Vec<Sent> {
-        self.write(LIST, Some(Content::default()))
+        self.write(LIST, Some(TestDocument::default()))
     }
 
-    pub fn write(&mut self, name: &str, content: Option<Content>) -> Vec<Sent> {
-        self.library.write(&key(name), content);
+    pub fn change_service(&mut self) -> Vec<Sent> {
+        self.write(SERVICE, Some(TestDocument::service(1, 1)))
+    }
+
+    pub fn write(&mut self, name: &str, content: Option<TestDocument>) -> Vec<Sent> {
+        self.documents.write(&key(name), content);
         self.pass(0)
     }
 
     pub fn pass(&mut self, milliseconds: u64) -> Vec<Sent> {
         let (until, mut sent) = (self.now + Duration::from_millis(milliseconds), Vec::new());
-        while let Some(changed) = self.replica.follow(&self.library) {
+        while let Some(changed) = self.replica.follow(&self.documents) {
             self.give(Input::Changed(Arc::new(changed)));
         }
         loop {
             if self.turn(&mut sent) {
                 continue;
             }
-            match self
-                .notifier
-                .as_ref()
-                .unwrap()
-                .deadline()
-                .filter(|&at| at <= until)
-            {
+            let deadline = self.notifier.as_ref().unwrap().deadline();
+            match deadline.filter(|&at| at <= until) {
                 Some(at) => self.now = self.now.max(at),
                 None => break,
             }
@@ -222,26 +217,29 @@ impl Rig {
         let mut inputs = Vec::new();
         while let Some(output) = notifier.poll_output() {
             match output {
-                Output::Transmit(transmit) => match wire::answer_to_options(&transmit) {
-                    Some(answer) => {
+                Output::Transmit(transmit) => match wire::respond_to_options(&transmit) {
+                    Some(response) => {
                         self.options += 1;
-                        inputs.extend(self.answers_options.then(|| self.entrance.read(&answer)));
+                        inputs.extend(
+                            self.responds_to_options
+                                .then(|| self.parser.read(&response)),
+                        );
                     }
                     None => sent.push(Sent::read(&transmit, self.now)),
                 },
                 Output::Save(batch) => assert!(self.unsaved.replace(batch).is_none()),
                 Output::Compose(report, _) => {
-                    let rendered = self.library.compose(&report);
+                    let rendered = self.documents.compose(&report);
                     inputs.push(Input::Composed(report, Some(rendered)));
                 }
                 // A test that names a host answers when it sees fit.
                 Output::Resolve(_) => {}
             }
         }
-        if let Some(batch) = self.unsaved.take_if(|_| self.store != Store::Stalled) {
-            let success = self.store == Store::Working;
+        if let Some(batch) = self.unsaved.take_if(|_| self.store != StoreState::Stalled) {
+            let success = self.store == StoreState::Working;
             if success {
-                self.vault.save(self.run, batch.ops, self.now);
+                self.database.save(self.run, batch.ops, self.now);
             }
             inputs.push(Input::Saved { success });
         }

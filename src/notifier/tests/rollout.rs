@@ -1,6 +1,6 @@
-//! What operators are told of a version's way to its subscribers.
+//! What operators see of a version's way to its subscribers.
 
-use super::{library::*, rig::*, wire::Subscribe};
+use super::{documents::*, rig::*, wire::Subscribe};
 use crate::{
     notifier::query::{BehindReason, Subject, SubscriptionQuery},
     xcap::Version,
@@ -8,7 +8,7 @@ use crate::{
 
 /// How many are due a version of the service configuration, and who is behind and why.
 fn rollout(rig: &mut Rig, version: Version) -> (u64, Vec<(String, Option<BehindReason>)>) {
-    let answer = rig.ask(SubscriptionQuery {
+    let response = rig.query(SubscriptionQuery {
         viewer: "sip:chief@a.example".parse().unwrap(),
         subject: Subject::Rollout {
             key: key(SERVICE),
@@ -17,22 +17,22 @@ fn rollout(rig: &mut Rig, version: Version) -> (u64, Vec<(String, Option<BehindR
         limit: 10,
         after: None,
     });
-    let behind = answer
+    let behind = response
         .subscriptions
         .into_iter()
         .map(|row| (row.subscriber, row.behind));
-    (answer.total, behind.collect())
+    (response.total, behind.collect())
 }
 
 #[test]
 fn a_radio_that_was_given_up_stays_behind_until_it_subscribes_again() {
     let mut rig = Rig::new("");
-    rig.write(SERVICE, Some(Content::service(0, 0)));
+    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
     rig.subscribe(&Subscribe::new(0, ALICE, &[]));
     rig.subscribe(&Subscribe::new(1, BOB, &[]));
-    let sent = rig.write(SERVICE, Some(Content::service(1, 1)));
+    let sent = rig.write(SERVICE, Some(TestDocument::service(1, 1)));
     let missed = rig.version();
-    rig.reply(sent.iter().find(|notify| notify.call == 0).unwrap(), 200);
+    rig.respond(sent.iter().find(|notify| notify.call == 0).unwrap(), 200);
     let bob = |why| (2, vec![(BOB.to_owned(), Some(why))]);
     assert_eq!(rollout(&mut rig, missed), bob(BehindReason::AwaitingAnswer));
     rig.pass(1000);
@@ -40,8 +40,8 @@ fn a_radio_that_was_given_up_stays_behind_until_it_subscribes_again() {
     rig.pass(40_000);
     assert_eq!(rollout(&mut rig, missed), bob(BehindReason::Lost));
 
-    let notify = one(rig.write(SERVICE, Some(Content::service(2, 2))));
-    rig.reply(&notify, 200);
+    let notify = one(rig.write(SERVICE, Some(TestDocument::service(2, 2))));
+    rig.respond(&notify, 200);
     let later = rig.version();
     assert_eq!(
         rollout(&mut rig, later),

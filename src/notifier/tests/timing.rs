@@ -3,7 +3,7 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use super::{
-    library::*,
+    documents::*,
     rig::*,
     wire::{Sent, Subscribe},
 };
@@ -17,10 +17,7 @@ fn times(sent: &[Sent]) -> Vec<u64> {
 }
 
 fn for_a_minute() -> Subscribe {
-    Subscribe {
-        expires: 60,
-        ..to_list(0)
-    }
+    to_list(0).expires(60)
 }
 
 // Rules 96, 97 and 98; sipml5 256.
@@ -32,7 +29,7 @@ fn a_subscription_counts_down_and_ends_on_time() {
     assert_eq!(rig.pass(20_000), []);
     let change = one(rig.change());
     assert_eq!(change.state, "active;expires=40");
-    rig.reply(&change, 200);
+    rig.respond(&change, 200);
     assert_eq!(rig.pass(39_999), []);
     let last = one(rig.pass(1));
     assert_eq!(last.state, "terminated;reason=timeout");
@@ -41,7 +38,7 @@ fn a_subscription_counts_down_and_ends_on_time() {
         last.via,
         "it is repeated until it is answered"
     );
-    rig.reply(&last, 200);
+    rig.respond(&last, 200);
     assert_eq!(rig.change(), []);
     assert_eq!(
         one(rig.send(&refresh(&for_a_minute(), &first, 2))).status,
@@ -67,14 +64,7 @@ fn a_refresh_with_or_without_a_notify_starts_the_time_afresh() {
 #[test]
 fn an_hour_is_never_too_brief() {
     let mut rig = Rig::new("min_expires = '2h'");
-    assert_eq!(
-        one(rig.send(&Subscribe {
-            expires: 3599,
-            ..to_list(0)
-        }))
-        .status,
-        Some(423)
-    );
+    assert_eq!(one(rig.send(&to_list(0).expires(3599))).status, Some(423));
     assert_eq!(rig.subscribe(&to_list(1)).state, "active;expires=3600");
 }
 
@@ -84,7 +74,7 @@ fn the_first_change_goes_at_once_and_the_next_five_seconds_later() {
     let mut rig = Rig::new("");
     rig.subscribe(&to_list(0));
     let first = one(rig.change());
-    rig.reply(&first, 200);
+    rig.respond(&first, 200);
     for _ in 0..4 {
         assert_eq!(rig.pass(1000), []);
         assert_eq!(rig.change(), []);
@@ -92,35 +82,32 @@ fn the_first_change_goes_at_once_and_the_next_five_seconds_later() {
     let second = one(rig.pass(1000));
     assert_eq!(
         (second.at.0 - first.at.0, &second.items[..]),
-        (5000, &told(Some(1), Some(5))[..])
+        (5000, &list_item(Some(1), Some(5))[..])
     );
-    rig.reply(&second, 200);
+    rig.respond(&second, 200);
     assert_eq!(rig.pass(5000), []);
-    assert_eq!(one(rig.change()).items, told(Some(5), Some(6)));
+    assert_eq!(one(rig.change()).items, list_item(Some(5), Some(6)));
 }
 
 #[test]
-fn notifies_that_answer_a_subscribe_are_exempt_from_the_five_seconds() {
+fn notifies_that_follow_a_subscribe_are_exempt_from_the_five_seconds() {
     let mut rig = Rig::new("");
     let first = rig.subscribe(&to_list(0));
     let change = one(rig.change());
-    rig.reply(&change, 200);
+    rig.respond(&change, 200);
     assert_eq!(rig.change(), []);
     assert_eq!(
         rig.subscribe(&refresh(&to_list(0), &first, 2)).items,
-        told(None, Some(2))
+        list_item(None, Some(2))
     );
-    let farewell = Subscribe {
-        expires: 0,
-        ..refresh(&to_list(0), &first, 3)
-    };
-    assert!(rig.subscribe(&farewell).is_last());
+    let unsubscribe = refresh(&to_list(0), &first, 3).expires(0);
+    assert!(rig.subscribe(&unsubscribe).is_last());
     assert_eq!(rig.pass(60_000), []);
 }
 
 // Rule 123.
 #[test]
-fn max_rate_in_a_subscribe_or_in_an_answer_spaces_notifies() {
+fn max_rate_in_a_subscribe_or_in_a_response_spaces_notifies() {
     let mut rig = Rig::new("");
     rig.subscribe(&Subscribe {
         event: ";max-rate=0.05",
@@ -128,11 +115,11 @@ fn max_rate_in_a_subscribe_or_in_an_answer_spaces_notifies() {
     });
     assert_eq!(rig.change(), []);
     let first = one(rig.pass(20_000));
-    rig.reply_with(&first, 200, "Event: xcap-diff;max-rate=0.01\r\n");
+    rig.respond_with(&first, 200, "Event: xcap-diff;max-rate=0.01\r\n");
     rig.change();
     let second = one(rig.pass(100_000));
     assert!(second.state.ends_with(";max-rate=0.01"));
-    rig.reply_with(&second, 200, "Event: xcap-diff;max-rate=10\r\n");
+    rig.respond_with(&second, 200, "Event: xcap-diff;max-rate=10\r\n");
     rig.change();
     let third = one(rig.pass(5000));
     assert_eq!(times(&[first, second, third]), [20_000, 120_000, 125_000]);
@@ -140,7 +127,7 @@ fn max_rate_in_a_subscribe_or_in_an_answer_spaces_notifies() {
 
 // Rule 73; WebphoneLib 72.
 #[test]
-fn only_retransmissions_are_sent_while_an_answer_is_held_back() {
+fn only_retransmissions_are_sent_while_a_response_is_held_back() {
     let mut rig = Rig::new("");
     let first = rig.subscribe(&to_list(0));
     let held = one(rig.change());
@@ -155,15 +142,15 @@ fn only_retransmissions_are_sent_while_an_answer_is_held_back() {
             .into_iter()
             .all(|again| Sent { at: START, ..again } == held)
     );
-    let next = one(rig.reply(&held, 200));
-    assert_eq!(next.items, told(Some(1), Some(4)));
+    let next = one(rig.respond(&held, 200));
+    assert_eq!(next.items, list_item(Some(1), Some(4)));
 
     assert_eq!(
         one(rig.send(&refresh(&to_list(0), &first, 2))).status,
         Some(200)
     );
-    assert_eq!(rig.reply(&held, 200), [], "an old answer does not count");
-    assert_eq!(one(rig.reply(&next, 200)).items, told(None, Some(4)));
+    assert_eq!(rig.respond(&held, 200), [], "an old answer does not count");
+    assert_eq!(one(rig.respond(&next, 200)).items, list_item(None, Some(4)));
 }
 
 // Rule 74; Kamailio 3074.
@@ -171,25 +158,22 @@ fn only_retransmissions_are_sent_while_an_answer_is_held_back() {
 fn subscriptions_that_time_out_or_expire_leave_the_store() {
     let mut rig = Rig::new("");
     let first = rig.subscribe(&to_list(0));
-    rig.subscribe(&Subscribe {
-        expires: 60,
-        ..Subscribe::new(1, BOB, &[SERVICE])
-    });
+    rig.subscribe(&Subscribe::new(1, BOB, &[SERVICE]).expires(60));
     rig.change();
     assert_eq!(rig.pass(31_999).len(), 10);
-    assert_eq!(rig.vault.len(), 2);
+    assert_eq!(rig.database.len(), 2);
     assert_eq!(rig.pass(1), []);
     assert_eq!(
         one(rig.send(&refresh(&to_list(0), &first, 2))).status,
         Some(481)
     );
     assert!(one(rig.pass(28_000)).is_last());
-    assert_eq!((rig.vault.len(), rig.crash()), (0, vec![]));
+    assert_eq!((rig.database.len(), rig.crash()), (0, vec![]));
 }
 
 // Rule 99.
 #[test]
-fn only_the_answers_that_rfc_6665_lists_end_a_subscription() {
+fn only_the_responses_that_rfc_6665_lists_end_a_subscription() {
     let fatal = [
         404, 405, 410, 416, 480, 481, 482, 483, 484, 485, 489, 501, 604,
     ];
@@ -200,10 +184,14 @@ fn only_the_answers_that_rfc_6665_lists_end_a_subscription() {
         let mut rig = Rig::new("");
         rig.subscribe(&to_list(0));
         let notify = one(rig.change());
-        rig.reply(&notify, status);
+        rig.respond(&notify, status);
         let retries = rig.pass(1000).len();
         let expected = usize::from(!fatal.contains(&status));
-        assert_eq!((retries, rig.vault.len()), (expected, expected), "{status}");
+        assert_eq!(
+            (retries, rig.database.len()),
+            (expected, expected),
+            "{status}"
+        );
     }
 }
 
@@ -221,7 +209,7 @@ fn a_refused_notify_is_tried_again_with_back_off_and_then_given_up() {
         ("Retry-After: 1\r\n", 8),
         ("", 16),
     ] {
-        assert_eq!(rig.reply_with(&notify, 503, more), []);
+        assert_eq!(rig.respond_with(&notify, 503, more), []);
         assert_eq!(rig.change(), []);
         assert_eq!(rig.pass(pause * 1000 - 1), []);
         let again = one(rig.pass(1));
@@ -233,13 +221,13 @@ fn a_refused_notify_is_tried_again_with_back_off_and_then_given_up() {
         );
         notify = again;
     }
-    let last = one(rig.reply(&notify, 503));
+    let last = one(rig.respond(&notify, 503));
     assert!(
         last.state
             .starts_with("terminated;reason=probation;retry-after=")
     );
-    assert_eq!(rig.reply(&last, 503), []);
-    assert_eq!((rig.pass(600_000), rig.vault.len()), (vec![], 0));
+    assert_eq!(rig.respond(&last, 503), []);
+    assert_eq!((rig.pass(600_000), rig.database.len()), (vec![], 0));
 }
 
 #[test]
@@ -248,8 +236,8 @@ fn no_delta_follows_a_notify_that_may_or_may_not_have_arrived() {
     rig.change();
     rig.subscribe(&to_list(0));
     let notify = one(rig.change());
-    rig.reply(&notify, 408);
-    assert_eq!(one(rig.pass(1000)).items, told(None, Some(2)));
+    rig.respond(&notify, 408);
+    assert_eq!(one(rig.pass(1000)).items, list_item(None, Some(2)));
 }
 
 // Rule 100.
@@ -276,11 +264,11 @@ fn a_subscription_outlives_its_token_only_so_long() {
 }
 
 #[test]
-fn a_crowd_is_granted_spread_expiries() {
+fn a_burst_is_granted_spread_expiries() {
     let mut rig = Rig::new("");
     let mut acceptance = |call| {
         let sent = rig.send(&to_list(call));
-        rig.reply(&sent[1], 200);
+        rig.respond(&sent[1], 200);
         sent[0].seconds
     };
     let granted: Vec<_> = (0..220).map(&mut acceptance).collect();
@@ -296,12 +284,9 @@ fn a_crowd_is_granted_spread_expiries() {
 
 // RFC 3263 §4.3.
 #[test]
-fn a_target_that_never_answers_is_passed_over_for_all_subscribers() {
+fn a_target_that_never_responds_is_passed_over_for_all_subscribers() {
     let mut rig = Rig::new("");
-    let through_name = |call| Subscribe {
-        route: "core.example",
-        ..to_list(call)
-    };
+    let through_name = |call| to_list(call).route("core.example");
     assert_eq!(one(rig.send(&through_name(0))).status, Some(200));
     let host = HostName {
         name: "core.example".into(),
@@ -326,7 +311,7 @@ fn a_target_that_never_answers_is_passed_over_for_all_subscribers() {
     );
     let second = rig.pass(32_000).pop().unwrap();
     assert_eq!(second.to, Some(addresses[1]));
-    rig.reply(&second, 200);
+    rig.respond(&second, 200);
     assert_eq!(rig.subscribe(&through_name(1)).to, Some(addresses[1]));
 }
 
@@ -334,18 +319,15 @@ fn a_target_that_never_answers_is_passed_over_for_all_subscribers() {
 fn a_notify_on_a_stream_is_not_repeated_unless_the_connection_breaks() {
     let mut rig = Rig::new("");
     rig.change();
-    rig.subscribe(&Subscribe {
-        route: "192.0.2.2;transport=tcp",
-        ..to_list(0)
-    });
+    rig.subscribe(&to_list(0).route("192.0.2.2;transport=tcp"));
     let notify = one(rig.change());
     assert_eq!(rig.pass(20_000), []);
     rig.input(Input::Lost(
         notify.branch_id.unwrap(),
         SendFailure::PerhapsDelivered,
     ));
-    assert_eq!(one(rig.pass(1000)).items, told(None, Some(2)));
-    assert_eq!((rig.pass(32_000), rig.vault.len()), (vec![], 0));
+    assert_eq!(one(rig.pass(1000)).items, list_item(None, Some(2)));
+    assert_eq!((rig.pass(32_000), rig.database.len()), (vec![], 0));
 }
 
 #[test]
@@ -355,7 +337,10 @@ fn a_refresh_during_a_notify_does_not_hide_the_removal_of_what_it_announces() {
     let creation = one(rig.change());
     rig.write(LIST, None);
     one(rig.send(&refresh(&to_list(0), &first, 2)));
-    assert_eq!(one(rig.reply(&creation, 200)).items, told(Some(1), None));
+    assert_eq!(
+        one(rig.respond(&creation, 200)).items,
+        list_item(Some(1), None)
+    );
 }
 
 // Rule 122.
@@ -369,10 +354,10 @@ fn a_condition_that_crosses_a_notify_leaves_the_subscriber_with_the_current_stat
     };
     let creation = one(rig.change());
     assert_eq!(one(rig.send(&unless(&creation, 2))).status, Some(204));
-    assert_eq!(rig.reply(&creation, 200), []);
+    assert_eq!(rig.respond(&creation, 200), []);
     rig.write(LIST, None);
     assert_eq!(one(rig.send(&unless(&first, 3))).status, Some(204));
-    assert_eq!(one(rig.pass(5000)).items, told(Some(1), None));
+    assert_eq!(one(rig.pass(5000)).items, list_item(Some(1), None));
 }
 
 // Rule 57.
@@ -380,17 +365,24 @@ fn a_condition_that_crosses_a_notify_leaves_the_subscriber_with_the_current_stat
 fn steps_do_not_pass_through_a_version_that_the_subscriber_could_not_read() {
     let mut rig = Rig::new("");
     let name = "org.openmobilealliance.groups/users/sip:chief@a.example/g";
-    let group = || Some(Content::group(&key(name), "sip:g@a.example", &[BOB], 0));
+    let group = || {
+        Some(TestDocument::group(
+            &key(name),
+            "sip:g@a.example",
+            &[BOB],
+            0,
+        ))
+    };
     rig.write(name, group());
     let request = Subscribe::new(0, DEPUTY, &["org.openmobilealliance.groups/users/"]);
     rig.subscribe(&Subscribe {
         event: ";diff-processing=xcap-patching;max-rate=0.1",
         ..request
     });
-    rig.library.appoint_deputy(false);
+    rig.documents.set_deputy(false);
     rig.write(name, group());
     rig.write(name, group());
-    rig.library.appoint_deputy(true);
+    rig.documents.set_deputy(true);
     let items = one(rig.pass(10_000)).items;
     assert_eq!((items[0].previous, items[0].new), (Some(1), Some(3)));
 }

@@ -1,6 +1,6 @@
 //! A wall clock that is stepped while the notifier runs.
 
-use super::{library::ALICE, rig::*, wire::Subscribe};
+use super::{documents::ALICE, rig::*, wire::Subscribe};
 use crate::{notifier::Input, util::time::ClockOffset};
 
 const STEPS: [ClockOffset; 2] = [ClockOffset(7_200_000), ClockOffset(-7_200_000)];

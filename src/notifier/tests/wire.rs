@@ -2,7 +2,7 @@
 
 use std::{fmt::Write, net::SocketAddr, sync::LazyLock};
 
-use super::{library, vault::Run};
+use super::{database::Run, documents};
 use crate::{
     notifier::{
         Authenticator, Credentials, Endpoint, Input, Keys, Notifier, Reader, Settings, Setup,
@@ -34,7 +34,7 @@ pub fn notifier(
     let mut notifier = Notifier::new(Setup {
         settings: settings.clone(),
         keys: *KEYS,
-        root: library::root(),
+        root: documents::root(),
         run,
         home: home.clone(),
         shared,
@@ -46,11 +46,11 @@ pub fn notifier(
 }
 
 /// The real reader, fed from the core.
-pub struct Entrance(Reader);
+pub struct TestParser(Reader);
 
-impl Entrance {
+impl TestParser {
     pub fn new(settings: &Settings) -> Self {
-        Self(Reader::new(*KEYS, library::root(), settings.clone()))
+        Self(Reader::new(*KEYS, documents::root(), settings.clone()))
     }
 
     pub fn read(&self, text: &str) -> Input {
@@ -65,7 +65,7 @@ impl Entrance {
 }
 
 /// Believes From, and takes an Authorization field for the access token of whom it names.
-impl Authenticator for Entrance {
+impl Authenticator for TestParser {
     fn identify(&self, request: &Request<'_, '_>, _: Option<&str>) -> Result<Credentials, Refusal> {
         let token = request.fields.get(Name::Authorization);
         Ok(Credentials {
@@ -111,6 +111,14 @@ impl Subscribe {
         }
     }
 
+    pub fn expires(self, expires: u32) -> Self {
+        Self { expires, ..self }
+    }
+
+    pub fn route(self, route: &'static str) -> Self {
+        Self { route, ..self }
+    }
+
     pub fn text(&self) -> String {
         let Self {
             call,
@@ -122,7 +130,7 @@ impl Subscribe {
             more,
             ..
         } = self;
-        let uri = library::ORGANISATION;
+        let uri = documents::ORGANISATION;
         let tag = self
             .tag
             .as_ref()
@@ -150,7 +158,7 @@ impl Subscribe {
 }
 
 /// What the core answers, if this is an OPTIONS.
-pub fn answer_to_options(transmit: &Transmit) -> Option<String> {
+pub fn respond_to_options(transmit: &Transmit) -> Option<String> {
     let head = str::from_utf8(transmit.head.strip_prefix(b"OPTIONS ")?).unwrap();
     let (_, fields) = head.split_once("\r\n").unwrap();
     Some(format!("SIP/2.0 483 Too Many Hops\r\n{fields}"))
@@ -164,7 +172,7 @@ pub struct Item {
     pub new: Option<u64>,
 }
 
-/// An answer or a NOTIFY, read without the notifier's own parser.
+/// A response or a NOTIFY, read without the notifier's own parser.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sent {
     pub at: Timestamp,
@@ -228,7 +236,7 @@ impl Sent {
     }
 
     /// `more` is whole header lines.
-    pub fn reply(&self, status: u16, more: &str) -> String {
+    pub fn respond(&self, status: u16, more: &str) -> String {
         let Self { via, cseq, .. } = self;
         format!("SIP/2.0 {status} X\r\nVia: {via}\r\nCSeq: {cseq} NOTIFY\r\n{more}\r\n")
     }

@@ -15,7 +15,7 @@ use crate::{
 
 /// The Request-URI of a SUBSCRIBE that has no list.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Direct {
+pub(crate) struct RequestTarget {
     pub(crate) identity: Identity,
     pub(crate) auid: Option<Box<str>>,
 }
@@ -25,14 +25,14 @@ pub(crate) struct Direct {
 pub(crate) struct Watch {
     pub(crate) entries: Box<[Entry]>,
     /// What the entries follow from, if there was no list.
-    pub(crate) direct: Option<Box<Direct>>,
+    pub(crate) direct: Option<Box<RequestTarget>>,
 }
 
 impl Watch {
     pub(crate) fn listed(mut entries: Vec<Entry>, catalog: &Catalog) -> Self {
         if entries.len() > 1 {
-            let mut met = HashSet::default();
-            entries.retain(|entry| met.insert(entry.id));
+            let mut unique = HashSet::default();
+            entries.retain(|entry| unique.insert(entry.id));
         }
         let mut watch = Self {
             entries: entries.into(),
@@ -49,7 +49,11 @@ impl Watch {
     }
 
     /// `None` if the Request-URI says nothing about what to watch.
-    pub(crate) fn direct(direct: Direct, caller: &Caller, catalog: &Catalog) -> Option<Self> {
+    pub(crate) fn direct(
+        direct: RequestTarget,
+        caller: &Caller,
+        catalog: &Catalog,
+    ) -> Option<Self> {
         let resources = catalog.direct(&direct.identity, direct.auid.as_deref(), caller)?;
         let entry = |resource: Resource| Entry::new(resource.path(), Some(resource.clone()));
         let listed = Self::listed(resources.into_iter().map(entry).collect(), catalog);
@@ -101,5 +105,31 @@ impl Watch {
         topics.dedup();
         topics.shrink_to_fit();
         topics
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_uris_with_one_hash_are_distinguished() {
+        let root = "http://cms.example/".parse().unwrap();
+        let [a, mut b] = ["x/global/a", "x/global/b"].map(|uri| Entry::listed(uri, &root).unwrap());
+        let watch = |entry: &Entry| Watch {
+            entries: [entry.clone()].into(),
+            direct: None,
+        };
+        assert!(!watch(&a).collides_with(&watch(&b)));
+        b.id = a.id;
+        assert!(watch(&a).collides_with(&watch(&b)));
+        assert_eq!(
+            EntryIndex::of(&[a.clone(), b.clone()]).collision(&b),
+            Some(&a)
+        );
+        for (xml, entry) in [(b"a", a), (b"b", b)] {
+            let parse = || Ok::<_, ()>(vec![entry.clone()]);
+            assert_eq!(cache::list(0, xml, parse), parse());
+        }
     }
 }

@@ -9,8 +9,10 @@ mod weight;
 
 pub(crate) use self::{
     entry::{Entry, EntryIndex},
-    list::{Direct, Watch},
-    notified::{Certainty, Content, Difference, Inquiry, Known, Scope, Told, Update},
-    options::{DiffMode, MaxRate, Reference, Terms},
+    list::{RequestTarget, Watch},
+    notified::{
+        Comparison, Content, Difference, Notified, NotifiedDocument, NotifyStatus, Scope, Update,
+    },
+    options::{DiffMode, MaxRate, NotifyOptions, Reference},
     weight::Weight,
 };

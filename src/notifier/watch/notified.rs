@@ -1,4 +1,4 @@
-//! What a subscriber was last told, and how that differs from now.
+//! What a subscriber was last notified of, and how that differs from now.
 
 use std::{
     hash::{BuildHasher, RandomState},
@@ -25,20 +25,20 @@ use crate::{
 
 /// How sure we are that the subscriber holds what is on record.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Certainty {
+pub(crate) enum NotifyStatus {
     /// On record, so that a crash cannot hide its removal, but not yet sent.
-    Untold,
-    Told,
+    Unsent,
+    Acknowledged,
     /// It may hold this version, another, or none.
     #[default]
-    Unsure,
+    Uncertain,
 }
 
 /// What a subscriber holds of an element or attribute.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Content {
     Absent,
-    /// Short enough that a [`Known`] takes 64 bytes.
+    /// Short enough that a [`NotifiedDocument`] takes 64 bytes.
     Digest([u8; 6]),
     #[default]
     Unknown,
@@ -55,30 +55,30 @@ impl Content {
 
 /// One document under one entry.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Known {
+pub(crate) struct NotifiedDocument {
     entry: EntryId,
-    pub(crate) seen: VisibleDocument,
+    pub(crate) document: VisibleDocument,
     #[serde(skip)]
-    pub(crate) certainty: Certainty,
+    pub(crate) status: NotifyStatus,
     #[serde(skip)]
     content: Content,
 }
 
-impl Known {
+impl NotifiedDocument {
     fn order(&self) -> (EntryId, &DocumentName) {
-        (self.entry, &self.seen.name)
+        (self.entry, &self.document.name)
     }
 
     /// False if recovery could not tell, from the version alone, that the subscriber is behind.
-    fn has_shape_of(&self, now: &VisibleDocument) -> bool {
+    fn has_origin_of(&self, now: &VisibleDocument) -> bool {
         let sourceless = now.version == Version::default();
-        self.seen.source == now.source
-            && self.seen.view == now.view
-            && (!sourceless || self.seen.etag == now.etag)
+        self.document.source == now.source
+            && self.document.view == now.view
+            && (!sourceless || self.document.etag == now.etag)
     }
 }
 
-/// One thing to tell.
+/// One change to report.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Update {
     pub(crate) entry: Entry,
@@ -101,15 +101,15 @@ impl Update {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Scope<'a> {
     /// Report everything, changed or not.
-    pub(crate) restate: bool,
+    pub(crate) full_state: bool,
     /// Leave out new documents. Saving the record again for each would never let a NOTIFY out.
     pub(crate) postpone_new: bool,
     /// If given, no other stored document has changed, and large collections need not be listed.
     pub(crate) touched: Option<&'a HashSet<DocumentKey>>,
 }
 
-/// The input of [`Told::compare`].
-pub(crate) struct Inquiry<'a> {
+/// The input of [`Notified::compare`].
+pub(crate) struct Comparison<'a> {
     pub(crate) watch: &'a Watch,
     pub(crate) caller: &'a Caller,
     pub(crate) catalog: &'a Catalog,
@@ -123,82 +123,82 @@ pub(crate) struct Difference {
     /// Stands for the list and all that it names, in any order (RFC 5839 §6.4).
     pub(crate) state_tag: u64,
     /// Documents came or went, so the stored record no longer lists the right ones.
-    pub(crate) reshaped: bool,
+    pub(crate) record_outdated: bool,
     pub(crate) postponed: bool,
     /// Documents went that the subscriber never held, and the stored record may still list them.
-    pub(crate) forgot: bool,
+    pub(crate) pruned: bool,
 }
 
-/// In the order of [`Known::order`].
+/// In the order of [`NotifiedDocument::order`].
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Told(Vec<Known>);
+pub(crate) struct Notified(Vec<NotifiedDocument>);
 
-impl Told {
-    pub(crate) fn documents(&self) -> &[Known] {
+impl Notified {
+    pub(crate) fn documents(&self) -> &[NotifiedDocument] {
         &self.0
     }
 
-    /// Puts new documents on record as untold, and forgets those that nobody need hear of.
-    pub(crate) fn compare(&mut self, inquiry: &Inquiry<'_>, keys: &Keys) -> Difference {
-        let entries = EntryIndex::of(&inquiry.watch.entries);
+    /// Puts new documents on record as unsent, and forgets those that nobody need hear of.
+    pub(crate) fn compare(&mut self, input: &Comparison<'_>, keys: &Keys) -> Difference {
+        let entries = EntryIndex::of(&input.watch.entries);
         let mut difference = Difference::default();
-        let terms = inquiry.watch.entries.iter().map(|e| keys.etag_term(e.id.0));
+        let terms = input.watch.entries.iter().map(|e| keys.etag_term(e.id.0));
         let mut state_tag = terms.fold(0, u64::wrapping_add);
         // The ETag of a stored version is random already; that of a view is a hash of its bytes.
         let term = |document: &VisibleDocument| match document.view {
             View::Whole => document.etag.0,
             _ => keys.etag_term(document.etag.0),
         };
-        let mut current = survey(inquiry).into_iter().peekable();
-        let mut fresh = SmallVec::<[Known; 4]>::new();
-        self.0.retain_mut(|known| {
-            while let Some(new) = current.next_if(|new| new.order() < known.order()) {
+        let mut current = visible_documents(input).into_iter().peekable();
+        let mut fresh = SmallVec::<[NotifiedDocument; 4]>::new();
+        self.0.retain_mut(|old| {
+            while let Some(new) = current.next_if(|new| new.order() < old.order()) {
                 fresh.push(new);
             }
-            // An entry that has left the list keeps what it was told, in case the refresh is undone.
-            let Some((_, entry)) = entries.find(known.entry) else {
-                return known.certainty != Certainty::Untold;
+            // An entry that has left the list keeps its record, in case the refresh is undone.
+            let Some((_, entry)) = entries.find(old.entry) else {
+                return old.status != NotifyStatus::Unsent;
             };
             let now = current
-                .next_if(|now| now.order() == known.order())
-                .map(|now| now.seen);
-            if now.is_none() && is_passed_over(entry, &known.seen.source, inquiry) {
-                state_tag = state_tag.wrapping_add(term(&known.seen));
+                .next_if(|now| now.order() == old.order())
+                .map(|now| now.document);
+            if now.is_none() && is_untouched(entry, &old.document.source, input) {
+                state_tag = state_tag.wrapping_add(term(&old.document));
                 return true;
             }
-            let certain = known.certainty == Certainty::Told;
+            let certain = old.status == NotifyStatus::Acknowledged;
             let Some(now) = now else {
-                let never_held = certain && entry.is_node() && known.content == Content::Absent;
-                let worth_telling = known.certainty != Certainty::Untold && !never_held;
-                difference.reshaped |= worth_telling;
-                difference.forgot |= !worth_telling;
+                let never_held = certain && entry.is_node() && old.content == Content::Absent;
+                let report_removal = old.status != NotifyStatus::Unsent && !never_held;
+                difference.record_outdated |= report_removal;
+                difference.pruned |= !report_removal;
                 difference
                     .updates
-                    .extend(worth_telling.then(|| update(entry, known, None, inquiry)));
-                return worth_telling;
+                    .extend(report_removal.then(|| update(entry, old, None, input)));
+                return report_removal;
             };
             state_tag = state_tag.wrapping_add(term(&now));
-            difference.reshaped |= !known.has_shape_of(&now);
-            if inquiry.scope.restate || !certain || known.seen.etag != now.etag {
+            difference.record_outdated |= !old.has_origin_of(&now);
+            if input.scope.full_state || !certain || old.document.etag != now.etag {
                 difference
                     .updates
-                    .push(update(entry, known, Some(now), inquiry));
+                    .push(update(entry, old, Some(now), input));
             } else {
-                known.seen = now;
+                old.document = now;
             }
             true
         });
         fresh.extend(current);
-        if inquiry.scope.postpone_new {
+        if input.scope.postpone_new {
             difference.postponed = !fresh.is_empty();
         } else if !fresh.is_empty() {
-            difference.reshaped = true;
-            for known in &fresh {
-                state_tag = state_tag.wrapping_add(term(&known.seen));
-                let entry = entries.find(known.entry).map(|(_, entry)| entry);
+            difference.record_outdated = true;
+            for old in &fresh {
+                state_tag = state_tag.wrapping_add(term(&old.document));
+                let entry = entries.find(old.entry).map(|(_, entry)| entry);
                 difference
                     .updates
-                    .extend(entry.map(|e| update(e, known, Some(known.seen.clone()), inquiry)));
+                    .extend(entry.map(|e| update(e, old, Some(old.document.clone()), input)));
             }
             self.0.reserve_exact(fresh.len());
             self.0.extend(fresh);
@@ -217,18 +217,18 @@ impl Told {
     /// Forgets the entries that have left the list.
     pub(crate) fn keep_only(&mut self, watch: &Watch) {
         let entries = EntryIndex::of(&watch.entries);
-        self.0.retain(|known| entries.find(known.entry).is_some());
+        self.0.retain(|old| entries.find(old.entry).is_some());
     }
 
     /// Forgets what a list before `old` has left under an ID that `new` uses for another URI.
     pub(crate) fn forget_collisions(&mut self, old: &Watch, new: &Watch) {
         if old != new {
             let (old, new) = (EntryIndex::of(&old.entries), EntryIndex::of(&new.entries));
-            self.0.retain(|known| {
+            self.0.retain(|record| {
                 let added = new
-                    .find(known.entry)
-                    .filter(|_| old.find(known.entry).is_none());
-                added.is_none_or(|(_, entry)| entry.covers(&known.seen.name))
+                    .find(record.entry)
+                    .filter(|_| old.find(record.entry).is_none());
+                added.is_none_or(|(_, entry)| entry.covers(&record.document.name))
             });
         }
     }
@@ -236,15 +236,15 @@ impl Told {
     /// The subscriber has these now. `contents` goes with the updates; it may be empty.
     /// True if the stored record should follow.
     pub(crate) fn confirm(&mut self, updates: &[Update], contents: &[Content]) -> bool {
-        let (mut reshaped, mut removed) = (false, false);
+        let (mut record_outdated, mut removed) = (false, false);
         for (index, update) in updates.iter().enumerate() {
-            let Some(known) = self.find(update) else {
+            let Some(old) = self.find(update) else {
                 continue;
             };
             if let Some(now) = &update.now {
-                reshaped |= !known.has_shape_of(now);
-                known.content = contents.get(index).copied().unwrap_or_default();
-                (known.seen, known.certainty) = (now.clone(), Certainty::Told);
+                record_outdated |= !old.has_origin_of(now);
+                old.content = contents.get(index).copied().unwrap_or_default();
+                (old.document, old.status) = (now.clone(), NotifyStatus::Acknowledged);
             } else {
                 removed = true;
             }
@@ -255,82 +255,82 @@ impl Told {
                 .filter(|u| u.now.is_none())
                 .map(|u| (u.entry.id, &u.name))
                 .collect();
-            self.0.retain(|known| !gone.contains(&known.order()));
+            self.0.retain(|old| !gone.contains(&old.order()));
         }
-        reshaped || removed
+        record_outdated || removed
     }
 
     /// These may or may not have reached the subscriber.
-    pub(crate) fn doubt(&mut self, updates: &[Update]) {
+    pub(crate) fn mark_uncertain(&mut self, updates: &[Update]) {
         for update in updates {
-            if let Some(known) = self.find(update) {
-                known.certainty = Certainty::Unsure;
+            if let Some(old) = self.find(update) {
+                old.status = NotifyStatus::Uncertain;
             }
         }
     }
 
-    /// These must be told, even if they are just as the subscriber last heard of them.
-    pub(crate) fn owe(&mut self, updates: &[Update]) {
+    /// These must be sent, even if they are just as the subscriber last heard of them.
+    pub(crate) fn mark_pending(&mut self, updates: &[Update]) {
         for update in updates {
-            if let Some(known) = self.find(update)
-                && known.certainty == Certainty::Told
+            if let Some(old) = self.find(update)
+                && old.status == NotifyStatus::Acknowledged
             {
-                known.certainty = Certainty::Unsure;
+                old.status = NotifyStatus::Uncertain;
             }
         }
     }
 
     /// Keeps each name once, where a stored record has spelt it out for every entry.
     pub(crate) fn share_names(&mut self, catalog: &Catalog) {
-        for Known { seen, .. } in &mut self.0 {
-            if let Some(key) = catalog.key(seen.source.as_str()) {
-                if seen.name.as_str() == key.as_str() {
-                    seen.name = key.to_name();
+        for NotifiedDocument { document, .. } in &mut self.0 {
+            if let Some(key) = catalog.key(document.source.as_str()) {
+                if document.name.as_str() == key.as_str() {
+                    document.name = key.to_name();
                 }
-                seen.source = key.clone();
+                document.source = key.clone();
             }
         }
     }
 
     /// After a restart, for a subscriber who held everything as of `version`. If nothing that it
-    /// watches has changed since, it holds the current state, and the answer is true.
-    pub(crate) fn recognise(
+    /// watches has changed since, it holds the current state, and the result is true.
+    pub(crate) fn adopt_if_unchanged(
         &mut self,
         watch: &Watch,
         caller: &Caller,
         catalog: &Catalog,
         version: Version,
     ) -> bool {
-        let current = survey(&Inquiry {
+        let current = visible_documents(&Comparison {
             watch,
             caller,
             catalog,
             scope: Scope::default(),
         });
-        let unchanged = |(known, now): (&Known, &Known)| {
-            known.order() == now.order()
-                && known.has_shape_of(&now.seen)
-                && now.seen.version <= version
+        let unchanged = |(old, now): (&NotifiedDocument, &NotifiedDocument)| {
+            old.order() == now.order()
+                && old.has_origin_of(&now.document)
+                && now.document.version <= version
         };
         let same = self.0.len() == current.len() && self.0.iter().zip(&current).all(unchanged);
         if same {
-            for (known, now) in self.0.iter_mut().zip(current) {
-                (known.seen, known.certainty) = (now.seen, Certainty::Told);
+            for (old, now) in self.0.iter_mut().zip(current) {
+                (old.document, old.status) = (now.document, NotifyStatus::Acknowledged);
             }
         }
         same
     }
 
     /// True if the ETags on record are the current ones, which the subscriber is then known to hold.
-    pub(crate) fn recognise_etags(
+    pub(crate) fn adopt_if_same(
         &mut self,
         watch: &Watch,
         caller: &Caller,
         catalog: &Catalog,
     ) -> bool {
         let mut current = self.clone();
-        let same = current.recognise(watch, caller, catalog, Version(u64::MAX))
-            && (self.0.iter().zip(&current.0)).all(|(a, b)| a.seen.etag == b.seen.etag);
+        let same = current.adopt_if_unchanged(watch, caller, catalog, Version(u64::MAX))
+            && (self.0.iter().zip(&current.0)).all(|(a, b)| a.document.etag == b.document.etag);
         if same {
             *self = current;
         }
@@ -338,44 +338,49 @@ impl Told {
     }
 
     /// Brings recorded ETags, which are saved only now and then, up to those given.
-    pub(crate) fn correct(&mut self, etags: &HashMap<DocumentKey, ETag>) {
-        for Known { seen, .. } in self
+    pub(crate) fn set_etags(&mut self, etags: &HashMap<DocumentKey, ETag>) {
+        for NotifiedDocument { document, .. } in self
             .0
             .iter_mut()
-            .filter(|known| known.seen.view == View::Whole)
+            .filter(|old| old.document.view == View::Whole)
         {
-            seen.etag = etags.get(&seen.source).copied().unwrap_or(seen.etag);
+            document.etag = etags
+                .get(&document.source)
+                .copied()
+                .unwrap_or(document.etag);
         }
     }
 
-    fn find(&mut self, update: &Update) -> Option<&mut Known> {
+    fn find(&mut self, update: &Update) -> Option<&mut NotifiedDocument> {
         let at = self
             .0
-            .binary_search_by(|known| known.order().cmp(&(update.entry.id, &update.name)));
+            .binary_search_by(|old| old.order().cmp(&(update.entry.id, &update.name)));
         self.0.get_mut(at.ok()?)
     }
 }
 
 fn update(
     entry: &Entry,
-    known: &Known,
+    old: &NotifiedDocument,
     now: Option<VisibleDocument>,
-    inquiry: &Inquiry<'_>,
+    input: &Comparison<'_>,
 ) -> Update {
-    let certain = known.certainty == Certainty::Told;
+    let certain = old.status == NotifyStatus::Acknowledged;
     // A body-less subscription's full state has `previous-etag` too (TS 24.484 A.2.3).
-    let follows_on = certain && (!inquiry.scope.restate || inquiry.watch.direct.is_some());
+    let follows_on = certain && (!input.scope.full_state || input.watch.direct.is_some());
     let same_origin = now
         .as_ref()
-        .is_some_and(|now| known.has_shape_of(now) && now.etag != known.seen.etag);
+        .is_some_and(|now| old.has_origin_of(now) && now.etag != old.document.etag);
     Update {
         entry: entry.clone(),
-        name: known.seen.name.clone(),
-        previous: (follows_on || now.is_none()).then_some(known.seen.etag),
-        base: (certain && same_origin && !inquiry.scope.restate).then_some(known.seen.version),
-        held: match (known.certainty, known.content) {
-            (Certainty::Untold, _) | (Certainty::Told, Content::Absent) => Content::Absent,
-            (Certainty::Told, content) if !inquiry.scope.restate => content,
+        name: old.document.name.clone(),
+        previous: (follows_on || now.is_none()).then_some(old.document.etag),
+        base: (certain && same_origin && !input.scope.full_state).then_some(old.document.version),
+        held: match (old.status, old.content) {
+            (NotifyStatus::Unsent, _) | (NotifyStatus::Acknowledged, Content::Absent) => {
+                Content::Absent
+            }
+            (NotifyStatus::Acknowledged, content) if !input.scope.full_state => content,
             _ => Content::Unknown,
         },
         now,
@@ -383,7 +388,7 @@ fn update(
 }
 
 /// Where a document has moved from one entry to another, puts its removal from the old right after
-/// its update under the new. No NOTIFY may tell the one without the other.
+/// its update under the new. No NOTIFY may report the one without the other.
 fn pair_moves(updates: &mut SmallVec<[Update; 1]>) {
     if updates.len() < 2 || updates.iter().all(|update| update.now.is_some()) {
         return;
@@ -402,22 +407,22 @@ fn pair_moves(updates: &mut SmallVec<[Update; 1]>) {
     updates.extend(ordered.into_iter().map(|(_, update)| update));
 }
 
-fn is_passed_over(entry: &Entry, source: &DocumentKey, inquiry: &Inquiry<'_>) -> bool {
-    matches!((&entry.resource, inquiry.scope.touched), (Some(Resource::Collection(collection)), Some(touched))
-        if !touched.contains(source) && !inquiry.catalog.is_derived(collection))
+fn is_untouched(entry: &Entry, source: &DocumentKey, input: &Comparison<'_>) -> bool {
+    matches!((&entry.resource, input.scope.touched), (Some(Resource::Collection(collection)), Some(touched))
+        if !touched.contains(source) && !input.catalog.is_derived(collection))
 }
 
 /// All that the caller can see under the entries, in order, each document once (RFC 5875 §4.7).
-fn survey(inquiry: &Inquiry<'_>) -> SmallVec<[Known; 4]> {
-    let (watch, caller, catalog) = (inquiry.watch, inquiry.caller, inquiry.catalog);
-    let touched = inquiry.scope.touched;
-    let untold = |entry: &Entry, seen| Known {
+fn visible_documents(input: &Comparison<'_>) -> SmallVec<[NotifiedDocument; 4]> {
+    let (watch, caller, catalog) = (input.watch, input.caller, input.catalog);
+    let touched = input.scope.touched;
+    let unsent = |entry: &Entry, document| NotifiedDocument {
         entry: entry.id,
-        seen,
-        certainty: Certainty::Untold,
+        document,
+        status: NotifyStatus::Unsent,
         content: Content::Absent,
     };
-    let (mut found, mut nodes) = (SmallVec::<[Known; 4]>::new(), Vec::new());
+    let (mut found, mut nodes) = (SmallVec::<[NotifiedDocument; 4]>::new(), Vec::new());
     let mut collections = SmallVec::<[_; 4]>::new();
     // Many entries can spell one name, and each name is looked up once.
     let is_short = watch.entries.len() <= FEW;
@@ -432,8 +437,8 @@ fn survey(inquiry: &Inquiry<'_>) -> SmallVec<[Known; 4]> {
     };
     for entry in &watch.entries {
         match &entry.resource {
-            Some(Resource::Document(name)) => found.extend(see(name).map(|s| untold(entry, s))),
-            Some(Resource::Node(name, _)) => nodes.extend(see(name).map(|s| untold(entry, s))),
+            Some(Resource::Document(name)) => found.extend(see(name).map(|s| unsent(entry, s))),
+            Some(Resource::Node(name, _)) => nodes.extend(see(name).map(|s| unsent(entry, s))),
             Some(Resource::Collection(collection)) if is_short || listed.insert(collection) => {
                 collections.push((entry, collection));
             }
@@ -450,7 +455,7 @@ fn survey(inquiry: &Inquiry<'_>) -> SmallVec<[Known; 4]> {
                 .collect(),
             None => catalog.list(collection, caller),
         };
-        found.extend(members.into_iter().map(|seen| untold(entry, seen)));
+        found.extend(members.into_iter().map(|document| unsent(entry, document)));
     }
     if watch.entries.len() > 1 {
         drop_repeats(&mut found);
@@ -460,17 +465,17 @@ fn survey(inquiry: &Inquiry<'_>) -> SmallVec<[Known; 4]> {
     found
 }
 
-fn drop_repeats(found: &mut SmallVec<[Known; 4]>) {
-    let document = |at: usize| (&found[at].seen.source, &found[at].seen.view);
-    let mut met = HashSet::default();
+fn drop_repeats(found: &mut SmallVec<[NotifiedDocument; 4]>) {
+    let document = |at: usize| (&found[at].document.source, &found[at].document.view);
+    let mut unique = HashSet::default();
     let is_first = |at| match found.len() {
         ..=FEW => !(0..at).any(|earlier| document(earlier) == document(at)),
-        _ => met.insert(document(at)),
+        _ => unique.insert(document(at)),
     };
     let mut firsts = (0..found.len())
         .map(is_first)
         .collect::<SmallVec<[bool; FEW]>>()
         .into_iter();
-    drop(met);
+    drop(unique);
     found.retain(|_| firsts.next().unwrap_or(true));
 }

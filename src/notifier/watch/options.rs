@@ -1,19 +1,19 @@
-//! How a subscriber wants to be told.
+//! How a subscriber wants to be notified.
 
 use std::{fmt, num::NonZeroU64, time::Duration};
 
 use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
-/// The wishes in the latest SUBSCRIBE.
+/// The options of the latest SUBSCRIBE.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Terms {
+pub(crate) struct NotifyOptions {
     pub(crate) mode: DiffMode,
     pub(crate) reference: Reference,
     pub(crate) max_rate: Option<MaxRate>,
     pub(crate) event_id: Option<ArcStr>,
     /// `Suppress-If-Match: *`, which stays true (RFC 5839 §6.3).
-    pub(crate) silenced: bool,
+    pub(crate) suppressed: bool,
 }
 
 /// `diff-processing` (RFC 5875 §4.3).
@@ -70,8 +70,8 @@ impl MaxRate {
 
     /// §5.3: raised so that one NOTIFY still fits into what remains of the subscription.
     pub(crate) fn within(self, seconds: u32) -> Self {
-        let least = Self::ONE.div_ceil(u64::from(seconds.max(1)));
-        NonZeroU64::new(least).map_or(self, |least| self.max(Self(least)))
+        let min = Self::ONE.div_ceil(u64::from(seconds.max(1)));
+        NonZeroU64::new(min).map_or(self, |min| self.max(Self(min)))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, AddAssign, Sub, SubAssign};
 
-use super::{entry::Entry, notified::Told};
+use super::{entry::Entry, notified::Notified};
 use crate::usage::View;
 
 /// The memory of a document with its place in a report, besides its name.
@@ -10,7 +10,7 @@ const PER_DOCUMENT: usize = 224;
 /// Some fifty entries. A round full of smaller subscriptions is still short.
 const LARGE: usize = 32 << 10;
 
-/// The memory that a subscription takes while its full state is being told, in whole KiB. The
+/// The memory that a subscription takes while its full state is being sent, in whole KiB. The
 /// work of comparing and saving it grows alike.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Weight(u32);
@@ -29,12 +29,15 @@ impl Weight {
         Self::of_bytes(entries.iter().map(Entry::size).sum::<usize>() as u64)
     }
 
-    pub(crate) fn of_documents(told: &Told) -> Self {
-        let sizes = told.documents().iter().map(|known| match known.seen.view {
-            // Its ETag is worked out afresh from a whole home.
-            View::Directory(..) => LARGE,
-            _ => PER_DOCUMENT + known.seen.name.as_str().len(),
-        });
+    pub(crate) fn of_documents(notified: &Notified) -> Self {
+        let sizes = notified
+            .documents()
+            .iter()
+            .map(|old| match old.document.view {
+                // Its ETag is worked out afresh from a whole home.
+                View::Directory(..) => LARGE,
+                _ => PER_DOCUMENT + old.document.name.as_str().len(),
+            });
         Self::of_bytes(sizes.sum::<usize>() as u64)
     }
 

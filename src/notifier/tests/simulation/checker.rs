@@ -3,13 +3,13 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use super::{
-    history::{Call, Event, History, Terms, Upset},
-    scenario::{CALLERS, Holdings, SELS, covers},
+    history::{Call, Event, Fault, History, Options},
+    scenario::{CALLERS, ETags, SELS, covers},
 };
 use crate::{
     notifier::tests::{
+        database::Run,
         rig::START,
-        vault::Run,
         wire::{Item, Sent},
     },
     util::time::Timestamp,
@@ -34,7 +34,7 @@ pub enum Promise {
 
 #[derive(Debug, thiserror::Error)]
 #[error("{promise:?} is broken for call {call} at {}: {what}", at.0 - START.0)]
-pub struct Breach {
+pub struct Violation {
     pub promise: Promise,
     pub call: usize,
     at: Timestamp,
@@ -52,13 +52,13 @@ macro_rules! require {
     };
 }
 
-pub fn check(history: &History) -> Result<(), Breach> {
+pub fn check(history: &History) -> Result<(), Violation> {
     for (index, call) in history.calls.iter().enumerate() {
-        if (call.tag.as_ref()).is_some_and(|tag| history.is_forfeited(tag)) {
+        if (call.tag.as_ref()).is_some_and(|tag| history.is_exempt(tag)) {
             continue;
         }
         let mut replay = Replay::new(history, call);
-        replay.run().map_err(|(promise, what)| Breach {
+        replay.run().map_err(|(promise, what)| Violation {
             promise,
             call: index,
             at: replay.now,
@@ -67,10 +67,10 @@ pub fn check(history: &History) -> Result<(), Breach> {
     }
     match history.left_behind {
         0 => Ok(()),
-        count => Err(Breach {
+        count => Err(Violation {
             promise: Promise::Isolation,
             call: 0,
-            at: history.judged_at,
+            at: history.checked_at,
             what: format!("{count} subscriptions are never forgotten"),
         }),
     }
@@ -81,7 +81,7 @@ struct Transaction<'a> {
     run: Run,
     notify: &'a Sent,
     transmissions: usize,
-    answered: bool,
+    responded: bool,
 }
 
 struct Replay<'a> {
@@ -90,16 +90,16 @@ struct Replay<'a> {
     caller: usize,
     now: Timestamp,
     dialogs: BTreeMap<&'a str, Transaction<'a>>,
-    held: Holdings,
+    held: ETags,
     /// For each holding, the earliest state that it can be of.
     as_of: [usize; SELS.len()],
-    asked: Option<Terms>,
+    asked: Option<Options>,
     /// The terms in force, unless a refresh leaves them in doubt.
-    granted: Option<(Terms, Timestamp)>,
+    granted: Option<(Options, Timestamp)>,
     until: Timestamp,
     failures: usize,
     /// The notifier was left unsure of what had arrived.
-    doubted: bool,
+    uncertain: bool,
     left: bool,
 }
 
@@ -110,37 +110,37 @@ impl<'a> Replay<'a> {
             call,
             caller: CALLERS
                 .iter()
-                .position(|who| *who == call.wish.who)
+                .position(|who| *who == call.spec.who)
                 .unwrap(),
             now: START,
             dialogs: BTreeMap::new(),
-            held: Holdings::default(),
+            held: ETags::default(),
             as_of: Default::default(),
             asked: None,
             granted: None,
             until: START,
             failures: 0,
-            doubted: false,
+            uncertain: false,
             left: false,
         }
     }
 
     fn run(&mut self) -> Verdict {
         let history = self.history;
-        let patience = history.settings.min_interval + PROMPT;
+        let max_lag = history.settings.min_interval + PROMPT;
         let undisturbed =
-            self.call.sound && history.upsets.is_empty() && history.hop_outage.is_empty();
+            self.call.reliable && history.faults.is_empty() && history.hop_outage.is_empty();
         let prompt = (history.states.iter().filter(|_| undisturbed))
-            .map(|(at, _)| (*at + patience, patience, Promise::Isolation));
+            .map(|(at, _)| (*at + max_lag, max_lag, Promise::Isolation));
         let mut audits = prompt
-            .chain([(history.judged_at, Duration::ZERO, Promise::Convergence)])
+            .chain([(history.checked_at, Duration::ZERO, Promise::Convergence)])
             .peekable();
         let mut events = self.call.events.iter().peekable();
         loop {
             let next = events.peek().map_or(Timestamp(u64::MAX), |(at, _)| *at);
-            if let Some((at, patience, promise)) = audits.next_if(|(at, ..)| *at < next) {
+            if let Some((at, max_lag, promise)) = audits.next_if(|(at, ..)| *at < next) {
                 self.now = at;
-                self.audit(patience).map_err(|(_, what)| (promise, what))?;
+                self.audit(max_lag).map_err(|(_, what)| (promise, what))?;
             } else if let Some((at, event)) = events.next() {
                 self.now = *at;
                 self.step(event)?;
@@ -152,23 +152,24 @@ impl<'a> Replay<'a> {
 
     fn step(&mut self, event: &'a Event) -> Verdict {
         match event {
-            Event::Sent(_, notify) if self.history.is_forfeited(&notify.tag) => {}
+            Event::Sent(_, notify) if self.history.is_exempt(&notify.tag) => {}
             Event::Sent(run, notify) => self.on_sent(*run, notify)?,
             Event::Accepted(notify) => notify
                 .items
                 .iter()
-                .try_for_each(|item| self.take_in(item))?,
-            Event::Answered(notify, status) => {
+                .try_for_each(|item| self.apply_item(item))?,
+            Event::Responded(notify, status) => {
                 self.failures += usize::from(*status >= 300);
-                self.doubted |= *status == 408;
+                self.uncertain |= *status == 408;
                 if let Some(last) = self.dialogs.get_mut(notify.tag.as_str()) {
-                    last.answered |=
+                    last.responded |=
                         last.notify.via == notify.via && self.now < last.notify.at + TIMER_F;
                 }
             }
-            Event::Asked(terms) => (self.asked, self.granted) = (Some(*terms), None),
+            Event::Asked(options) => (self.asked, self.granted) = (Some(*options), None),
             Event::Granted { until } => {
-                (self.granted, self.until) = (self.asked.map(|terms| (terms, self.now)), *until);
+                (self.granted, self.until) =
+                    (self.asked.map(|options| (options, self.now)), *until);
             }
             Event::Unknown => {
                 require!(
@@ -202,16 +203,16 @@ impl<'a> Replay<'a> {
                 notify.cseq,
                 earlier.cseq
             );
-            let answered = last.answered;
+            let responded = last.responded;
             // The notifier may take a hop to be down until a NOTIFY after its return has timed out,
             // and when connections to it have failed.
             let (outage, timed_out) = (&self.history.hop_outage, earlier.at + TIMER_F);
             let hop_in_doubt = earlier.over_tcp && self.failures >= 2
                 || !outage.is_empty()
                     && (outage.start..outage.end + 3 * TIMER_F).contains(&timed_out);
-            let lost_with_hop = !answered && timed_out <= self.now && hop_in_doubt;
-            self.doubted |= lost_with_hop;
-            let in_turn = answered || lost_with_hop || self.was_upset();
+            let lost_with_hop = !responded && timed_out <= self.now && hop_in_doubt;
+            self.uncertain |= lost_with_hop;
+            let in_turn = responded || lost_with_hop || self.had_fault();
             require!(in_turn, Order, "CSeq {} is not answered yet", earlier.cseq);
         }
         for item in &notify.items {
@@ -233,7 +234,7 @@ impl<'a> Replay<'a> {
             run,
             notify,
             transmissions: 1,
-            answered: false,
+            responded: false,
         };
         self.dialogs.insert(&notify.tag, transaction);
         Ok(())
@@ -256,15 +257,15 @@ impl<'a> Replay<'a> {
         Ok(())
     }
 
-    fn take_in(&mut self, item: &Item) -> Verdict {
+    fn apply_item(&mut self, item: &Item) -> Verdict {
         let sel = SELS.iter().position(|sel| *sel == item.sel).unwrap();
         let held = std::mem::replace(&mut self.held[sel], item.new);
         let follows_on = match (item.previous, item.new) {
             (None, _) => true,
             // The reference state of a subscription with no body (TS 24.484 A.2.3).
-            (previous, new) if previous == new => self.call.wish.entries.is_empty(),
+            (previous, new) if previous == new => self.call.spec.entries.is_empty(),
             // A removal must name an ETag, and one that is not known is the last on record.
-            (previous, None) => previous == held || self.doubted || self.was_upset(),
+            (previous, None) => previous == held || self.uncertain || self.had_fault(),
             (previous, _) => previous == held,
         };
         require!(follows_on, Order, "{item:x?} does not follow on {held:x?}");
@@ -286,20 +287,20 @@ impl<'a> Replay<'a> {
             .map(|(index, _)| index)
     }
 
-    /// A live subscriber must hold a state that is at most `patience` old.
-    fn audit(&self, patience: Duration) -> Verdict {
-        let Some((terms, since)) = self.granted else {
+    /// A live subscriber must hold a state that is at most `max_lag` old.
+    fn audit(&self, max_lag: Duration) -> Verdict {
+        let Some((options, since)) = self.granted else {
             return Ok(());
         };
-        if terms.silent || self.now < since + patience.max(PROMPT) || self.may_have_ended() {
+        if options.suppressed || self.now < since + max_lag.max(PROMPT) || self.may_have_ended() {
             return Ok(());
         }
         let states = &self.history.states;
-        let oldest = states.partition_point(|(at, _)| *at + patience <= self.now) - 1;
+        let oldest = states.partition_point(|(at, _)| *at + max_lag <= self.now) - 1;
         for (sel, name) in SELS
             .iter()
             .enumerate()
-            .filter(|(_, name)| covers(terms.entries, name))
+            .filter(|(_, name)| covers(options.entries, name))
         {
             let (held, due) = (self.held[sel], states[oldest].1[self.caller][sel]);
             let current = self.find(sel, held, oldest).is_some();
@@ -318,9 +319,9 @@ impl<'a> Replay<'a> {
         outage.end.min(notify.at + TIMER_F) - outage.start.max(notify.at)
     }
 
-    fn was_upset(&self) -> bool {
+    fn had_fault(&self) -> bool {
         self.history
-            .upsets
+            .faults
             .first()
             .is_some_and(|(at, _)| *at <= self.now)
     }
@@ -338,11 +339,11 @@ impl<'a> Replay<'a> {
             .and_then(|tag| self.dialogs.get(tag.as_str()));
         let timed_out = last.is_some_and(|last| {
             let deadline = last.notify.at + TIMER_F;
-            let cut_short = |&(at, upset): &_| upset == Upset::Ended(last.run) && at < deadline;
-            !last.answered
+            let cut_short = |&(at, fault): &_| fault == Fault::Ended(last.run) && at < deadline;
+            !last.responded
                 && deadline <= self.now
                 && self.hop_downtime(last.notify) <= MOST_OF_TIMER_F
-                && !self.history.upsets.iter().any(cut_short)
+                && !self.history.faults.iter().any(cut_short)
         });
         self.left || self.until <= self.now || self.has_refused_too_often() || timed_out
     }

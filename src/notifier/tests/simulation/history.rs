@@ -2,13 +2,13 @@
 
 use std::{collections::BTreeSet, ops::Range, rc::Rc};
 
-use super::scenario::{CALLERS, Holdings, Wish};
+use super::scenario::{CALLERS, ETags, SubscriberSpec};
 use crate::{
     notifier::{
         Settings,
         tests::{
+            database::Run,
             rig::START,
-            vault::Run,
             wire::{Item, Sent},
         },
     },
@@ -20,22 +20,22 @@ use crate::{
 pub struct History {
     pub settings: Settings,
     /// After each change, what each caller could read.
-    pub states: Vec<(Timestamp, [Holdings; CALLERS.len()])>,
+    pub states: Vec<(Timestamp, [ETags; CALLERS.len()])>,
     pub calls: Vec<Call>,
-    pub upsets: Vec<(Timestamp, Upset)>,
+    pub faults: Vec<(Timestamp, Fault)>,
     /// While the core, which all subscribers are behind, is down. It may be empty.
     pub hop_outage: Range<Timestamp>,
     /// A rollback lost their takeover, or altered rows that were needed before they were saved again.
-    pub forfeited: BTreeSet<SubscriptionId>,
-    /// Long enough after the last fault for all to have been told.
-    pub judged_at: Timestamp,
+    pub exempt: BTreeSet<SubscriptionId>,
+    /// Long enough after the last fault for all to have been notified.
+    pub checked_at: Timestamp,
     /// Subscriptions in the store or in memory, after all should have expired.
     pub left_behind: usize,
 }
 
-/// Something that befell the nodes.
+/// A fault that hit the nodes.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Upset {
+pub enum Fault {
     /// Crashed, stopped or fenced.
     Ended(Run),
     Frozen(Run),
@@ -50,9 +50,9 @@ pub enum Upset {
 /// One subscriber's Call-ID.
 #[derive(Debug)]
 pub struct Call {
-    pub wish: &'static Wish,
+    pub spec: &'static SubscriberSpec,
     /// It loses nothing, and accepts each NOTIFY at once.
-    pub sound: bool,
+    pub reliable: bool,
     /// The notifier's tag in the dialog that it took up. A repeated SUBSCRIBE may make others.
     pub tag: Option<String>,
     pub events: Vec<(Timestamp, Event)>,
@@ -63,10 +63,10 @@ pub enum Event {
     /// A NOTIFY left a node, perhaps not for the first time.
     Sent(Run, Rc<Sent>),
     /// The node learnt the outcome of a NOTIFY. A broken connection counts as 408.
-    Answered(Rc<Sent>, u16),
+    Responded(Rc<Sent>, u16),
     /// The subscriber took a NOTIFY in.
     Accepted(Rc<Sent>),
-    Asked(Terms),
+    Asked(Options),
     Granted {
         until: Timestamp,
     },
@@ -78,22 +78,22 @@ pub enum Event {
 
 /// What a SUBSCRIBE asks for.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Terms {
+pub struct Options {
     pub entries: &'static [&'static str],
     pub conditional: bool,
-    pub silent: bool,
+    pub suppressed: bool,
 }
 
 impl History {
     /// No promise holds for such a dialog. A tag starts with the subscription's ID.
-    pub fn is_forfeited(&self, tag: &str) -> bool {
-        (self.forfeited.iter()).any(|id| tag.starts_with(&format!("{:016x}", id.0)))
+    pub fn is_exempt(&self, tag: &str) -> bool {
+        (self.exempt.iter()).any(|id| tag.starts_with(&format!("{:016x}", id.0)))
     }
 
     /// All that concerns one call, for a person to read.
-    pub fn story(&self, call: usize) -> String {
-        let Call { wish, events, .. } = &self.calls[call];
-        let caller = CALLERS.iter().position(|who| *who == wish.who).unwrap();
+    pub fn timeline(&self, call: usize) -> String {
+        let Call { spec, events, .. } = &self.calls[call];
+        let caller = CALLERS.iter().position(|who| *who == spec.who).unwrap();
         let brief = |notify: &Sent| {
             let item = |item: &Item| {
                 let name = item.sel.rsplit('/').next().unwrap();
@@ -104,16 +104,16 @@ impl History {
         };
         let describe = |event: &Event| match event {
             Event::Sent(run, notify) => format!("run {run} sends {}", brief(notify)),
-            Event::Answered(notify, status) => format!("{} is answered {status}", notify.cseq),
+            Event::Responded(notify, status) => format!("{} is answered {status}", notify.cseq),
             Event::Accepted(notify) => format!("{} is accepted", notify.cseq),
             other => format!("{other:?}"),
         };
         let mut lines: Vec<_> = (self.states.iter())
             .map(|(at, state)| (*at, format!("readable: {:x?}", state[caller])))
             .chain(
-                self.upsets
+                self.faults
                     .iter()
-                    .map(|(at, upset)| (*at, format!("{upset:?}"))),
+                    .map(|(at, fault)| (*at, format!("{fault:?}"))),
             )
             .chain(
                 [(self.hop_outage.start, "down"), (self.hop_outage.end, "up")]
@@ -124,7 +124,7 @@ impl History {
         lines.sort_by_key(|(at, _)| *at);
         let line = |(at, text): (Timestamp, String)| format!("{:>7} {text}\n", at.0 - START.0);
         format!(
-            "{wish:?}\n{}",
+            "{spec:?}\n{}",
             lines.into_iter().map(line).collect::<String>()
         )
     }

@@ -13,7 +13,8 @@ mod world;
 
 use std::{ops::Range, sync::Mutex, thread};
 
-use self::{checker::check, world::World};
+use self::{checker::check, history::Event, world::World};
+use crate::notifier::subscriptions::PART_TAG_STEP;
 
 fn seeds() -> Range<u64> {
     let Ok(text) = std::env::var("XCAPD_SEEDS") else {
@@ -32,12 +33,12 @@ fn every_history_keeps_the_promises() {
         while let Some(seed) = next() {
             let outcome = std::panic::catch_unwind(|| {
                 let history = World::run(seed, None);
-                let breach = check(&history).err()?;
-                Some((breach.to_string(), history.story(breach.call)))
+                let violation = check(&history).err()?;
+                Some((violation.to_string(), history.timeline(violation.call)))
             });
-            let breach = outcome.unwrap_or_else(|_| Some(("a panic".into(), String::new())));
+            let violation = outcome.unwrap_or_else(|_| Some(("a panic".into(), String::new())));
             let mut broken = broken.lock().unwrap();
-            broken.extend(breach.map(|(what, story)| (seed, what, story)));
+            broken.extend(violation.map(|(what, timeline)| (seed, what, timeline)));
             if broken.len() >= 20 {
                 break;
             }
@@ -50,9 +51,12 @@ fn every_history_keeps_the_promises() {
     });
     let mut broken = broken.into_inner().unwrap();
     broken.sort();
-    if let Some((_, _, story)) = broken.first() {
+    if let Some((_, _, timeline)) = broken.first() {
         let line = |(seed, what, _): &(u64, String, String)| format!("seed {seed}: {what}\n");
-        panic!("{story}\n{}", broken.iter().map(line).collect::<String>());
+        panic!(
+            "{timeline}\n{}",
+            broken.iter().map(line).collect::<String>()
+        );
     }
 }
 
@@ -68,8 +72,25 @@ fn a_seed_always_gives_the_same_history() {
 #[test]
 fn a_last_notify_uses_no_number_that_another_node_may_use() {
     for seed in [11_899, 66_438] {
-        if let Err(breach) = check(&World::run(seed, None)) {
-            panic!("seed {seed}: {breach}");
+        if let Err(violation) = check(&World::run(seed, None)) {
+            panic!("seed {seed}: {violation}");
         }
     }
+}
+
+#[test]
+fn seeds_with_max_size_send_reports_in_several_parts() {
+    let accepted_tag = |(_, event): &(_, Event)| match event {
+        Event::Accepted(notify) => u64::from_str_radix(&notify.sip_etag, 16).ok(),
+        _ => None,
+    };
+    let has_parts = |seed: &u64| {
+        let history = World::run(3 * seed, None);
+        assert!(history.settings.max_size.is_some());
+        let events = history.calls.iter().flat_map(|call| &call.events);
+        let tags: Vec<_> = events.filter_map(accepted_tag).collect();
+        tags.windows(2).any(|two| two[0] ^ two[1] == PART_TAG_STEP)
+    };
+    let count = (0..20).filter(has_parts).count();
+    assert!(count >= 10, "only {count} of 20");
 }

@@ -3,19 +3,19 @@
 use std::{collections::VecDeque, rc::Rc, sync::Arc, time::Duration};
 
 use super::{
-    history::{Event, Upset},
+    history::{Event, Fault},
     planted::Bug,
-    rollback::Awareness,
-    subscriber::Move,
-    world::{Happening, Task, World},
+    rollback::RollbackState,
+    subscriber::Action,
+    world::{Scheduled, Task, World},
 };
 use crate::{
     notifier::{
         Batch, Input, Notifier, Output, Recovery,
         tests::{
-            library::Replica,
+            database::{Claim, Record, Run},
+            documents::Replica,
             rig::START,
-            vault::{Claim, Record, Run},
             wire::{self, Sent},
         },
     },
@@ -37,13 +37,13 @@ pub struct Node {
     replica: Replica,
     changes: Vec<Changed>,
     /// What the store has said, on its way to the notifier.
-    orders: VecDeque<Input>,
+    inbox: VecDeque<Input>,
     loaders: VecDeque<(Shard, Recovery, SubscriptionId)>,
     wake_at: Option<Timestamp>,
     /// The NOTIFYs that it has sent, so that a retransmission need not be read again.
     sent: Vec<Rc<Sent>>,
     saving: bool,
-    pub awareness: Awareness,
+    pub rollback: RollbackState,
 }
 
 impl Node {
@@ -78,28 +78,26 @@ impl World {
     /// One that starts `afresh`, having been fenced, serves while it reads its shards.
     pub fn start(&mut self, index: usize, afresh: bool) {
         if self.is_store_away() {
-            return self.plan_at(self.store_away_until, Happening::Start(index));
+            return self.plan_at(self.store_away_until, Scheduled::Start(index));
         }
         let (shared, lease) = (self.is_shared(), self.term().1);
-        let run = self.vault.join(if shared { lease } else { START });
-        let shards = self.vault.shards_to_start(run, self.now);
-        let (home, replica) = (
-            Shard {
-                checkpoint: None,
-                ..shards[0]
-            },
-            self.library.replica(),
-        );
+        let run = self.database.join(if shared { lease } else { START });
+        let shards = self.database.shards_to_start(run, self.now);
+        let home = Shard {
+            checkpoint: None,
+            ..shards[0]
+        };
+        let replica = self.documents.replica();
         let mut node = Node {
             notifier: wire::notifier(&self.history.settings, run, &home, shared, &replica.catalog),
             frozen_until: START,
             changes: Vec::new(),
-            orders: VecDeque::new(),
+            inbox: VecDeque::new(),
             loaders: VecDeque::new(),
             wake_at: None,
             sent: Vec::new(),
             saving: false,
-            awareness: Awareness::Handled,
+            rollback: RollbackState::Handled,
             run,
             home,
             replica,
@@ -109,30 +107,31 @@ impl World {
         } else {
             Timestamp(u64::MAX)
         };
-        node.orders.push_back(Input::Lease(until));
+        node.inbox.push_back(Input::Lease(until));
         self.take_over(&mut node, shards);
         if afresh {
-            node.orders.push_back(Input::StoreAway);
+            node.inbox.push_back(Input::StoreAway);
         }
         while !afresh && !node.loaders.is_empty() {
             self.load(&mut node);
         }
-        while let Some(input) = node.orders.pop_front() {
+        while let Some(input) = node.inbox.pop_front() {
             node.notifier.handle(input, &node.replica.catalog, self.now);
         }
-        self.plan(0..1, Happening::Node(run, Task::Wake));
+        self.plan(0..1, Scheduled::Node(run, Task::Wake));
         if shared {
-            self.plan(1..1000, Happening::Node(run, Task::Tick));
+            self.plan(1..1000, Scheduled::Node(run, Task::Tick));
         }
         self.nodes[index] = Some(node);
     }
 
     pub fn stop(&mut self, index: usize, gracefully: bool) {
         let node = self.nodes[index].take().unwrap();
-        self.upset(Upset::Ended(node.run));
-        if gracefully && !node.saving && !self.is_store_away() && !self.vault.is_fenced(node.run) {
-            self.store(node.run, node.awareness, node.notifier.close());
-            self.vault.renew(node.run, self.now);
+        self.record_fault(Fault::Ended(node.run));
+        if gracefully && !node.saving && !self.is_store_away() && !self.database.is_fenced(node.run)
+        {
+            self.store(node.run, node.rollback, node.notifier.close());
+            self.database.renew(node.run, self.now);
         }
     }
 
@@ -144,15 +143,15 @@ impl World {
         if self.now < frozen_until {
             // Its threads wake in no particular order.
             let at = frozen_until + Duration::from_millis(self.random.u64(..5));
-            return self.plan_at(at, Happening::Node(run, task));
+            return self.plan_at(at, Scheduled::Node(run, task));
         }
         let mut node = self.nodes[index].take().unwrap();
         let uses_store = matches!(
             task,
             Task::Save(_) | Task::Tick | Task::Load | Task::Claim(..)
         );
-        if uses_store && !self.is_store_away() && self.vault.is_fenced(run) {
-            self.upset(Upset::Ended(run));
+        if uses_store && !self.is_store_away() && self.database.is_fenced(run) {
+            self.record_fault(Fault::Ended(run));
             return self.start(index, true);
         }
         // Each round starts with the changes that wait, so the catalog is at most one ahead.
@@ -169,34 +168,28 @@ impl World {
 
     fn perform(&mut self, node: &mut Node, task: Task) -> Vec<Input> {
         match task {
-            Task::Request(text) => return vec![self.entrance.read(&text)],
-            Task::Answer(notify, status) => {
+            Task::Request(text) => return vec![self.parser.read(&text)],
+            Task::Response(notify, status) => {
                 let heard = if self.bug == Some(Bug::RefusalsIgnored) && status >= 500 {
                     200
                 } else {
                     status
                 };
-                let reply = notify.reply(
-                    heard,
-                    if status == 503 {
-                        "Retry-After: 3\r\n"
-                    } else {
-                        ""
-                    },
-                );
-                self.record(notify.call, Event::Answered(notify, status));
-                return vec![self.entrance.read(&reply)];
+                let more = (status == 503).then_some("Retry-After: 3\r\n");
+                let response = notify.respond(heard, more.unwrap_or_default());
+                self.record(notify.call, Event::Responded(notify, status));
+                return vec![self.parser.read(&response)];
             }
             Task::Lost(notify, loss) => {
                 if loss == SendFailure::PerhapsDelivered {
-                    self.record(notify.call, Event::Answered(notify.clone(), 408));
+                    self.record(notify.call, Event::Responded(notify.clone(), 408));
                 }
                 return vec![Input::Lost(notify.branch_id.unwrap(), loss)];
             }
             Task::Announce => return self.announce(node, 0),
-            Task::Obey => return node.orders.pop_front().into_iter().collect(),
+            Task::Deliver => return node.inbox.pop_front().into_iter().collect(),
             Task::Compose(report) => {
-                let rendered = (!self.is_store_away()).then(|| self.library.compose(&report));
+                let rendered = (!self.is_store_away()).then(|| self.documents.compose(&report));
                 return vec![Input::Composed(report, rendered)];
             }
             Task::Wake => drop(node.wake_at.take_if(|at| *at <= self.now)),
@@ -204,13 +197,13 @@ impl World {
             Task::Save(batch) => self.save(node, batch),
             Task::Tick => self.tick(node),
             Task::Load if self.is_store_away() => {
-                self.plan(999..1000, Happening::Node(node.run, Task::Load))
+                self.plan(999..1000, Scheduled::Node(node.run, Task::Load))
             }
             Task::Load => self.load(node),
             Task::Claim(id, since) => self.claim(node, id, since),
             Task::NodeMessage(id) => {
-                self.upset(Upset::HandOver(node.run));
-                self.tell(node, Input::HandOver(id));
+                self.record_fault(Fault::HandOver(node.run));
+                self.post(node, Input::HandOver(id));
             }
         }
         Vec::new()
@@ -237,7 +230,7 @@ impl World {
                 Some(at) if at <= self.now => continue,
                 Some(at) if node.wake_at.is_none_or(|set| at < set) => {
                     node.wake_at = Some(at);
-                    self.plan_at(at, Happening::Node(node.run, Task::Wake));
+                    self.plan_at(at, Scheduled::Node(node.run, Task::Wake));
                 }
                 _ => {}
             }
@@ -246,16 +239,16 @@ impl World {
     }
 
     fn carry_out(&mut self, node: &mut Node, output: Output) {
-        let slow = if self.is_rough() && self.random.u8(..8) == 0 {
+        let slow = if self.has_faults() && self.random.u8(..8) == 0 {
             300
         } else {
             20
         };
         match output {
             Output::Transmit(transmit) => {
-                if let Some(answer) = wire::answer_to_options(&transmit) {
+                if let Some(response) = wire::respond_to_options(&transmit) {
                     if !self.is_hop_down() || self.bug == Some(Bug::HopPresumedUp) {
-                        let heard = Happening::Node(node.run, Task::Request(answer.into()));
+                        let heard = Scheduled::Node(node.run, Task::Request(response.into()));
                         self.plan_at(self.now + Duration::from_millis(5), heard);
                     }
                     return;
@@ -269,14 +262,14 @@ impl World {
                 self.send(node.run, sent);
             }
             Output::Compose(report, _) => {
-                self.plan(0..slow, Happening::Node(node.run, Task::Compose(report)))
+                self.plan(0..slow, Scheduled::Node(node.run, Task::Compose(report)))
             }
             Output::Save(batch) => {
                 assert!(
                     !std::mem::replace(&mut node.saving, true),
                     "two saves at once"
                 );
-                self.plan(0..slow, Happening::Node(node.run, Task::Save(batch)));
+                self.plan(0..slow, Scheduled::Node(node.run, Task::Save(batch)));
             }
             Output::Resolve(host) => unreachable!("no route names {host:?}"),
         }
@@ -288,104 +281,104 @@ impl World {
             // No fault of the subscriber's, so it is not among its refusals.
             return self.plan(
                 0..5,
-                Happening::Node(run, Task::Lost(sent, SendFailure::NeverSent)),
+                Scheduled::Node(run, Task::Lost(sent, SendFailure::NeverSent)),
             );
         }
         let mut delays = if sent.over_tcp && !self.is_hop_down() {
             vec![self.random.u64(1..30)]
         } else {
-            self.crossings(call)
+            self.udp_delays(call)
         };
-        let sound = self.history.calls[call].sound;
-        if sent.over_tcp && self.is_rough() && !sound && self.random.u8(..100) < self.loss {
+        let reliable = self.history.calls[call].reliable;
+        if sent.over_tcp && self.has_faults() && !reliable && self.random.u8(..100) < self.loss {
             let loss = self
                 .random
                 .choice([SendFailure::NeverSent, SendFailure::PerhapsDelivered])
                 .unwrap();
             delays.retain(|_| loss == SendFailure::PerhapsDelivered && self.random.bool());
-            self.plan(0..1, Happening::Node(run, Task::Lost(sent.clone(), loss)));
+            self.plan(0..1, Scheduled::Node(run, Task::Lost(sent.clone(), loss)));
             if loss == SendFailure::NeverSent {
-                return self.record(call, Event::Answered(sent, 503));
+                return self.record(call, Event::Responded(sent, 503));
             }
         }
         if sent.status.is_none() {
             self.record(call, Event::Sent(run, sent.clone()));
         }
-        if self.bug == Some(Bug::WaitsForTheDead) && self.is_deaf(call) && self.is_rough() {
+        if self.bug == Some(Bug::WaitsForTheDead) && self.is_offline(call) && self.has_faults() {
             self.blocked_until = self.now + Duration::from_secs(9);
         }
         for delay in delays {
             let at = self.now.max(self.blocked_until) + Duration::from_millis(delay);
             self.plan_at(
                 at,
-                Happening::Subscriber(call, Move::Receive(run, sent.clone())),
+                Scheduled::Subscriber(call, Action::Receive(run, sent.clone())),
             );
         }
     }
 
-    fn tell(&mut self, node: &mut Node, input: Input) {
-        node.orders.push_back(input);
-        self.plan(0..10, Happening::Node(node.run, Task::Obey));
+    fn post(&mut self, node: &mut Node, input: Input) {
+        node.inbox.push_back(input);
+        self.plan(0..10, Scheduled::Node(node.run, Task::Deliver));
     }
 
     fn catch_up(&mut self, node: &mut Node) {
-        if node.awareness == Awareness::Pending && self.bug == Some(Bug::RollbackIgnored) {
-            while node.replica.follow(&self.library).is_some() {}
+        if node.rollback == RollbackState::Pending && self.bug == Some(Bug::RollbackIgnored) {
+            while node.replica.follow(&self.documents).is_some() {}
         }
         let before = node.changes.len();
         node.changes
-            .extend(std::iter::from_fn(|| node.replica.follow(&self.library)));
+            .extend(std::iter::from_fn(|| node.replica.follow(&self.documents)));
         if node.changes.len() > before {
-            self.plan(0..10, Happening::Node(node.run, Task::Announce));
+            self.plan(0..10, Scheduled::Node(node.run, Task::Announce));
         }
     }
 
     fn save(&mut self, node: &mut Node, Batch { mut ops, claims }: Batch) {
         let success = !self.is_store_away();
         // A save that fails may have been committed all the same.
-        if success || self.random.u8(..3) == 0 && !self.vault.is_fenced(node.run) {
+        if success || self.random.u8(..3) == 0 && !self.database.is_fenced(node.run) {
             ops.retain(|op| Bug::saves(self.bug, op));
-            if !self.store(node.run, node.awareness, ops) {
+            if !self.store(node.run, node.rollback, ops) {
                 return;
             }
         }
-        if node.awareness == Awareness::Told {
-            node.awareness = Awareness::Handled;
+        if node.rollback == RollbackState::Notified {
+            node.rollback = RollbackState::Handled;
         }
         node.saving = false;
-        self.tell(node, Input::Saved { success });
+        self.post(node, Input::Saved { success });
         for id in claims {
             match success {
-                true => self.plan(0..10, Happening::Node(node.run, Task::Claim(id, self.now))),
-                false => self.tell(node, Input::Claimed { id, settled: false }),
+                true => self.plan(0..10, Scheduled::Node(node.run, Task::Claim(id, self.now))),
+                false => self.post(node, Input::Claimed { id, settled: false }),
             }
         }
     }
 
     fn tick(&mut self, node: &mut Node) {
         let (pause, lease) = self.term();
-        self.plan(pause..pause + 1, Happening::Node(node.run, Task::Tick));
+        self.plan(pause..pause + 1, Scheduled::Node(node.run, Task::Tick));
         if self.is_store_away() {
-            return self.tell(node, Input::StoreAway);
+            return self.post(node, Input::StoreAway);
         }
-        self.vault.renew(node.run, lease);
+        self.database.renew(node.run, lease);
         let believed = if self.bug == Some(Bug::LeaseOverstayed) {
             u64::MAX
         } else {
             lease.0 - MARGIN
         };
-        self.tell(node, Input::Lease(Timestamp(believed)));
-        let shards = self.vault.adopt(node.run, self.now);
+        self.post(node, Input::Lease(Timestamp(believed)));
+        let shards = self.database.adopt(node.run, self.now);
         self.take_over(node, shards);
-        if node.awareness == Awareness::Pending && self.bug != Some(Bug::RollbackIgnored) {
+        if node.rollback == RollbackState::Pending && self.bug != Some(Bug::RollbackIgnored) {
             self.catch_up(node);
-            self.tell(node, Input::RolledBack);
-            node.awareness = Awareness::Told;
+            self.post(node, Input::RolledBack);
+            node.rollback = RollbackState::Notified;
             node.distrust_checkpoints();
         }
         if node.loaders.is_empty() {
-            let strays = self.vault.claim_strays(node.home.id, self.now);
-            self.take_in(node, &strays);
+            let strays = self.database.claim_strays(node.home.id, self.now);
+            self.restore(node, &strays);
         }
     }
 
@@ -394,63 +387,63 @@ impl World {
             if self.bug == Some(Bug::AdoptionsUncounted) {
                 shard.epoch = shard.epoch.min(1);
             }
-            let recovery = self.library.recovery(&shard);
+            let recovery = self.documents.recovery(&shard);
             node.loaders.push_back((shard, recovery, SubscriptionId(0)));
-            self.plan(0..50, Happening::Node(node.run, Task::Load));
+            self.plan(0..50, Scheduled::Node(node.run, Task::Load));
         }
     }
 
     fn load(&mut self, node: &mut Node) {
         self.catch_up(node);
-        if node.awareness != Awareness::Handled {
+        if node.rollback != RollbackState::Handled {
             node.distrust_checkpoints();
         }
         let Some((shard, recovery, after)) = node.loaders.front_mut() else {
             return;
         };
-        let page = self.vault.page(shard.id, *after, PAGE);
+        let page = self.database.page(shard.id, *after, PAGE);
         let input = if let Some((last, _)) = page.last() {
             *after = *last;
-            page.iter().for_each(|(id, _)| self.forfeit_if_unsaved(*id));
-            self.plan(0..50, Happening::Node(node.run, Task::Load));
+            page.iter().for_each(|(id, _)| self.exempt_if_unsaved(*id));
+            self.plan(0..50, Scheduled::Node(node.run, Task::Load));
             restored(recovery, &page)
         } else {
             Input::Holding(node.loaders.pop_front().unwrap().0)
         };
-        self.tell(node, input);
+        self.post(node, input);
     }
 
     fn claim(&mut self, node: &mut Node, id: SubscriptionId, since: Timestamp) {
         let waited = self.now.0 - since.0;
         if waited > 12_000 || self.is_store_away() {
-            return self.tell(node, Input::Claimed { id, settled: false });
+            return self.post(node, Input::Claimed { id, settled: false });
         }
-        let again = Happening::Node(node.run, Task::Claim(id, since));
+        let again = Scheduled::Node(node.run, Task::Claim(id, since));
         if !node.loaders.is_empty() {
             return self.plan(50..100, again);
         }
-        self.forfeit_if_unsaved(id);
-        match self.vault.claim(node.run, node.home.id, id) {
+        self.exempt_if_unsaved(id);
+        match self.database.claim(node.run, node.home.id, id) {
             Claim::HeldBy(holder) => {
                 if !(15..1000).contains(&waited) {
-                    self.plan(0..30, Happening::Node(holder, Task::NodeMessage(id)));
+                    self.plan(0..30, Scheduled::Node(holder, Task::NodeMessage(id)));
                 }
                 let pause = waited.clamp(15, 1000);
                 return self.plan(pause..pause + 1, again);
             }
-            Claim::Taken(record) => self.take_in(node, &[record]),
+            Claim::Taken(record) => self.restore(node, &[record]),
             Claim::Missing => {}
         }
-        self.tell(node, Input::Claimed { id, settled: true });
+        self.post(node, Input::Claimed { id, settled: true });
     }
 
-    fn take_in(&mut self, node: &mut Node, records: &[Record]) {
+    fn restore(&mut self, node: &mut Node, records: &[Record]) {
         records
             .iter()
-            .for_each(|(id, _)| self.forfeit_if_unsaved(*id));
+            .for_each(|(id, _)| self.exempt_if_unsaved(*id));
         if !records.is_empty() {
             self.catch_up(node);
-            self.tell(node, restored(&Recovery::new(&node.home), records));
+            self.post(node, restored(&Recovery::new(&node.home), records));
         }
     }
 }

@@ -5,11 +5,11 @@ use std::{collections::BTreeSet, ops::Range, time::Duration};
 use fastrand::Rng;
 
 use super::{
-    history::Upset,
-    world::{Happening, World},
+    history::Fault,
+    world::{Scheduled, World},
 };
 use crate::{
-    notifier::tests::vault::{Run, Vault},
+    notifier::tests::database::{Database, Run},
     records::{Op, SubscriptionId},
     xcap::Version,
 };
@@ -17,17 +17,17 @@ use crate::{
 #[derive(Default)]
 pub struct Failover {
     /// What the standby has.
-    standby: Option<(Version, Vault)>,
+    standby: Option<(Version, Database)>,
     /// Those whose rows the rollback altered, and that have not been saved since.
     unsaved: BTreeSet<SubscriptionId>,
 }
 
 /// How far a node has got with a rollback.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Awareness {
+pub enum RollbackState {
     Pending,
-    /// The notifier is being told, and may yet hand in a batch that it made before.
-    Told,
+    /// The notifier is being informed, and may yet hand in a batch that it made before.
+    Notified,
     Handled,
 }
 
@@ -39,66 +39,64 @@ impl World {
             let burst = random.choice(bursts).unwrap();
             let from =
                 self.now + Duration::from_millis(random.u64(burst.clone()).saturating_sub(300));
-            self.plan_at(from, Happening::StopReplication);
+            self.plan_at(from, Scheduled::StopReplication);
             self.plan_at(
                 from + Duration::from_millis(random.u64(1..2000)),
-                Happening::RollBack,
+                Scheduled::RollBack,
             );
         }
     }
 
     pub fn stop_replication(&mut self) {
-        self.failover.standby = Some((self.library.head(), self.vault.clone()));
-        self.upset(Upset::ReplicationStopped);
+        self.failover.standby = Some((self.documents.head(), self.database.clone()));
+        self.record_fault(Fault::ReplicationStopped);
     }
 
     pub fn roll_back(&mut self) {
-        let (head, vault) = self.failover.standby.take().unwrap();
+        let (head, database) = self.failover.standby.take().unwrap();
         // A node that was only frozen never learns of a takeover that is lost.
         for node in self.nodes.iter().flatten() {
-            if self.vault.is_fenced(node.run) && !vault.is_fenced(node.run) {
-                self.history.forfeited.extend(vault.held_by(node.run));
+            if self.database.is_fenced(node.run) && !database.is_fenced(node.run) {
+                self.history.exempt.extend(database.held_by(node.run));
             }
         }
-        self.library.roll_back(head);
-        self.failover.unsaved = self.vault.roll_back(vault, self.now);
+        self.documents.roll_back(head);
+        self.failover.unsaved = self.database.roll_back(database, self.now);
         for node in self.nodes.iter_mut().flatten() {
-            node.awareness = Awareness::Pending;
+            node.rollback = RollbackState::Pending;
         }
-        let upsets = self.history.upsets.iter().rev().map(|(_, upset)| *upset);
-        let mut meanwhile = upsets.take_while(|upset| *upset != Upset::ReplicationStopped);
-        if meanwhile.any(|upset| matches!(upset, Upset::Ended(_))) {
-            self.forfeit_unsaved();
+        let faults = self.history.faults.iter().rev().map(|(_, fault)| *fault);
+        let mut meanwhile = faults.take_while(|fault| *fault != Fault::ReplicationStopped);
+        if meanwhile.any(|fault| matches!(fault, Fault::Ended(_))) {
+            self.exempt_unsaved();
         }
-        self.upset(Upset::RolledBack);
+        self.record_fault(Fault::RolledBack);
         self.publish();
     }
 
     /// Saves as the store does. False if the node has lost a shard, and so gives up its lease.
-    pub fn store(&mut self, run: Run, awareness: Awareness, mut ops: Vec<Op>) -> bool {
-        if !self.vault.allows(run, &ops) {
-            self.vault.leave(run);
+    pub fn store(&mut self, run: Run, rollback: RollbackState, mut ops: Vec<Op>) -> bool {
+        if !self.database.allows(run, &ops) {
+            self.database.leave(run);
             return false;
         }
         for op in &mut ops {
             match op {
-                Op::Checkpoint { bytes, .. } if awareness != Awareness::Handled => bytes.clear(),
+                Op::Checkpoint { bytes, .. } if rollback != RollbackState::Handled => bytes.clear(),
                 Op::Reclaim { id, .. } => drop(self.failover.unsaved.remove(id)),
                 _ => {}
             }
         }
-        self.vault.save(run, ops, self.now);
+        self.database.save(run, ops, self.now);
         true
     }
 
-    pub fn forfeit_unsaved(&mut self) {
-        self.history.forfeited.extend(&self.failover.unsaved);
+    pub fn exempt_unsaved(&mut self) {
+        self.history.exempt.extend(&self.failover.unsaved);
     }
 
-    pub fn forfeit_if_unsaved(&mut self, id: SubscriptionId) {
-        self.history
-            .forfeited
-            .extend(self.failover.unsaved.get(&id));
+    pub fn exempt_if_unsaved(&mut self, id: SubscriptionId) {
+        self.history.exempt.extend(self.failover.unsaved.get(&id));
     }
 
     /// A row whose removal was lost stays until its shard is next taken over.
@@ -106,7 +104,7 @@ impl World {
         self.failover
             .unsaved
             .iter()
-            .filter(|id| self.vault.has(**id))
+            .filter(|id| self.database.has(**id))
             .count()
     }
 }

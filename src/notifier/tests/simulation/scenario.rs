@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use fastrand::Rng;
 
 use crate::{
-    notifier::tests::library::*,
+    notifier::tests::documents::*,
     usage::{Caller, Catalog},
     xcap::uri::{DocumentKey, DocumentName},
 };
@@ -21,36 +21,40 @@ pub const SELS: [&str; 7] = [LIST, OTHER_LIST, RED, BLUE, SERVICE, ON_NETWORK, A
 pub const CALLERS: [&str; 4] = [ALICE, BOB, DEPUTY, SERVER];
 
 /// For each of [`SELS`], its ETag or value.
-pub type Holdings = [Option<u64>; SELS.len()];
+pub type ETags = [Option<u64>; SELS.len()];
 
 /// Who subscribes to what.
 #[derive(Debug)]
-pub struct Wish {
+pub struct SubscriberSpec {
     pub who: &'static str,
     pub entries: &'static [&'static str],
     /// The list that a refresh may bring instead.
     pub later: &'static [&'static str],
 }
 
-const fn wish(who: &'static str, entries: &'static [&str], later: &'static [&str]) -> Wish {
-    Wish {
+const fn spec(
+    who: &'static str,
+    entries: &'static [&str],
+    later: &'static [&str],
+) -> SubscriberSpec {
+    SubscriberSpec {
         who,
         entries,
         later,
     }
 }
 
-pub static WISHES: [Wish; 10] = [
-    wish(ALICE, &[HOME], &[LIST, HOME]),
-    wish(ALICE, &[LIST, SERVICE], &[LIST, GROUPS]),
-    wish(ALICE, &[ATTRIBUTE], &[ATTRIBUTE, HOME]),
-    wish(ALICE, &[HOME, GROUPS, SERVICE], &[SERVICE, GROUPS, HOME]),
-    wish(BOB, &[GROUPS], &[GROUPS, RED]),
-    wish(BOB, &[RED, HOME, ATTRIBUTE], &[RED, BLUE]),
-    wish(DEPUTY, &[HOME, SERVICE], &[HOME, SERVICE, ATTRIBUTE]),
-    wish(DEPUTY, &[ATTRIBUTE, GROUPS], &[GROUPS]),
-    wish(SERVER, &[], &[]),
-    wish(SERVER, &[GROUPS], &[SERVICE]),
+pub static SPECS: [SubscriberSpec; 10] = [
+    spec(ALICE, &[HOME], &[LIST, HOME]),
+    spec(ALICE, &[LIST, SERVICE], &[LIST, GROUPS]),
+    spec(ALICE, &[ATTRIBUTE], &[ATTRIBUTE, HOME]),
+    spec(ALICE, &[HOME, GROUPS, SERVICE], &[SERVICE, GROUPS, HOME]),
+    spec(BOB, &[GROUPS], &[GROUPS, RED]),
+    spec(BOB, &[RED, HOME, ATTRIBUTE], &[RED, BLUE]),
+    spec(DEPUTY, &[HOME, SERVICE], &[HOME, SERVICE, ATTRIBUTE]),
+    spec(DEPUTY, &[ATTRIBUTE, GROUPS], &[GROUPS]),
+    spec(SERVER, &[], &[]),
+    spec(SERVER, &[GROUPS], &[SERVICE]),
 ];
 
 pub fn covers(entries: &[&str], sel: &str) -> bool {
@@ -59,12 +63,12 @@ pub fn covers(entries: &[&str], sel: &str) -> bool {
 }
 
 /// Few enough versions that a view often comes back to what it was.
-static DOCUMENTS: LazyLock<[(DocumentKey, Vec<Content>); 5]> = LazyLock::new(|| {
+static DOCUMENTS: LazyLock<[(DocumentKey, Vec<TestDocument>); 5]> = LazyLock::new(|| {
     let list = |name| {
         (
             key(name),
             [None, Some(0), Some(1), Some(2)]
-                .map(Content::with_attribute)
+                .map(TestDocument::with_attribute)
                 .into(),
         )
     };
@@ -74,11 +78,13 @@ static DOCUMENTS: LazyLock<[(DocumentKey, Vec<Content>); 5]> = LazyLock::new(|| 
         ));
         let members: [&[&str]; 4] = [&[ALICE], &[BOB], &[ALICE, BOB], &[BOB, DEPUTY]];
         let id = format!("sip:{name}@a.example");
-        let version = |n: u8| Content::group(&key, &id, members[usize::from(n / 2)], n % 2);
+        let version = |n: u8| TestDocument::group(&key, &id, members[usize::from(n / 2)], n % 2);
         let versions = (0..8).map(version).collect();
         (key, versions)
     };
-    let service = (0..6).map(|n| Content::service(n / 2, n % 2)).collect();
+    let service = (0..6)
+        .map(|n| TestDocument::service(n / 2, n % 2))
+        .collect();
     [
         list(LIST),
         list(OTHER_LIST),
@@ -89,10 +95,10 @@ static DOCUMENTS: LazyLock<[(DocumentKey, Vec<Content>); 5]> = LazyLock::new(|| 
 });
 
 /// One write, deletion or change of policy. Most are to the `busy` document.
-pub fn change(library: &mut Library, random: &mut Rng, busy: usize) {
+pub fn change(documents: &mut Documents, random: &mut Rng, busy: usize) {
     let policy_is_busy_too = busy.is_multiple_of(3);
     if random.u8(..12) < if policy_is_busy_too { 5 } else { 1 } {
-        return library.appoint_deputy(random.bool());
+        return documents.set_deputy(random.bool());
     }
     let choice = if random.u8(..3) > 0 {
         busy
@@ -101,11 +107,11 @@ pub fn change(library: &mut Library, random: &mut Rng, busy: usize) {
     };
     let (key, versions) = &DOCUMENTS[choice % DOCUMENTS.len()];
     let content = random.choice(versions).filter(|_| random.u8(..4) > 0);
-    library.write(key, content.cloned());
+    documents.write(key, content.cloned());
 }
 
 /// What a GET would give each of [`CALLERS`].
-pub fn readable(catalog: &Catalog, library: &Library) -> [Holdings; CALLERS.len()] {
+pub fn readable(catalog: &Catalog, documents: &Documents) -> [ETags; CALLERS.len()] {
     static NAMES: LazyLock<[DocumentName; SELS.len()]> =
         LazyLock::new(|| SELS.map(|sel| sel.split("/~~").next().unwrap().parse().unwrap()));
     static WHO: LazyLock<[Caller; CALLERS.len()]> =
@@ -114,7 +120,7 @@ pub fn readable(catalog: &Catalog, library: &Library) -> [Holdings; CALLERS.len(
         std::array::from_fn(|at| {
             let seen = catalog.see(&NAMES[at], caller)?;
             match SELS[at] {
-                ATTRIBUTE => library.attribute_of(seen.etag).map(u64::from),
+                ATTRIBUTE => documents.attribute_of(seen.etag).map(u64::from),
                 _ => Some(seen.etag.0),
             }
         })

@@ -3,23 +3,23 @@
 use std::{ops::Range, rc::Rc, time::Duration};
 
 use super::{
-    history::{Call, Event, Terms},
+    history::{Call, Event, Options},
     planted::Bug,
-    scenario::WISHES,
-    world::{Happening, Task, World},
+    scenario::SPECS,
+    world::{Scheduled, Task, World},
 };
 use crate::{
     notifier::tests::{
-        vault::Run,
+        database::Run,
         wire::{Sent, Subscribe},
     },
     util::time::Timestamp,
 };
 
 /// What a subscriber does next.
-pub enum Move {
+pub enum Action {
     /// Refresh, in one way or another, or leave.
-    Whim,
+    RandomRefresh,
     /// Refresh, so that the notifier must show that it knows the subscription.
     Probe,
     /// Send the request with this CSeq, for the `n`th time, unless it has been answered.
@@ -36,50 +36,50 @@ pub enum Move {
 
 pub struct Subscriber {
     request: Subscribe,
-    terms: Terms,
+    options: Options,
     /// When the request was made, until it is granted.
     asked_at: Option<Timestamp>,
-    /// It hears nothing from the first moment until the second.
-    deaf: (Timestamp, Timestamp),
+    /// It receives nothing from the first moment until the second.
+    offline: (Timestamp, Timestamp),
     /// Of a hundred NOTIFYs, how many it refuses.
-    fussiness: u8,
+    refusal_rate: u8,
     gone: bool,
     last_cseq: u32,
     sip_etag: String,
-    answers: Vec<(Rc<Sent>, u16)>,
+    responses: Vec<(Rc<Sent>, u16)>,
 }
 
 impl World {
     pub fn add_subscriber(&mut self, bursts: &[Range<u64>]) {
         let (call, random) = (self.subscribers.len(), &mut self.random);
-        let (wish, sound) = (random.choice(&WISHES).unwrap(), call < 2);
+        let (spec, reliable) = (random.choice(&SPECS).unwrap(), call < 2);
         let events = [
             "",
             ";diff-processing=xcap-patching",
             ";diff-processing=aggregate",
         ];
         let routes = ["192.0.2.2", "192.0.2.2", "192.0.2.2;transport=tcp"];
-        let deaf_from = self.now + Duration::from_millis(random.u64(..30_000));
-        let deaf_for = random.choice([0, 0, 0, 10, 40, 9999]).filter(|_| !sound);
+        let offline_at = self.now + Duration::from_millis(random.u64(..30_000));
+        let downtime = random.choice([0, 0, 0, 10, 40, 9999]).filter(|_| !reliable);
         self.subscribers.push(Subscriber {
             request: Subscribe {
                 cseq: 0,
                 expires: random.choice([20, 300, 300, 300]).unwrap(),
                 event: random.choice(events).unwrap(),
                 route: random.choice(routes).unwrap(),
-                ..Subscribe::new(call, wish.who, wish.entries)
+                ..Subscribe::new(call, spec.who, spec.entries)
             },
-            terms: Terms {
-                entries: wish.entries,
+            options: Options {
+                entries: spec.entries,
                 conditional: false,
-                silent: false,
+                suppressed: false,
             },
             asked_at: None,
-            deaf: (
-                deaf_from,
-                deaf_from + Duration::from_secs(deaf_for.unwrap_or(0)),
+            offline: (
+                offline_at,
+                offline_at + Duration::from_secs(downtime.unwrap_or(0)),
             ),
-            fussiness: if sound {
+            refusal_rate: if reliable {
                 0
             } else {
                 random.choice([0, 15, 50]).unwrap()
@@ -87,11 +87,11 @@ impl World {
             gone: false,
             last_cseq: 0,
             sip_etag: String::new(),
-            answers: Vec::new(),
+            responses: Vec::new(),
         });
         self.history.calls.push(Call {
-            wish,
-            sound,
+            spec,
+            reliable,
             tag: None,
             events: Vec::new(),
         });
@@ -99,75 +99,80 @@ impl World {
             .random
             .choice(bursts)
             .filter(|_| self.random.u8(..3) == 0);
-        let subscribe = Happening::Subscriber(call, Move::Retry { cseq: 0 });
+        let subscribe = Scheduled::Subscriber(call, Action::Retry { cseq: 0 });
         self.plan(first.map_or(0..3000, Range::clone), subscribe);
         for _ in 0..self.random.u8(..5) {
             let when = self
                 .random
                 .choice(bursts)
                 .filter(|_| self.random.u8(..4) > 0);
-            let whim = Happening::Subscriber(call, Move::Whim);
-            self.plan(when.map_or(0..30_000, Range::clone), whim);
+            let refresh = Scheduled::Subscriber(call, Action::RandomRefresh);
+            self.plan(when.map_or(0..30_000, Range::clone), refresh);
         }
-        let probe = Happening::Subscriber(call, Move::Probe);
-        self.plan_at(self.history.judged_at + Duration::from_millis(1), probe);
+        let probe = Scheduled::Subscriber(call, Action::Probe);
+        self.plan_at(self.history.checked_at + Duration::from_millis(1), probe);
     }
 
-    pub fn is_deaf(&self, call: usize) -> bool {
-        let (from, until) = self.subscribers[call].deaf;
+    pub fn is_offline(&self, call: usize) -> bool {
+        let (from, until) = self.subscribers[call].offline;
         from <= self.now && self.now < until
     }
 
-    pub fn on_subscriber(&mut self, call: usize, next: Move) {
+    pub fn on_subscriber(&mut self, call: usize, next: Action) {
         let subscriber = &mut self.subscribers[call];
         if !subscriber.gone
-            && subscriber.deaf.0 <= self.now
-            && self.history.judged_at < subscriber.deaf.1
+            && subscriber.offline.0 <= self.now
+            && self.history.checked_at < subscriber.offline.1
         {
             self.leave(call);
         }
         let subscriber = &mut self.subscribers[call];
         let idle = subscriber.asked_at.is_none() && subscriber.request.tag.is_some();
         match next {
-            Move::Receive(..) if self.is_deaf(call) => {}
-            Move::Receive(run, sent) => match sent.status {
-                Some(status) => self.on_answer(call, &sent, status),
+            Action::Receive(..) if self.is_offline(call) => {}
+            Action::Receive(run, sent) => match sent.status {
+                Some(status) => self.on_response(call, &sent, status),
                 None => self.on_notify(call, run, sent),
             },
             _ if self.subscribers[call].gone => {}
-            Move::Whim | Move::Probe if !idle => {}
-            Move::Whim => self.indulge(call),
-            Move::Probe => self.ask(call),
-            Move::Retry { cseq } if cseq == self.subscribers[call].request.cseq => self.ask(call),
-            Move::Retry { .. } => {}
-            Move::Transmit { cseq, n } => self.transmit(call, cseq, n),
+            Action::RandomRefresh | Action::Probe if !idle => {}
+            Action::RandomRefresh => self.refresh_at_random(call),
+            Action::Probe => self.request(call),
+            Action::Retry { cseq } if cseq == self.subscribers[call].request.cseq => {
+                self.request(call)
+            }
+            Action::Retry { .. } => {}
+            Action::Transmit { cseq, n } => self.transmit(call, cseq, n),
         }
     }
 
-    fn indulge(&mut self, call: usize) {
+    fn refresh_at_random(&mut self, call: usize) {
         let subscriber = &mut self.subscribers[call];
-        let terms = &mut subscriber.terms;
-        (terms.conditional, terms.silent) = (self.random.bool(), false);
+        let options = &mut subscriber.options;
+        (options.conditional, options.suppressed) = (self.random.bool(), false);
         match self.random.u8(..12) {
             0 => subscriber.request.expires = 0,
-            1 => terms.silent = true,
-            2..=4 => terms.entries = self.history.calls[call].wish.later,
+            1 => options.suppressed = true,
+            2..=4 => options.entries = self.history.calls[call].spec.later,
             _ => {}
         }
-        self.ask(call);
+        self.request(call);
     }
 
-    fn ask(&mut self, call: usize) {
+    fn request(&mut self, call: usize) {
         let Subscriber {
             request,
-            terms,
+            options,
             sip_etag,
             asked_at,
             ..
         } = &mut self.subscribers[call];
         (request.cseq, request.entries, *asked_at) =
-            (request.cseq + 1, terms.entries, Some(self.now));
-        request.more = match (terms.silent, terms.conditional && !sip_etag.is_empty()) {
+            (request.cseq + 1, options.entries, Some(self.now));
+        request.more = match (
+            options.suppressed,
+            options.conditional && !sip_etag.is_empty(),
+        ) {
             (true, _) => "Suppress-If-Match: *\r\n".into(),
             (_, true) => format!("Suppress-If-Match: {sip_etag}\r\n"),
             _ => String::new(),
@@ -175,15 +180,11 @@ impl World {
         if self.bug == Some(Bug::MistakenIdentity) {
             request.who = super::scenario::CALLERS[0];
         }
-        let (cseq, terms, leaving) = (request.cseq, *terms, request.expires == 0);
-        self.record(
-            call,
-            if leaving {
-                Event::Left
-            } else {
-                Event::Asked(terms)
-            },
-        );
+        let (cseq, event) = match request.expires {
+            0 => (request.cseq, Event::Left),
+            _ => (request.cseq, Event::Asked(*options)),
+        };
+        self.record(call, event);
         self.transmit(call, cseq, 0);
     }
 
@@ -200,11 +201,11 @@ impl World {
         let text: Rc<str> = request.text().into();
         // A dispatcher chooses a node for each datagram.
         let node = self.random.usize(..self.nodes.len());
-        for delay in self.crossings(call) {
-            self.plan(delay..delay + 1, Happening::Datagram(node, text.clone()));
+        for delay in self.udp_delays(call) {
+            self.plan(delay..delay + 1, Scheduled::Datagram(node, text.clone()));
         }
-        let again = Move::Transmit { cseq, n: n + 1 };
-        self.plan(500 << n..(500 << n) + 1, Happening::Subscriber(call, again));
+        let again = Action::Transmit { cseq, n: n + 1 };
+        self.plan(500 << n..(500 << n) + 1, Scheduled::Subscriber(call, again));
     }
 
     /// After a failure, a refresh is made again and a first request is not.
@@ -213,8 +214,8 @@ impl World {
         if request.tag.is_none() || request.expires == 0 {
             return self.leave(call);
         }
-        let retry = Move::Retry { cseq: request.cseq };
-        self.plan(200..2000, Happening::Subscriber(call, retry));
+        let retry = Action::Retry { cseq: request.cseq };
+        self.plan(200..2000, Scheduled::Subscriber(call, retry));
     }
 
     fn leave(&mut self, call: usize) {
@@ -238,31 +239,34 @@ impl World {
         let Subscriber {
             request,
             asked_at,
-            terms,
+            options,
             ..
         } = &mut self.subscribers[call];
         let Some(asked_at) = asked_at.take() else {
             return;
         };
         let until = asked_at + Duration::from_secs(request.expires.into());
-        if terms.silent {
-            self.plan(1000..10_000, Happening::Subscriber(call, Move::Whim));
+        if options.suppressed {
+            self.plan(
+                1000..10_000,
+                Scheduled::Subscriber(call, Action::RandomRefresh),
+            );
         }
         self.record(call, Event::Granted { until });
     }
 
-    fn on_answer(&mut self, call: usize, answer: &Sent, status: u16) {
+    fn on_response(&mut self, call: usize, response: &Sent, status: u16) {
         let Subscriber {
             request,
             asked_at,
             gone,
             ..
         } = &self.subscribers[call];
-        if *gone || answer.cseq != request.cseq || asked_at.is_none() {
+        if *gone || response.cseq != request.cseq || asked_at.is_none() {
             return;
         }
         match status {
-            200 | 204 if self.is_in_dialog(call, answer) => self.on_granted(call),
+            200 | 204 if self.is_in_dialog(call, response) => self.on_granted(call),
             481 => {
                 self.record(call, Event::Unknown);
                 self.leave(call);
@@ -272,13 +276,13 @@ impl World {
     }
 
     fn on_notify(&mut self, call: usize, run: Run, notify: Rc<Sent>) {
-        let mut earlier = self.subscribers[call].answers.iter().rev();
+        let mut earlier = self.subscribers[call].responses.iter().rev();
         let status = match earlier.find(|(other, _)| other.via == notify.via) {
             Some(&(_, status)) => status,
             None => {
-                let status = self.judge(call, &notify);
+                let status = self.choose_status(call, &notify);
                 self.subscribers[call]
-                    .answers
+                    .responses
                     .push((notify.clone(), status));
                 status
             }
@@ -286,26 +290,26 @@ impl World {
         let delays = if notify.over_tcp && !self.is_hop_down() {
             vec![self.random.u64(1..30)]
         } else {
-            self.crossings(call)
+            self.udp_delays(call)
         };
         for delay in delays {
             self.plan(
                 delay..delay + 1,
-                Happening::Node(run, Task::Answer(notify.clone(), status)),
+                Scheduled::Node(run, Task::Response(notify.clone(), status)),
             );
         }
     }
 
-    fn judge(&mut self, call: usize, notify: &Rc<Sent>) -> u16 {
+    fn choose_status(&mut self, call: usize, notify: &Rc<Sent>) -> u16 {
         if self.subscribers[call].gone || !self.is_in_dialog(call, notify) {
             return 481;
         }
-        let rough = self.is_rough();
+        let has_faults = self.has_faults();
         let subscriber = &mut self.subscribers[call];
         if notify.cseq <= subscriber.last_cseq {
             return 500;
         }
-        let refuses = rough && self.random.u8(..100) < subscriber.fussiness;
+        let refuses = has_faults && self.random.u8(..100) < subscriber.refusal_rate;
         let status = self
             .random
             .choice([408, 413, 500, 503])
@@ -324,15 +328,15 @@ impl World {
     }
 
     /// The delay of each copy of a datagram that gets through.
-    pub fn crossings(&mut self, call: usize) -> Vec<u64> {
+    pub fn udp_delays(&mut self, call: usize) -> Vec<u64> {
         if self.is_hop_down() {
             return Vec::new();
         }
-        if !self.is_rough() || self.history.calls[call].sound {
+        if !self.has_faults() || self.history.calls[call].reliable {
             return vec![self.random.u64(1..30)];
         }
         let copies = match self.random.u8(..100) {
-            luck if luck < self.loss => 0,
+            roll if roll < self.loss => 0,
             90.. => 2,
             _ => 1,
         };

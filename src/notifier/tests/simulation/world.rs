@@ -5,21 +5,21 @@ use std::{collections::BTreeMap, num::NonZeroU32, ops::Range, rc::Rc, sync::Arc,
 use fastrand::Rng;
 
 use super::{
-    history::{Event, History, Upset},
+    history::{Event, Fault, History},
     node::Node,
     planted::Bug,
     rollback::Failover,
     scenario,
-    subscriber::{Move, Subscriber},
+    subscriber::{Action, Subscriber},
 };
 use crate::{
     notifier::{
         Batch, Report, Settings,
         tests::{
-            library::{Library, Replica},
+            database::{Database, Run},
+            documents::{Documents, Replica},
             rig::START,
-            vault::{Run, Vault},
-            wire::{Entrance, Sent},
+            wire::{Sent, TestParser},
         },
     },
     records::SubscriptionId,
@@ -28,19 +28,19 @@ use crate::{
 };
 
 /// Changes and faults begin within this time.
-const ROUGH: u64 = 30_000;
+const FAULTS: u64 = 30_000;
 /// Outlasts the last outage, a takeover, a transaction and the back-off after it.
-const CALM: u64 = 70_000;
-/// From the judging. Outlasts every subscription, and its last NOTIFY.
-const OVER: u64 = 400_000;
+const RECOVERY: u64 = 70_000;
+/// From the check. Outlasts every subscription, and its last NOTIFY.
+const EXPIRY: u64 = 400_000;
 
-pub enum Happening {
+pub enum Scheduled {
     Change,
     Fault,
     StopReplication,
     RollBack,
     Start(usize),
-    Subscriber(usize, Move),
+    Subscriber(usize, Action),
     /// A request reaches whatever runs as this node.
     Datagram(usize, Rc<str>),
     Node(Run, Task),
@@ -50,14 +50,14 @@ pub enum Happening {
 pub enum Task {
     Wake,
     Request(Rc<str>),
-    Answer(Rc<Sent>, u16),
+    Response(Rc<Sent>, u16),
     Lost(Rc<Sent>, SendFailure),
     /// The catalog reads the change log.
     Follow,
     /// The notifier hears of changes that the catalog has.
     Announce,
     /// The notifier hears the next thing that the store has said.
-    Obey,
+    Deliver,
     Compose(Arc<Report>),
     Save(Batch),
     Tick,
@@ -71,9 +71,9 @@ pub struct World {
     pub random: Rng,
     pub bug: Option<Bug>,
     pub history: History,
-    pub library: Library,
-    pub vault: Vault,
-    pub entrance: Entrance,
+    pub documents: Documents,
+    pub database: Database,
+    pub parser: TestParser,
     /// One has the store to itself; two share it.
     pub nodes: Vec<Option<Node>>,
     pub subscribers: Vec<Subscriber>,
@@ -85,9 +85,9 @@ pub struct World {
     pub failover: Failover,
     /// Nothing that a node sends leaves before then.
     pub blocked_until: Timestamp,
-    truth: Replica,
+    oracle: Replica,
     busy_document: usize,
-    agenda: BTreeMap<(u64, u64), Happening>,
+    queue: BTreeMap<(u64, u64), Scheduled>,
     planned: u64,
 }
 
@@ -104,7 +104,7 @@ impl World {
         // Races need things to happen together, so most is planned around a few moments.
         let bursts: Vec<_> = (0..world.random.u8(3..8))
             .map(|_| {
-                let at = world.random.u64(..ROUGH - 2000);
+                let at = world.random.u64(..FAULTS - 2000);
                 at..at + world.random.choice([100, 400, 1500]).unwrap()
             })
             .collect();
@@ -114,19 +114,19 @@ impl World {
         world.plan_rollback(seed, &bursts);
         for burst in bursts {
             for _ in 0..world.random.u8(1..7) {
-                world.plan(burst.clone(), Happening::Change);
+                world.plan(burst.clone(), Scheduled::Change);
             }
             if !seed.is_multiple_of(4) && world.random.u8(..3) > 0 {
-                world.plan(burst.start..burst.end + 200, Happening::Fault);
+                world.plan(burst.start..burst.end + 200, Scheduled::Fault);
             }
         }
-        while let Some(((at, _), happening)) = world
-            .agenda
+        while let Some(((at, _), event)) = world
+            .queue
             .pop_first()
-            .filter(|((at, _), _)| *at < world.history.judged_at.0 + OVER)
+            .filter(|((at, _), _)| *at < world.history.checked_at.0 + EXPIRY)
         {
             world.now = Timestamp(at);
-            world.happen(happening);
+            world.dispatch(event);
         }
         let in_memory = world
             .nodes
@@ -134,17 +134,17 @@ impl World {
             .flatten()
             .map(|node| node.notifier.table.len());
         world.history.left_behind =
-            world.vault.len() - world.revived_rows() + in_memory.sum::<usize>();
+            world.database.len() - world.revived_rows() + in_memory.sum::<usize>();
         world.history
     }
 
     fn new(seed: u64, bug: Option<Bug>) -> Self {
-        let (mut random, library) = (Rng::with_seed(seed), Library::new());
+        let (mut random, documents) = (Rng::with_seed(seed), Documents::new());
         let settings = Settings {
             min_interval: Duration::from_secs(random.choice([0, 1, 5]).unwrap()),
             min_expires: Duration::from_secs(10),
             window: NonZeroU32::new(random.u32(1..4)).unwrap(),
-            // Room for one document in a NOTIFY, so that most reports are told in parts.
+            // Room for one document in a NOTIFY, so that most reports are sent in parts.
             max_size: seed.is_multiple_of(3).then_some(bytesize::ByteSize(1050)),
             ..Settings::default()
         };
@@ -153,20 +153,20 @@ impl World {
             now: START,
             hop_refuses: seed.is_multiple_of(2),
             bug,
-            entrance: Entrance::new(&settings),
+            parser: TestParser::new(&settings),
             history: History {
                 settings,
                 states: Vec::new(),
                 calls: Vec::new(),
-                upsets: Vec::new(),
-                forfeited: Default::default(),
-                judged_at: Timestamp(hop_outage.end.0.max(START.0 + ROUGH) + CALM),
+                faults: Vec::new(),
+                exempt: Default::default(),
+                checked_at: Timestamp(hop_outage.end.0.max(START.0 + FAULTS) + RECOVERY),
                 hop_outage,
                 left_behind: 0,
             },
-            truth: library.replica(),
-            library,
-            vault: Vault::default(),
+            oracle: documents.replica(),
+            documents,
+            database: Database::default(),
             nodes: (0..if seed % 4 < 2 { 1 } else { 2 })
                 .map(|_| None)
                 .collect(),
@@ -176,14 +176,14 @@ impl World {
             failover: Failover::default(),
             blocked_until: START,
             busy_document: random.usize(..),
-            agenda: BTreeMap::new(),
+            queue: BTreeMap::new(),
             planned: 0,
             random,
         }
     }
 
-    pub fn is_rough(&self) -> bool {
-        self.now.0 < START.0 + ROUGH
+    pub fn has_faults(&self) -> bool {
+        self.now.0 < START.0 + FAULTS
     }
 
     pub fn is_hop_down(&self) -> bool {
@@ -191,66 +191,66 @@ impl World {
     }
 
     /// Within this many milliseconds from now.
-    pub fn plan(&mut self, delay: Range<u64>, happening: Happening) {
+    pub fn plan(&mut self, delay: Range<u64>, event: Scheduled) {
         let at = Timestamp(self.now.0 + self.random.u64(delay));
-        self.plan_at(at, happening);
+        self.plan_at(at, event);
     }
 
-    pub fn plan_at(&mut self, at: Timestamp, happening: Happening) {
+    pub fn plan_at(&mut self, at: Timestamp, event: Scheduled) {
         self.planned += 1;
-        self.agenda.insert((at.0, self.planned), happening);
+        self.queue.insert((at.0, self.planned), event);
     }
 
     pub fn record(&mut self, call: usize, event: Event) {
         self.history.calls[call].events.push((self.now, event));
     }
 
-    pub fn upset(&mut self, upset: Upset) {
-        if let Upset::Ended(_) = upset {
-            self.forfeit_unsaved();
+    pub fn record_fault(&mut self, fault: Fault) {
+        if let Fault::Ended(_) = fault {
+            self.exempt_unsaved();
         }
-        self.history.upsets.push((self.now, upset));
+        self.history.faults.push((self.now, fault));
     }
 
     pub fn run_of(&self, node: usize) -> Option<Run> {
         self.nodes[node].as_ref().map(|node| node.run)
     }
 
-    fn happen(&mut self, happening: Happening) {
-        match happening {
-            Happening::Change => self.change(),
-            Happening::Fault => self.fault(),
-            Happening::StopReplication => self.stop_replication(),
-            Happening::RollBack => self.roll_back(),
-            Happening::Start(node) => self.start(node, false),
-            Happening::Subscriber(call, next) => self.on_subscriber(call, next),
-            Happening::Datagram(node, text) => {
+    fn dispatch(&mut self, event: Scheduled) {
+        match event {
+            Scheduled::Change => self.change(),
+            Scheduled::Fault => self.fault(),
+            Scheduled::StopReplication => self.stop_replication(),
+            Scheduled::RollBack => self.roll_back(),
+            Scheduled::Start(node) => self.start(node, false),
+            Scheduled::Subscriber(call, next) => self.on_subscriber(call, next),
+            Scheduled::Datagram(node, text) => {
                 if let Some(run) = self.run_of(node) {
                     self.on_task(run, Task::Request(text));
                 }
             }
-            Happening::Node(run, task) => self.on_task(run, task),
+            Scheduled::Node(run, task) => self.on_task(run, task),
         }
     }
 
     fn change(&mut self) {
-        scenario::change(&mut self.library, &mut self.random, self.busy_document);
+        scenario::change(&mut self.documents, &mut self.random, self.busy_document);
         self.publish();
     }
 
     /// The documents have changed.
     pub fn publish(&mut self) {
-        self.truth.follow(&self.library);
+        self.oracle.follow(&self.documents);
         self.note_state();
         for node in 0..self.nodes.len() {
             if let Some(run) = self.run_of(node) {
-                self.plan(0..100, Happening::Node(run, Task::Follow));
+                self.plan(0..100, Scheduled::Node(run, Task::Follow));
             }
         }
     }
 
     fn note_state(&mut self) {
-        let readable = scenario::readable(&self.truth.catalog, &self.library);
+        let readable = scenario::readable(&self.oracle.catalog, &self.documents);
         self.history.states.push((self.now, readable));
     }
 
@@ -261,16 +261,16 @@ impl World {
         match (self.random.u8(..6), &mut self.nodes[index]) {
             (0, _) | (_, None) => {
                 self.store_away_until = self.store_away_until.max(until);
-                self.upset(Upset::StoreFailed);
+                self.record_fault(Fault::StoreFailed);
             }
             (1 | 2, Some(node)) => {
                 node.frozen_until = node.frozen_until.max(until);
                 let run = node.run;
-                self.upset(Upset::Frozen(run));
+                self.record_fault(Fault::Frozen(run));
             }
             (kind, Some(_)) => {
                 self.stop(index, kind == 3);
-                self.plan_at(until, Happening::Start(index));
+                self.plan_at(until, Scheduled::Start(index));
             }
         }
     }
@@ -282,6 +282,6 @@ fn hop_outage(seed: u64) -> Range<Timestamp> {
         return START..START;
     }
     let mut random = Rng::with_seed(!seed);
-    let from = START.0 + random.u64(2000..ROUGH);
+    let from = START.0 + random.u64(2000..FAULTS);
     Timestamp(from)..Timestamp(from + random.u64(5000..100_000))
 }

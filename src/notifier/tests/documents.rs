@@ -68,13 +68,13 @@ fn policy(with_deputy: bool) -> Arc<Policy> {
 
 /// All that the notifier can tell of what a document holds.
 #[derive(Clone, Default)]
-pub struct Content {
+pub struct TestDocument {
     summary: Option<Arc<DocumentSummary>>,
     /// What [`ATTRIBUTE`] selects, from 0 to 2.
     pub attribute: Option<u8>,
 }
 
-impl Content {
+impl TestDocument {
     pub fn with_attribute(attribute: Option<u8>) -> Self {
         Self {
             summary: None,
@@ -127,7 +127,7 @@ enum Logged {
 }
 
 /// The store's documents. Version `n` has the ETag `n`, unless writes have been lost.
-pub struct Library {
+pub struct Documents {
     writes: Vec<Write>,
     lost: Vec<Write>,
     log: Vec<Logged>,
@@ -142,7 +142,7 @@ pub struct Replica {
     lost: usize,
 }
 
-impl Library {
+impl Documents {
     pub fn new() -> Self {
         Self {
             writes: Vec::new(),
@@ -154,7 +154,7 @@ impl Library {
     }
 
     /// `None` deletes.
-    pub fn write(&mut self, key: &DocumentKey, content: Option<Content>) -> u64 {
+    pub fn write(&mut self, key: &DocumentKey, content: Option<TestDocument>) -> u64 {
         let version = Version(self.writes.len() as u64 + 1);
         let attribute = content.as_ref().and_then(|content| content.attribute);
         let stored = content.map(|content| Stored {
@@ -192,7 +192,7 @@ impl Library {
         self.current = last.into_iter().filter_map(existing).collect();
     }
 
-    pub fn appoint_deputy(&mut self, appointed: bool) {
+    pub fn set_deputy(&mut self, appointed: bool) {
         self.policy = policy(appointed);
         self.log.push(Logged::Policy(self.policy.clone()));
     }
@@ -301,13 +301,13 @@ impl Library {
 
 impl Replica {
     /// Takes in the next change, if there is one.
-    pub fn follow(&mut self, library: &Library) -> Option<Changed> {
-        if self.lost < library.lost.len() {
-            *self = library.replica();
+    pub fn follow(&mut self, documents: &Documents) -> Option<Changed> {
+        if self.lost < documents.lost.len() {
+            *self = documents.replica();
             let version = self.catalog.version();
             return Some(Changed::Everything { version });
         }
-        let logged = library.log.get(self.read)?;
+        let logged = documents.log.get(self.read)?;
         self.read += 1;
         Some(match logged {
             Logged::Write(version) => {
@@ -316,7 +316,7 @@ impl Replica {
                     previous,
                     stored,
                     ..
-                } = library.at(*version).unwrap();
+                } = documents.at(*version).unwrap();
                 let update = self.catalog.plan(*version, key, *previous, stored.clone());
                 self.catalog.apply(&update);
                 update.into()

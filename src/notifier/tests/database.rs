@@ -28,14 +28,14 @@ pub enum Claim {
 }
 
 #[derive(Clone, Default)]
-pub struct Vault {
+pub struct Database {
     last: u32,
     leases: BTreeMap<Run, Timestamp>,
     shards: BTreeMap<ShardId, (Run, Shard)>,
     records: BTreeMap<SubscriptionId, (Place, Vec<u8>)>,
 }
 
-impl Vault {
+impl Database {
     pub fn len(&self) -> usize {
         self.records.len()
     }
