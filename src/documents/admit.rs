@@ -1,5 +1,4 @@
-//! Checking all of a write but its body. Rights come first, so that no other response leaks
-//! anything.
+//! Checking all of a write but its body. Rights come first, so that no response leaks anything.
 
 use std::sync::Arc;
 

@@ -1,4 +1,4 @@
-//! Making and validating the next version of a document. It parses, so it runs on the blocking pool.
+//! Making and validating a document's next version. It parses, so it runs on the blocking pool.
 
 use std::sync::Arc;
 

@@ -1,5 +1,5 @@
-//! The summaries of large documents that this node is committing. Every change passes through the one
-//! task that follows the change log, so a second parse there would delay all the others.
+//! The summaries of large documents that this node is committing. Every change passes through the
+//! one task that follows the change log, so a second parse there would delay all the others.
 
 use std::sync::Arc;
 

@@ -130,7 +130,7 @@ impl Documents {
         content_type: Option<&str>,
         request: Bytes,
     ) -> Result<Fetched, Failure> {
-        if !group_request::is_taken_by(resource) {
+        if !group_request::accepts_post(resource) {
             let catalog = self.catalog();
             return Err(match catalog.refusal(resource.place(), caller) {
                 denied @ (Denied::Unauthenticated | Denied::UnknownUsage) => denied.into(),

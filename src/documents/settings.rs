@@ -23,8 +23,8 @@ pub(crate) struct Settings {
     pub(super) max_home_size: Option<ByteSize>,
     /// For bodies that the catalog does not keep, and for past versions: a few of the largest.
     pub(super) cache_size: ByteSize,
-    /// Records of who fetched which version, at about 24 bytes each: four for each of a million radios,
-    /// twice over, since the older half goes at once.
+    /// Records of who fetched which version, at about 24 bytes each: four for each of a million
+    /// radios, twice over, since the older half goes at once.
     pub(super) max_fetch_notes: usize,
     /// What an import changes is held in memory until it is committed: 100,000 of 10 kB.
     pub(super) max_import_size: ByteSize,

@@ -232,7 +232,7 @@ impl Slot {
         self
     }
 
-    pub(crate) const fn excess_is(mut self, phrase: &'static str) -> Self {
+    pub(crate) const fn excess_phrase(mut self, phrase: &'static str) -> Self {
         self.excess_phrase = Some(phrase);
         self
     }

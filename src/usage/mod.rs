@@ -1,7 +1,7 @@
 //! Application usages: what documents are called, what makes them valid, who may read and write
 //! them, and their views.
 //!
-//! Each family of documents has a folder, which is built from [`common`] and listed in [`built_in`].
+//! Each family of documents has a folder, built from [`common`] and listed in [`built_in`].
 //! A [`Policy`] holds what the configuration says. A [`Catalog`] adds what is stored, and is the
 //! one place that answers whether a caller sees a document, for XCAP and for SIP alike.
 

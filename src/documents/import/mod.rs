@@ -139,7 +139,7 @@ impl Import {
         self.plan(ready).await
     }
 
-    /// Reports the problems of these files, and keeps the good ones that differ from what is stored.
+    /// Reports the problems of these files, and keeps the good ones that change something.
     async fn plan(&mut self, mut files: Vec<Checked>) -> Result<(), Failure> {
         files.retain_mut(|checked| {
             let is_good = !checked.problems.iter().any(|problem| problem.refuses);

@@ -1,6 +1,6 @@
 //! Makes fastxml check each value by its own type.
 //!
-//! It keeps a simple type's compiled facets under the type's local name. So types of one name in two
+//! It keeps a simple type's compiled facets under the type's local name. So equal names in two
 //! namespaces share their facets, a type named `language` is taken for `xs:language`, and an
 //! anonymous type's patterns are compiled again for every value. References to a type do not use
 //! that name, so each can be given one of its own.

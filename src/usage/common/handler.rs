@@ -88,7 +88,7 @@ pub(crate) trait UsageHandler: Debug + Sync {
         true
     }
 
-    /// Further documents that a collection may hold for `who`, outside their home and organisations.
+    /// Documents that a collection may hold for `who` from outside their home and organisations.
     fn shared_with<'a>(&self, _indexes: &'a UsageIndexes, _who: Roles) -> Vec<&'a DocumentKey> {
         Vec::new()
     }

@@ -1,4 +1,4 @@
-//! The indexes that usages keep in the catalog, such as groups by ID, and how a change updates them.
+//! The indexes that usages keep in the catalog, such as groups by ID, and their updates.
 
 use std::any::Any;
 

@@ -13,7 +13,7 @@ pub(crate) const MIME: &str = "application/vnd.3gpp.GMOP+xml";
 const NAMESPACE: &str = "urn:3gpp:ns:mcpttGMOP:1.0";
 
 /// Whether a POST means anything here.
-pub(crate) fn is_taken_by(resource: &Resource) -> bool {
+pub(crate) fn accepts_post(resource: &Resource) -> bool {
     matches!(resource, Resource::Document(name) if name.place().auid == AUID)
 }
 

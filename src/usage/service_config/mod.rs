@@ -71,7 +71,7 @@ pub(super) fn wrong_auid() -> Conflict {
 }
 
 #[derive(Debug)]
-struct Views {
+struct ServiceConfigSummary {
     body: Bytes,
     /// The document without `<off-network>`.
     on_network: (ETag, Bytes),
@@ -82,13 +82,13 @@ fn summarise(_: Place, document: &Document, body: &Bytes) -> Box<dyn Summary> {
     let parameters = named(document.root_element(), "service-configuration-params");
     let off_network = parameters.flat_map(|parameters| named(parameters, "off-network"));
     let view = without(text, 0..text.len(), off_network);
-    Box::new(Views {
+    Box::new(ServiceConfigSummary {
         body: body.clone(),
         on_network: (ETag::of_parts(&[view.as_bytes()]), view.into()),
     })
 }
 
-impl Summary for Views {
+impl Summary for ServiceConfigSummary {
     fn body(&self) -> Option<&Bytes> {
         Some(&self.body)
     }
@@ -195,7 +195,7 @@ impl UsageHandler for ServiceConfig {
         if parent != Some(ON_NETWORK) {
             return catalog.whole(name, &key);
         }
-        let (etag, _) = catalog.summary::<Views>(&key)?.on_network;
+        let (etag, _) = catalog.summary::<ServiceConfigSummary>(&key)?.on_network;
         catalog.viewed(name, &key, View::OnNetwork, etag)
     }
 

@@ -47,9 +47,9 @@ const ROOT: Type = open(&[optional("service-configuration-params", &PARAMS), ANY
 const PARAMS: Type = open(&[
     optional("alias", &STRING),
     // A second one is none of the combinations that §8.4.2.6 lists.
-    optional("common", &COMMON).excess_is(phrase::SEMANTIC_ERROR),
-    optional("on-network", &ON_NETWORK).excess_is(phrase::SEMANTIC_ERROR),
-    optional("off-network", &OFF_NETWORK).excess_is(phrase::SEMANTIC_ERROR),
+    optional("common", &COMMON).excess_phrase(phrase::SEMANTIC_ERROR),
+    optional("on-network", &ON_NETWORK).excess_phrase(phrase::SEMANTIC_ERROR),
+    optional("off-network", &OFF_NETWORK).excess_phrase(phrase::SEMANTIC_ERROR),
     ANY_EXT,
 ])
 .with(&[attribute("domain", value::string).required(), PATH]);

@@ -17,7 +17,7 @@ pub(super) fn file_of(place: Place) -> UeId {
 }
 
 /// The UE that this is the directory of, or that directory's one document.
-pub(super) fn addressed(place: Place) -> Option<UeId> {
+pub(super) fn addressed_ue(place: Place) -> Option<UeId> {
     let ue = directory_of(place)?;
     (place.rest.is_empty() || (!place.is_nested() && file_of(place) == ue)).then_some(ue)
 }

@@ -44,7 +44,7 @@ pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
     attributes: &[],
 };
 
-const ROOT: Type = sequence(&[one("list-service", &GROUP).excess_is(phrase::ONE_LIST_SERVICE)]);
+const ROOT: Type = sequence(&[one("list-service", &GROUP).excess_phrase(phrase::ONE_LIST_SERVICE)]);
 
 const GROUP: Type = sequence(&[
     optional("display-name", &DISPLAY_NAME),

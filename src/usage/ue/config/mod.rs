@@ -7,7 +7,7 @@ use smallvec::smallvec;
 use super::{
     master::Master,
     master_index::{self, MasterSearch, generate, masters_topic, ue_topic},
-    names::{addressed, directory_of, file_of, name_in_directory},
+    names::{addressed_ue, directory_of, file_of, name_in_directory},
     schema::{check_root, require_domain},
 };
 use crate::{
@@ -54,7 +54,7 @@ fn target(policy: &AccessPolicy, place: Place, who: Roles) -> Option<Target> {
     };
     match xui.identity() {
         // The MCOP SDK keys the directory by the UE. The user is then the caller.
-        None => of_ue(addressed(place)?, &home_path(AUID, who.identity?), who),
+        None => of_ue(addressed_ue(place)?, &home_path(AUID, who.identity?), who),
         Some(_) if place.is_collection() => None,
         Some(owner) => match policy.organisations.owner(&owner) {
             owner if owner.is_administrator() && is_named_like_a_master(place) => {

@@ -7,7 +7,7 @@ use smallvec::smallvec;
 use super::{
     master::{Master, domain_of},
     master_index::{self, MasterSearch, generate, masters_topic, ue_topic},
-    names::{addressed, directory_of, name_in_directory},
+    names::{addressed_ue, directory_of, name_in_directory},
     schema::require_domain,
 };
 use crate::{
@@ -80,7 +80,7 @@ struct UeInitConfig;
 
 impl UsageHandler for UeInitConfig {
     fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-        if addressed(place).is_some() {
+        if addressed_ue(place).is_some() {
             policy.init_config_before_login || who.has_any_role()
         } else if directory_of(place).is_some() {
             who.has_any_role()
@@ -106,7 +106,7 @@ impl UsageHandler for UeInitConfig {
                 .refuse_if_nested(catalog, place),
             false => misplaced(),
         };
-        let permit = match addressed(place).map(|ue| key(&ue)) {
+        let permit = match addressed_ue(place).map(|ue| key(&ue)) {
             _ if !who.is_administrator() => None,
             // The ID `tel:+1` behind a `sip:` would be stored in a user's home.
             Some(key) if directory_of(Place::of(&key)).is_none() => Some(misplaced()),
@@ -131,7 +131,7 @@ impl UsageHandler for UeInitConfig {
         who: Roles,
     ) -> Option<VisibleDocument> {
         let (policy, place) = (catalog.access(), name.place());
-        let Some(ue) = addressed(place) else {
+        let Some(ue) = addressed_ue(place) else {
             return catalog.whole(name, place.path);
         };
         let (key, reads_any) = (key(&ue), reads_any(policy, who));
@@ -165,7 +165,7 @@ impl UsageHandler for UeInitConfig {
     }
 
     fn topics(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Topics {
-        let Some(ue) = addressed(place) else {
+        let Some(ue) = addressed_ue(place) else {
             return topic::of_stored(place.path, who, false);
         };
         let mut topics: Topics = smallvec![ue_topic(AUID, &ue)];
