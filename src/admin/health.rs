@@ -15,11 +15,19 @@ use prometheus_client::{
 
 use super::state::{Admin, Server};
 
+/// Responds as long as the process runs.
+#[utoipa::path(get, path = "/healthz", responses((status = 200, body = String)))]
 pub(super) async fn alive() -> &'static str {
     "alive\n"
 }
 
+/// Says whether a load balancer should send requests to this node.
+///
 /// A node whose store is unreachable stays ready: it serves reads, and no other node could do better.
+#[utoipa::path(
+    get, path = "/readyz",
+    responses((status = 200, body = String), (status = 503, body = String)),
+)]
 pub(super) async fn ready(State(admin): State<Arc<Admin>>) -> (StatusCode, String) {
     match admin.readiness() {
         Ok(()) => (StatusCode::OK, "ready\n".to_owned()),
@@ -27,6 +35,11 @@ pub(super) async fn ready(State(admin): State<Arc<Admin>>) -> (StatusCode, Strin
     }
 }
 
+/// Returns this node's metrics.
+#[utoipa::path(
+    get, path = "/metrics",
+    responses((status = 200, content(("application/openmetrics-text")))),
+)]
 pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Response {
     let (mut body, server) = (String::new(), admin.server.get());
     let gauges = current_gauges(&admin, server.map(Arc::as_ref));

@@ -9,6 +9,7 @@ mod credentials;
 mod error;
 mod health;
 pub(crate) mod model;
+mod openapi;
 pub(crate) mod queries;
 mod request;
 mod router;

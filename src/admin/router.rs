@@ -16,11 +16,12 @@ use axum::{
 };
 use hyper::{body::Incoming, service::Service};
 use hyper_util::service::TowerToHyperService;
+use utoipa_axum::routes;
 
 use super::{
     api, console, console_page,
     error::{Error, Result, Unaudited},
-    health,
+    health, openapi,
     request::authenticate,
     state::Admin,
 };
@@ -40,7 +41,13 @@ struct AdminSite {
 impl Admin {
     /// What to serve on the admin listener.
     pub(crate) fn site(self: &Arc<Self>) -> impl Site + use<> {
-        let router = api::routes()
+        let health = vec![
+            routes!(health::alive),
+            routes!(health::ready),
+            routes!(health::metrics),
+        ];
+        let [api, health] = openapi::routers(api::routes(), health);
+        let router = api
             .fallback(async || Error::not_found("there is no such path"))
             .method_not_allowed_fallback(async || {
                 let reason = "the path has no such method";
@@ -48,9 +55,7 @@ impl Admin {
             })
             // Covers all above, and nothing below.
             .layer(middleware::from_fn_with_state(self.clone(), require_token))
-            .route("/healthz", get(health::alive))
-            .route("/readyz", get(health::ready))
-            .route("/metrics", get(health::metrics))
+            .merge(health)
             .route("/", get(console::index))
             .route("/console/{name}", get(console::file))
             .with_state(self.clone());

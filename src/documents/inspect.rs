@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// An error or a warning.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct Problem {
     /// `None` where it is about the document as a whole.
     pub(crate) line: Option<u32>,

@@ -61,6 +61,17 @@ impl FromStr for ETag {
 /// A place in the store's change log, which also names the document version written there.
 /// The first change is 1.
 #[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    utoipa::ToSchema,
 )]
 pub(crate) struct Version(pub(crate) u64);

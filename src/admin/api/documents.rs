@@ -6,7 +6,7 @@ use axum::{
     http::{HeaderMap, StatusCode},
 };
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use utoipa::{IntoParams, ToSchema};
 
 use crate::{
     admin::{
@@ -16,23 +16,51 @@ use crate::{
     },
     documents::{Conditions, Query, Tags},
     http::conditions,
+    util::time::Timestamp,
     xcap::{Version, uri::Resource},
 };
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct ListParams {
     organisation: Option<String>,
+    /// A part of the name, in any case.
     #[serde(default)]
     search: String,
+    /// The last `name` of the previous page.
     after: Option<String>,
+    /// 50 by default, and at most 1,000.
     limit: Option<usize>,
 }
 
+#[derive(Serialize, ToSchema)]
+pub(super) struct DocumentList {
+    total: usize,
+    /// Whether there is a next page.
+    more: bool,
+    documents: Vec<ListedDocument>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ListedDocument {
+    name: String,
+    version: Version,
+    etag: String,
+    size: u64,
+    at: Timestamp,
+}
+
+/// Lists the stored documents by name.
+#[utoipa::path(
+    get, path = "/api/documents",
+    params(ListParams),
+    responses((status = 200, body = DocumentList), (status = 404)),
+)]
 pub(super) async fn list_documents(
     viewer: Viewer,
     Params(params): Params<ListParams>,
-) -> Result<Json<Value>> {
+) -> Result<Json<DocumentList>> {
     let query = Query {
         organisation: params.organisation.filter(|name| !name.is_empty()),
         search: params.search,
@@ -40,30 +68,34 @@ pub(super) async fn list_documents(
         limit: page_size(params.limit)?,
     };
     let listing = (viewer.server.documents.listing(&viewer.caller, query)).await?;
-    let documents = listing.documents.iter().map(|(key, stored)| {
-        json!({
-            "name": key.as_str(),
-            "version": stored.version,
-            "etag": stored.etag.to_string(),
-            "size": stored.size,
-            "at": stored.at,
-        })
-    });
-    Ok(Json(json!({
-        "total": listing.total,
-        "more": listing.more,
-        "documents": documents.collect::<Vec<_>>(),
-    })))
+    let documents = listing
+        .documents
+        .iter()
+        .map(|(key, stored)| ListedDocument {
+            name: key.to_string(),
+            version: stored.version,
+            etag: stored.etag.to_string(),
+            size: stored.size,
+            at: stored.at,
+        });
+    Ok(Json(DocumentList {
+        total: listing.total,
+        more: listing.more,
+        documents: documents.collect(),
+    }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct VersionParams {
+    /// The document's path below the XCAP root.
     name: String,
+    /// The newest by default.
     version: Option<Version>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub(super) struct Document {
     name: String,
     #[serde(flatten)]
@@ -71,6 +103,12 @@ pub(super) struct Document {
     text: String,
 }
 
+/// Reads a version of a document.
+#[utoipa::path(
+    get, path = "/api/document",
+    params(VersionParams),
+    responses((status = 200, body = Document), (status = 404)),
+)]
 pub(super) async fn get_document(
     viewer: Viewer,
     Params(VersionParams { name, version }): Params<VersionParams>,
@@ -88,24 +126,72 @@ pub(super) async fn get_document(
     }))
 }
 
+#[derive(Serialize, ToSchema)]
+pub(super) struct Validation {
+    /// Whether a save would be accepted.
+    valid: bool,
+    findings: Vec<Finding>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Finding {
+    /// Null if it is about the whole document.
+    line: Option<u32>,
+    severity: Severity,
+    message: String,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum Severity {
+    Error,
+    Warning,
+}
+
+/// Validates a document and stores nothing.
+#[utoipa::path(
+    post, path = "/api/validate",
+    params(NameParams),
+    request_body(content = String, content_type = "application/xml"),
+    responses((status = 200, body = Validation), (status = 404)),
+)]
 pub(super) async fn validate(
     viewer: Viewer,
     Params(NameParams { name }): Params<NameParams>,
     body: Body,
-) -> Result<Json<Value>> {
+) -> Result<Json<Validation>> {
     let (name, body) = (viewer.document(&name)?, viewer.read_body(body).await?);
     let documents = &viewer.server.documents;
     let problems = documents.validate(&viewer.caller, &name, body).await?;
-    let findings = problems.iter().map(|problem| {
-        let severity = if problem.refuses { "error" } else { "warning" };
-        json!({"line": problem.line, "severity": severity, "message": problem.message})
+    let valid = !problems.iter().any(|problem| problem.refuses);
+    let findings = problems.into_iter().map(|problem| Finding {
+        line: problem.line,
+        severity: match problem.refuses {
+            true => Severity::Error,
+            false => Severity::Warning,
+        },
+        message: problem.message,
     });
-    Ok(Json(json!({
-        "valid": !problems.iter().any(|problem| problem.refuses),
-        "findings": findings.collect::<Vec<_>>(),
-    })))
+    let findings = findings.collect();
+    Ok(Json(Validation { valid, findings }))
 }
 
+/// Saves a document, which is validated and notified like an XCAP PUT.
+///
+/// It needs `If-Match`, or `If-None-Match: *` for a new document.
+#[utoipa::path(
+    put, path = "/api/document",
+    params(
+        NameParams,
+        ("If-Match" = Option<String>, Header),
+        ("If-None-Match" = Option<String>, Header),
+    ),
+    request_body(content = String, content_type = "application/xml"),
+    responses(
+        (status = 200, body = Saved),
+        (status = 404), (status = 409), (status = 412), (status = 428),
+    ),
+)]
 pub(super) async fn put_document(
     viewer: Viewer,
     Params(NameParams { name }): Params<NameParams>,
@@ -118,6 +204,15 @@ pub(super) async fn put_document(
     Ok(Json(written.await?.into()))
 }
 
+/// Deletes a document. Its history stays.
+#[utoipa::path(
+    delete, path = "/api/document",
+    params(NameParams, ("If-Match" = String, Header)),
+    responses(
+        (status = 200, body = Saved),
+        (status = 404), (status = 409), (status = 412), (status = 428),
+    ),
+)]
 pub(super) async fn delete_document(
     viewer: Viewer,
     Params(NameParams { name }): Params<NameParams>,

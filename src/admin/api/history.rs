@@ -9,6 +9,7 @@ use axum::{
 };
 use serde::Deserialize;
 use similar::TextDiff;
+use utoipa::IntoParams;
 
 use crate::{
     admin::{
@@ -65,6 +66,12 @@ impl Versions {
     }
 }
 
+/// Lists a document's versions.
+#[utoipa::path(
+    get, path = "/api/history",
+    params(NameParams),
+    responses((status = 200, body = History), (status = 404)),
+)]
 pub(super) async fn history(
     viewer: Viewer,
     Params(params): Params<NameParams>,
@@ -75,14 +82,24 @@ pub(super) async fn history(
     Ok(Json(History { name, versions }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct DiffParams {
+    /// The document's path below the XCAP root.
     name: String,
+    /// By default the version before `to`.
     from: Option<Version>,
+    /// The newest by default.
     to: Option<Version>,
 }
 
+/// Compares two versions, as a unified diff of lines.
+#[utoipa::path(
+    get, path = "/api/diff",
+    params(DiffParams),
+    responses((status = 200, body = Diff), (status = 404)),
+)]
 pub(super) async fn diff(viewer: Viewer, Params(params): Params<DiffParams>) -> Result<Json<Diff>> {
     let name = viewer.document(&params.name)?;
     let versions = viewer.versions_of(&name).await?;
@@ -110,13 +127,21 @@ fn label(version: Version) -> String {
     format!("version {}", version.0)
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct RollbackParams {
+    /// The document's path below the XCAP root.
     name: String,
     version: Version,
 }
 
+/// Writes an earlier version's text as a new version.
+#[utoipa::path(
+    post, path = "/api/rollback",
+    params(RollbackParams, ("If-Match" = Option<String>, Header)),
+    responses((status = 200, body = Saved), (status = 404), (status = 409), (status = 412)),
+)]
 pub(super) async fn rollback(
     viewer: Viewer,
     Params(params): Params<RollbackParams>,

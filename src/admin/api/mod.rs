@@ -1,4 +1,8 @@
-//! The routes under `/api`. To add one, write its handler in this folder and list it in [`routes`].
+//! The routes under `/api`.
+//!
+//! To add one, write a handler in this folder with a `#[utoipa::path]` that gives its method, path
+//! and types, and list it in [`routes()`]. That both serves it and describes it in
+//! `/api/openapi.json`. Then call it in `tests/suite/admin/openapi.rs`, which fails until you do.
 
 mod documents;
 mod history;
@@ -8,35 +12,35 @@ mod subscriptions;
 mod trace;
 pub(crate) mod transfer;
 
-use std::sync::Arc;
+use utoipa_axum::routes;
 
-use axum::{
-    Router,
-    routing::{get, post},
-};
+use super::openapi::{self, Route};
 
-use super::state::Admin;
-
-pub(super) fn routes() -> Router<Arc<Admin>> {
-    let document = get(documents::get_document)
-        .put(documents::put_document)
-        .delete(documents::delete_document);
-    let subscription = get(subscriptions::get_subscription).delete(subscriptions::end_subscription);
-    let session = post(session::sign_in).delete(session::sign_out);
-    Router::new()
-        .route("/api/session", session)
-        .route("/api/overview", get(overview::overview))
-        .route("/api/organisations", get(overview::organisations))
-        .route("/api/documents", get(documents::list_documents))
-        .route("/api/document", document)
-        .route("/api/validate", post(documents::validate))
-        .route("/api/history", get(history::history))
-        .route("/api/diff", get(history::diff))
-        .route("/api/rollback", post(history::rollback))
-        .route("/api/import", post(transfer::import))
-        .route("/api/export", get(transfer::export))
-        .route("/api/rollout", get(subscriptions::rollout))
-        .route("/api/subscriptions", get(subscriptions::list_subscriptions))
-        .route("/api/subscriptions/{id}", subscription)
-        .route("/api/trace", get(trace::trace))
+/// Each entry is one path, with a handler for each of its methods. All need a token.
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        routes!(session::sign_in, session::sign_out),
+        routes!(overview::overview),
+        routes!(overview::organisations),
+        routes!(documents::list_documents),
+        routes!(
+            documents::get_document,
+            documents::put_document,
+            documents::delete_document
+        ),
+        routes!(documents::validate),
+        routes!(history::history),
+        routes!(history::diff),
+        routes!(history::rollback),
+        routes!(transfer::import),
+        routes!(transfer::export),
+        routes!(subscriptions::rollout),
+        routes!(subscriptions::list_subscriptions),
+        routes!(
+            subscriptions::get_subscription,
+            subscriptions::end_subscription
+        ),
+        routes!(trace::trace),
+        routes!(openapi::get_openapi),
+    ]
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use axum::{Json, extract::State};
-use serde_json::{Value, json};
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::{
     admin::{
@@ -14,9 +15,12 @@ use crate::{
     },
     documents::Query,
     notifier::query::Subject,
+    sip::identity::Identity,
     util::time::Timestamp,
 };
 
+/// Counts the documents and subscriptions that the caller may see, on all nodes.
+#[utoipa::path(get, path = "/api/overview", responses((status = 200, body = Overview)))]
 pub(super) async fn overview(viewer: Viewer, admin: State<Arc<Admin>>) -> Result<Json<Overview>> {
     let server = &viewer.server;
     let (documents, sip) = (&server.documents, &server.queries.metrics);
@@ -56,17 +60,39 @@ pub(super) async fn overview(viewer: Viewer, admin: State<Arc<Admin>>) -> Result
     }))
 }
 
-pub(super) async fn organisations(viewer: Viewer) -> Json<Value> {
+#[derive(Serialize, ToSchema)]
+pub(super) struct OrganisationList {
+    organisations: Vec<Organisation>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Organisation {
+    name: String,
+    domain: String,
+    #[schema(value_type = Option<String>)]
+    identity: Option<Identity>,
+    #[schema(value_type = Vec<String>)]
+    administrators: Vec<Identity>,
+    /// Its MCPTT servers.
+    #[schema(value_type = Vec<String>)]
+    servers: Vec<Identity>,
+}
+
+/// Lists the organisations that the caller administers.
+#[utoipa::path(
+    get, path = "/api/organisations",
+    responses((status = 200, body = OrganisationList)),
+)]
+pub(super) async fn organisations(viewer: Viewer) -> Json<OrganisationList> {
     let policy = viewer.server.documents.catalog().policy().clone();
     let administered = policy.administered_by(&viewer.identity).into_iter();
-    let described = administered.map(|organisation| {
-        json!({
-            "name": organisation.name,
-            "domain": organisation.domain,
-            "identity": organisation.identity,
-            "administrators": organisation.administrators,
-            "servers": organisation.servers,
-        })
+    let organisations = administered.map(|organisation| Organisation {
+        name: organisation.name.clone(),
+        domain: organisation.domain.clone(),
+        identity: organisation.identity.clone(),
+        administrators: organisation.administrators.clone(),
+        servers: organisation.servers.clone(),
     });
-    Json(json!({ "organisations": described.collect::<Vec<_>>() }))
+    let organisations = organisations.collect();
+    Json(OrganisationList { organisations })
 }

@@ -10,7 +10,8 @@ use axum::{
     },
     response::IntoResponse,
 };
-use serde_json::json;
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::{
     admin::{
@@ -18,12 +19,25 @@ use crate::{
         request::{Viewer, authenticate, bearer_token},
         state::Admin,
     },
+    sip::identity::Identity,
     util::time::Timestamp,
 };
 
 const NAME: &str = "xcapd-console=";
 const ATTRIBUTES: &str = "Path=/; HttpOnly; SameSite=Strict";
 
+#[derive(Serialize, ToSchema)]
+struct Session {
+    #[schema(value_type = String)]
+    viewer: Identity,
+    now: Timestamp,
+}
+
+#[derive(Serialize, ToSchema)]
+struct SignedOut {}
+
+/// Sets the cookie with which a browser loads the console's files.
+#[utoipa::path(post, path = "/api/session", responses((status = 200, body = Session)))]
 pub(super) async fn sign_in(viewer: Viewer, headers: HeaderMap) -> impl IntoResponse {
     let cookie = bearer_token(&headers).map_or_else(String::new, |token| token.cookie());
     // The origin also shows TLS that a proxy terminates.
@@ -31,13 +45,18 @@ pub(super) async fn sign_in(viewer: Viewer, headers: HeaderMap) -> impl IntoResp
     let secure = if is_tls { "; Secure" } else { "" };
     (
         [(SET_COOKIE, format!("{NAME}{cookie}; {ATTRIBUTES}{secure}"))],
-        Json(json!({"viewer": viewer.identity, "now": Timestamp::now()})),
+        Json(Session {
+            viewer: viewer.identity,
+            now: Timestamp::now(),
+        }),
     )
 }
 
+/// Clears the console's cookie.
+#[utoipa::path(delete, path = "/api/session", responses((status = 200, body = SignedOut)))]
 pub(super) async fn sign_out(_: Viewer) -> impl IntoResponse {
     let cookie = format!("{NAME}; {ATTRIBUTES}; Max-Age=0");
-    ([(SET_COOKIE, cookie)], Json(json!({})))
+    ([(SET_COOKIE, cookie)], Json(SignedOut {}))
 }
 
 /// Requires the cookie or a token.

@@ -2,6 +2,7 @@
 
 use axum::{Json, extract::Path};
 use serde::Deserialize;
+use utoipa::IntoParams;
 
 use crate::{
     admin::{
@@ -44,17 +45,28 @@ fn id(text: &str) -> Result<SubscriptionId> {
     text.parse().map_err(Error::bad_request)
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct ListParams {
+    /// A part of the identity, Call-ID, Contact, address or resource list, in any case.
     #[serde(default)]
     search: String,
+    /// Only those that are behind.
     #[serde(default)]
     behind: bool,
+    /// The last `id` of the previous page.
     after: Option<String>,
+    /// 50 by default, and at most 1,000.
     limit: Option<usize>,
 }
 
+/// Lists the subscriptions of all nodes.
+#[utoipa::path(
+    get, path = "/api/subscriptions",
+    params(ListParams),
+    responses((status = 200, body = Answer)),
+)]
 pub(super) async fn list_subscriptions(
     viewer: Viewer,
     Params(params): Params<ListParams>,
@@ -67,17 +79,31 @@ pub(super) async fn list_subscriptions(
     Ok(Json(viewer.run_query(subject, after, limit).await?))
 }
 
+/// Reads one subscription.
+#[utoipa::path(
+    get, path = "/api/subscriptions/{id}",
+    params(("id" = String, Path)),
+    responses((status = 200, body = Row), (status = 404)),
+)]
 pub(super) async fn get_subscription(viewer: Viewer, path: Path<String>) -> Result<Json<Row>> {
     Ok(Json(viewer.query_one(Subject::One(id(&path)?)).await?))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct EndParams {
+    /// Invites the subscriber to subscribe again at once.
     #[serde(default)]
     may_return: bool,
 }
 
+/// Ends a subscription with a last NOTIFY, and returns it as it was.
+#[utoipa::path(
+    delete, path = "/api/subscriptions/{id}",
+    params(("id" = String, Path), EndParams),
+    responses((status = 200, body = Row), (status = 404)),
+)]
 pub(super) async fn end_subscription(
     viewer: Viewer,
     Path(text): Path<String>,
@@ -90,16 +116,28 @@ pub(super) async fn end_subscription(
     Ok(Json(row))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct RolloutParams {
+    /// The document's path below the XCAP root.
     name: String,
+    /// The newest by default.
     version: Option<Version>,
+    /// Names the version, in place of `version`.
     etag: Option<String>,
+    /// The last `id` of the previous page.
     after: Option<String>,
+    /// 50 by default, and at most 1,000.
     limit: Option<usize>,
 }
 
+/// Shows how far a version has got, and lists the subscribers that have not acknowledged it.
+#[utoipa::path(
+    get, path = "/api/rollout",
+    params(RolloutParams),
+    responses((status = 200, body = Rollout), (status = 404)),
+)]
 pub(super) async fn rollout(
     viewer: Viewer,
     Params(params): Params<RolloutParams>,

@@ -10,6 +10,7 @@ use axum::{
 };
 use futures_util::{StreamExt, future, stream};
 use serde::Deserialize;
+use utoipa::{IntoParams, ToSchema};
 
 use crate::{
     admin::{
@@ -21,15 +22,18 @@ use crate::{
     trace::PCAP_HEADER,
 };
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct TraceParams {
+    #[param(value_type = String)]
     identity: Identity,
+    #[param(inline)]
     #[serde(default)]
     format: Format,
 }
 
-#[derive(Clone, Copy, Default, Deserialize)]
+#[derive(Clone, Copy, Default, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 enum Format {
     #[default]
@@ -37,7 +41,14 @@ enum Format {
     Pcap,
 }
 
+/// Streams the SIP messages that this node exchanges with one identity.
+///
 /// Only for the server's administrators: any organisation's message may name the identity.
+#[utoipa::path(
+    get, path = "/api/trace",
+    params(TraceParams),
+    responses((status = 200, content(("text/plain"), ("application/vnd.tcpdump.pcap")))),
+)]
 pub(super) async fn trace(
     viewer: Viewer,
     State(admin): State<Arc<Admin>>,

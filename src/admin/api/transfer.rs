@@ -7,6 +7,7 @@ use bytes::BytesMut;
 use http_body_util::BodyExt;
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout_at};
+use utoipa::{IntoParams, ToSchema};
 
 use crate::{
     admin::{
@@ -23,27 +24,37 @@ const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 const BATCH_BYTES: usize = 256 << 10;
 
 /// A line of an import, and an item of an export.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = DocumentFile)]
 pub(crate) struct Document {
     pub(crate) name: String,
     pub(crate) content: String,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(crate) struct ExportPage {
     pub(crate) total: usize,
+    /// Null on the last page.
     pub(crate) next: Option<String>,
     pub(crate) documents: Vec<Document>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(super) struct ExportParams {
     organisation: Option<String>,
+    /// The `next` of the previous page.
     after: Option<String>,
 }
 
+/// Reads a page of documents, in the form that an import takes.
+#[utoipa::path(
+    get, path = "/api/export",
+    params(ExportParams),
+    responses((status = 200, body = ExportPage), (status = 404)),
+)]
 pub(super) async fn export(
     viewer: Viewer,
     Params(params): Params<ExportParams>,
@@ -63,6 +74,13 @@ pub(super) async fn export(
     }))
 }
 
+/// Stores all of the documents in the body, or none. The body has one JSON object a line.
+#[utoipa::path(
+    post, path = "/api/import",
+    params(ImportOptions),
+    request_body(content = Document, content_type = "application/jsonl"),
+    responses((status = 200, body = Imported), (status = 404)),
+)]
 pub(super) async fn import(
     viewer: Viewer,
     Params(options): Params<ImportOptions>,

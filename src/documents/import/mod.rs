@@ -32,8 +32,9 @@ const MAX_CHANGES: usize = 100_000;
 /// What a file costs in memory besides its name and its content.
 const FILE_OVERHEAD: usize = 128;
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, utoipa::IntoParams)]
 #[serde(default, deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 pub(crate) struct ImportOptions {
     pub(crate) dry_run: bool,
     /// Also delete what an export would hold and the import does not.

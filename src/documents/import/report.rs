@@ -7,7 +7,7 @@ use crate::documents::inspect::Problem;
 /// Of errors, and of warnings. Nobody reads past these.
 const MAX_LISTED: usize = 1000;
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct Imported {
     /// False after a dry run or any error: then nothing has changed.
     pub(crate) applied: bool,
@@ -21,7 +21,7 @@ pub(crate) struct Imported {
     pub(crate) problems: Vec<FileProblem>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct FileProblem {
     pub(crate) name: String,
     #[serde(flatten)]

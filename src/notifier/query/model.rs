@@ -45,7 +45,7 @@ pub(crate) enum Subject {
     },
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct Answer {
     /// All that the query is about. In a rollout, those who are due the version.
     pub(crate) total: u64,
@@ -65,7 +65,9 @@ pub(crate) struct Answer {
 }
 
 /// Why a subscriber does not hold the current state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, utoipa::ToSchema,
+)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum BehindReason {
     /// Its turn in the fan-out has not come.
@@ -88,9 +90,10 @@ pub(crate) enum BehindReason {
 }
 
 /// One subscription.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct Row {
     #[serde(with = "in_hex")]
+    #[schema(value_type = String, pattern = "^[0-9a-f]+$")]
     pub(crate) id: SubscriptionId,
     pub(crate) subscriber: String,
     pub(crate) is_server: bool,
@@ -107,7 +110,7 @@ pub(crate) struct Row {
     pub(crate) last_notify: Option<Timestamp>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct DialogView {
     pub(crate) call_id: String,
     pub(crate) from: String,
@@ -118,7 +121,7 @@ pub(crate) struct DialogView {
     pub(crate) subscribe_cseq: u32,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct ToldView {
     pub(crate) document: String,
     /// `None` if we cannot be sure what it holds.

@@ -5,6 +5,7 @@ mod commands;
 mod console;
 mod documents;
 mod health;
+mod openapi;
 mod subscriptions;
 mod trace;
 
