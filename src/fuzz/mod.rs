@@ -255,7 +255,7 @@ pub(crate) fn deliver(old: &[u8], patch: &Patch, limits: &Limits) -> Vec<u8> {
         panic!("{changes:?}");
     };
     match edit {
-        Edit::Patch(diff) => diff::apply(old, diff.as_xml(), limits).expect(diff.as_xml()),
+        Edit::Patch(diff) => diff::apply(old, diff.as_xml(), limits).unwrap(),
         Edit::BodyNotChanged => old.to_vec(),
         Edit::Unknown => panic!("the patch was left out"),
     }
