@@ -52,11 +52,8 @@ impl Endpoint {
             *transport == target.transport && bound.is_ipv4() == target.address.is_ipv4()
         });
         let same_family = flow.local.is_ipv4() == target.address.is_ipv4();
-        if same_family
-            && fitting
-                .clone()
-                .any(|&(_, bound)| listens_on(bound, flow.local))
-        {
+        let mut addresses = fitting.clone().map(|&(_, bound)| bound);
+        if same_family && addresses.any(|bound| listens_on(bound, flow.local)) {
             return Some(flow.local);
         }
         let same_address = fitting
@@ -85,16 +82,9 @@ impl Endpoint {
         if self.contacts.len() > MAX_NAMES {
             self.contacts.clear();
         }
-        let transport = flow.transport;
-        let local = self
-            .local(
-                Target {
-                    transport,
-                    address: flow.remote,
-                },
-                flow,
-            )
-            .unwrap_or(flow.local);
+        let (transport, address) = (flow.transport, flow.remote);
+        let local = self.local(Target { transport, address }, flow);
+        let local = local.unwrap_or(flow.local);
         self.contacts
             .entry((transport, local, secure))
             .or_insert_with(|| {

@@ -109,13 +109,9 @@ impl Commits {
     }
 
     pub(super) fn acknowledged(&self, version: Version, now: Timestamp, metrics: &Metrics) {
-        if let Ok(place) = self
-            .0
-            .binary_search_by_key(&version, |&(version, _)| version)
-        {
-            metrics
-                .latency
-                .observe((now - self.0[place].1).as_secs_f64());
+        if let Ok(place) = self.0.binary_search_by_key(&version, |commit| commit.0) {
+            let latency = now - self.0[place].1;
+            metrics.latency.observe(latency.as_secs_f64());
         }
     }
 }

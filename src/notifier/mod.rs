@@ -220,11 +220,8 @@ impl Notifier {
         self.bodies.expire(now);
         self.losses.expire(now);
         self.repeat(Self::fire_timer);
-        if self
-            .persistence
-            .expiry_resumes(now)
-            .is_some_and(|at| at <= now)
-        {
+        let expiry_resumes = self.persistence.expiry_resumes(now);
+        if expiry_resumes.is_some_and(|at| at <= now) {
             self.repeat(|this| this.scheduler.expire_next(&mut this.table));
         }
         self.repeat(|this| this.scheduler.resume_next_held(&mut this.table));
@@ -246,10 +243,8 @@ impl Notifier {
             self.admission.on_batch_sent();
             self.scheduler.on_batch_sent();
         }
-        self.sender
-            .metrics
-            .subscriptions
-            .set(self.table.len() as i64);
+        let count = self.table.len() as i64;
+        self.sender.metrics.subscriptions.set(count);
     }
 
     pub(crate) fn poll_output(&mut self) -> Option<Output> {
@@ -368,11 +363,9 @@ impl Notifier {
 
     fn admit(&mut self, subscribe: Subscribe, catalog: &Catalog) {
         let (table, scheduler, now) = (&mut self.table, &mut self.scheduler, self.now);
+        let can_save = self.persistence.can_save(now);
         let load = Load {
-            unsaved: self
-                .persistence
-                .can_save(now)
-                .then(|| self.persistence.backlog()),
+            unsaved: can_save.then_some(self.persistence.backlog()),
             initial_notifies: &|hop| scheduler.initial_notifies(hop),
         };
         if let Some(accepted) = self.admission.check(subscribe, table, &load, catalog, now) {

@@ -17,8 +17,8 @@ use crate::{
 const DEFAULT_EXPIRES: u32 = 3600;
 /// Initial NOTIFYs that may wait for one next hop. More would outlast Timer N's 32 seconds.
 const MAX_INITIAL_NOTIFIES: usize = 16_384;
-/// Responses that may wait for the store.
-pub(super) const MAX_UNSAVED: usize = 16_384;
+/// Responses that may wait for the store. Refreshes get four times as much.
+const MAX_UNSAVED: usize = 16_384;
 /// Bounds the memory of server transactions at about 200 MB.
 const MAX_TRANSACTIONS: usize = 4_000_000;
 /// The size of a NOTIFY with an empty report, without its dialog's text.
@@ -159,10 +159,11 @@ impl Limits {
     pub(super) fn check_store(
         &mut self,
         load: &Load<'_>,
-        max_unsaved: usize,
+        is_refresh: bool,
         transactions: usize,
     ) -> Result<(), Refusal> {
         let unsaved = load.unsaved.ok_or_else(|| self.store_unavailable())?;
+        let max_unsaved = MAX_UNSAVED * if is_refresh { 4 } else { 1 };
         if unsaved >= max_unsaved || transactions >= MAX_TRANSACTIONS {
             return Err(self.unavailable("the server is overloaded".into(), 30));
         }

@@ -9,17 +9,17 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 pub(super) use limits::Load;
 
-use self::limits::{Limits, MAX_UNSAVED};
+use self::limits::Limits;
 use super::{
     endpoint::Endpoint,
     fairness::{CallerKey, FairQueue},
-    inbound::{self, Incoming, PACKAGE, Resources, Subscribe, SubscribeRequest},
+    inbound::{self, Incoming, PACKAGE, Subscribe},
     keys::Keys,
     settings::Settings,
     subscriptions::{
         Attempts, PendingNotify, Slot, Subscription, SubscriptionParams, Table, Termination,
     },
-    watch::{Watch, Weight},
+    watch::Weight,
 };
 use crate::{
     records::{ShardId, SubscriptionId},
@@ -51,16 +51,12 @@ struct Acceptance {
 pub(super) struct Accepted {
     pub(super) refresh: Option<Refresh>,
     incoming: Incoming,
-    negotiated: Negotiated,
-    owner: CallerKey,
-    list_weight: Weight,
-}
-
-struct Negotiated {
     params: SubscriptionParams,
     hop: NextHop,
     expires: u32,
     condition: Option<Box<str>>,
+    owner: CallerKey,
+    list_weight: Weight,
 }
 
 #[derive(Clone, Copy)]
@@ -274,90 +270,49 @@ impl Admission {
     ) -> Option<Accepted> {
         let (owner, list_weight) = (owner(&subscribe, table), list_weight(&subscribe));
         let incoming = subscribe.incoming;
-        let request = subscribe
-            .parsed
-            .inspect_err(|refusal| self.refuse(&incoming, refusal, None));
-        let request = request.ok()?;
+        let parsed = subscribe.parsed;
+        let parsed = parsed.inspect_err(|refusal| self.refuse(&incoming, refusal, None));
+        let mut request = parsed.ok()?;
+        let condition = request.condition.take();
         let slot = subscribe.id.and_then(|id| table.find(id));
         let slot = slot.filter(|&slot| table[slot].termination.is_none());
-        let outcome = match (subscribe.id, slot) {
-            (Some(_), None) => Err(inbound::no_such_dialog()),
-            _ => self.negotiate(request, slot, &incoming, table, catalog, now),
-        };
-        let outcome = outcome.and_then(|negotiated| {
-            let (limits, Negotiated { params, hop, .. }) = (&mut self.limits, &negotiated);
+        let (limits, flow) = (&mut self.limits, &incoming.flow);
+        let negotiate = || {
+            let (mut params, expires) = match (subscribe.id, slot.map(|slot| &table[slot].params)) {
+                (None, _) => params::initial(request, flow, limits, table, catalog, now)?,
+                (_, Some(old)) => {
+                    params::refreshed(old, request, flow, limits, table, catalog, now)?
+                }
+                (_, None) => return Err(inbound::no_such_dialog()),
+            };
+            let hop = params::finish(&mut params, expires)?;
+            limits.check_head(&params)?;
             if slot.is_none() {
-                limits.check_capacity(&params.caller, hop, table, load, catalog)?;
+                limits.check_capacity(&params.caller, &hop, table, load, catalog)?;
             }
-            // Refreshes get four times the share of the store.
-            let max_unsaved = MAX_UNSAVED * slot.map_or(1, |_| 4);
-            limits.check_store(load, max_unsaved, self.transactions.len())?;
-            Ok(negotiated)
-        });
-        let outcome = outcome.inspect_err(|refusal| {
+            limits.check_store(load, slot.is_some(), self.transactions.len())?;
+            Ok((params, hop, expires))
+        };
+        let outcome = negotiate().inspect_err(|refusal| {
             self.queue.charge(&owner, list_weight);
             self.refuse(&incoming, refusal, owner.as_ref());
         });
-        let negotiated = outcome.ok()?;
-        let Negotiated { params, hop, .. } = &negotiated;
+        let (params, hop, expires) = outcome.ok()?;
         let refresh = slot.map(|slot| Refresh {
             slot,
-            moved: table[slot].hop.as_ref() != Some(hop)
+            moved: table[slot].hop.as_ref() != Some(&hop)
                 || table[slot].params.dialog.parts().target != params.dialog.parts().target,
-            last_tag: condition::last_tag(table, slot, params),
+            last_tag: condition::last_tag(table, slot, &params),
         });
         Some(Accepted {
             refresh,
             incoming,
-            negotiated,
-            owner,
-            list_weight,
-        })
-    }
-
-    /// `slot` is set for a refresh.
-    fn negotiate(
-        &mut self,
-        mut request: SubscribeRequest,
-        slot: Option<Slot>,
-        incoming: &Incoming,
-        table: &Table,
-        catalog: &Catalog,
-        now: Timestamp,
-    ) -> Result<Negotiated, Refusal> {
-        let (limits, condition) = (&mut self.limits, request.condition.take());
-        let (mut params, expires) = match slot.map(|slot| &table[slot].params) {
-            None => {
-                let asked = request.expires;
-                let allow =
-                    |caller: &_, weight| limits.check_weight(caller, weight, table, catalog);
-                let params = params::initial(request, &incoming.flow, allow, catalog, now)?;
-                (params, limits.grant_expiry(asked, now)?)
-            }
-            Some(old) => {
-                let mut params = params::refreshed(old, &mut request, &incoming.flow, now)?;
-                let expires = limits.grant_expiry(request.expires, now)?;
-                if let Resources::List(entries) = request.resources
-                    && expires > 0
-                {
-                    let more =
-                        Weight::of_entries(&entries) - Weight::of_entries(&old.watch.entries);
-                    if more > Weight::default() {
-                        limits.check_weight(&params.caller, more, table, catalog)?;
-                    }
-                    params.watch = Watch::listed(entries, catalog);
-                    params::check_new_list(old, &params, catalog)?;
-                }
-                (params, expires)
-            }
-        };
-        let hop = params::finish(&mut params, expires)?;
-        limits.check_head(&params)?;
-        Ok(Negotiated {
             params,
             hop,
             expires,
             condition,
+            owner,
+            list_weight,
         })
     }
 
@@ -369,16 +324,11 @@ impl Admission {
         catalog: &Catalog,
         now: Timestamp,
     ) -> (Slot, Option<PendingResponse>) {
-        let Negotiated {
-            params,
-            hop,
-            expires,
-            condition,
-        } = accepted.negotiated;
-        let (secure, condition) = (params.secure, condition.as_deref());
+        let (params, expires) = (accepted.params, accepted.expires);
+        let (secure, condition) = (params.secure, accepted.condition.as_deref());
         let (slot, status, replaced) = match accepted.refresh {
             None => {
-                let new = Subscription::new(table.next_id(), self.home, params, Some(hop));
+                let new = Subscription::new(table.next_id(), self.home, params, Some(accepted.hop));
                 let slot = table.insert(new, catalog);
                 table[slot].pending =
                     match condition::holds_at_first(table, slot, condition, catalog) {
@@ -495,13 +445,7 @@ impl Admission {
 
 /// The caller whose turn a request takes.
 fn owner(subscribe: &Subscribe, table: &Table) -> CallerKey {
-    let subscriber = || {
-        table[table.find(subscribe.id?)?]
-            .params
-            .caller
-            .identity
-            .as_ref()
-    };
+    let subscriber = || table[table.find(subscribe.id?)?].identity();
     subscribe.identity().or_else(subscriber).cloned()
 }
 

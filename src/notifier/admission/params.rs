@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
+use super::limits::Limits;
 use crate::{
     notifier::{
-        inbound::{self, Credentials, Resources, SubscribeRequest},
-        subscriptions::SubscriptionParams,
+        inbound::{self, Resources, SubscribeRequest},
+        subscriptions::{SubscriptionParams, Table},
         watch::{Watch, Weight},
     },
     sip::{
@@ -17,14 +18,15 @@ use crate::{
     util::time::Timestamp,
 };
 
-/// `allow` checks the caller's quota before the list is worked on.
+/// Also returns the expiry that is granted, in seconds.
 pub(super) fn initial(
     request: SubscribeRequest,
     flow: &Flow,
-    allow: impl Fn(&Caller, Weight) -> Result<(), Refusal>,
+    limits: &mut Limits,
+    table: &Table,
     catalog: &Catalog,
     now: Timestamp,
-) -> Result<SubscriptionParams, Refusal> {
+) -> Result<(SubscriptionParams, u32), Refusal> {
     let (vouched, token) = (request.credentials.vouched, request.credentials.token);
     // Of a sip: and a tel: identity (RFC 3325 §9.1), the one that an organisation knows.
     let place = vouched.iter().position(|id| catalog.policy().knows(id));
@@ -33,7 +35,8 @@ pub(super) fn initial(
     let caller = token.or_else(|| vouched.clone().map(Caller::identified));
     let caller =
         caller.ok_or_else(|| request.credentials.challenge.unwrap_or_else(unidentified))?;
-    allow(&caller, Weight::of_entries(request.resources.entries()))?;
+    let weight = Weight::of_entries(request.resources.entries());
+    limits.check_weight(&caller, weight, table, catalog)?;
     let watch = match request.resources {
         Resources::List(entries) => Watch::listed(entries, catalog),
         Resources::Unlisted(direct) => direct
@@ -43,7 +46,7 @@ pub(super) fn initial(
             ))?,
     };
     check_readable(&watch, &caller, catalog)?;
-    Ok(SubscriptionParams {
+    let params = SubscriptionParams {
         dialog: request.dialog,
         remote_cseq: request.cseq,
         flow: flow.clone(),
@@ -55,19 +58,22 @@ pub(super) fn initial(
         watch,
         options: request.options,
         expires: now,
-    })
+    };
+    Ok((params, limits.grant_expiry(request.expires, now)?))
 }
 
-/// Applies all of a refresh but its list.
 pub(super) fn refreshed(
     old: &SubscriptionParams,
-    request: &mut SubscribeRequest,
+    request: SubscribeRequest,
     flow: &Flow,
+    limits: &mut Limits,
+    table: &Table,
+    catalog: &Catalog,
     now: Timestamp,
-) -> Result<SubscriptionParams, Refusal> {
-    check_continuity(old, request)?;
+) -> Result<(SubscriptionParams, u32), Refusal> {
+    check_continuity(old, &request)?;
     let mut params = old.clone();
-    if let Some(caller) = request.credentials.token.take() {
+    if let Some(caller) = request.credentials.token {
         (params.caller, params.token_at) = (caller, Some(now));
     }
     let target = request.dialog.parts().target;
@@ -75,21 +81,24 @@ pub(super) fn refreshed(
         params.dialog = params.dialog.with_target(target);
         params.behind_nat = request.behind_nat;
     }
-    (params.remote_cseq, params.options) = (request.cseq, request.options.clone());
+    (params.remote_cseq, params.options) = (request.cseq, request.options);
     (params.flow, params.expires) = (flow.clone(), now);
-    Ok(params)
-}
-
-pub(super) fn check_new_list(
-    old: &SubscriptionParams,
-    new: &SubscriptionParams,
-    catalog: &Catalog,
-) -> Result<(), Refusal> {
-    if old.watch.collides_with(&new.watch) {
-        let why = "an entry has the same hash as another of the last list; subscribe anew";
-        return Err(Refusal::bad_request(why));
+    let expires = limits.grant_expiry(request.expires, now)?;
+    if let Resources::List(entries) = request.resources
+        && expires > 0
+    {
+        let more = Weight::of_entries(&entries) - Weight::of_entries(&old.watch.entries);
+        if more > Weight::default() {
+            limits.check_weight(&params.caller, more, table, catalog)?;
+        }
+        params.watch = Watch::listed(entries, catalog);
+        if old.watch.collides_with(&params.watch) {
+            let why = "an entry has the same hash as another of the last list; subscribe anew";
+            return Err(Refusal::bad_request(why));
+        }
+        check_readable(&params.watch, &params.caller, catalog)?;
     }
-    check_readable(&new.watch, &new.caller, catalog)
+    Ok((params, expires))
 }
 
 pub(super) fn finish(params: &mut SubscriptionParams, expires: u32) -> Result<NextHop, Refusal> {
@@ -109,11 +118,8 @@ fn check_continuity(
     if ours.call_id != theirs.call_id || ours.remote_tag() != theirs.remote_tag() {
         return Err(inbound::no_such_dialog());
     }
-    let Credentials {
-        vouched,
-        token,
-        challenge,
-    } = &request.credentials;
+    let (vouched, token) = (&request.credentials.vouched, &request.credentials.token);
+    let challenge = &request.credentials.challenge;
     let forbidden = |why| Err(Refusal::new(Status::FORBIDDEN, why));
     let is_vouched = |earlier| vouched.iter().any(|now| now.is(earlier));
     // With no identity of its own, a refresh has only the dialog's secret tag to show.
@@ -121,13 +127,8 @@ fn check_continuity(
     let unproved = params.vouched.is_none() && token.is_none() && !owner.is_some_and(is_vouched);
     if params.vouched.is_some() && vouched.is_empty() {
         Err(challenge.clone().unwrap_or_else(unidentified))
-    } else if params
-        .vouched
-        .as_ref()
-        .is_some_and(|first| !is_vouched(first))
-        || token
-            .as_ref()
-            .is_some_and(|caller| caller.identity != params.caller.identity)
+    } else if params.vouched.as_ref().is_some_and(|id| !is_vouched(id))
+        || token.as_ref().is_some_and(|t| t.identity.as_ref() != owner)
         || unproved && !vouched.is_empty()
     {
         forbidden("a refresh must come from the identity that subscribed")
@@ -138,10 +139,8 @@ fn check_continuity(
         forbidden("this subscription was made with an access token, so a new list needs one too")
     } else if request.cseq < params.remote_cseq {
         // An equal one is a retransmission that a restart has made us forget.
-        Err(Refusal::new(
-            Status::SERVER_ERROR,
-            "CSeq is lower than that of an earlier request",
-        ))
+        let why = "CSeq is lower than that of an earlier request";
+        Err(Refusal::new(Status::SERVER_ERROR, why))
     } else if request.options.event_id != params.options.event_id {
         forbidden("sharing a dialog between subscriptions is not supported")
     } else {
@@ -150,10 +149,8 @@ fn check_continuity(
 }
 
 fn check_readable(watch: &Watch, caller: &Caller, catalog: &Catalog) -> Result<(), Refusal> {
-    if watch
-        .resources()
-        .any(|resource| catalog.could_ever_read(resource, caller))
-    {
+    let is_readable = |resource| catalog.could_ever_read(resource, caller);
+    if watch.resources().any(is_readable) {
         return Ok(());
     }
     let why = match watch.resources().next() {

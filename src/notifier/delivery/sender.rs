@@ -185,21 +185,19 @@ impl Sender {
             let transport = Transport::Tcp;
             let over_tcp = target.map(|Target { address, .. }| Target { transport, address });
             transmit = self.writer.notify(subscription, slot, hop, over_tcp, ready);
-        } else if large && size > MAX_DATAGRAM {
-            return Err(oversized(
-                ready,
-                &transmit,
-                MAX_DATAGRAM,
-                Termination::TooLarge,
-            ));
         }
-        if transmit.head.len() + transmit.body.len() > self.max_size && !transmit.body.is_empty() {
-            return Err(oversized(
-                ready,
-                &transmit,
-                self.max_size,
-                Termination::OverMaxSize,
-            ));
+        let (max_size, why) = match large && !upgraded && size > MAX_DATAGRAM {
+            true => (MAX_DATAGRAM, Termination::TooLarge),
+            false => (self.max_size, Termination::OverMaxSize),
+        };
+        if transmit.head.len() + transmit.body.len() > max_size && !transmit.body.is_empty() {
+            // Rounded, so that subscribers with similar header fields still share their bodies.
+            let size = max_size.saturating_sub(transmit.head.len()) & !31;
+            let can_be_split = transmit.body.len() <= ready.draft.report.room.inline_body
+                && (ready.payload()).is_some_and(|p| matches!(p.content_type, ContentType::Diff));
+            let size = u32::try_from(size).ok().filter(|_| can_be_split);
+            let size = size.and_then(NonZeroU32::new);
+            return Err(size.map_or(Unsendable::TooLarge(why), Unsendable::Split));
         }
         Ok((transmit, target, upgraded))
     }
@@ -215,14 +213,11 @@ impl Sender {
         let Some(Phase::InFlight(sent)) = table.get_mut(slot).map(|s| &mut s.phase) else {
             return;
         };
-        let is_ours = sent
-            .transmit
-            .branch_id
-            .is_some_and(|own| match response.to_options {
-                true => liveness::is_check_of(own, response.branch_id),
-                false => own == response.branch_id,
-            });
-        if !is_ours {
+        let is_ours = |own| match response.to_options {
+            true => liveness::is_check_of(own, response.branch_id),
+            false => own == response.branch_id,
+        };
+        if !sent.transmit.branch_id.is_some_and(is_ours) {
             return;
         }
         if status.is_provisional() && !response.to_options {
@@ -235,10 +230,8 @@ impl Sender {
         // RFC 3261 §16.7: a proxy does not pass a 503 on, so one speaks of the hop itself.
         if let Some(target) = sent.target.filter(|_| status != Status::UNAVAILABLE) {
             self.liveness.note_response(target, now);
-            if table[slot]
-                .hop
-                .as_ref()
-                .is_some_and(|hop| scheduler.on_hop_response(hop))
+            if let Some(hop) = &table[slot].hop
+                && scheduler.on_hop_response(hop)
             {
                 // Its refusals of TCP were those of a host that was down.
                 self.routes.forget_tcp_failure(target.address);
@@ -333,7 +326,7 @@ impl Sender {
         if status != Status::UNAVAILABLE {
             return scheduler.retry(table, slot, after);
         }
-        let subscriber = table[slot].params.caller.identity.as_ref();
+        let subscriber = table[slot].identity();
         let hop_is_down = sent
             .target
             .is_some_and(|t| self.liveness.refuses_all(t, subscriber, now));
@@ -399,10 +392,8 @@ impl Sender {
         now: Timestamp,
     ) {
         let subscription = &mut table[slot];
-        let (releasing, has_other) = (
-            subscription.is_releasing(),
-            self.has_other_target(subscription),
-        );
+        let releasing = subscription.is_releasing();
+        let has_other = self.has_other_target(subscription);
         let (Phase::InFlight(sent), params) = (&mut subscription.phase, &subscription.params)
         else {
             return;
@@ -444,9 +435,8 @@ impl Sender {
         }
         if silent && self.fail_over(&mut table[slot], &sent, now) {
             scheduler.schedule(table, slot);
-        } else if sent
-            .target
-            .is_some_and(|t| self.liveness.may_be_outage(&table[slot], t))
+        } else if let Some(target) = sent.target
+            && self.liveness.may_be_outage(&table[slot], target)
         {
             scheduler.hold_for_hop(table, slot);
         } else {
@@ -479,19 +469,4 @@ impl Sender {
         subscription.attempts.failovers += u8::from(possible);
         possible
     }
-}
-
-fn oversized(
-    ready: &ReadyNotify,
-    whole: &Transmit,
-    max_size: usize,
-    why: Termination,
-) -> Unsendable {
-    // Rounded, so that subscribers with similar header fields still share their bodies.
-    let size = max_size.saturating_sub(whole.head.len()) & !31;
-    let can_be_split = whole.body.len() <= ready.draft.report.room.inline_body
-        && (ready.payload()).is_some_and(|p| matches!(p.content_type, ContentType::Diff));
-    let size = u32::try_from(size).ok().filter(|_| can_be_split);
-    size.and_then(NonZeroU32::new)
-        .map_or(Unsendable::TooLarge(why), Unsendable::Split)
 }

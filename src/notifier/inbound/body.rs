@@ -44,9 +44,8 @@ impl<'a> Parts<'a> {
         let kind = kind.ok_or_else(|| Refusal::bad_request("a body needs a Content-Type"))?;
         if !kind.is("multipart/mixed") {
             if !found.take(kind, request.body)? && !is_optional(fields) {
-                return Err(unsupported(
-                    "the body must be a resource list, bare or in multipart/mixed",
-                ));
+                let why = "the body must be a resource list, bare or in multipart/mixed";
+                return Err(unsupported(why));
             }
             return Ok(found);
         }
@@ -68,9 +67,8 @@ impl<'a> Parts<'a> {
             };
             // Other parts are a SIP core's additions, but this one may stand for the list.
             if kind.is("message/external-body") && !is_optional(&part.fields) {
-                return Err(unsupported(
-                    "a part given by reference is not fetched; send it inline",
-                ));
+                let why = "a part given by reference is not fetched; send it inline";
+                return Err(unsupported(why));
             }
             found.take(kind, part.body)?;
         }
@@ -84,9 +82,8 @@ impl<'a> Parts<'a> {
         } else if kind.is(INFO) {
             (&mut self.info, INFO)
         } else if kind.is("application/mikey") {
-            return Err(unsupported(
-                "application/mikey asks for encrypted bodies, which are not supported",
-            ));
+            let why = "application/mikey asks for encrypted bodies, which are not supported";
+            return Err(unsupported(why));
         } else {
             return Ok(false);
         };
@@ -117,9 +114,8 @@ impl<'a> Parts<'a> {
             return Ok(None);
         };
         if holder.attribute("type") == Some("Encrypted") {
-            return Err(unsupported(
-                "an encrypted access token (MIKEY) is not supported",
-            ));
+            let why = "an encrypted access token (MIKEY) is not supported";
+            return Err(unsupported(why));
         }
         let token = children(holder, "mcpttString")
             .next()

@@ -185,11 +185,9 @@ impl Reader {
             let [a, b, c] = parts.map(|part| part.unwrap_or_default().as_bytes());
             self.keys.hash(&[a, b, c, &number.to_le_bytes()])
         };
+        let dialog = [Some(request.call_id), request.from.tag(), request.to.tag()];
         RequestKey {
-            request: hash(
-                [Some(request.call_id), request.from.tag(), request.to.tag()],
-                request.cseq,
-            ),
+            request: hash(dialog, request.cseq),
             path: hash([Some(request.via.sent), request.via.branch(), None], 0),
         }
     }
@@ -246,10 +244,8 @@ fn read_response(message: &Message<'_>, status: Status) -> Option<Response> {
 }
 
 pub(super) fn no_such_dialog() -> Refusal {
-    Refusal::new(
-        Status::NO_SUCH_DIALOG,
-        "there is no such subscription; subscribe anew",
-    )
+    let why = "there is no such subscription; subscribe anew";
+    Refusal::new(Status::NO_SUCH_DIALOG, why)
 }
 
 pub(super) fn audit(refusal: &Refusal, flow: &Flow, caller: Option<&Identity>) {

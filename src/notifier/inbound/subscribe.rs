@@ -63,7 +63,7 @@ impl Resources {
     }
 }
 
-/// A SUBSCRIBE that is in order as far as can be told without state.
+/// A SUBSCRIBE that has passed the checks that need no state.
 #[derive(Debug)]
 pub(crate) struct SubscribeRequest {
     pub(crate) dialog: Dialog,
@@ -145,9 +145,8 @@ fn options(
     });
     let id = event.params.get("id");
     if id.is_some_and(|id| id.len() > 256) {
-        return Err(Refusal::bad_request(
-            "the id in Event is longer than 256 bytes",
-        ));
+        let why = "the id in Event is longer than 256 bytes";
+        return Err(Refusal::bad_request(why));
     }
     Ok(NotifyOptions {
         mode: event

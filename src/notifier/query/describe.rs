@@ -40,18 +40,11 @@ pub(super) fn mentions(subscription: &Subscription, text: &str) -> bool {
         .bytes()
         .all(|b| b.is_ascii_hexdigit() || b".:[]".contains(&b));
     text.is_empty()
-        || params
-            .caller
-            .identity
-            .as_ref()
-            .is_some_and(|identity| has(identity.as_str()))
+        || subscription.identity().is_some_and(|id| has(id.as_str()))
         || [dialog.call_id, dialog.remote, dialog.target]
             .into_iter()
             .any(has)
-        || params
-            .watch
-            .resources()
-            .any(|resource| has(resource.path()))
+        || params.watch.resources().any(|r| has(r.path()))
         || might_be_address && has(&params.flow.remote.to_string())
 }
 

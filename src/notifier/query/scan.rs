@@ -130,7 +130,7 @@ impl QueryScan {
 
     /// `None` unless the viewer administers the subscriber.
     fn subscriber<'a>(&self, of: &'a Subscription, catalog: &Catalog) -> Option<&'a Identity> {
-        let identity = of.params.caller.identity.as_ref();
+        let identity = of.identity();
         identity.filter(|identity| catalog.policy().oversees(&self.query.viewer, identity))
     }
 

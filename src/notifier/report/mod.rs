@@ -136,26 +136,19 @@ impl ReportData {
 impl Report {
     /// One for each update, in order.
     pub(crate) fn needs(&self) -> impl Iterator<Item = DataNeed<'_>> {
-        self.updates
-            .iter()
-            .map(|update| match (&update.entry.resource, &update.now) {
-                (Some(Resource::Node(_, node)), Some(of)) => DataNeed::Component {
-                    of,
-                    node,
-                    held: update.held,
-                },
-                (_, Some(to)) if self.mode != DiffMode::NoPatching => {
-                    match update.base.zip(update.previous) {
-                        Some(from) => DataNeed::Patches {
-                            from,
-                            to,
-                            stepwise: self.mode == DiffMode::XcapPatching,
-                        },
-                        None => DataNeed::Nothing,
-                    }
+        let stepwise = self.mode == DiffMode::XcapPatching;
+        self.updates.iter().map(move |update| {
+            let (held, from) = (update.held, update.base.zip(update.previous));
+            match (&update.entry.resource, &update.now, from) {
+                (Some(Resource::Node(_, node)), Some(of), _) => {
+                    DataNeed::Component { of, node, held }
+                }
+                (_, Some(to), Some(from)) if self.mode != DiffMode::NoPatching => {
+                    DataNeed::Patches { from, to, stepwise }
                 }
                 _ => DataNeed::Nothing,
-            })
+            }
+        })
     }
 
     /// The most patches and elements that a body could hold, in bytes.
@@ -169,10 +162,8 @@ impl Report {
     /// The documents that the first updates report, each with its view unless it is gone.
     pub(crate) fn mentions(&self, end: usize) -> Vec<(DocumentName, Option<View>)> {
         let mention = |update: &Update| {
-            (
-                update.name.clone(),
-                update.now.as_ref().map(|now| now.view.clone()),
-            )
+            let view = update.now.as_ref().map(|now| now.view.clone());
+            (update.name.clone(), view)
         };
         let mut mentions: Vec<_> = self.updates[..end].iter().map(mention).collect();
         mentions.dedup();

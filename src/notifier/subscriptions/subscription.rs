@@ -170,6 +170,10 @@ impl Subscription {
         }
     }
 
+    pub(crate) fn identity(&self) -> Option<&Identity> {
+        self.params.caller.identity.as_ref()
+    }
+
     pub(crate) fn weigh(&self) -> Weight {
         Weight::of_entries(&self.params.watch.entries) + Weight::of_documents(&self.notified)
     }

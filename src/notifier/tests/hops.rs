@@ -61,10 +61,7 @@ fn recover(rig: &mut Rig, seconds: u64, live: impl Fn(usize) -> bool) -> BTreeSe
 }
 
 fn refuse_connection(rig: &mut Rig, notify: &Sent) -> Vec<Sent> {
-    rig.input(Input::Lost(
-        notify.branch_id.unwrap(),
-        SendFailure::NeverSent,
-    ))
+    rig.input(notify.lost(SendFailure::NeverSent))
 }
 
 #[test]
@@ -87,12 +84,7 @@ fn those_behind_a_silent_hop_are_kept_probed_gently_and_caught_up() {
 fn a_hop_that_refuses_or_closes_connections_or_sends_503_to_all_is_down() {
     let failures: [fn(&mut Rig, &Sent) -> Vec<Sent>; 3] = [
         refuse_connection,
-        |rig, notify| {
-            rig.input(Input::Lost(
-                notify.branch_id.unwrap(),
-                SendFailure::PerhapsDelivered,
-            ))
-        },
+        |rig, notify| rig.input(notify.lost(SendFailure::PerhapsDelivered)),
         |rig, notify| rig.respond(notify, 503),
     ];
     for fail in failures {

@@ -106,7 +106,7 @@ fn no_notify_leaves_without_a_lease_and_the_silence_ends_no_subscription() {
         "only the retransmission within the lease"
     );
     assert_eq!(rig.change(), []);
-    assert_eq!(one(rig.send(&to_list(1))).status, Some(503));
+    assert_eq!(rig.status_of(&to_list(1)), 503);
     assert_eq!(
         one(rig.input(Input::Lease(Timestamp(u64::MAX)))).items,
         list_item(None, Some(3))

@@ -155,6 +155,11 @@ impl Rig {
         self.input(self.parser.read(&request.text()))
     }
 
+    /// Requires a response and nothing else.
+    pub fn status_of(&mut self, request: &Subscribe) -> u16 {
+        one(self.send(request)).status.unwrap()
+    }
+
     /// Lets nothing follow from it yet.
     pub fn receive(&mut self, request: &Subscribe) {
         self.give(self.parser.read(&request.text()));

@@ -46,7 +46,7 @@ fn a_radio_that_was_given_up_stays_behind_until_it_subscribes_again() {
     assert_eq!(
         rollout(&mut rig, later),
         (1, vec![]),
-        "nobody owed it to Bob"
+        "it was never due to Bob"
     );
 
     rig.subscribe(&Subscribe::new(2, BOB, &[]));

@@ -40,10 +40,7 @@ fn a_subscription_counts_down_and_ends_on_time() {
     );
     rig.respond(&last, 200);
     assert_eq!(rig.change(), []);
-    assert_eq!(
-        one(rig.send(&refresh(&for_a_minute(), &first, 2))).status,
-        Some(481)
-    );
+    assert_eq!(rig.status_of(&refresh(&for_a_minute(), &first, 2)), 481);
 }
 
 // Rules 90 and 122.
@@ -56,7 +53,7 @@ fn a_refresh_with_or_without_a_notify_starts_the_time_afresh() {
     assert_eq!(rig.pass(59_000), []);
     let mut conditional = refresh(&for_a_minute(), &first, 3);
     conditional.more = format!("Suppress-If-Match: {}\r\n", second.sip_etag);
-    assert_eq!(one(rig.send(&conditional)).status, Some(204));
+    assert_eq!(rig.status_of(&conditional), 204);
     assert_eq!(times(&rig.pass(60_000)), [178_000]);
 }
 
@@ -64,7 +61,7 @@ fn a_refresh_with_or_without_a_notify_starts_the_time_afresh() {
 #[test]
 fn an_hour_is_never_too_brief() {
     let mut rig = Rig::new("min_expires = '2h'");
-    assert_eq!(one(rig.send(&to_list(0).expires(3599))).status, Some(423));
+    assert_eq!(rig.status_of(&to_list(0).expires(3599)), 423);
     assert_eq!(rig.subscribe(&to_list(1)).state, "active;expires=3600");
 }
 
@@ -145,10 +142,7 @@ fn only_retransmissions_are_sent_while_a_response_is_held_back() {
     let next = one(rig.respond(&held, 200));
     assert_eq!(next.items, list_item(Some(1), Some(4)));
 
-    assert_eq!(
-        one(rig.send(&refresh(&to_list(0), &first, 2))).status,
-        Some(200)
-    );
+    assert_eq!(rig.status_of(&refresh(&to_list(0), &first, 2)), 200);
     assert_eq!(rig.respond(&held, 200), [], "an old answer does not count");
     assert_eq!(one(rig.respond(&next, 200)).items, list_item(None, Some(4)));
 }
@@ -163,10 +157,7 @@ fn subscriptions_that_time_out_or_expire_leave_the_store() {
     assert_eq!(rig.pass(31_999).len(), 10);
     assert_eq!(rig.database.len(), 2);
     assert_eq!(rig.pass(1), []);
-    assert_eq!(
-        one(rig.send(&refresh(&to_list(0), &first, 2))).status,
-        Some(481)
-    );
+    assert_eq!(rig.status_of(&refresh(&to_list(0), &first, 2)), 481);
     assert!(one(rig.pass(28_000)).is_last());
     assert_eq!((rig.database.len(), rig.crash()), (0, vec![]));
 }
@@ -287,7 +278,7 @@ fn a_burst_is_granted_spread_expiries() {
 fn a_target_that_never_responds_is_passed_over_for_all_subscribers() {
     let mut rig = Rig::new("");
     let through_name = |call| to_list(call).route("core.example");
-    assert_eq!(one(rig.send(&through_name(0))).status, Some(200));
+    assert_eq!(rig.status_of(&through_name(0)), 200);
     let host = HostName {
         name: "core.example".into(),
         port: None,
@@ -322,10 +313,7 @@ fn a_notify_on_a_stream_is_not_repeated_unless_the_connection_breaks() {
     rig.subscribe(&to_list(0).route("192.0.2.2;transport=tcp"));
     let notify = one(rig.change());
     assert_eq!(rig.pass(20_000), []);
-    rig.input(Input::Lost(
-        notify.branch_id.unwrap(),
-        SendFailure::PerhapsDelivered,
-    ));
+    rig.input(notify.lost(SendFailure::PerhapsDelivered));
     assert_eq!(one(rig.pass(1000)).items, list_item(None, Some(2)));
     assert_eq!((rig.pass(32_000), rig.database.len()), (vec![], 0));
 }
@@ -353,10 +341,10 @@ fn a_condition_that_crosses_a_notify_leaves_the_subscriber_with_the_current_stat
         ..refresh(&to_list(0), &first, cseq)
     };
     let creation = one(rig.change());
-    assert_eq!(one(rig.send(&unless(&creation, 2))).status, Some(204));
+    assert_eq!(rig.status_of(&unless(&creation, 2)), 204);
     assert_eq!(rig.respond(&creation, 200), []);
     rig.write(LIST, None);
-    assert_eq!(one(rig.send(&unless(&first, 3))).status, Some(204));
+    assert_eq!(rig.status_of(&unless(&first, 3)), 204);
     assert_eq!(one(rig.pass(5000)).items, list_item(Some(1), None));
 }
 

@@ -9,7 +9,7 @@ use crate::{
     },
     records::Shard,
     sip::{
-        flow::{BranchId, Flow, Link, Transmit, Transport},
+        flow::{BranchId, Flow, Link, SendFailure, Transmit, Transport},
         header::Name,
         request::Request,
         response::Refusal,
@@ -229,6 +229,10 @@ impl Sent {
         let body = str::from_utf8(&transmit.body).unwrap();
         sent.items = body.split('\n').skip(2).filter_map(item).collect();
         sent
+    }
+
+    pub fn lost(&self, failure: SendFailure) -> Input {
+        Input::Lost(self.branch_id.unwrap(), failure)
     }
 
     pub fn is_last(&self) -> bool {

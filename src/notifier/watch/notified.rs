@@ -141,7 +141,7 @@ impl Notified {
     /// Puts new documents on record as unsent, and forgets those that nobody need hear of.
     pub(crate) fn compare(&mut self, input: &Comparison<'_>, keys: &Keys) -> Difference {
         let entries = EntryIndex::of(&input.watch.entries);
-        let mut difference = Difference::default();
+        let (mut difference, mut updates) = (Difference::default(), SmallVec::<[Update; 1]>::new());
         let terms = input.watch.entries.iter().map(|e| keys.etag_term(e.id.0));
         let mut state_tag = terms.fold(0, u64::wrapping_add);
         // The ETag of a stored version is random already; that of a view is a hash of its bytes.
@@ -172,17 +172,13 @@ impl Notified {
                 let report_removal = old.status != NotifyStatus::Unsent && !never_held;
                 difference.record_outdated |= report_removal;
                 difference.pruned |= !report_removal;
-                difference
-                    .updates
-                    .extend(report_removal.then(|| update(entry, old, None, input)));
+                updates.extend(report_removal.then(|| update(entry, old, None, input)));
                 return report_removal;
             };
             state_tag = state_tag.wrapping_add(term(&now));
             difference.record_outdated |= !old.has_origin_of(&now);
             if input.scope.full_state || !certain || old.document.etag != now.etag {
-                difference
-                    .updates
-                    .push(update(entry, old, Some(now), input));
+                updates.push(update(entry, old, Some(now), input));
             } else {
                 old.document = now;
             }
@@ -193,25 +189,19 @@ impl Notified {
             difference.postponed = !fresh.is_empty();
         } else if !fresh.is_empty() {
             difference.record_outdated = true;
-            for old in &fresh {
-                state_tag = state_tag.wrapping_add(term(&old.document));
-                let entry = entries.find(old.entry).map(|(_, entry)| entry);
-                difference
-                    .updates
-                    .extend(entry.map(|e| update(e, old, Some(old.document.clone()), input)));
+            for new in &fresh {
+                state_tag = state_tag.wrapping_add(term(&new.document));
+                let entry = entries.find(new.entry).map(|(_, entry)| entry);
+                updates.extend(entry.map(|e| update(e, new, Some(new.document.clone()), input)));
             }
             self.0.reserve_exact(fresh.len());
             self.0.extend(fresh);
             self.0.sort_by(|a, b| a.order().cmp(&b.order()));
         }
+        updates.sort_by_key(|update| entries.find(update.entry.id).map(|(place, _)| place));
+        pair_moves(&mut updates);
+        (difference.updates, difference.state_tag) = (updates, state_tag);
         difference
-            .updates
-            .sort_by_key(|update| entries.find(update.entry.id).map(|(place, _)| place));
-        pair_moves(&mut difference.updates);
-        Difference {
-            state_tag,
-            ..difference
-        }
     }
 
     /// Forgets the entries that have left the list.
@@ -238,13 +228,13 @@ impl Notified {
     pub(crate) fn confirm(&mut self, updates: &[Update], contents: &[Content]) -> bool {
         let (mut record_outdated, mut removed) = (false, false);
         for (index, update) in updates.iter().enumerate() {
-            let Some(old) = self.find(update) else {
+            let Some(record) = self.find(update) else {
                 continue;
             };
             if let Some(now) = &update.now {
-                record_outdated |= !old.has_origin_of(now);
-                old.content = contents.get(index).copied().unwrap_or_default();
-                (old.document, old.status) = (now.clone(), NotifyStatus::Acknowledged);
+                record_outdated |= !record.has_origin_of(now);
+                record.content = contents.get(index).copied().unwrap_or_default();
+                (record.document, record.status) = (now.clone(), NotifyStatus::Acknowledged);
             } else {
                 removed = true;
             }
@@ -255,7 +245,7 @@ impl Notified {
                 .filter(|u| u.now.is_none())
                 .map(|u| (u.entry.id, &u.name))
                 .collect();
-            self.0.retain(|old| !gone.contains(&old.order()));
+            self.0.retain(|record| !gone.contains(&record.order()));
         }
         record_outdated || removed
     }
@@ -263,8 +253,8 @@ impl Notified {
     /// These may or may not have reached the subscriber.
     pub(crate) fn mark_uncertain(&mut self, updates: &[Update]) {
         for update in updates {
-            if let Some(old) = self.find(update) {
-                old.status = NotifyStatus::Uncertain;
+            if let Some(record) = self.find(update) {
+                record.status = NotifyStatus::Uncertain;
             }
         }
     }
@@ -272,10 +262,10 @@ impl Notified {
     /// These must be sent, even if they are just as the subscriber last heard of them.
     pub(crate) fn mark_pending(&mut self, updates: &[Update]) {
         for update in updates {
-            if let Some(old) = self.find(update)
-                && old.status == NotifyStatus::Acknowledged
+            if let Some(record) = self.find(update)
+                && record.status == NotifyStatus::Acknowledged
             {
-                old.status = NotifyStatus::Uncertain;
+                record.status = NotifyStatus::Uncertain;
             }
         }
     }
@@ -339,15 +329,10 @@ impl Notified {
 
     /// Brings recorded ETags, which are saved only now and then, up to those given.
     pub(crate) fn set_etags(&mut self, etags: &HashMap<DocumentKey, ETag>) {
-        for NotifiedDocument { document, .. } in self
-            .0
-            .iter_mut()
-            .filter(|old| old.document.view == View::Whole)
-        {
-            document.etag = etags
-                .get(&document.source)
-                .copied()
-                .unwrap_or(document.etag);
+        for NotifiedDocument { document, .. } in &mut self.0 {
+            let etag = etags.get(&document.source).copied();
+            let etag = etag.filter(|_| document.view == View::Whole);
+            document.etag = etag.unwrap_or(document.etag);
         }
     }
 

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use super::{
     history::{Call, Event, Fault, History, Options},
-    scenario::{CALLERS, ETags, SELS, covers},
+    scenario::{ETags, SELS, covers},
 };
 use crate::{
     notifier::tests::{
@@ -108,10 +108,7 @@ impl<'a> Replay<'a> {
         Self {
             history,
             call,
-            caller: CALLERS
-                .iter()
-                .position(|who| *who == call.spec.who)
-                .unwrap(),
+            caller: call.spec.caller(),
             now: START,
             dialogs: BTreeMap::new(),
             held: ETags::default(),
@@ -273,7 +270,7 @@ impl<'a> Replay<'a> {
         require!(
             state.is_some(),
             Order,
-            "{item:x?} is of no state since the last that was told"
+            "{item:x?} is of no state since the last that was sent"
         );
         self.as_of[sel] = state.unwrap_or_default();
         Ok(())
@@ -320,10 +317,7 @@ impl<'a> Replay<'a> {
     }
 
     fn had_fault(&self) -> bool {
-        self.history
-            .faults
-            .first()
-            .is_some_and(|(at, _)| *at <= self.now)
+        self.history.faults.iter().any(|(at, _)| *at <= self.now)
     }
 
     fn has_refused_too_often(&self) -> bool {
@@ -332,11 +326,8 @@ impl<'a> Replay<'a> {
 
     /// Whether the notifier has had a cause to end the subscription.
     fn may_have_ended(&self) -> bool {
-        let last = self
-            .call
-            .tag
-            .as_ref()
-            .and_then(|tag| self.dialogs.get(tag.as_str()));
+        let tag = self.call.tag.as_deref();
+        let last = tag.and_then(|tag| self.dialogs.get(tag));
         let timed_out = last.is_some_and(|last| {
             let deadline = last.notify.at + TIMER_F;
             let cut_short = |&(at, fault): &_| fault == Fault::Ended(last.run) && at < deadline;

@@ -93,7 +93,7 @@ impl History {
     /// All that concerns one call, for a person to read.
     pub fn timeline(&self, call: usize) -> String {
         let Call { spec, events, .. } = &self.calls[call];
-        let caller = CALLERS.iter().position(|who| *who == spec.who).unwrap();
+        let caller = spec.caller();
         let brief = |notify: &Sent| {
             let item = |item: &Item| {
                 let name = item.sel.rsplit('/').next().unwrap();

@@ -118,9 +118,9 @@ impl World {
         while let Some(input) = node.inbox.pop_front() {
             node.notifier.handle(input, &node.replica.catalog, self.now);
         }
-        self.plan(0..1, Scheduled::Node(run, Task::Wake));
+        self.plan_task(0..1, run, Task::Wake);
         if shared {
-            self.plan(1..1000, Scheduled::Node(run, Task::Tick));
+            self.plan_task(1..1000, run, Task::Tick);
         }
         self.nodes[index] = Some(node);
     }
@@ -184,7 +184,7 @@ impl World {
                 if loss == SendFailure::PerhapsDelivered {
                     self.record(notify.call, Event::Responded(notify.clone(), 408));
                 }
-                return vec![Input::Lost(notify.branch_id.unwrap(), loss)];
+                return vec![notify.lost(loss)];
             }
             Task::Announce => return self.announce(node, 0),
             Task::Deliver => return node.inbox.pop_front().into_iter().collect(),
@@ -196,9 +196,7 @@ impl World {
             Task::Follow => self.catch_up(node),
             Task::Save(batch) => self.save(node, batch),
             Task::Tick => self.tick(node),
-            Task::Load if self.is_store_away() => {
-                self.plan(999..1000, Scheduled::Node(node.run, Task::Load))
-            }
+            Task::Load if self.is_store_away() => self.plan_task(999..1000, node.run, Task::Load),
             Task::Load => self.load(node),
             Task::Claim(id, since) => self.claim(node, id, since),
             Task::NodeMessage(id) => {
@@ -261,15 +259,13 @@ impl World {
                 node.sent.extend(transmit.branch_id.map(|_| sent.clone()));
                 self.send(node.run, sent);
             }
-            Output::Compose(report, _) => {
-                self.plan(0..slow, Scheduled::Node(node.run, Task::Compose(report)))
-            }
+            Output::Compose(report, _) => self.plan_task(0..slow, node.run, Task::Compose(report)),
             Output::Save(batch) => {
                 assert!(
                     !std::mem::replace(&mut node.saving, true),
                     "two saves at once"
                 );
-                self.plan(0..slow, Scheduled::Node(node.run, Task::Save(batch)));
+                self.plan_task(0..slow, node.run, Task::Save(batch));
             }
             Output::Resolve(host) => unreachable!("no route names {host:?}"),
         }
@@ -279,10 +275,7 @@ impl World {
         let call = sent.call;
         if sent.over_tcp && self.is_hop_down() && self.hop_refuses {
             // No fault of the subscriber's, so it is not among its refusals.
-            return self.plan(
-                0..5,
-                Scheduled::Node(run, Task::Lost(sent, SendFailure::NeverSent)),
-            );
+            return self.plan_task(0..5, run, Task::Lost(sent, SendFailure::NeverSent));
         }
         let mut delays = if sent.over_tcp && !self.is_hop_down() {
             vec![self.random.u64(1..30)]
@@ -296,7 +289,7 @@ impl World {
                 .choice([SendFailure::NeverSent, SendFailure::PerhapsDelivered])
                 .unwrap();
             delays.retain(|_| loss == SendFailure::PerhapsDelivered && self.random.bool());
-            self.plan(0..1, Scheduled::Node(run, Task::Lost(sent.clone(), loss)));
+            self.plan_task(0..1, run, Task::Lost(sent.clone(), loss));
             if loss == SendFailure::NeverSent {
                 return self.record(call, Event::Responded(sent, 503));
             }
@@ -318,7 +311,7 @@ impl World {
 
     fn post(&mut self, node: &mut Node, input: Input) {
         node.inbox.push_back(input);
-        self.plan(0..10, Scheduled::Node(node.run, Task::Deliver));
+        self.plan_task(0..10, node.run, Task::Deliver);
     }
 
     fn catch_up(&mut self, node: &mut Node) {
@@ -329,7 +322,7 @@ impl World {
         node.changes
             .extend(std::iter::from_fn(|| node.replica.follow(&self.documents)));
         if node.changes.len() > before {
-            self.plan(0..10, Scheduled::Node(node.run, Task::Announce));
+            self.plan_task(0..10, node.run, Task::Announce);
         }
     }
 
@@ -349,7 +342,7 @@ impl World {
         self.post(node, Input::Saved { success });
         for id in claims {
             match success {
-                true => self.plan(0..10, Scheduled::Node(node.run, Task::Claim(id, self.now))),
+                true => self.plan_task(0..10, node.run, Task::Claim(id, self.now)),
                 false => self.post(node, Input::Claimed { id, settled: false }),
             }
         }
@@ -357,7 +350,7 @@ impl World {
 
     fn tick(&mut self, node: &mut Node) {
         let (pause, lease) = self.term();
-        self.plan(pause..pause + 1, Scheduled::Node(node.run, Task::Tick));
+        self.plan_task(pause..pause + 1, node.run, Task::Tick);
         if self.is_store_away() {
             return self.post(node, Input::StoreAway);
         }
@@ -389,7 +382,7 @@ impl World {
             }
             let recovery = self.documents.recovery(&shard);
             node.loaders.push_back((shard, recovery, SubscriptionId(0)));
-            self.plan(0..50, Scheduled::Node(node.run, Task::Load));
+            self.plan_task(0..50, node.run, Task::Load);
         }
     }
 
@@ -405,7 +398,7 @@ impl World {
         let input = if let Some((last, _)) = page.last() {
             *after = *last;
             page.iter().for_each(|(id, _)| self.exempt_if_unsaved(*id));
-            self.plan(0..50, Scheduled::Node(node.run, Task::Load));
+            self.plan_task(0..50, node.run, Task::Load);
             restored(recovery, &page)
         } else {
             Input::Holding(node.loaders.pop_front().unwrap().0)
@@ -426,7 +419,7 @@ impl World {
         match self.database.claim(node.run, node.home.id, id) {
             Claim::HeldBy(holder) => {
                 if !(15..1000).contains(&waited) {
-                    self.plan(0..30, Scheduled::Node(holder, Task::NodeMessage(id)));
+                    self.plan_task(0..30, holder, Task::NodeMessage(id));
                 }
                 let pause = waited.clamp(15, 1000);
                 return self.plan(pause..pause + 1, again);

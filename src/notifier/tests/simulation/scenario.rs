@@ -32,6 +32,12 @@ pub struct SubscriberSpec {
     pub later: &'static [&'static str],
 }
 
+impl SubscriberSpec {
+    pub fn caller(&self) -> usize {
+        CALLERS.iter().position(|who| *who == self.who).unwrap()
+    }
+}
+
 const fn spec(
     who: &'static str,
     entries: &'static [&str],

@@ -95,17 +95,13 @@ impl World {
             tag: None,
             events: Vec::new(),
         });
-        let first = self
-            .random
-            .choice(bursts)
-            .filter(|_| self.random.u8(..3) == 0);
+        let first = self.random.choice(bursts);
+        let first = first.filter(|_| self.random.u8(..3) == 0);
         let subscribe = Scheduled::Subscriber(call, Action::Retry { cseq: 0 });
         self.plan(first.map_or(0..3000, Range::clone), subscribe);
         for _ in 0..self.random.u8(..5) {
-            let when = self
-                .random
-                .choice(bursts)
-                .filter(|_| self.random.u8(..4) > 0);
+            let when = self.random.choice(bursts);
+            let when = when.filter(|_| self.random.u8(..4) > 0);
             let refresh = Scheduled::Subscriber(call, Action::RandomRefresh);
             self.plan(when.map_or(0..30_000, Range::clone), refresh);
         }
@@ -293,9 +289,10 @@ impl World {
             self.udp_delays(call)
         };
         for delay in delays {
-            self.plan(
+            self.plan_task(
                 delay..delay + 1,
-                Scheduled::Node(run, Task::Response(notify.clone(), status)),
+                run,
+                Task::Response(notify.clone(), status),
             );
         }
     }
@@ -310,11 +307,8 @@ impl World {
             return 500;
         }
         let refuses = has_faults && self.random.u8(..100) < subscriber.refusal_rate;
-        let status = self
-            .random
-            .choice([408, 413, 500, 503])
-            .filter(|_| refuses)
-            .unwrap_or(200);
+        let status = self.random.choice([408, 413, 500, 503]);
+        let status = status.filter(|_| refuses).unwrap_or(200);
         // A proxy's 408 says nothing of whether the NOTIFY arrived.
         if status == 200 || status == 408 && self.random.bool() {
             subscriber.last_cseq = notify.cseq;

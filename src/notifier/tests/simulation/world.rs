@@ -128,11 +128,8 @@ impl World {
             world.now = Timestamp(at);
             world.dispatch(event);
         }
-        let in_memory = world
-            .nodes
-            .iter()
-            .flatten()
-            .map(|node| node.notifier.table.len());
+        let nodes = world.nodes.iter().flatten();
+        let in_memory = nodes.map(|node| node.notifier.table.len());
         world.history.left_behind =
             world.database.len() - world.revived_rows() + in_memory.sum::<usize>();
         world.history
@@ -194,6 +191,10 @@ impl World {
     pub fn plan(&mut self, delay: Range<u64>, event: Scheduled) {
         let at = Timestamp(self.now.0 + self.random.u64(delay));
         self.plan_at(at, event);
+    }
+
+    pub fn plan_task(&mut self, delay: Range<u64>, run: Run, task: Task) {
+        self.plan(delay, Scheduled::Node(run, task));
     }
 
     pub fn plan_at(&mut self, at: Timestamp, event: Scheduled) {
