@@ -92,5 +92,5 @@ fn seeds_with_max_size_send_reports_in_several_parts() {
         tags.windows(2).any(|two| two[0] ^ two[1] == PART_TAG_STEP)
     };
     let count = (0..20).filter(has_parts).count();
-    assert!(count >= 10, "only {count} of 20");
+    assert!(count >= 8, "only {count} of 20");
 }

@@ -141,8 +141,8 @@ impl World {
             min_interval: Duration::from_secs(random.choice([0, 1, 5]).unwrap()),
             min_expires: Duration::from_secs(10),
             window: NonZeroU32::new(random.u32(1..4)).unwrap(),
-            // Room for one document in a NOTIFY, so that most reports are sent in parts.
-            max_size: seed.is_multiple_of(3).then_some(bytesize::ByteSize(1050)),
+            // These headers are short, so it takes less than a settings file allows to split reports.
+            max_size: seed.is_multiple_of(3).then_some(bytesize::ByteSize(860)),
             ..Settings::default()
         };
         let hop_outage = hop_outage(seed);
