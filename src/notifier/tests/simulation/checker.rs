@@ -204,7 +204,7 @@ impl<'a> Replay<'a> {
             // The notifier may take a hop to be down until a NOTIFY after its return has timed out,
             // and when connections to it have failed.
             let (outage, timed_out) = (&self.history.hop_outage, earlier.at + TIMER_F);
-            let hop_in_doubt = earlier.over_tcp && self.failures >= 2
+            let hop_in_doubt = earlier.over_tcp && self.tcp_failed_before(timed_out)
                 || !outage.is_empty()
                     && (outage.start..outage.end + 3 * TIMER_F).contains(&timed_out);
             let lost_with_hop = !responded && timed_out <= self.now && hop_in_doubt;
@@ -308,6 +308,15 @@ impl<'a> Replay<'a> {
             );
         }
         Ok(())
+    }
+
+    /// Whether two NOTIFYs over TCP have failed for any one call. All calls share that hop.
+    fn tcp_failed_before(&self, time: Timestamp) -> bool {
+        let is_failure = |(at, event): &&(Timestamp, Event)| {
+            *at <= time && matches!(event, Event::Responded(notify, 300..) if notify.over_tcp)
+        };
+        let mut calls = self.history.calls.iter();
+        calls.any(|call| call.events.iter().filter(is_failure).count() >= 2)
     }
 
     /// How long the hop was down while this NOTIFY was waited for.
