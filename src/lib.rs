@@ -19,7 +19,6 @@ mod net;
 mod notifier;
 mod offline;
 mod records;
-mod rules;
 mod schema;
 mod server;
 mod sip;

@@ -10,7 +10,7 @@ use axum::{
 };
 
 use super::{model, queries::Busy};
-use crate::{documents::Failure, http::failure::verdict};
+use crate::{documents::Failure, http::failure::status_and_reason};
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
 
@@ -62,7 +62,7 @@ impl Error {
 
 impl From<Failure> for Error {
     fn from(failure: Failure) -> Self {
-        let (status, reason) = verdict(&failure);
+        let (status, reason) = status_and_reason(&failure);
         let mut error = Self::new(status, reason);
         error.is_audited = true;
         if let Failure::Conflict(conflict) = failure {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    notifier::query::{Answer, BehindReason},
+    notifier::query::{BehindReason, QueryResult},
     sip::identity::Identity,
     util::time::Timestamp,
     xcap::Version,
@@ -104,7 +104,7 @@ pub(crate) struct Rollout {
     /// Every subscriber has acknowledged, and every node has responded.
     pub(crate) complete: bool,
     #[serde(flatten)]
-    pub(crate) scan: Answer,
+    pub(crate) scan: QueryResult,
 }
 
 impl From<crate::store::Revision> for Revision {

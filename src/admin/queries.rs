@@ -3,15 +3,13 @@
 use tokio::sync::{mpsc, oneshot};
 
 use crate::{
+    cluster::PendingQuery,
     notifier::{
         Metrics,
-        query::{Answer, SubscriptionQuery},
+        query::{QueryResult, SubscriptionQuery},
     },
     trace::Tracer,
 };
-
-/// A query, and where to send its result.
-pub(crate) type PendingQuery = (SubscriptionQuery, oneshot::Sender<Answer>);
 
 /// The subscribers of the whole cluster.
 #[derive(Clone)]
@@ -28,7 +26,7 @@ pub(crate) struct ClusterQueries {
 pub(crate) struct Busy;
 
 impl ClusterQueries {
-    pub(crate) async fn run(&self, query: SubscriptionQuery) -> Result<Answer, Busy> {
+    pub(crate) async fn run(&self, query: SubscriptionQuery) -> Result<QueryResult, Busy> {
         let (reply, result) = oneshot::channel();
         let sent = self.pending_queries.try_send((query, reply));
         sent.map_err(|_| Busy)?;

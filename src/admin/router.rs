@@ -25,7 +25,7 @@ use super::{
     request::authenticate,
     state::Admin,
 };
-use crate::http::{Peer, Site};
+use crate::http::{Peer, RequestHandler};
 
 const SECURITY_HEADERS: [(HeaderName, &str); 3] = [
     (X_CONTENT_TYPE_OPTIONS, "nosniff"),
@@ -33,14 +33,14 @@ const SECURITY_HEADERS: [(HeaderName, &str); 3] = [
     (CACHE_CONTROL, "no-store"),
 ];
 
-struct AdminSite {
+struct AdminHandler {
     admin: Arc<Admin>,
     router: TowerToHyperService<Router>,
 }
 
 impl Admin {
     /// What to serve on the admin listener.
-    pub(crate) fn site(self: &Arc<Self>) -> impl Site + use<> {
+    pub(crate) fn handler(self: &Arc<Self>) -> impl RequestHandler + use<> {
         let health = vec![
             routes!(health::alive),
             routes!(health::ready),
@@ -59,7 +59,7 @@ impl Admin {
             .route("/", get(console::index))
             .route("/console/{name}", get(console::file))
             .with_state(self.clone());
-        AdminSite {
+        AdminHandler {
             admin: self.clone(),
             router: TowerToHyperService::new(router),
         }
@@ -71,13 +71,13 @@ async fn require_token(admin: State<Arc<Admin>>, request: Request, next: Next) -
     Ok(next.run(request).await)
 }
 
-impl Site for AdminSite {
+impl RequestHandler for AdminHandler {
     type Body = Body;
 
     // A quiet trace must end when its client disconnects.
     const ALLOWS_HALF_CLOSE: bool = false;
 
-    async fn answer(&self, request: Request<Incoming>, peer: &Peer) -> Response {
+    async fn respond(&self, request: Request<Incoming>, peer: &Peer) -> Response {
         let method = format!("{:.20}", request.method().as_str());
         let path = format!("{:.300}", request.uri().path());
         let identity = authenticate(request.headers(), &self.admin).ok();

@@ -113,6 +113,6 @@ impl DigestState {
     ) -> Option<String> {
         let (challenge, count) = self.0.as_mut()?;
         *count = count.saturating_add(1);
-        Some(challenge.answer(&user.name, &user.password, method, uri, *count))
+        Some(challenge.authorization(&user.name, &user.password, method, uri, *count))
     }
 }

@@ -141,7 +141,7 @@ impl LeaseManager {
             *first = false;
             sip_loop.open().await;
         } else {
-            sip_loop.send(Input::StoreAway).await;
+            sip_loop.send(Input::StoreUnavailable).await;
         }
         term.serve(batches).await
     }
@@ -156,7 +156,7 @@ impl LeaseManager {
                 Err(StoreError::Fenced) => return StoreError::Fenced,
                 Err(error) => {
                     tracing::warn!("cannot renew this node's lease: {error}");
-                    Input::StoreAway
+                    Input::StoreUnavailable
                 }
             };
             self.sip_loop.send(input).await;

@@ -146,7 +146,7 @@ impl<'a> LeaseTerm<'a> {
         } else if shard.id != self.home.id {
             return store.drop_shard(self.node, shard.id).await.map(drop);
         }
-        self.sip_loop.send(Input::Holding(shard)).await;
+        self.sip_loop.send(Input::ShardLoaded(shard)).await;
         Ok(())
     }
 
@@ -188,7 +188,7 @@ impl<'a> LeaseTerm<'a> {
                 Some(NodeMessage::HandOver(id)) => self.sip_loop.send(Input::HandOver(id)).await,
                 Some(NodeMessage::Query(id, query)) => cluster.on_query(id, query),
                 Some(NodeMessage::Reply(number, result)) => cluster.on_reply(number, result),
-                Some(NodeMessage::Fetches(bytes)) => cluster.documents.fetches().absorb(&bytes),
+                Some(NodeMessage::Fetches(bytes)) => cluster.documents.fetches().merge(&bytes),
                 None => tracing::debug!("ignored a message from a newer node"),
             }
         }
@@ -200,14 +200,14 @@ impl<'a> LeaseTerm<'a> {
         let store = &self.cluster.store;
         let round = self.claims.attempt(store, self.node, self.home.id).await;
         self.restore(&round.records).await;
-        for (id, settled) in round.finished {
-            self.finish_claim(id, settled).await;
+        for (id, success) in round.finished {
+            self.finish_claim(id, success).await;
         }
         Ok(())
     }
 
-    async fn finish_claim(&self, id: SubscriptionId, settled: bool) {
-        self.sip_loop.send(Input::Claimed { id, settled }).await;
+    async fn finish_claim(&self, id: SubscriptionId, success: bool) {
+        self.sip_loop.send(Input::Claimed { id, success }).await;
     }
 
     async fn restore(&self, records: &[(SubscriptionId, Vec<u8>)]) {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    notifier::query::{Answer, SubscriptionQuery},
+    notifier::query::{QueryResult, SubscriptionQuery},
     records::SubscriptionId,
     store::{NodeId, Store},
 };
@@ -15,7 +15,7 @@ pub(super) enum NodeMessage {
     HandOver(SubscriptionId),
     Query(QueryId, SubscriptionQuery),
     /// To the query with this number.
-    Reply(u64, Answer),
+    Reply(u64, QueryResult),
     /// Who has lately fetched what at the sender.
     Fetches(Vec<u8>),
 }

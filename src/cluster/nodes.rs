@@ -19,7 +19,7 @@ use tokio::{
 use super::message::{NodeMessage, QueryId};
 use crate::{
     documents::Documents,
-    notifier::query::{Answer, SubscriptionQuery},
+    notifier::query::{QueryResult, SubscriptionQuery},
     store::{NodeId, Store},
 };
 
@@ -28,7 +28,7 @@ const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 const FETCHES_INTERVAL: Duration = Duration::from_millis(500);
 
 /// A query, and where its result goes.
-pub(crate) type PendingQuery = (SubscriptionQuery, oneshot::Sender<Answer>);
+pub(crate) type PendingQuery = (SubscriptionQuery, oneshot::Sender<QueryResult>);
 
 /// All the nodes that share a store, as this one sees them.
 pub(crate) struct Cluster {
@@ -39,7 +39,7 @@ pub(crate) struct Cluster {
     /// To this node's SIP loop.
     local: mpsc::Sender<PendingQuery>,
     next_query: AtomicU64,
-    awaited: DashMap<u64, oneshot::Sender<Answer>>,
+    awaited: DashMap<u64, oneshot::Sender<QueryResult>>,
 }
 
 impl Cluster {
@@ -100,7 +100,7 @@ impl Cluster {
         });
     }
 
-    pub(super) fn on_reply(&self, number: u64, result: Answer) {
+    pub(super) fn on_reply(&self, number: u64, result: QueryResult) {
         if let Some((_, reply)) = self.awaited.remove(&number) {
             let _ = reply.send(result);
         }
@@ -117,16 +117,16 @@ impl Cluster {
         Some(nodes)
     }
 
-    async fn ask_all(&self, query: &SubscriptionQuery) -> Option<Answer> {
+    async fn ask_all(&self, query: &SubscriptionQuery) -> Option<QueryResult> {
         let others = self.others().await;
         let asked = (others.iter().flatten()).map(|&node| self.ask_other(node, query));
         let (here, there) = tokio::join!(self.ask_here(query), join_all(asked));
         let mut all = here?;
         // While the store is unavailable, there may be nodes that we do not know of.
         all.silent_nodes += u32::from(others.is_none());
-        let silent = || Answer {
+        let silent = || QueryResult {
             silent_nodes: 1,
-            ..Answer::default()
+            ..QueryResult::default()
         };
         for result in there {
             all.merge(result.unwrap_or_else(silent), query.limit);
@@ -134,7 +134,7 @@ impl Cluster {
         Some(all)
     }
 
-    async fn ask_here(&self, query: &SubscriptionQuery) -> Option<Answer> {
+    async fn ask_here(&self, query: &SubscriptionQuery) -> Option<QueryResult> {
         if self.store.is_shared() {
             // The version that is asked about may have been written at another node.
             let _ = self.documents.catch_up().await;
@@ -144,7 +144,7 @@ impl Cluster {
         result.await.ok()
     }
 
-    async fn ask_other(&self, node: NodeId, query: &SubscriptionQuery) -> Option<Answer> {
+    async fn ask_other(&self, node: NodeId, query: &SubscriptionQuery) -> Option<QueryResult> {
         let from = (*self.node.lock())?;
         let number = self.next_query.fetch_add(1, Ordering::Relaxed);
         let (reply, result) = oneshot::channel();

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use crate::{
     diff::Component,
     documents::STORED_LIMITS,
-    notifier::{Content, ReportData},
+    notifier::{ComponentDigest, ReportData},
     xcap::{
         node::{IndexedDocument, NodeKind, NodeSelector},
         uri::NodeAddress,
@@ -16,7 +16,7 @@ use crate::{
 };
 
 /// An entry's node, and what the subscriber holds of it.
-pub(super) type Selection = (Arc<NodeAddress>, Content);
+pub(super) type Selection = (Arc<NodeAddress>, ComponentDigest);
 
 /// The bytes of content that a report may still gather.
 #[derive(Clone, Copy)]
@@ -48,7 +48,7 @@ pub(super) fn find(
             place => {
                 let component = read.insert(Component::of(&selected)?);
                 place.or_insert(Found {
-                    content: Content::of(component),
+                    content: ComponentDigest::of(component),
                     size: component.len(),
                     component: None,
                 })
@@ -77,7 +77,7 @@ pub(super) fn find(
 }
 
 struct Found {
-    content: Content,
+    content: ComponentDigest,
     size: usize,
     component: Option<Arc<Component>>,
 }

@@ -15,7 +15,9 @@ use self::components::{Budget, Selection};
 use crate::{
     diff::{Body, Patch},
     documents::{Documents, IndirectBody, STORED_LIMITS},
-    notifier::{ContentType, DataNeed, Part, Payload, Rendered, Report, ReportData, Step, Written},
+    notifier::{
+        ContentType, DataNeed, DiffBodies, Part, PatchStep, Payload, Rendered, Report, ReportData,
+    },
     sip::identity::Identity,
     usage::{Caller, View, VisibleDocument},
     util::time::Timestamp,
@@ -77,8 +79,8 @@ impl Composer {
     ) -> anyhow::Result<Rendered> {
         let report_data = self.gather(report, caller).await?;
         Ok(match report.write(&self.root, &report_data) {
-            Written::Inline(parts) => report.inline(&report_data, parts),
-            Written::ByReference { xml, end } => {
+            DiffBodies::Inline(parts) => report.inline(&report_data, parts),
+            DiffBodies::ByReference { xml, end } => {
                 let body = Some(self.indirect_payload(xml.into(), report, end).await?);
                 // Whoever is sent it last still has most of the time to fetch it.
                 let reusable_for = self.url_lifetime / 10;
@@ -100,9 +102,9 @@ impl Composer {
             }
         }
         let mut budget = Budget {
-            content: report.content_room(),
-            repeats: report.room.inline_content,
-            attributes: report.room.total,
+            content: report.max_content(),
+            repeats: report.limits.inline_content,
+            attributes: report.limits.total,
         };
         let (mut report_data, mut found) = (Vec::new(), HashMap::default());
         for need in report.needs() {
@@ -135,7 +137,7 @@ impl Composer {
         to: &VisibleDocument,
         stepwise: bool,
         room: &mut usize,
-    ) -> Option<Vec<Step>> {
+    ) -> Option<Vec<PatchStep>> {
         let versions = match stepwise {
             true => self
                 .documents
@@ -146,7 +148,7 @@ impl Composer {
         };
         let view = async |version| self.documents.view_at(to, version).await.ok().flatten();
         let mut before = view(from).await.filter(|(etag, _)| *etag == told)?;
-        let owner = to.source.place().xui().and_then(|xui| xui.identity());
+        let owner = to.source.parts().xui().and_then(|xui| xui.identity());
         let (mut steps, mut left, mut previous) = (Vec::new(), *room, from);
         for version in versions {
             let after = view(version).await?;
@@ -161,7 +163,7 @@ impl Composer {
                 let key = (to.source.clone(), to.view.clone(), span);
                 let patch = self.patches.get_or_insert_async(&key, make).await.ok()?;
                 components::reserve(&mut left, patch.as_deref().map_or(0, Patch::len))?;
-                steps.push(Step {
+                steps.push(PatchStep {
                     previous: before.0,
                     new: after.0,
                     patch,
@@ -182,7 +184,7 @@ impl Composer {
     ) -> anyhow::Result<Vec<ReportData>> {
         let view = self.documents.view_at(of, of.version).await?;
         let (_, bytes) = view.with_context(|| format!("{} has changed meanwhile", of.name))?;
-        let auid = of.name.place().auid;
+        let auid = of.name.parts().auid;
         let namespace = self
             .documents
             .catalog()

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use crate::{
     access::{self, Access, token::KeySource},
     admin, documents, http, net, notifier,
-    rules::SchemaErrors,
+    schema::SchemaErrors,
     store,
     tls::{self, Tls},
     usage::{self, OrganisationSettings, Policy, UeInitSettings, UsageSettings},

@@ -28,17 +28,17 @@ pub(crate) enum Item<'a> {
     },
     Element {
         sel: &'a str,
-        presence: Presence<'a>,
+        state: NodeState<'a>,
     },
     Attribute {
         sel: &'a str,
-        presence: Presence<'a>,
+        state: NodeState<'a>,
     },
 }
 
 /// What is said of an element or attribute.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Presence<'a> {
+pub(crate) enum NodeState<'a> {
     Content(&'a Component),
     /// It exists, and is too large to send. Only an element can say so: an attribute without
     /// content reads as an empty one.
@@ -91,7 +91,7 @@ impl Item<'_> {
     fn may_use_prefix(&self) -> bool {
         match self {
             Self::Document { patch, .. } => patch.is_some_and(|patch| !patch.is_empty()),
-            Self::Element { presence, .. } => matches!(presence, Presence::Content(_)),
+            Self::Element { state, .. } => matches!(state, NodeState::Content(_)),
             Self::Attribute { .. } => false,
         }
     }
@@ -103,7 +103,7 @@ impl Item<'_> {
 
     /// Gives `then` its name, attributes and content, so that its size and its bytes cannot differ.
     fn as_element<T>(&self, then: impl FnOnce(&str, &mut Attributes, Option<&str>) -> T) -> T {
-        let (name, sel, presence) = match *self {
+        let (name, sel, state) = match *self {
             Self::Document {
                 sel,
                 previous,
@@ -123,17 +123,17 @@ impl Item<'_> {
                     });
                 return then("document", &mut once(("sel", sel)).chain(etags), content);
             }
-            Self::Element { sel, presence } => ("element", sel, presence),
-            Self::Attribute { sel, presence } => ("attribute", sel, presence),
+            Self::Element { sel, state } => ("element", sel, state),
+            Self::Attribute { sel, state } => ("attribute", sel, state),
         };
         let mut sel = once(("sel", sel));
-        match presence {
-            Presence::Content(Component { wrapper, content }) => {
+        match state {
+            NodeState::Content(Component { wrapper, content }) => {
                 let mut attributes = sel.chain(wrapper.declarations.attributes());
                 then(&wrapper.name, &mut attributes, Some(content))
             }
-            Presence::LeftOut => then(name, &mut sel, None),
-            Presence::Removed => then(name, &mut sel.chain([("exists", "0")]), None),
+            NodeState::LeftOut => then(name, &mut sel, None),
+            NodeState::Removed => then(name, &mut sel.chain([("exists", "0")]), None),
         }
     }
 }

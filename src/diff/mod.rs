@@ -11,6 +11,6 @@ mod tests;
 mod wrapper;
 
 pub(crate) use apply::apply;
-pub(crate) use body::{Body, Item, Presence};
+pub(crate) use body::{Body, Item, NodeState};
 pub(crate) use component::Component;
 pub(crate) use make::Patch;

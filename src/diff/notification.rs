@@ -3,7 +3,7 @@
 use roxmltree::Node;
 
 use super::{limits::around, wrapper::NAMESPACE};
-use crate::xml::{self, Fault, Limits};
+use crate::xml::{self, Limits, XmlError};
 
 /// The body of one NOTIFY (RFC 5874).
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -92,7 +92,7 @@ impl Change {
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum BodyError {
     #[error(transparent)]
-    Xml(#[from] Fault),
+    Xml(#[from] XmlError),
     #[error("the root element is not xcap-diff")]
     OtherRoot,
     #[error("an element lacks its {0} attribute")]

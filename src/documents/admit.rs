@@ -84,7 +84,7 @@ impl<'a> Request<'a> {
             (Ok(permit), _) if is_whole => require_unrestricted(permit),
             (Err(Denied::Missing(reason)), Method::Put { .. }) => Err(match is_whole {
                 true => Failure::Forbidden(reason),
-                false => no_parent(catalog.root(), name.place().area_path(), reason).into(),
+                false => no_parent(catalog.root(), name.parts().subtree_path(), reason).into(),
             }),
             (outcome, _) => Ok(outcome?),
         }
@@ -109,7 +109,7 @@ impl Documents {
 
     pub(super) fn admit(&self, request: Request) -> Result<Admitted, Failure> {
         let catalog = self.catalog();
-        let (caller, place) = (request.caller, request.resource.place());
+        let (caller, place) = (request.caller, request.resource.parts());
         let (name, node) = match request.resource {
             Resource::Document(name) => (name, None),
             Resource::Node(name, node) => (name, Some(node)),
@@ -166,7 +166,7 @@ impl Documents {
 
     fn require_room(&self, catalog: &Catalog, permit: &WritePermit) -> Result<(), Conflict> {
         let limit = self.settings.max_per_home;
-        if permit.has_quota && catalog.count_in_directory(permit.key.place(), limit) >= limit {
+        if permit.has_quota && catalog.count_in_directory(permit.key.parts(), limit) >= limit {
             let detail = format!("a home holds at most {limit} (documents.max_per_home)");
             let conflict = Conflict::new(ConflictKind::ConstraintFailure, "too many documents");
             return Err(conflict.with_detail(detail));

@@ -69,7 +69,7 @@ impl Fetches {
         self.shard(hash).lock().get(hash)
     }
 
-    /// What was recorded here since the last call, for other nodes to [`Self::absorb`].
+    /// What was recorded here since the last call, for other nodes to [`Self::merge`].
     pub(crate) fn take_unshared(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         for shard in &self.shards {
@@ -80,7 +80,7 @@ impl Fetches {
     }
 
     /// Takes any whole number of 16-byte records, so they may be sent in pieces.
-    pub(crate) fn absorb(&self, unshared: &[u8]) {
+    pub(crate) fn merge(&self, unshared: &[u8]) {
         let (words, _) = unshared.as_chunks();
         for &[hash, version] in words.as_chunks().0 {
             let version = Version(u64::from_le_bytes(version));
@@ -148,7 +148,7 @@ mod tests {
         fetch(&here, 2, 5);
         fetch(&there, 2, 7);
         there.take_unshared();
-        there.absorb(&here.take_unshared());
+        there.merge(&here.take_unshared());
         let versions = [1, 2, 3].map(|number| there.version_of(&reader(number), &key()));
         assert_eq!(versions, [Some(Version(5)), Some(Version(7)), None]);
         fetch(&here, 1, 5);
@@ -159,7 +159,7 @@ mod tests {
     fn a_record_cannot_be_made_without_the_secret() {
         let [here, there] = [b"one", b"two"].map(|secret| Fetches::new(secret, 10_000, true));
         fetch(&here, 1, 5);
-        there.absorb(&here.take_unshared());
+        there.merge(&here.take_unshared());
         assert_eq!(there.version_of(&reader(1), &key()), None);
     }
 

@@ -88,7 +88,7 @@ impl Documents {
         body: Bytes,
         conditions: &Conditions,
     ) -> Result<Written, Failure> {
-        let mime = (self.catalog().policy().usage(name.place().auid)).map(|u| u.mime.clone());
+        let mime = (self.catalog().policy().usage(name.parts().auid)).map(|u| u.mime.clone());
         let resource = Resource::Document(name.clone());
         self.put(caller, &resource, mime.as_deref(), body, conditions)
             .await

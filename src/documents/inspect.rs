@@ -10,7 +10,7 @@ use crate::{
     sip::identity::Identity,
     usage::{Caller, Catalog, Policy, ProfileLookup, UniqueName, WritePermit},
     xcap::{error::Conflict, uri::DocumentName},
-    xml::{self, Fault, Limits},
+    xml::{self, Limits, XmlError},
 };
 
 /// An error or a warning.
@@ -40,8 +40,8 @@ impl From<Conflict> for Problem {
     }
 }
 
-impl From<Fault> for Problem {
-    fn from(fault: Fault) -> Self {
+impl From<XmlError> for Problem {
+    fn from(fault: XmlError) -> Self {
         Self {
             line: Some(fault.line),
             ..Self::error(fault.message)

@@ -22,7 +22,7 @@ impl Documents {
         let catalog = self.catalog();
         let before = catalog.stored(permit.key.as_str()).map_or(0, |s| s.size);
         let growth = (size as u64).saturating_sub(before);
-        let total = catalog.bytes_in_directory(permit.key.place()) + growth;
+        let total = catalog.bytes_in_directory(permit.key.parts()) + growth;
         if growth == 0 || total <= limit.0 {
             return Ok(());
         }

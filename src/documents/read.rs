@@ -83,7 +83,7 @@ impl Documents {
     ) -> Result<Fetched, Failure> {
         self.refresh().await;
         // A directory lists thousands of documents, and is made anew even to learn its ETag.
-        let is_directory = is_directory(resource.place());
+        let is_directory = is_directory(resource.parts());
         let _directory_slot = self.large_slot(caller, is_directory).await;
         for _ in 0..ATTEMPTS {
             let found = match is_directory {
@@ -132,7 +132,7 @@ impl Documents {
     ) -> Result<Fetched, Failure> {
         if !group_request::accepts_post(resource) {
             let catalog = self.catalog();
-            return Err(match catalog.refusal(resource.place(), caller) {
+            return Err(match catalog.refusal(resource.parts(), caller) {
                 denied @ (Denied::Unauthenticated | Denied::UnknownUsage) => denied.into(),
                 _ => Failure::MethodNotAllowed {
                     allow: "GET, HEAD, PUT, DELETE",
@@ -182,10 +182,10 @@ impl Documents {
             Resource::Node(name, node) => (catalog.see(name, caller), Some(node)),
             Resource::Collection(_) => (None, None),
         };
-        let place = resource.place();
-        let usage = (catalog.policy().usage(place.auid))
+        let parts = resource.parts();
+        let usage = (catalog.policy().usage(parts.auid))
             .filter(|_| seen.is_some() || catalog.could_ever_read(resource, caller))
-            .ok_or_else(|| catalog.refusal(place, caller))?;
+            .ok_or_else(|| catalog.refusal(parts, caller))?;
         let stored = (seen.as_ref()).and_then(|seen| catalog.stored(seen.source.as_str()));
         Ok(Found {
             is_large: stored.is_some_and(|stored| is_large(stored.size as usize)),

@@ -159,7 +159,7 @@ impl Documents {
         policy: Arc<Policy>,
     ) -> Result<(), StoreError> {
         let this = self.clone();
-        blocking(move || this.replace_catalog(|old| old.under(policy))).await
+        blocking(move || this.replace_catalog(|old| old.with_policy(policy))).await
     }
 
     pub(super) fn replace_catalog(&self, make: impl FnOnce(&Catalog) -> Catalog) {

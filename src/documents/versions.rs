@@ -104,7 +104,7 @@ impl Documents {
             .and_then(|stored| stored.summary.clone());
         if summary.is_none() && DocumentSummary::is_needed(key) {
             // Many may be waiting for it, so it counts as its owner's work.
-            let owner = key.place().xui().and_then(|xui| xui.identity());
+            let owner = key.parts().xui().and_then(|xui| xui.identity());
             let (key, body) = (key.clone(), body.clone());
             summary = self
                 .work_for(owner.as_ref(), move || read_summary(&key, &body))

@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     sip::identity::Identity,
-    store::{Refusal, Write},
+    store::{Write, WriteConflict},
     usage::{Caller, is_large},
     util::time::Timestamp,
     xcap::{
@@ -85,7 +85,7 @@ impl Documents {
         let _large_slot = self.large_slot(request.caller, is_large(size)).await;
         // Writes that each fit a quota must not pass it together.
         let _lock = match self.home_quota(&admitted.permit) {
-            Some(_) => self.write_locks.wait(key.place().directory()).await,
+            Some(_) => self.write_locks.wait(key.parts().directory()).await,
             None => self.write_locks.wait(key).await,
         };
         for lost in 0..ATTEMPTS {
@@ -208,7 +208,7 @@ impl Documents {
             key: key.clone(),
             expected,
             body: body.clone(),
-            claims: claim.iter().map(|claim| claim.name.clone()).collect(),
+            unique_names: claim.iter().map(|claim| claim.name.clone()).collect(),
             author: request.caller.identity.clone(),
             at: Timestamp::now(),
         };
@@ -221,7 +221,9 @@ impl Documents {
                 prepared.map(|(body, summary)| this.versions.prepared.offer(&key, body, summary));
             let committed = match (this.store.commit(write).await?, claim) {
                 (Ok(committed), _) => committed,
-                (Err(Refusal::Claimed(_)), Some(claim)) => return Err(claim.if_taken.into()),
+                (Err(WriteConflict::NameTaken(_)), Some(claim)) => {
+                    return Err(claim.if_taken.into());
+                }
                 (Err(_), _) => return Ok(None),
             };
             let written = Written {

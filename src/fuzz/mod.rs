@@ -9,10 +9,10 @@ use roxmltree::Node;
 
 use crate::{
     diff::{
-        self, Body, Component, Item, Patch, Presence,
+        self, Body, Component, Item, NodeState, Patch,
         notification::{Change, Edit, Notification},
     },
-    notifier::{self, Authenticator, Credentials, Inbound, Keys, Reader},
+    notifier::{self, Authenticator, Credentials, Inbound, InboundParser, Keys},
     sip::{
         flow::{Flow, Link, Transmit, Transport},
         framing::{Frame, Framer, FramingError},
@@ -49,7 +49,7 @@ impl Authenticator for TrustEveryone {
     fn identify(&self, request: &Request<'_, '_>, _: Option<&str>) -> Result<Credentials, Refusal> {
         let asserted = request.fields.values(Name::AssertedIdentity);
         Ok(Credentials {
-            vouched: (asserted.filter_map(|value| Address::parse(value)?.uri.parse().ok()))
+            asserted: (asserted.filter_map(|value| Address::parse(value)?.uri.parse().ok()))
                 .collect(),
             ..Credentials::default()
         })
@@ -65,19 +65,19 @@ pub fn sip(input: &[u8]) {
         connection: None,
     };
     let root = ROOT.parse().unwrap();
-    let reader = Reader::new(Keys::new(&[0; 32]), root, notifier::Settings::default());
+    let reader = InboundParser::new(Keys::new(&[0; 32]), root, notifier::Settings::default());
     let response = match reader.read(input, &flow, &TrustEveryone) {
         Inbound::Ignored => return,
-        Inbound::Reply(_) => {
+        Inbound::Response(_) => {
             let start = Message::parse(input).unwrap().start;
             return assert!(matches!(start, StartLine::Response(_)));
         }
-        Inbound::Answered(response) => response,
+        Inbound::Stateless(response) => response,
         Inbound::Cancel(_) | Inbound::Subscribe(_) => {
             let request = Message::parse(input).unwrap();
-            assert_eq!(request.flaw(), None);
+            assert_eq!(request.syntax_error(), None);
             let responder = Responder::new(&request.fields, &flow).unwrap();
-            responder.answer(Status::OK, b"tag", |_| {})
+            responder.respond(Status::OK, b"tag", |_| {})
         }
     };
     check_response(&Message::parse(input).unwrap(), &response, &flow);
@@ -92,7 +92,7 @@ fn check_response(request: &Message<'_>, response: &Transmit, flow: &Flow) {
     assert_eq!(text.find("\r\n\r\n"), Some(text.len() - 4));
     let response = Message::parse(&response.head).unwrap();
     assert!(matches!(response.start, StartLine::Response(_)));
-    assert_eq!(response.flaw(), None);
+    assert_eq!(response.syntax_error(), None);
     for name in [Name::From, Name::CallId, Name::CSeq] {
         let echoed = |message: &Message<'_>| {
             let value = message.fields.get(name)?;
@@ -129,7 +129,7 @@ pub fn framing(input: &[u8]) {
     assert_eq!(whole.1.is_some(), cut.1.is_some());
     for frame in &whole.0 {
         if let Frame::Message(bytes) = frame
-            && let Some(message) = Message::parse(bytes).filter(|m| m.flaw().is_none())
+            && let Some(message) = Message::parse(bytes).filter(|m| m.syntax_error().is_none())
         {
             assert!(bytes.len() <= LIMIT);
             assert_eq!(message.body.as_ptr_range().end, bytes.as_ptr_range().end);
@@ -198,8 +198,8 @@ pub fn selector(input: &[u8]) {
     if selector.kind() == NodeKind::Element
         && let Some(component) = selector.select(&tree).as_ref().and_then(Component::of)
     {
-        let presence = Presence::Content(&component);
-        let body = Body::write(ROOT, &[Item::Element { sel: "s", presence }]);
+        let state = NodeState::Content(&component);
+        let body = Body::write(ROOT, &[Item::Element { sel: "s", state }]);
         Notification::read(&body, &LIMITS).unwrap();
     }
     if let Ok(edited) = node::put(document, &selector, body, &LIMITS) {

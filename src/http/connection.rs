@@ -20,7 +20,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
-    Scheme, Settings, Site,
+    RequestHandler, Scheme, Settings,
     caller::Peer,
     quota::{Exhausted, Limits, Quota, Reservation},
     refusal::Refusal,
@@ -38,7 +38,7 @@ const MAX_HEAD: usize = 32 * 1024;
 /// Connections past the limit that are being sent a 503. Further ones are just closed.
 const MAX_REFUSING: usize = 64;
 
-/// What any service's connections need.
+/// What any handler's connections need.
 #[derive(Clone)]
 pub(crate) struct Resources {
     pub(crate) settings: Settings,
@@ -48,9 +48,9 @@ pub(crate) struct Resources {
     pub(crate) stop: CancellationToken,
 }
 
-/// What the connections of one service share.
+/// What the connections of one handler share.
 pub(super) struct Connections<S> {
-    service: S,
+    handler: S,
     resources: Resources,
     protocol: http1::Builder,
     open: Quota<IpAddr>,
@@ -58,8 +58,8 @@ pub(super) struct Connections<S> {
     pub(super) tasks: TaskTracker,
 }
 
-impl<S: Site> Connections<S> {
-    pub(super) fn new(service: S, resources: Resources) -> Self {
+impl<S: RequestHandler> Connections<S> {
+    pub(super) fn new(handler: S, resources: Resources) -> Self {
         let mut protocol = http1::Builder::new();
         protocol
             .timer(TokioTimer::new())
@@ -71,7 +71,7 @@ impl<S: Site> Connections<S> {
             .half_close(S::ALLOWS_HALF_CLOSE)
             .title_case_headers(true);
         Self {
-            service,
+            handler,
             protocol,
             resources,
             open: Quota::new(),
@@ -228,7 +228,7 @@ impl<S: Site> Connections<S> {
         T: AsyncRead + AsyncWrite + Unpin,
     {
         let respond =
-            |request| async move { Ok::<_, Infallible>(self.service.answer(request, peer).await) };
+            |request| async move { Ok::<_, Infallible>(self.handler.respond(request, peer).await) };
         let outcome = {
             let io = TokioIo::new(&mut stream);
             let mut connection = pin!(self.protocol.serve_connection(io, service_fn(respond)));

@@ -5,7 +5,7 @@ use hyper::StatusCode;
 use crate::{documents::Failure, store::StoreError};
 
 /// The status, and the reason as a caller may read it.
-pub(crate) fn verdict(failure: &Failure) -> (StatusCode, String) {
+pub(crate) fn status_and_reason(failure: &Failure) -> (StatusCode, String) {
     let status = match failure {
         Failure::BadRequest(_) => StatusCode::BAD_REQUEST,
         Failure::Unauthenticated | Failure::Forbidden(_) | Failure::InsufficientScope(_) => {

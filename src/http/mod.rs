@@ -5,12 +5,12 @@ mod caller;
 pub(crate) mod conditions;
 mod connection;
 pub(crate) mod failure;
+mod handler;
 mod listener;
 mod metrics;
 mod quota;
 mod refusal;
 mod response;
-mod service;
 mod settings;
 mod write_timeout;
 mod xcap;
@@ -23,23 +23,23 @@ use self::connection::Connections;
 pub(crate) use self::{
     caller::Peer,
     connection::Resources,
+    handler::RequestHandler,
     listener::{Port, Scheme},
     metrics::Metrics,
-    service::Site,
     settings::Settings,
     xcap::Xcap,
 };
 
 pub(crate) struct Running(TaskTracker);
 
-/// Opens the ports and serves `service` on them.
+/// Opens the ports and serves `handler` on them.
 pub(crate) fn start(
-    service: impl Site,
+    handler: impl RequestHandler,
     resources: Resources,
     ports: Vec<Port>,
 ) -> anyhow::Result<Running> {
     let stop = resources.stop.clone();
-    let connections = Arc::new(Connections::new(service, resources));
+    let connections = Arc::new(Connections::new(handler, resources));
     let tasks = connections.tasks.clone();
     for port in ports {
         let (scheme, listener) = port.open()?;

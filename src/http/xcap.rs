@@ -10,7 +10,7 @@ use hyper::{
 };
 
 use super::{
-    Metrics, Settings, Site,
+    Metrics, RequestHandler, Settings,
     body::{BodyMemory, Holder, ReservedBody},
     caller::{self, Peer},
     conditions, failure,
@@ -64,13 +64,13 @@ impl From<Failure> for Rejection {
     }
 }
 
-impl Site for Xcap {
+impl RequestHandler for Xcap {
     type Body = http_body_util::Full<bytes::Bytes>;
 
     // `nc` and some embedded clients close their half once the request is sent.
     const ALLOWS_HALF_CLOSE: bool = true;
 
-    async fn answer(&self, request: Request<Incoming>, peer: &Peer) -> Response {
+    async fn respond(&self, request: Request<Incoming>, peer: &Peer) -> Response {
         let (head, body) = request.into_parts();
         let mut exchange = Exchange {
             head,
@@ -222,7 +222,7 @@ impl Xcap {
     }
 
     fn explain(&self, failure: Failure, exchange: &Exchange) -> Response {
-        let (status, reason) = failure::verdict(&failure);
+        let (status, reason) = failure::status_and_reason(&failure);
         let refusal = match &failure {
             Failure::Conflict(conflict) => return response::conflict(conflict),
             Failure::Unauthenticated => self.unidentified(exchange),

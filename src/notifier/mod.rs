@@ -34,13 +34,15 @@ use self::{
 };
 pub(crate) use self::{
     endpoint::Endpoint,
-    inbound::{Authenticator, Credentials, Inbound, Reader},
+    inbound::{Authenticator, Credentials, Inbound, InboundParser},
     keys::Keys,
     metrics::Metrics,
     persistence::{Batch, Recovery, Restored},
-    report::{ContentType, DataNeed, Part, Payload, Rendered, Report, ReportData, Step, Written},
+    report::{
+        ContentType, DataNeed, DiffBodies, Part, PatchStep, Payload, Rendered, Report, ReportData,
+    },
     settings::Settings,
-    watch::Content,
+    watch::ComponentDigest,
 };
 use crate::{
     records::{Op, Shard, SubscriptionId},
@@ -61,7 +63,7 @@ pub(crate) enum Input {
     Message(Inbound),
     /// The catalog already holds the change.
     Changed(Arc<Changed>),
-    Lost(BranchId, SendFailure),
+    SendFailed(BranchId, SendFailure),
     /// A request was not sent, because the lease ran out after it was made.
     Withheld(BranchId),
     /// ICMP says that nobody listens there.
@@ -75,18 +77,18 @@ pub(crate) enum Input {
     },
     /// The subscriptions are this node's until then, and the store responds.
     Lease(Timestamp),
-    StoreAway,
+    StoreUnavailable,
     /// The store may have lost its last commits. The catalog holds what it has now.
     RolledBack,
     /// How the wall clock stands to the time that comes with each input.
     ClockOffset(ClockOffset),
     Restored(Vec<Restored>),
     /// All of this shard's subscriptions have been restored.
-    Holding(Shard),
+    ShardLoaded(Shard),
     /// The outcome of a claim in a [`Batch`], after any `Restored` that it brought.
     Claimed {
         id: SubscriptionId,
-        settled: bool,
+        success: bool,
     },
     /// Another node has a refresh for this subscription.
     HandOver(SubscriptionId),
@@ -153,7 +155,7 @@ impl Notifier {
         self.sender.set_endpoint(endpoint);
     }
 
-    pub(crate) fn count_in(&mut self, metrics: Metrics) {
+    pub(crate) fn set_metrics(&mut self, metrics: Metrics) {
         self.sender.metrics = metrics;
     }
 
@@ -169,8 +171,8 @@ impl Notifier {
         let (table, scheduler, sender) = (&mut self.table, &mut self.scheduler, &mut self.sender);
         match input {
             Input::Message(Inbound::Ignored) => {}
-            Input::Message(Inbound::Answered(t)) => self.outputs.push_back(Output::Transmit(t)),
-            Input::Message(Inbound::Reply(r)) => sender.on_response(table, scheduler, r, now),
+            Input::Message(Inbound::Stateless(t)) => self.outputs.push_back(Output::Transmit(t)),
+            Input::Message(Inbound::Response(r)) => sender.on_response(table, scheduler, r, now),
             Input::Message(Inbound::Cancel(cancel)) => self.admission.on_cancel(&cancel),
             Input::Message(Inbound::Subscribe(subscribe)) => {
                 if let Some(subscribe) = self.admission.receive(subscribe, table) {
@@ -178,7 +180,9 @@ impl Notifier {
                 }
             }
             Input::Changed(changed) => self.on_change(&changed, catalog),
-            Input::Lost(branch, why) => sender.on_send_failure(table, scheduler, branch, why, now),
+            Input::SendFailed(branch, why) => {
+                sender.on_send_failure(table, scheduler, branch, why, now)
+            }
             Input::Withheld(branch_id) => scheduler.on_withheld(table, branch_id),
             Input::Unreachable(address) => sender.routes().note_unreachable(address, now),
             Input::Resolved(host, resolution) => {
@@ -195,12 +199,12 @@ impl Notifier {
                 table.mark_all();
                 self.persistence.on_rollback(catalog.version(), table);
             }
-            Input::StoreAway => self.persistence.note_outage(now),
+            Input::StoreUnavailable => self.persistence.note_outage(now),
             Input::ClockOffset(offset) => self.persistence.on_clock_offset(offset, table),
             Input::Restored(all) => self.persistence.restore(all, table, catalog),
-            Input::Holding(shard) => self.persistence.on_shard_loaded(&shard),
-            Input::Claimed { id, settled } => {
-                for subscribe in self.admission.on_claimed(id, settled) {
+            Input::ShardLoaded(shard) => self.persistence.on_shard_loaded(&shard),
+            Input::Claimed { id, success } => {
+                for subscribe in self.admission.on_claimed(id, success) {
                     self.admit(subscribe, catalog);
                 }
             }

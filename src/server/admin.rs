@@ -38,7 +38,7 @@ impl AdminListener {
         Ok(Self {
             address: port.as_ref().map(|port| port.address),
             closer: resources.stop.clone().drop_guard(),
-            running: http::start(admin.site(), resources, Vec::from_iter(port))?,
+            running: http::start(admin.handler(), resources, Vec::from_iter(port))?,
             state: admin,
         })
     }

@@ -24,7 +24,7 @@ pub(super) async fn store_documents(documents: &Arc<Documents>) -> anyhow::Resul
     for &(name, content) in DOCUMENTS {
         let resource = Resource::parse(name)?;
         let mime = policy
-            .usage(resource.place().auid)
+            .usage(resource.parts().auid)
             .map(|usage| &*usage.mime);
         let content = Bytes::from_static(content);
         documents

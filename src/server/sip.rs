@@ -14,7 +14,7 @@ use crate::{
     config::Config,
     documents::Documents,
     net::{Resolver, Streams},
-    notifier::{Keys, Reader},
+    notifier::{InboundParser, Keys},
     sip_loop::{Listeners, MessageParser, ParserPool, QueryRunner, SendObserver, SipLoop},
     store::Store,
     tls::Tls,
@@ -63,7 +63,7 @@ pub(super) async fn start(
     }
     let send_observer = SendObserver::default();
     let parser = MessageParser {
-        reader: Arc::new(Reader::new(keys, root.clone(), notify.clone())),
+        reader: Arc::new(InboundParser::new(keys, root.clone(), notify.clone())),
         checker: checker.clone(),
         tracer: send_observer.tracer.clone(),
     };

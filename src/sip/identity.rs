@@ -129,10 +129,10 @@ impl FromStr for Identity {
 /// RFC 3261 §19.1.4: the user part keeps its case, the host does not. Parameters name nobody.
 fn normal_sip(rest: &str) -> Option<String> {
     let (user, host) = match rest.split_ascii(b'@') {
-        Some((user_info, host)) => (Some(user_info.cut_off(b':').0), host),
+        Some((user_info, host)) => (Some(user_info.split_ascii_or_end(b':').0), host),
         None => (None, rest),
     };
-    let (host, parameters) = host.cut_off(b'?').0.cut_off(b';');
+    let (host, parameters) = host.split_ascii_or_end(b'?').0.split_ascii_or_end(b';');
     let legal = |b: u8| b.is_ascii_alphanumeric() || b"-._:[]".contains(&b);
     if host.is_empty() || !host.bytes().all(legal) || user == Some("") {
         return None;

@@ -18,7 +18,7 @@ pub(crate) enum StartLine<'a> {
 
 /// What is wrong with a message that could be read well enough to be refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Flaw {
+pub(crate) enum SyntaxError {
     #[error("a header line is not UTF-8")]
     NotUtf8,
     #[error("a header line is not of the form Name: value")]
@@ -35,7 +35,7 @@ pub(crate) enum Flaw {
 #[derive(Debug, Default)]
 pub(crate) struct Fields<'a> {
     known: SmallVec<[(Name, &'a str); 16]>,
-    flaw: Option<Flaw>,
+    syntax_error: Option<SyntaxError>,
 }
 
 impl<'a> Fields<'a> {
@@ -52,7 +52,7 @@ impl<'a> Fields<'a> {
                 return (fields, body);
             }
             if rest.is_empty() {
-                fields.flaw.get_or_insert(Flaw::Unfinished);
+                fields.syntax_error.get_or_insert(SyntaxError::Unfinished);
                 return (fields, rest);
             }
             let end = memchr::memchr_iter(b'\n', rest)
@@ -63,23 +63,26 @@ impl<'a> Fields<'a> {
             let line = text
                 .get(start..start + end)
                 .map_or_else(|| str::from_utf8(&rest[..end]), Ok);
-            if let Err(flaw) = line
-                .map_err(|_| Flaw::NotUtf8)
+            if let Err(syntax_error) = line
+                .map_err(|_| SyntaxError::NotUtf8)
                 .and_then(|line| fields.add(line))
             {
-                fields.flaw.get_or_insert(flaw);
+                fields.syntax_error.get_or_insert(syntax_error);
             }
             rest = &rest[end..];
         }
     }
 
-    fn add(&mut self, line: &'a str) -> Result<(), Flaw> {
-        let colon = line.bytes().position(|b| b == b':').ok_or(Flaw::NoName)?;
+    fn add(&mut self, line: &'a str) -> Result<(), SyntaxError> {
+        let colon = line
+            .bytes()
+            .position(|b| b == b':')
+            .ok_or(SyntaxError::NoName)?;
         let name = line[..colon].trim_ascii_end();
         match Name::parse(name) {
             Some(name) => self.known.push((name, scan::trim(&line[colon + 1..]))),
             None if scan::is_token(name) => {}
-            None => return Err(Flaw::NoName),
+            None => return Err(SyntaxError::NoName),
         }
         Ok(())
     }
@@ -102,12 +105,12 @@ impl<'a> Fields<'a> {
         self.lines(name).flat_map(|line| scan::split(line, b','))
     }
 
-    pub(super) fn content_length(&self) -> Result<Option<usize>, Flaw> {
+    pub(super) fn content_length(&self) -> Result<Option<usize>, SyntaxError> {
         let mut lengths = self.lines(Name::ContentLength).map(scan::number::<usize>);
         match lengths.next() {
             None => Ok(None),
             Some(Some(first)) if lengths.all(|other| other == Some(first)) => Ok(Some(first)),
-            Some(_) => Err(Flaw::BadLength),
+            Some(_) => Err(SyntaxError::BadLength),
         }
     }
 }
@@ -130,9 +133,9 @@ impl<'a> Message<'a> {
         // RFC 3261 §18.3: bytes past Content-Length are dropped; too few are an error.
         let body = fields.content_length().and_then(|length| {
             rest.get(..length.unwrap_or(rest.len()))
-                .ok_or(Flaw::ShortBody)
+                .ok_or(SyntaxError::ShortBody)
         });
-        fields.flaw = fields.flaw.or(body.err());
+        fields.syntax_error = fields.syntax_error.or(body.err());
         Some(Self {
             start,
             fields,
@@ -140,8 +143,8 @@ impl<'a> Message<'a> {
         })
     }
 
-    pub(crate) fn flaw(&self) -> Option<Flaw> {
-        self.fields.flaw
+    pub(crate) fn syntax_error(&self) -> Option<SyntaxError> {
+        self.fields.syntax_error
     }
 }
 
@@ -178,7 +181,7 @@ mod tests {
     fn compact_folded_and_joined_fields_read_like_plain_ones() {
         let message =
             parse("X sip:h SIP/2.0\r\nv: a,\r\n b\r\nVIA : c, \r\nm: \"x,y\" <sip:a,b@h>\r\n\r\n");
-        assert_eq!(message.flaw(), None);
+        assert_eq!(message.syntax_error(), None);
         assert!(message.fields.values(Name::Via).eq(["a", "b", "c"]));
         assert!(
             message
@@ -193,26 +196,26 @@ mod tests {
         assert_eq!(parse("X sip:h SIP/2.0\r\nl: 2\r\n\r\nabcd").body, b"ab");
         assert_eq!(parse("X sip:h SIP/2.0\n\nabcd").body, b"abcd");
         assert_eq!(
-            parse("X sip:h SIP/2.0\r\nl: 2\r\n\r\na").flaw(),
-            Some(Flaw::ShortBody)
+            parse("X sip:h SIP/2.0\r\nl: 2\r\n\r\na").syntax_error(),
+            Some(SyntaxError::ShortBody)
         );
         assert_eq!(
-            parse("X sip:h SIP/2.0\r\nl: 1\r\nl: 0\r\n\r\na").flaw(),
-            Some(Flaw::BadLength)
+            parse("X sip:h SIP/2.0\r\nl: 1\r\nl: 0\r\n\r\na").syntax_error(),
+            Some(SyntaxError::BadLength)
         );
         assert_eq!(
-            parse("X sip:h SIP/2.0\r\nl: -1\r\n\r\n").flaw(),
-            Some(Flaw::BadLength)
+            parse("X sip:h SIP/2.0\r\nl: -1\r\n\r\n").syntax_error(),
+            Some(SyntaxError::BadLength)
         );
     }
 
     #[test]
-    fn bytes_that_are_not_utf_8_are_a_flaw_only_in_the_header() {
+    fn bytes_that_are_not_utf_8_are_an_error_only_in_the_header() {
         let message = Message::parse(b"X sip:h SIP/2.0\r\ni: \xc3\xa9\r\n\r\n\xff").unwrap();
-        assert_eq!((message.flaw(), message.body), (None, &b"\xff"[..]));
+        assert_eq!((message.syntax_error(), message.body), (None, &b"\xff"[..]));
         assert_eq!(message.fields.get(Name::CallId), Some("é"));
         let message = Message::parse(b"X sip:h SIP/2.0\r\nf: \xff\r\ni: 1\r\n\r\n").unwrap();
-        assert_eq!(message.flaw(), Some(Flaw::NotUtf8));
+        assert_eq!(message.syntax_error(), Some(SyntaxError::NotUtf8));
         assert_eq!(message.fields.get(Name::CallId), Some("1"));
     }
 

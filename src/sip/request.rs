@@ -39,8 +39,8 @@ impl<'a, 'b> Request<'a, 'b> {
                 "only SIP/2.0 is spoken here",
             ));
         }
-        if let Some(flaw) = message.flaw() {
-            return Err(Refusal::bad_request(flaw.to_string()));
+        if let Some(syntax_error) = message.syntax_error() {
+            return Err(Refusal::bad_request(syntax_error.to_string()));
         }
         let fields = &message.fields;
         let cseq = required(fields, Name::CSeq, CSeq::parse)?;
@@ -65,7 +65,7 @@ impl<'a, 'b> Request<'a, 'b> {
 
     /// RFC 3261 §8.2.2, which comes after the check of the method.
     pub(crate) fn check_uri_and_extensions(&self) -> Result<(), Refusal> {
-        let (scheme, _) = self.uri.cut_off(b':');
+        let (scheme, _) = self.uri.split_ascii_or_end(b':');
         let is = |name| scheme.eq_ignore_ascii_case(name);
         if is("sip") || is("sips") {
             Uri::parse(self.uri)

@@ -90,7 +90,7 @@ impl Responder {
     }
 
     /// A response with no body. `tag` goes, in hex, on a To that has none.
-    pub(crate) fn answer(
+    pub(crate) fn respond(
         &self,
         status: Status,
         tag: &[u8],
@@ -116,7 +116,7 @@ impl Responder {
     }
 
     pub(crate) fn refuse(&self, refusal: &Refusal, tag: &[u8]) -> Transmit {
-        self.answer(refusal.status, tag, |head| {
+        self.respond(refusal.status, tag, |head| {
             for (name, value) in &refusal.fields {
                 head.field(name, value);
             }

@@ -111,7 +111,7 @@ pub(crate) struct RequestKey {
 pub(crate) enum Match<T> {
     New,
     /// A retransmission, with the outcome if there is one yet.
-    Again(Option<T>),
+    Retransmission(Option<T>),
     Merged,
 }
 
@@ -138,7 +138,7 @@ impl<T: Copy> ServerTransactions<T> {
     pub(crate) fn find(&self, key: RequestKey) -> Match<T> {
         match self.known.get(&key.request) {
             None => Match::New,
-            Some(&(path, outcome)) if path == key.path => Match::Again(outcome),
+            Some(&(path, outcome)) if path == key.path => Match::Retransmission(outcome),
             Some(_) => Match::Merged,
         }
     }

@@ -65,8 +65,8 @@ impl<'a> Uri<'a> {
         }
         // The user part may hold `;` and `?`, so the `@` is found first.
         let after_user = rest.split_ascii(b'@').map_or(rest, |(_, after)| after);
-        let (located, _) = after_user.cut_off(b'?');
-        let (host_port, params) = located.cut_off(b';');
+        let (located, _) = after_user.split_ascii_or_end(b'?');
+        let (host_port, params) = located.split_ascii_or_end(b';');
         Some(Self {
             secure,
             address: HostPort::parse(host_port)?,

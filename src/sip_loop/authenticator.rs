@@ -35,7 +35,7 @@ impl Authenticator for SipAuthenticator<'_> {
                 // RFC 3325 §9.1: at most a sip: and a tel: identity.
                 let identities =
                     asserted.filter_map(|value| Address::parse(value)?.uri.parse().ok());
-                credentials.vouched.extend(identities.take(2));
+                credentials.asserted.extend(identities.take(2));
             } else {
                 let why = format!(
                     "P-Asserted-Identity is ignored: {} is not in access.trusted_peers",
@@ -44,11 +44,11 @@ impl Authenticator for SipAuthenticator<'_> {
                 credentials.challenge = Some(Refusal::new(Status::FORBIDDEN, why));
             }
         }
-        if credentials.vouched.is_empty() {
+        if credentials.asserted.is_empty() {
             self.try_digest(request, &mut credentials);
         }
         // Behind a SIP core, a server that checks no tokens still knows who is asking.
-        let needs_token = || self.checker.accepts_tokens() || credentials.vouched.is_empty();
+        let needs_token = || self.checker.accepts_tokens() || credentials.asserted.is_empty();
         if let Some(token) = token.filter(|_| needs_token()) {
             let verified = self.checker.verify_token(token, Timestamp::now());
             credentials.token = Some(verified.map_err(refuse_token)?);
@@ -73,7 +73,7 @@ impl SipAuthenticator<'_> {
         // One for each realm on the way; the bound keeps a request from trying many passwords.
         for offer in offers.take(2) {
             match digest.verify(kind, offer, request.method, request.uri, now) {
-                Ok(identity) => return credentials.vouched.push(identity),
+                Ok(identity) => return credentials.asserted.push(identity),
                 // Not 503, for which a proxy would take this node out of service for everybody.
                 Err(error @ DigestError::RateLimited(seconds)) => {
                     let refusal = Refusal::new(Status::FORBIDDEN, error.to_string());

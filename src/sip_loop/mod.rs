@@ -123,7 +123,7 @@ impl SipLoop {
 
     fn notifier(&self, setup: Setup) -> Notifier {
         let mut notifier = Notifier::new(setup);
-        notifier.count_in(self.send_observer.notifier.clone());
+        notifier.set_metrics(self.send_observer.notifier.clone());
         self.read_wall_clock(&mut notifier);
         notifier
     }
@@ -275,7 +275,7 @@ impl SipLoop {
         } else if matches!(transmit.link, Link::Datagram { .. }) {
             state.outgoing.push(transmit);
         } else if let (false, Some(branch_id)) = (self.streams.send(transmit), request) {
-            let lost = Input::Lost(branch_id, SendFailure::NeverSent);
+            let lost = Input::SendFailed(branch_id, SendFailure::NeverSent);
             self.feed(lost, &mut state.notifier);
         }
     }

@@ -14,7 +14,7 @@ use super::authenticator::SipAuthenticator;
 use crate::{
     access::CredentialChecker,
     net::{Handler, StreamEvent},
-    notifier::{Inbound, Input, Reader},
+    notifier::{Inbound, InboundParser, Input},
     sip::{flow::Flow, framing::FramingError, response::Refusal, status::Status},
     tls::PeerCertificate,
     trace::{MessagePath, Tracer},
@@ -30,7 +30,7 @@ const QUEUE: usize = 2048;
 
 #[derive(Clone)]
 pub(crate) struct MessageParser {
-    pub(crate) reader: Arc<Reader>,
+    pub(crate) reader: Arc<InboundParser>,
     pub(crate) checker: Arc<CredentialChecker>,
     pub(crate) tracer: Tracer,
 }
@@ -83,7 +83,7 @@ impl Handler for MessageParser {
             StreamEvent::FramingError { bytes, flow, why } => {
                 Input::Message(self.reader.refuse_unframed(bytes, flow, why))
             }
-            StreamEvent::Lost(branch_id, failure) => Input::Lost(branch_id, failure),
+            StreamEvent::Lost(branch_id, failure) => Input::SendFailed(branch_id, failure),
         }
     }
 

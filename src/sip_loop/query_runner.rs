@@ -9,7 +9,7 @@ use crate::{
     documents::Documents,
     notifier::{
         Notifier,
-        query::{Answer, QueryScan, Sources},
+        query::{QueryResult, QueryScan, Sources},
     },
 };
 
@@ -18,7 +18,7 @@ const PAUSE_FACTOR: u32 = 12;
 
 pub(crate) struct QueryRunner {
     queue: mpsc::Receiver<PendingQuery>,
-    current: Option<(QueryScan, oneshot::Sender<Answer>)>,
+    current: Option<(QueryScan, oneshot::Sender<QueryResult>)>,
     spent: Duration,
     paused_until: Instant,
 }
@@ -70,7 +70,7 @@ impl QueryRunner {
         self.spent += started.elapsed();
         if let Some((scan, reply)) = self.current.take_if(|_| done) {
             self.paused_until = Instant::now() + std::mem::take(&mut self.spent) * PAUSE_FACTOR;
-            let _ = reply.send(scan.into_answer());
+            let _ = reply.send(scan.into_result());
         }
     }
 

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use super::{Result, StoreError, plan::RevisionRow};
 use crate::xcap::{Version, uri::DocumentKey};
 
-/// Revisions come first, in the order of their versions; then claims; then the end.
+/// Revisions come first, in the order of their versions; then unique names; then the end.
 pub(super) enum BackupItem {
     Revision(RevisionRow),
     UniqueName(String, DocumentKey),

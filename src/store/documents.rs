@@ -4,8 +4,8 @@ use bytes::Bytes;
 use tokio::sync::oneshot;
 
 use super::{
-    Change, Committed, Listing, LogPosition, LogTail, Outcome, Refusal, Result, Revision, Store,
-    StoreError, Write,
+    Change, Committed, Listing, LogPosition, LogTail, Outcome, Result, Revision, Store, StoreError,
+    Write, WriteConflict,
     handle::on_engine,
     plan::{Mode, STEP_ROWS},
 };
@@ -53,11 +53,11 @@ impl Store {
         }
     }
 
-    /// Commits all the writes, in order, or none. A refusal comes with the index of its write.
+    /// Commits all the writes, in order, or none. A conflict comes with the index of its write.
     pub(crate) async fn commit_all(
         &self,
         writes: Vec<Write>,
-    ) -> Result<Result<Vec<Committed>, (usize, Refusal)>> {
+    ) -> Result<Result<Vec<Committed>, (usize, WriteConflict)>> {
         if writes.len() > MAX_WRITES_AT_ONCE {
             return Err(StoreError::Invalid(format!(
                 "{} documents are more than the {MAX_WRITES_AT_ONCE} that one transaction takes",
@@ -68,7 +68,7 @@ impl Store {
         let outcomes = self.transact(writes, Mode::AllOrNothing).await?;
         let numbered = outcomes.into_iter().enumerate();
         Ok(numbered
-            .map(|(index, outcome)| outcome.map_err(|refusal| (index, refusal)))
+            .map(|(index, outcome)| outcome.map_err(|conflict| (index, conflict)))
             .collect())
     }
 
@@ -190,8 +190,8 @@ impl Store {
 
 /// Refuses here what would otherwise fail the other writes of its transaction.
 fn check_names(write: &Write) -> Result<()> {
-    let claims = write.claims.iter().map(String::as_str);
-    let mut names = claims.chain([write.key.as_str()]);
+    let unique_names = write.unique_names.iter().map(String::as_str);
+    let mut names = unique_names.chain([write.key.as_str()]);
     if names.any(|name| name.len() > MAX_NAME || name.contains('\0')) {
         return Err(StoreError::Invalid(format!(
             "a document's name or ID may have at most {MAX_NAME} bytes, none of them NUL"

@@ -22,10 +22,10 @@ pub(crate) struct Write {
     pub(crate) key: DocumentKey,
     /// `None`: the document must not exist.
     pub(crate) expected: Option<ETag>,
-    /// `None` deletes the document and frees its claims.
+    /// `None` deletes the document and frees its unique names.
     pub(crate) body: Option<Bytes>,
     /// Names that no other document may hold. They replace those that this one held.
-    pub(crate) claims: Vec<String>,
+    pub(crate) unique_names: Vec<String>,
     pub(crate) author: Option<Identity>,
     pub(crate) at: Timestamp,
 }
@@ -40,14 +40,14 @@ pub(crate) struct Committed {
 
 /// Why a write changed nothing.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Refusal {
+pub(crate) enum WriteConflict {
     /// The document is not as expected, or there is none to delete.
     Stale,
     /// Another document holds this name.
-    Claimed(String),
+    NameTaken(String),
 }
 
-pub(crate) type Outcome = Result<Committed, Refusal>;
+pub(crate) type Outcome = Result<Committed, WriteConflict>;
 
 /// An entry of the change log.
 #[derive(Clone, Debug, PartialEq, Eq)]

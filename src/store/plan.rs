@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use bytes::Bytes;
 
-use super::{Committed, Outcome, Refusal, Write};
+use super::{Committed, Outcome, Write, WriteConflict};
 use crate::{
     util::time::Timestamp,
     xcap::{ETag, Version, uri::DocumentKey},
@@ -14,7 +14,7 @@ use crate::{
 pub(super) const STEP_ROWS: usize = 256;
 pub(super) const STEP_BYTES: usize = 4 << 20;
 
-/// Whether one refusal undoes the other writes of a transaction.
+/// Whether one conflict undoes the other writes of a transaction.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Mode {
     Each,
@@ -52,7 +52,7 @@ impl RevisionRow {
     }
 }
 
-/// Claimed names, and the documents that hold them.
+/// Unique names, and the documents that hold them.
 pub(super) type Holders = HashMap<String, DocumentKey>;
 
 /// What the store holds, under its write lock, of the keys and names in some writes.
@@ -71,7 +71,7 @@ pub(super) struct Plan {
     /// The ETag that each of `revisions` replaces.
     pub(super) previous: Vec<Option<ETag>>,
     /// Each document written, and the names that it holds in the end.
-    pub(super) claims: HashMap<DocumentKey, BTreeSet<String>>,
+    pub(super) unique_names: HashMap<DocumentKey, BTreeSet<String>>,
 }
 
 impl Plan {
@@ -92,19 +92,20 @@ impl Plan {
         let key = &write.key;
         let previous = found.etags.get(key).copied();
         if previous != write.expected || (previous.is_none() && write.body.is_none()) {
-            return Err(Refusal::Stale);
+            return Err(WriteConflict::Stale);
         }
         let names = match write.body {
-            Some(_) => &write.claims[..],
+            Some(_) => &write.unique_names[..],
             None => &[],
         };
         let taken = |name: &&String| {
             found.holders.get(*name).is_some_and(|holder| {
-                holder != key && (self.claims.get(holder)).is_none_or(|now| now.contains(*name))
+                holder != key
+                    && (self.unique_names.get(holder)).is_none_or(|now| now.contains(*name))
             })
         };
         if let Some(name) = names.iter().find(taken) {
-            return Err(Refusal::Claimed(name.clone()));
+            return Err(WriteConflict::NameTaken(name.clone()));
         }
 
         self.head.0 += 1;
@@ -121,7 +122,7 @@ impl Plan {
             None => found.etags.remove(key),
         };
         (found.holders).extend(names.iter().map(|name| (name.clone(), key.clone())));
-        (self.claims).insert(key.clone(), names.iter().cloned().collect());
+        (self.unique_names).insert(key.clone(), names.iter().cloned().collect());
         self.revisions.push(revision);
         self.previous.push(previous);
         Ok(Committed {
@@ -132,7 +133,8 @@ impl Plan {
 
     /// Each name held by a document written, with its holder.
     pub(super) fn held(&self) -> impl Iterator<Item = (&str, &DocumentKey)> {
-        (self.claims.iter()).flat_map(|(key, names)| names.iter().map(move |name| (&**name, key)))
+        (self.unique_names.iter())
+            .flat_map(|(key, names)| names.iter().map(move |name| (&**name, key)))
     }
 }
 

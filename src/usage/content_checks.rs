@@ -9,12 +9,12 @@ use crate::{
     schema::{Findings, SchemaErrors},
     sip::identity::Identity,
     xcap::{error::Conflict, uri::decode},
-    xml::Fault,
+    xml::XmlError,
 };
 
 impl WritePermit {
     /// Says why a body is not XML, in the words of its usage.
-    pub(crate) fn explain(&self, policy: &Policy, fault: Fault) -> Conflict {
+    pub(crate) fn explain(&self, policy: &Policy, fault: XmlError) -> Conflict {
         self.validation(policy).0.explain(fault)
     }
 
@@ -26,12 +26,12 @@ impl WritePermit {
         document: &Document,
         profile: &dyn Fn(&Identity, u8) -> ProfileLookup,
     ) -> (Findings, SchemaErrors) {
-        let place = self.key.place();
+        let parts = self.key.parts();
         let context = WriteContext {
             policy,
             domains: &self.domains,
-            xui: place.xui().map(|xui| xui.decoded()),
-            file: decode(place.file()),
+            xui: parts.xui().map(|xui| xui.decoded()),
+            file: decode(parts.file()),
             profile,
         };
         let (validation, schema_errors) = self.validation(policy);
@@ -44,7 +44,7 @@ impl WritePermit {
         policy: &Policy,
         document: &Document,
     ) -> Result<Option<UniqueName>, Conflict> {
-        let usage = policy.usage(self.key.place().auid);
+        let usage = policy.usage(self.key.parts().auid);
         let write = PendingWrite {
             policy: &policy.access,
             permit: self,
@@ -54,7 +54,7 @@ impl WritePermit {
     }
 
     fn validation<'a>(&self, policy: &'a Policy) -> (&'a Validation, SchemaErrors) {
-        let usage = policy.usage(self.key.place().auid);
+        let usage = policy.usage(self.key.parts().auid);
         let validation =
             usage.and_then(|usage| Some((usage.validation.as_ref()?, usage.schema_errors)));
         validation.expect("a policy permits writes only in its usages that store documents")

@@ -23,6 +23,7 @@ pub(crate) mod user_profile;
 mod validation;
 
 pub(crate) use self::{
+    built_in::built_in_mime,
     catalog::{Catalog, Page},
     common::{
         Caller, Changed, Denied, DocumentSummary, DomainOwner, OrganisationSettings, ProfileLookup,

@@ -13,7 +13,7 @@ use crate::{
     sip::identity::Identity,
     xcap::{
         ETag,
-        uri::{Place, encode},
+        uri::{PathParts, encode},
     },
 };
 
@@ -62,7 +62,7 @@ impl Policy {
     }
 
     /// Of each usage that stores documents.
-    pub(crate) fn rules(&self) -> impl Iterator<Item = (&Validation, SchemaErrors)> {
+    pub(crate) fn validations(&self) -> impl Iterator<Item = (&Validation, SchemaErrors)> {
         let usages = self.usages.storing().map(|(_, usage)| usage);
         usages.filter_map(|usage| Some((usage.validation.as_ref()?, usage.schema_errors)))
     }
@@ -113,7 +113,7 @@ impl Policy {
     /// `None` if nothing here could ever be the caller's to read.
     pub(super) fn reader<'a>(
         &'a self,
-        place: Place,
+        place: PathParts,
         caller: &'a Caller,
     ) -> Option<(&'static dyn UsageHandler, Roles<'a>)> {
         let (usage, who) = self.usage_and_roles(place.auid, caller)?;

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     schema::{Declarations, Findings, OperatorSchema, Report, Schema},
     xcap::error::Conflict,
-    xml::Fault,
+    xml::XmlError,
 };
 
 /// Every element that may stand where a schema has a wildcard.
@@ -55,7 +55,7 @@ impl Validation {
     }
 
     /// The refusal of a document that could not be parsed.
-    pub(crate) fn explain(&self, fault: Fault) -> Conflict {
+    pub(crate) fn explain(&self, fault: XmlError) -> Conflict {
         match self {
             Self::BuiltIn(usage) => usage.handler.explain(fault),
             Self::Operator(_) => fault.into(),

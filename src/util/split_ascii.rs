@@ -11,7 +11,7 @@ pub(crate) trait SplitAscii {
     fn rsplit_ascii(&self, separator: u8) -> Option<(&str, &str)>;
 
     /// As [`SplitAscii::split_ascii`], with all of the text before a `separator` that is not there.
-    fn cut_off(&self, separator: u8) -> (&str, &str);
+    fn split_ascii_or_end(&self, separator: u8) -> (&str, &str);
 }
 
 impl SplitAscii for str {
@@ -23,7 +23,7 @@ impl SplitAscii for str {
         around(self, memchr::memrchr(separator, self.as_bytes())?)
     }
 
-    fn cut_off(&self, separator: u8) -> (&str, &str) {
+    fn split_ascii_or_end(&self, separator: u8) -> (&str, &str) {
         self.split_ascii(separator).unwrap_or((self, ""))
     }
 }

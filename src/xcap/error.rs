@@ -4,7 +4,7 @@ use std::fmt;
 
 use roxmltree::Node;
 
-use crate::xml::{self, Fault, FaultKind, Writer};
+use crate::xml::{self, Writer, XmlError, XmlErrorKind};
 
 const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-error";
 
@@ -155,17 +155,17 @@ impl Conflict {
     }
 }
 
-impl From<Fault> for Conflict {
-    fn from(fault: Fault) -> Self {
-        let kind = match fault.kind {
-            FaultKind::NotUtf8 => ConflictKind::NotUtf8,
-            FaultKind::NotWellFormed | FaultKind::DuplicateAttribute | FaultKind::Doctype => {
-                ConflictKind::NotWellFormed
-            }
-            FaultKind::TooDeep | FaultKind::TooLarge => ConflictKind::ConstraintFailure,
+impl From<XmlError> for Conflict {
+    fn from(error: XmlError) -> Self {
+        let kind = match error.kind {
+            XmlErrorKind::NotUtf8 => ConflictKind::NotUtf8,
+            XmlErrorKind::NotWellFormed
+            | XmlErrorKind::DuplicateAttribute
+            | XmlErrorKind::Doctype => ConflictKind::NotWellFormed,
+            XmlErrorKind::TooDeep | XmlErrorKind::TooLarge => ConflictKind::ConstraintFailure,
         };
-        let detail = fault.to_string();
-        Self::new(kind, fault.message).with_detail(detail)
+        let detail = error.to_string();
+        Self::new(kind, error.message).with_detail(detail)
     }
 }
 

@@ -5,9 +5,9 @@ use std::{borrow::Cow, ops::Range};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{
-    fault::{
-        Fault,
-        FaultKind::{NotUtf8, NotWellFormed},
+    error::{
+        XmlError,
+        XmlErrorKind::{NotUtf8, NotWellFormed},
     },
     tag::is_space,
 };
@@ -15,8 +15,8 @@ use super::{
 const BOM: &str = "\u{feff}";
 
 /// The text of a document or fragment that is UTF-8 and does not say otherwise.
-pub(crate) fn as_utf8(bytes: &[u8]) -> Result<&str, Fault> {
-    let refuse = |kind, message: String| Err(Fault::new(kind, 1, message));
+pub(crate) fn as_utf8(bytes: &[u8]) -> Result<&str, XmlError> {
+    let refuse = |kind, message: String| Err(XmlError::new(kind, 1, message));
     if utf16_order(bytes).is_some() {
         return refuse(NotUtf8, "the text is UTF-16; save it as UTF-8".into());
     }
@@ -38,13 +38,13 @@ pub(crate) fn as_utf8(bytes: &[u8]) -> Result<&str, Fault> {
             "the byte {:#04x} is not UTF-8; save the text as UTF-8",
             rest[0]
         );
-        Fault::after(NotUtf8, before, message)
+        XmlError::after(NotUtf8, before, message)
     })
 }
 
 /// Converts a file from UTF-16 or from the code page that it declares, and makes it declare UTF-8
 /// in a form that `parse` reads.
-pub(crate) fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
+pub(crate) fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, XmlError> {
     let label = declared(bytes, "encoding").map(|range| &bytes[range]);
     let encoding = match (utf16_order(bytes), label) {
         (Some(order), _) => order,
@@ -53,7 +53,7 @@ pub(crate) fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
             let known = Encoding::for_label_no_replacement(label);
             known.map(Encoding::output_encoding).ok_or_else(|| {
                 let label = String::from_utf8_lossy(label);
-                Fault::new(NotUtf8, 1, format!("the encoding {label} is unknown"))
+                XmlError::new(NotUtf8, 1, format!("the encoding {label} is unknown"))
             })?
         }
         (None, _) => UTF_8,
@@ -64,7 +64,7 @@ pub(crate) fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, Fault> {
         if malformed {
             let before = text.split('\u{fffd}').next().unwrap_or_default();
             let message = format!("the text is not valid {}", encoding.name());
-            return Err(Fault::after(NotUtf8, before.as_bytes(), message));
+            return Err(XmlError::after(NotUtf8, before.as_bytes(), message));
         }
         converted = Cow::Owned(text.into_owned().into_bytes());
     }

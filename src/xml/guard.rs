@@ -4,9 +4,9 @@
 
 use super::{
     encoding::declaration_len,
-    fault::{
-        Fault,
-        FaultKind::{self, Doctype, NotWellFormed, TooDeep, TooLarge},
+    error::{
+        XmlError,
+        XmlErrorKind::{self, Doctype, NotWellFormed, TooDeep, TooLarge},
     },
     tag::{RawAttribute, StartTag, is_ncname, is_space, split_qname},
 };
@@ -18,9 +18,9 @@ const MAX_DECLARATIONS: usize = 256;
 /// A namespace is written once and compared at each use.
 const MAX_NAMESPACE_BYTES: usize = 1024;
 
-type Violation = (FaultKind, String);
+type Violation = (XmlErrorKind, String);
 
-pub(super) fn check(text: &str, max_depth: usize) -> Result<(), Fault> {
+pub(super) fn check(text: &str, max_depth: usize) -> Result<(), XmlError> {
     let mut guard = Guard {
         text,
         max_depth,
@@ -33,7 +33,7 @@ pub(super) fn check(text: &str, max_depth: usize) -> Result<(), Fault> {
             Ok(Some(end)) => from = end,
             Ok(None) => break,
             Err((kind, message)) => {
-                return Err(Fault::after(kind, &text.as_bytes()[..start], message));
+                return Err(XmlError::after(kind, &text.as_bytes()[..start], message));
             }
         }
     }
@@ -87,7 +87,7 @@ impl Guard<'_> {
                 checked = check_attribute(&attribute);
             }
         });
-        // Also for a broken tag, whose attributes the parser reads before it finds the fault.
+        // Also for a broken tag, whose attributes the parser reads before it finds the error.
         if attributes > MAX_ATTRIBUTES {
             let message = format!("an element has more than {MAX_ATTRIBUTES} attributes");
             return Err((TooLarge, message));

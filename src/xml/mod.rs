@@ -1,8 +1,8 @@
 //! Reading XML within limits, and writing it.
 
 mod encoding;
+mod error;
 mod escape;
-mod fault;
 mod guard;
 mod lines;
 mod parse;
@@ -13,8 +13,8 @@ mod tests;
 mod writer;
 
 pub(crate) use encoding::{as_utf8, declaration_len, to_utf8};
+pub(crate) use error::{XmlError, XmlErrorKind};
 pub(crate) use escape::{escape_attribute, escape_text, unescape_attribute};
-pub(crate) use fault::{Fault, FaultKind};
 pub(crate) use lines::Lines;
 pub(crate) use parse::{Limits, parse};
 pub(crate) use source::{

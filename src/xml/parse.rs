@@ -4,7 +4,7 @@ use roxmltree::Document;
 
 use super::{
     encoding::{as_utf8, lacks_space},
-    fault::{Fault, FaultKind},
+    error::{XmlError, XmlErrorKind},
     guard,
 };
 
@@ -27,17 +27,17 @@ impl Default for Limits {
 }
 
 /// Parses a UTF-8 document. The tree's byte ranges index `bytes`, any byte order mark included.
-pub(crate) fn parse<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Document<'a>, Fault> {
+pub(crate) fn parse<'a>(bytes: &'a [u8], limits: &Limits) -> Result<Document<'a>, XmlError> {
     if bytes.len() > limits.max_bytes {
         let (size, limit) = (bytes.len(), limits.max_bytes);
         let message = format!("the document has {size} bytes, and the limit is {limit}");
-        return Err(Fault::new(FaultKind::TooLarge, 1, message));
+        return Err(XmlError::new(XmlErrorKind::TooLarge, 1, message));
     }
     let text = as_utf8(bytes)?;
     if lacks_space(bytes).is_some() {
         let message = "put a space after '<?xml'; a tab or line end there is not supported";
-        return Err(Fault::new(FaultKind::NotWellFormed, 1, message));
+        return Err(XmlError::new(XmlErrorKind::NotWellFormed, 1, message));
     }
     guard::check(text, limits.max_depth)?;
-    Document::parse(text).map_err(|error| Fault::of_parser(&error, text))
+    Document::parse(text).map_err(|error| XmlError::of_parser(&error, text))
 }

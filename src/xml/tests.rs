@@ -1,6 +1,6 @@
 use super::*;
 
-fn fault(text: impl AsRef<[u8]>) -> Fault {
+fn error(text: impl AsRef<[u8]>) -> XmlError {
     parse(text.as_ref(), &Limits::default()).unwrap_err()
 }
 
@@ -19,8 +19,8 @@ fn ranges_count_the_byte_order_mark() {
 }
 
 #[test]
-fn each_fault_has_its_kind_its_line_and_its_cause() {
-    use FaultKind::*;
+fn each_error_has_its_kind_its_line_and_its_cause() {
+    use XmlErrorKind::*;
     let cases: [(&[u8], _, _, _); 14] = [
         (b"", NotWellFormed, 1, "empty"),
         (b"<a>\n<b>\n</c></a>", NotWellFormed, 3, "expected </b>"),
@@ -43,9 +43,9 @@ fn each_fault_has_its_kind_its_line_and_its_cause() {
         ),
     ];
     for (bytes, kind, line, cause) in cases {
-        let fault = fault(bytes);
-        assert_eq!((fault.kind, fault.line), (kind, line), "{fault}");
-        assert!(fault.message.contains(cause), "{fault}");
+        let error = error(bytes);
+        assert_eq!((error.kind, error.line), (kind, line), "{error}");
+        assert!(error.message.contains(cause), "{error}");
     }
 }
 
@@ -54,8 +54,11 @@ fn depth_is_limited_exactly_and_markup_in_text_does_not_count() {
     let nested = |depth, inside| format!("{}{inside}{}", "<a>".repeat(depth), "</a>".repeat(depth));
     let decoys = nested(64, "<!-- <b> --><![CDATA[<b><!DOCTYPE]]><?p <b> ?>");
     assert!(parse(decoys.as_bytes(), &Limits::default()).is_ok());
-    assert_eq!(fault(nested(64, "<b/>")).kind, FaultKind::TooDeep);
-    assert_eq!(fault("<a b='/>'>".repeat(100_000)).kind, FaultKind::TooDeep);
+    assert_eq!(error(nested(64, "<b/>")).kind, XmlErrorKind::TooDeep);
+    assert_eq!(
+        error("<a b='/>'>".repeat(100_000)).kind,
+        XmlErrorKind::TooDeep
+    );
 }
 
 #[test]
@@ -71,7 +74,7 @@ fn what_would_cost_quadratic_time_is_refused() {
         format!("<a{0}><b{0}/></a>", many("xmlns:p", 200)),
         format!("<a xmlns='{}'/>", "u".repeat(2000)),
     ] {
-        assert_eq!(fault(text).kind, FaultKind::TooLarge);
+        assert_eq!(error(text).kind, XmlErrorKind::TooLarge);
     }
 }
 
@@ -84,7 +87,7 @@ fn files_in_other_encodings_are_refused_as_they_are_and_convert() {
         text("UTF-16").into_bytes(),
         b"<?xml version='1.0' encoding='windows-1252'?><a>\xe9</a>".to_vec(),
     ] {
-        assert_eq!(fault(&file).kind, FaultKind::NotUtf8);
+        assert_eq!(error(&file).kind, XmlErrorKind::NotUtf8);
         assert_eq!(to_utf8(&file).unwrap(), text("UTF-8").as_bytes());
     }
     assert!(to_utf8(text("klingon").as_bytes()).is_err());
@@ -125,7 +128,7 @@ fn no_truncation_or_missing_byte_causes_a_panic() {
 fn a_tab_or_line_end_that_opens_the_declaration_is_named_and_converts() {
     for (mark, space) in [("", "\t"), ("", "\n"), ("\u{feff}", "\r\n")] {
         let text = format!("{mark}<?xml{space}version='1.0'?><a/>");
-        assert!(fault(&text).message.contains("a space after '<?xml'"));
+        assert!(error(&text).message.contains("a space after '<?xml'"));
         let converted = to_utf8(text.as_bytes()).unwrap();
         assert_eq!(converted, text.replace("<?xml", "<?xml ").as_bytes());
         assert!(parse(&converted, &Limits::default()).is_ok());

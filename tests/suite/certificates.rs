@@ -94,7 +94,7 @@ fn fail_inbound(server: &Server, kind: &str, config: Arc<ClientConfig>, name: &'
 }
 
 fn drain(mut tcp: TcpStream) {
-    tcp.set_read_timeout(Some(PATIENCE)).unwrap();
+    tcp.set_read_timeout(Some(TIMEOUT)).unwrap();
     let _ = std::io::copy(&mut tcp, &mut std::io::sink());
 }
 

@@ -79,7 +79,7 @@ impl Challenge {
     }
 
     /// The `Authorization` value for the `count`th request, from 1, that uses this challenge.
-    pub(crate) fn answer(
+    pub(crate) fn authorization(
         &self,
         username: &str,
         password: &str,

@@ -29,8 +29,8 @@ fn challenge(digest: &Digest, index: usize) -> Challenge {
     Challenge::parse(&digest.challenges(Protocol::Http, HOST, NOW, false)[index]).unwrap()
 }
 
-fn answer(challenge: &Challenge, count: u32) -> String {
-    challenge.answer("a\"l,ice", "sésame", "GET", "/doc?q", count)
+fn authorization(challenge: &Challenge, count: u32) -> String {
+    challenge.authorization("a\"l,ice", "sésame", "GET", "/doc?q", count)
 }
 
 fn get(digest: &Digest, authorization: &str) -> Result<Identity, DigestError> {
@@ -42,20 +42,20 @@ fn either_algorithm_names_the_user_once_for_each_count() {
     let digest = load(&alices_entry(), "").unwrap();
     for index in 0..2 {
         let challenge = challenge(&digest, index);
-        let first = answer(&challenge, 1);
+        let first = authorization(&challenge, 1);
         assert_eq!(get(&digest, &first), Ok(alice()));
         assert_eq!(get(&digest, &first), Err(DigestError::Replayed));
-        assert_eq!(get(&digest, &answer(&challenge, 2)), Ok(alice()));
+        assert_eq!(get(&digest, &authorization(&challenge, 2)), Ok(alice()));
     }
 }
 
 #[test]
-fn an_answer_without_qop_works_once() {
+fn a_response_without_qop_works_once() {
     let digest = load(&alices_entry(), "").unwrap();
     let mut challenge = challenge(&digest, 1);
     challenge.qop_auth = false;
-    assert_eq!(get(&digest, &answer(&challenge, 1)), Ok(alice()));
-    assert!(get(&digest, &answer(&challenge, 2)).is_err());
+    assert_eq!(get(&digest, &authorization(&challenge, 1)), Ok(alice()));
+    assert!(get(&digest, &authorization(&challenge, 2)).is_err());
 }
 
 #[test]
@@ -68,18 +68,18 @@ fn credentials_hold_only_for_their_password_method_and_http_uri() {
         ("a\"l,ice", "sésame", "PUT", "/doc?q", DigestError::Password),
         ("a\"l,ice", "sésame", "GET", "/doc", DigestError::Uri),
     ] {
-        let answer = challenge.answer(name, password, method, uri, 1);
-        assert_eq!(get(&digest, &answer), Err(error));
+        let authorization = challenge.authorization(name, password, method, uri, 1);
+        assert_eq!(get(&digest, &authorization), Err(error));
     }
-    let absolute = challenge.answer("a\"l,ice", "sésame", "GET", "http://h/doc?q", 1);
+    let absolute = challenge.authorization("a\"l,ice", "sésame", "GET", "http://h/doc?q", 1);
     assert_eq!(get(&digest, &absolute), Ok(alice()));
 }
 
 #[test]
 fn an_unknown_user_cannot_answer_with_the_stand_in_secret() {
     let digest = load(&alices_entry(), "").unwrap();
-    let answer = challenge(&digest, 0).answer("nobody", "", "GET", "/doc?q", 1);
-    let mut credentials = Credentials::parse(&answer).unwrap();
+    let authorization = challenge(&digest, 0).authorization("nobody", "", "GET", "/doc?q", 1);
+    let mut credentials = Credentials::parse(&authorization).unwrap();
     credentials.response = credentials.expected_response("", "GET");
     let outcome = get(&digest, &credentials.to_string());
     assert_eq!(outcome, Err(DigestError::Password));
@@ -88,16 +88,26 @@ fn an_unknown_user_cannot_answer_with_the_stand_in_secret() {
 #[test]
 fn a_sip_proxy_may_have_changed_the_request_uri() {
     let digest = load(&alices_entry(), "").unwrap();
-    let answer = challenge(&digest, 1).answer("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", 1);
-    let outcome = digest.verify(RequestKind::Subscribe, &answer, "SUBSCRIBE", "sip:b", NOW);
+    let authorization =
+        challenge(&digest, 1).authorization("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", 1);
+    let outcome = digest.verify(
+        RequestKind::Subscribe,
+        &authorization,
+        "SUBSCRIBE",
+        "sip:b",
+        NOW,
+    );
     assert_eq!(outcome, Ok(alice()));
 }
 
 #[test]
 fn an_old_nonce_is_stale() {
     let digest = load(&alices_entry(), "nonce_lifetime = '1s'").unwrap();
-    let (answer, later) = (answer(&challenge(&digest, 0), 1), Timestamp(NOW.0 + 1001));
-    let outcome = digest.verify(RequestKind::Http, &answer, "GET", "/doc?q", later);
+    let (authorization, later) = (
+        authorization(&challenge(&digest, 0), 1),
+        Timestamp(NOW.0 + 1001),
+    );
+    let outcome = digest.verify(RequestKind::Http, &authorization, "GET", "/doc?q", later);
     assert_eq!(outcome, Err(DigestError::Stale));
 }
 
@@ -107,7 +117,7 @@ fn an_algorithm_that_is_not_offered_is_not_accepted() {
     assert_eq!(digest.challenges(Protocol::Sip, HOST, NOW, false).len(), 1);
     let mut challenge = challenge(&digest, 0);
     challenge.algorithm = Algorithm::Md5;
-    let outcome = get(&digest, &answer(&challenge, 1));
+    let outcome = get(&digest, &authorization(&challenge, 1));
     assert_eq!(outcome, Err(DigestError::Malformed));
 }
 
@@ -141,8 +151,9 @@ fn an_old_nonce_serves_only_for_refreshes_with_new_counts_where_its_counts_are_k
     let [digest, other_node] = [(); 2].map(|()| load(&alices_entry(), "").unwrap());
     let (challenge, later) = (challenge(&digest, 1), NOW + Duration::from_secs(7200));
     let send = |node: &Digest, kind, count, now| {
-        let answer = challenge.answer("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", count);
-        node.verify(kind, &answer, "SUBSCRIBE", "sip:a", now)
+        let authorization =
+            challenge.authorization("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", count);
+        node.verify(kind, &authorization, "SUBSCRIBE", "sip:a", now)
     };
     assert_eq!(send(&digest, Subscribe, 1, NOW), Ok(alice()));
     assert_eq!(send(&digest, Refresh, 1, later), Err(DigestError::Replayed));
@@ -164,10 +175,10 @@ fn log_in(
     now: Timestamp,
 ) -> Result<Identity, DigestError> {
     let challenges = digest.challenges(Protocol::Http, host.parse().unwrap(), now, false);
-    let answer = Challenge::parse(&challenges[0])
+    let authorization = Challenge::parse(&challenges[0])
         .unwrap()
-        .answer(name, password, "GET", "/", 1);
-    digest.verify(RequestKind::Http, &answer, "GET", "/", now)
+        .authorization(name, password, "GET", "/", 1);
+    digest.verify(RequestKind::Http, &authorization, "GET", "/", now)
 }
 
 #[test]
@@ -204,11 +215,11 @@ fn a_made_up_nonce_is_no_way_round_the_limit_and_locks_nobody_out() {
     let mut forged = challenge(&digest, 0);
     for (nonce, error) in [("1", DigestError::Password), ("2", DigestError::Stale)] {
         forged.nonce = nonce.into();
-        let guess = forged.answer("a\"l,ice", "guess", "GET", "/doc?q", 1);
+        let guess = forged.authorization("a\"l,ice", "guess", "GET", "/doc?q", 1);
         assert_eq!(get(&digest, &guess), Err(error));
     }
     assert_eq!(
-        get(&digest, &answer(&challenge(&digest, 0), 1)),
+        get(&digest, &authorization(&challenge(&digest, 0), 1)),
         Ok(alice())
     );
 }

@@ -10,7 +10,7 @@ use crate::{
         model::Rollout,
         request::{Params, Viewer, page_size},
     },
-    notifier::query::{Answer, Row, Subject, SubscriptionQuery},
+    notifier::query::{QueryResult, Subject, SubscriptionQuery, SubscriptionView},
     records::SubscriptionId,
     xcap::{Version, uri::Resource},
 };
@@ -21,7 +21,7 @@ impl Viewer {
         subject: Subject,
         after: Option<&str>,
         limit: usize,
-    ) -> Result<Answer> {
+    ) -> Result<QueryResult> {
         let query = SubscriptionQuery {
             viewer: self.identity.clone(),
             subject,
@@ -31,7 +31,7 @@ impl Viewer {
         Ok(self.server.queries.run(query).await?)
     }
 
-    async fn query_one(&self, subject: Subject) -> Result<Row> {
+    async fn query_one(&self, subject: Subject) -> Result<SubscriptionView> {
         let mut result = self.run_query(subject, None, 1).await?;
         let found = result.subscriptions.pop();
         found.ok_or_else(|| match result.silent_nodes {
@@ -65,12 +65,12 @@ pub(super) struct ListParams {
 #[utoipa::path(
     get, path = "/api/subscriptions",
     params(ListParams),
-    responses((status = 200, body = Answer)),
+    responses((status = 200, body = QueryResult)),
 )]
 pub(super) async fn list_subscriptions(
     viewer: Viewer,
     Params(params): Params<ListParams>,
-) -> Result<Json<Answer>> {
+) -> Result<Json<QueryResult>> {
     let subject = Subject::Matching {
         text: params.search,
         only_behind: params.behind,
@@ -83,9 +83,12 @@ pub(super) async fn list_subscriptions(
 #[utoipa::path(
     get, path = "/api/subscriptions/{id}",
     params(("id" = String, Path)),
-    responses((status = 200, body = Row), (status = 404)),
+    responses((status = 200, body = SubscriptionView), (status = 404)),
 )]
-pub(super) async fn get_subscription(viewer: Viewer, path: Path<String>) -> Result<Json<Row>> {
+pub(super) async fn get_subscription(
+    viewer: Viewer,
+    path: Path<String>,
+) -> Result<Json<SubscriptionView>> {
     Ok(Json(viewer.query_one(Subject::One(id(&path)?)).await?))
 }
 
@@ -102,13 +105,13 @@ pub(super) struct EndParams {
 #[utoipa::path(
     delete, path = "/api/subscriptions/{id}",
     params(("id" = String, Path), EndParams),
-    responses((status = 200, body = Row), (status = 404)),
+    responses((status = 200, body = SubscriptionView), (status = 404)),
 )]
 pub(super) async fn end_subscription(
     viewer: Viewer,
     Path(text): Path<String>,
     Params(EndParams { may_return }): Params<EndParams>,
-) -> Result<Json<Row>> {
+) -> Result<Json<SubscriptionView>> {
     let id = id(&text)?;
     let row = viewer.query_one(Subject::End { id, may_return }).await?;
     let (caller, subscriber) = (&viewer.caller, &row.subscriber);

@@ -155,7 +155,9 @@ impl Fleet {
     }
 
     pub(super) fn receive(&mut self, bytes: &[u8], from: Route, now: Instant, outbox: &mut Outbox) {
-        let Some(message) = Message::parse(bytes).filter(|message| message.flaw().is_none()) else {
+        let Some(message) =
+            Message::parse(bytes).filter(|message| message.syntax_error().is_none())
+        else {
             return self.recorder.wrong("a message is not well-formed SIP");
         };
         if let StartLine::Request {

@@ -7,7 +7,7 @@ use super::{
     print::{self, Output},
 };
 use crate::{
-    notifier::query::{Answer, Row},
+    notifier::query::{QueryResult, SubscriptionView},
     records::SubscriptionId,
 };
 
@@ -58,7 +58,7 @@ impl Subscriptions {
         if let Some(id) = self.end {
             let query = [("may_return", Some(self.may_return.to_string()))];
             let request = api.request(Method::DELETE, &format!("subscriptions/{id}"), &query)?;
-            let ended = |row: &Row| format!("Ended {id} of {}\n", row.subscriber);
+            let ended = |row: &SubscriptionView| format!("Ended {id} of {}\n", row.subscriber);
             return self.output.show(&api.json(request).await?, ended);
         }
         let query = [
@@ -67,7 +67,7 @@ impl Subscriptions {
             ("limit", Some(self.limit.to_string())),
             ("after", self.after.map(|id| id.to_string())),
         ];
-        let response: Answer = api.get("subscriptions", &query).await?;
+        let response: QueryResult = api.get("subscriptions", &query).await?;
         self.output.show(&response, |response| {
             let more = match response.subscriptions.last().filter(|_| response.more) {
                 Some(last) => format!("; for more, add --after {}", last.id),
@@ -80,7 +80,7 @@ impl Subscriptions {
 }
 
 /// Empty if there are none.
-pub(super) fn list(response: &Answer) -> String {
+pub(super) fn list(response: &QueryResult) -> String {
     let heading = ["ID", "SUBSCRIBER", "FROM", "EXPIRES", "STATE"].map(str::to_owned);
     let heading = response.subscriptions.first().map(|_| heading);
     let rows = response.subscriptions.iter().map(|row| {
@@ -90,15 +90,15 @@ pub(super) fn list(response: &Answer) -> String {
     print::table(heading.into_iter().chain(rows))
 }
 
-fn source(row: &Row) -> String {
+fn source(row: &SubscriptionView) -> String {
     format!("{} {}", row.transport, row.source)
 }
 
-fn state(row: &Row) -> String {
+fn state(row: &SubscriptionView) -> String {
     row.behind.map_or("current", print::reason).to_owned()
 }
 
-fn in_full(row: &Row) -> String {
+fn in_full(row: &SubscriptionView) -> String {
     let dialog = &row.dialog;
     let mut lines = vec![
         ("ID", row.id.to_string()),

@@ -16,8 +16,9 @@ use super::{
 };
 use crate::{
     cli::terminal::count,
-    rules::{Finding, Rules, SchemaErrors, tree},
-    xml::{self, Fault},
+    schema::{Finding, SchemaErrors, tree},
+    usage::Validation,
+    xml::{self, XmlError},
 };
 
 const EXAMPLES: &str = "\
@@ -107,23 +108,23 @@ impl Check {
         let limits = criteria.limits;
         let bytes = match input::read(file, &limits)? {
             Ok(bytes) => bytes,
-            Err(fault) => return self.print(file, &[Line::of_fault(fault, b"")], 0),
+            Err(error) => return self.print(file, &[Line::of_xml_error(error, b"")], 0),
         };
         let document = match xml::parse(&bytes, &limits) {
             Ok(document) => document,
-            Err(fault) => return self.print(file, &[Line::of_fault(fault, &bytes)], 0),
+            Err(error) => return self.print(file, &[Line::of_xml_error(error, &bytes)], 0),
         };
         let root = document.root_element();
         let (name, described) = (file.display(), tree::described(root));
-        let (rules, schema_errors) = match &criteria.usages_of(root)[..] {
+        let (validation, schema_errors) = match &criteria.usages_of(root)[..] {
             [] => bail!("{name}: no usage has the root {described}; give its schema with --schema"),
-            [(Rules::Operator(_), _), _, ..] => {
+            [(Validation::Operator(_), _), _, ..] => {
                 bail!("{name}: several usages have the root {described}; choose with --schema")
             }
             [usage, ..] => usage.clone(),
         };
         let knows = |domain: &str| criteria.knows(domain);
-        let findings = rules.check(&document, &FileLocation::of(file, &knows));
+        let findings = validation.check(&document, &FileLocation::of(file, &knows));
         let lines: Vec<_> = findings
             .iter()
             .map(|finding| Line::of_finding(finding, schema_errors))
@@ -187,13 +188,14 @@ impl Line {
     }
 
     /// With no tree to tell the usage, the name of the root element must.
-    fn of_fault(fault: Fault, bytes: &[u8]) -> Self {
-        let (line, detail) = (fault.line, fault.message.clone());
+    fn of_xml_error(error: XmlError, bytes: &[u8]) -> Self {
+        let (line, detail) = (error.line, error.message.clone());
         let is_named = |name: &str| memchr::memmem::find(bytes, name.as_bytes()).is_some();
-        let mut usages = Rules::BUILT_IN.into_iter();
-        let conflict = match usages.find(|rules| rules.root_name().is_some_and(is_named)) {
-            Some(rules) => rules.explain(fault),
-            None => fault.into(),
+        let mut usages = Validation::built_in();
+        let conflict = match usages.find(|validation| validation.root_name().is_some_and(is_named))
+        {
+            Some(validation) => validation.explain(error),
+            None => error.into(),
         };
         Self {
             line,

@@ -6,8 +6,8 @@ use roxmltree::Node;
 
 use crate::{
     config::Config,
-    rules::{OperatorRules, Rules, SchemaErrors},
-    usage::Policy,
+    schema::{OperatorSchema, SchemaErrors},
+    usage::{Policy, Validation},
     xml::{self, Limits},
 };
 
@@ -36,7 +36,7 @@ enum Source {
     CommandLine {
         /// Empty if any will do.
         domains: Vec<String>,
-        own: Option<Rules>,
+        own: Option<Validation>,
     },
 }
 
@@ -49,7 +49,7 @@ impl Options {
                 source: Source::Server(Box::new(config.policy()?)),
             });
         }
-        let own = |path| OperatorRules::new("", Some(path)).map(Rules::Operator);
+        let own = |path| OperatorSchema::new("", Some(path)).map(Validation::Operator);
         Ok(Criteria {
             limits: Limits::default(),
             source: Source::CommandLine {
@@ -71,22 +71,25 @@ impl Criteria {
 
     /// The usages that a document with this root may be of. A wrong namespace is the usual
     /// mistake, so the last resort is the root's name alone.
-    pub(super) fn usages_of(&self, root: Node) -> Vec<(Rules, SchemaErrors)> {
-        let refusing = |rules| (rules, SchemaErrors::Refuse);
+    pub(super) fn usages_of(&self, root: Node) -> Vec<(Validation, SchemaErrors)> {
+        let refusing = |validation| (validation, SchemaErrors::Refuse);
         let (usages, own): (Vec<_>, _) = match &self.source {
             Source::Server(policy) => {
                 let usages = policy
-                    .rules()
-                    .map(|(rules, errors)| (rules.clone(), errors));
+                    .validations()
+                    .map(|(validation, errors)| (validation.clone(), errors));
                 (usages.collect(), None)
             }
-            Source::CommandLine { own, .. } => (Rules::BUILT_IN.map(refusing).into(), own.clone()),
+            Source::CommandLine { own, .. } => {
+                (Validation::built_in().map(refusing).collect(), own.clone())
+            }
         };
         let mut found = usages.clone();
-        found.retain(|(rules, _)| rules.namespace() == xml::namespace_of(root));
+        found.retain(|(validation, _)| validation.namespace() == xml::namespace_of(root));
         if found.is_empty() {
-            let is_named =
-                |(rules, _): &(Rules, _)| rules.root_name() == Some(root.tag_name().name());
+            let is_named = |(validation, _): &(Validation, _)| {
+                validation.root_name() == Some(root.tag_name().name())
+            };
             found.extend(own.map(refusing).or(usages.into_iter().find(is_named)));
         }
         found

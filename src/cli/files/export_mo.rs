@@ -11,8 +11,9 @@ use anyhow::{Context, anyhow, bail, ensure};
 use super::{file_location::FileLocation, input};
 use crate::{
     offline::{self, ManagementObject, Override},
-    rules::{Rules, SchemaErrors},
-    xml::{self, Fault, Limits},
+    schema::SchemaErrors,
+    usage::{Validation, service_config},
+    xml::{self, Limits, XmlError},
 };
 
 const EXAMPLES: &str = "\
@@ -80,10 +81,11 @@ impl ExportMo {
             output.is_none() || output != file.canonicalize().ok(),
             "--output would overwrite {name}, the document itself"
         );
-        let located = |fault: Fault| anyhow!("{name}:{}: {}", fault.line, fault.message);
+        let located = |error: XmlError| anyhow!("{name}:{}: {}", error.line, error.message);
         let bytes = input::read(file, &limits)?.map_err(located)?;
         let document = xml::parse(&bytes, &limits).map_err(located)?;
-        let findings = Rules::ServiceConfig.check(&document, &FileLocation::of(file, &|_| true));
+        let findings = Validation::BuiltIn(&service_config::USAGE)
+            .check(&document, &FileLocation::of(file, &|_| true));
         for finding in findings.iter() {
             let severity = if finding.refuses(SchemaErrors::Refuse) {
                 "error"

@@ -5,8 +5,8 @@ use std::path::Path;
 use percent_encoding::percent_decode_str;
 
 use crate::{
-    rules::{self, Context, DomainOwner, ProfileLookup},
     sip::identity::Identity,
+    usage::{DomainOwner, ProfileLookup, ValidationContext, user_profile},
     xcap::uri::is_shortened,
 };
 
@@ -34,7 +34,8 @@ impl<'a> FileLocation<'a> {
             // Elsewhere a file may have any name, but one that claims an index is held to it.
             file_name: name.filter(|name| {
                 xui.is_some()
-                    || rules::index_in_name(name).is_some_and(|_| name.contains(char::is_numeric))
+                    || user_profile::index_in_name(name)
+                        .is_some_and(|_| name.contains(char::is_numeric))
             }),
             xui,
             knows_domain,
@@ -42,7 +43,7 @@ impl<'a> FileLocation<'a> {
     }
 }
 
-impl Context for FileLocation<'_> {
+impl ValidationContext for FileLocation<'_> {
     fn xui(&self) -> Option<&str> {
         self.xui.as_deref()
     }

@@ -10,7 +10,7 @@ use std::{
 use anyhow::{Context, ensure};
 use percent_encoding::percent_decode_str;
 
-use crate::xml::{self, Fault, Limits};
+use crate::xml::{self, Limits, XmlError};
 
 /// `path` itself or, for a folder, the documents below it in order of name.
 pub(super) fn expand(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
@@ -53,7 +53,7 @@ fn is_document(path: &Path) -> bool {
 }
 
 /// A file, or standard input for `-`, converted to UTF-8. The inner error is the document's fault.
-pub(super) fn read(path: &Path, limits: &Limits) -> anyhow::Result<Result<Vec<u8>, Fault>> {
+pub(super) fn read(path: &Path, limits: &Limits) -> anyhow::Result<Result<Vec<u8>, XmlError>> {
     // UTF-16 halves as it is converted. Two bytes more than that are enough for the refusal.
     let most = (limits.max_bytes as u64)
         .saturating_mul(2)
@@ -66,8 +66,8 @@ pub(super) fn read(path: &Path, limits: &Limits) -> anyhow::Result<Result<Vec<u8
     }
     .with_context(|| format!("cannot read {}", path.display()))?;
     if bytes.len() as u64 == most {
-        return Ok(Err(Fault {
-            kind: xml::FaultKind::TooLarge,
+        return Ok(Err(XmlError {
+            kind: xml::XmlErrorKind::TooLarge,
             line: 1,
             message: format!(
                 "the document is over the limit of {} bytes",

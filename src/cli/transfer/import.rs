@@ -105,7 +105,7 @@ impl Import {
             }
         }
         for (path, problem) in unreadable {
-            report.note(&path.display().to_string(), problem);
+            report.add_problem(&path.display().to_string(), problem);
         }
         report.problems.sort_by(|a, b| a.name.cmp(&b.name));
         match self.json {

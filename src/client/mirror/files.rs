@@ -142,7 +142,7 @@ impl Files {
 }
 
 fn directories(name: &DocumentName) -> impl Iterator<Item = &str> {
-    name.place().directory().split_terminator('/')
+    name.parts().directory().split_terminator('/')
 }
 
 fn read_record(path: &Path) -> Option<Record> {

@@ -238,7 +238,7 @@ fn patched(mut copy: LocalCopy, steps: &[Step]) -> Option<LocalCopy> {
 
 fn name_under(root: &XcapRoot, uri: &str) -> Option<DocumentName> {
     let name: DocumentName = root.relative(uri)?.parse().ok()?;
-    Auid::try_from(name.place().auid.to_owned())
+    Auid::try_from(name.parts().auid.to_owned())
         .is_ok()
         .then_some(name)
 }

@@ -2,36 +2,7 @@
 
 use percent_encoding::{percent_decode_str, percent_encode_byte};
 
-use crate::xcap::node::NodeKind;
-
-/// The usages whose type is known without asking the server.
-const TYPES: &[(&str, &str)] = &[
-    (
-        "org.3gpp.mcptt",
-        "application/vnd.3gpp.mcptt-service-config+xml",
-    ),
-    (
-        "org.3gpp.mcptt.service-config",
-        "application/vnd.3gpp.mcptt-service-config+xml",
-    ),
-    (
-        "org.3gpp.mcptt.ue-config",
-        "application/vnd.3gpp.mcptt-ue-config+xml",
-    ),
-    (
-        "org.3gpp.mcptt.ue-init-config",
-        "application/vnd.3gpp.mcptt-ue-init-config+xml",
-    ),
-    (
-        "org.3gpp.mcptt.user-profile",
-        "application/vnd.3gpp.mcptt-user-profile+xml",
-    ),
-    (
-        "org.openmobilealliance.groups",
-        "application/vnd.oma.poc.groups+xml",
-    ),
-    ("resource-lists", "application/resource-lists+xml"),
-];
+use crate::{usage::built_in_mime, xcap::node::NodeKind};
 
 /// Splits off `scheme://authority`, which a relative URI lacks.
 pub(in crate::client) fn split_origin(uri: &str) -> (&str, &str) {
@@ -75,8 +46,8 @@ pub(super) fn content_type(path: &str) -> &'static str {
     let mut auids = segments
         .windows(2)
         .filter(|pair| matches!(pair[1], "global" | "users"));
-    let known = auids.find_map(|pair| TYPES.iter().find(|(auid, _)| *auid == pair[0]));
-    known.map_or("application/xml", |(_, mime)| mime)
+    let known = auids.find_map(|pair| built_in_mime(pair[0]));
+    known.unwrap_or("application/xml")
 }
 
 #[cfg(test)]

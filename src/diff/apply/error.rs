@@ -1,6 +1,6 @@
 //! Why a patch cannot be applied.
 
-use crate::{diff::limits::MAX_OPERATIONS, xml::Fault};
+use crate::{diff::limits::MAX_OPERATIONS, xml::XmlError};
 
 /// The conditions of RFC 5261 §5.1, under their names there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -28,9 +28,9 @@ pub(crate) enum OperationError {
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum PatchError {
     #[error("the document to patch: {0}")]
-    Target(Fault),
+    Target(XmlError),
     #[error("the patch: {0}")]
-    Diff(Fault),
+    Diff(XmlError),
     #[error("the patch has more than {MAX_OPERATIONS} operations")]
     TooLong,
     #[error("operation {number}: {cause}")]
@@ -39,5 +39,5 @@ pub(crate) enum PatchError {
         cause: OperationError,
     },
     #[error("the patched document: {0}")]
-    Result(Fault),
+    Result(XmlError),
 }

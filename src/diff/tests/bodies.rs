@@ -22,8 +22,8 @@ pub(super) fn every_form() -> Vec<u8> {
         new,
         patch,
     };
-    let element = |presence| Item::Element { sel, presence };
-    let attribute = |presence| Item::Attribute { sel, presence };
+    let element = |state| Item::Element { sel, state };
+    let attribute = |state| Item::Attribute { sel, state };
     let [qualified, unqualified, value] = ["r/e", "r/*[2]/*", "r/e/@p:a"].map(component);
     let items = [
         document(None, new, Some(&edit)),
@@ -31,12 +31,12 @@ pub(super) fn every_form() -> Vec<u8> {
         document(previous, new, None),
         document(previous, new, Some(&nothing)),
         document(previous, new, Some(&edit)),
-        element(Presence::LeftOut),
-        element(Presence::Removed),
-        element(Presence::Content(&qualified)),
-        element(Presence::Content(&unqualified)),
-        attribute(Presence::Content(&value)),
-        attribute(Presence::Removed),
+        element(NodeState::LeftOut),
+        element(NodeState::Removed),
+        element(NodeState::Content(&qualified)),
+        element(NodeState::Content(&unqualified)),
+        attribute(NodeState::Content(&value)),
+        attribute(NodeState::Removed),
     ];
     let (root, size) = (
         "http://localhost/?a&b",

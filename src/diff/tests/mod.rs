@@ -14,7 +14,7 @@ use crate::{
 
 fn parse(text: &str) -> roxmltree::Document<'_> {
     xml::parse(text.as_bytes(), &Limits::default())
-        .unwrap_or_else(|fault| panic!("{fault}: {text}"))
+        .unwrap_or_else(|error| panic!("{error}: {text}"))
 }
 
 fn canonical(text: &str) -> String {

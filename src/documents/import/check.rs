@@ -37,7 +37,7 @@ impl PlannedState<'_> {
     /// `now` is the answer for what is stored.
     fn profile(&self, user: &Identity, index: u8, now: ProfileLookup) -> ProfileLookup {
         let key = user_profile::key(user, index);
-        let home = key.place().directory();
+        let home = key.parts().directory();
         let mut following = (self.files).range::<str, _>((Bound::Included(home), Bound::Unbounded));
         let has_others =
             (following.next()).is_some_and(|(first, _)| first.as_str().starts_with(home));

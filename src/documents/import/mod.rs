@@ -21,7 +21,7 @@ use super::{
     audit, export::File, failure::Failure, inspect::Problem, listing::Query, service::Documents,
 };
 use crate::{
-    store::{Refusal, Write},
+    store::{Write, WriteConflict},
     usage::Caller,
     util::time::Timestamp,
     xcap::uri::{DocumentKey, DocumentName},
@@ -129,7 +129,7 @@ impl Import {
                 (checked.key.clone()).and_then(|key| self.files.insert(key, name.clone()));
             if let Some(duplicate) = duplicate {
                 let problem = Problem::error(format!("{duplicate} is the same document"));
-                self.report.note(name.as_str(), problem);
+                self.report.add_problem(name.as_str(), problem);
             } else if checked.must_wait {
                 self.hold(checked.file.body.len())?;
                 self.waiting.push(checked.file);
@@ -145,7 +145,7 @@ impl Import {
         files.retain_mut(|checked| {
             let is_good = !checked.problems.iter().any(|problem| problem.refuses);
             for problem in checked.problems.drain(..) {
-                self.report.note(checked.file.name.as_str(), problem);
+                self.report.add_problem(checked.file.name.as_str(), problem);
             }
             is_good
         });
@@ -262,7 +262,7 @@ async fn commit(
         key: planned.key.clone(),
         expected: planned.expected,
         body: planned.body.clone(),
-        claims: planned.claim.iter().map(|c| c.name.clone()).collect(),
+        unique_names: planned.claim.iter().map(|c| c.name.clone()).collect(),
         author: caller.identity.clone(),
         at,
     };
@@ -281,11 +281,11 @@ async fn commit(
         Err((index, refusal)) => {
             let write = &planned[index];
             let problem = match (refusal, &write.claim) {
-                (Refusal::Claimed(_), Some(claim)) => claim.if_taken.clone().into(),
+                (WriteConflict::NameTaken(_), Some(claim)) => claim.if_taken.clone().into(),
                 _ => Problem::error("somebody else changed this document during the import"),
             };
             refused(caller, &Failure::Busy);
-            report.note(write.name.as_str(), problem);
+            report.add_problem(write.name.as_str(), problem);
         }
     }
     Ok(())

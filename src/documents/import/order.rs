@@ -41,7 +41,7 @@ pub(super) fn by_claims(
                 problem
                     .message
                     .extend(competitor.map(|competitor| format!(" ({competitor})")));
-                report.note(write.name.as_str(), problem);
+                report.add_problem(write.name.as_str(), problem);
             }
         }
     }
@@ -56,7 +56,7 @@ pub(super) fn by_claims(
     if report.errors == 0 {
         for write in left.into_iter().flatten() {
             let problem = Problem::error("groups cannot swap their IDs in one import");
-            report.note(write.name.as_str(), problem);
+            report.add_problem(write.name.as_str(), problem);
         }
     }
     ordered

@@ -29,7 +29,7 @@ pub(crate) struct FileProblem {
 }
 
 impl Imported {
-    pub(crate) fn note(&mut self, name: &str, problem: Problem) {
+    pub(crate) fn add_problem(&mut self, name: &str, problem: Problem) {
         let count = match problem.refuses {
             true => &mut self.errors,
             false => &mut self.warnings,

@@ -148,8 +148,8 @@ impl Admission {
         let incoming = &subscribe.incoming;
         match self.transactions.find(incoming.key) {
             Match::New => return self.enqueue(subscribe, table),
-            Match::Again(None) => {}
-            Match::Again(Some(acceptance)) => self.respond(incoming, acceptance),
+            Match::Retransmission(None) => {}
+            Match::Retransmission(Some(acceptance)) => self.respond(incoming, acceptance),
             Match::Merged => {
                 let (status, why) = match subscribe.id {
                     Some(_) => (Status::SERVER_ERROR, "this CSeq has been used"),
@@ -201,14 +201,14 @@ impl Admission {
 
     /// RFC 6665 §4.6: a CANCEL gets its response and changes nothing.
     pub(super) fn on_cancel(&mut self, cancel: &Incoming) {
-        let Match::Again(acceptance) = self.transactions.find(cancel.key) else {
+        let Match::Retransmission(acceptance) = self.transactions.find(cancel.key) else {
             let refusal = Refusal::new(Status::NO_SUCH_DIALOG, "there is nothing to cancel");
             return self.refuse(cancel, &refusal, None);
         };
         let id = acceptance.map_or(SubscriptionId(0), |acceptance| acceptance.id);
         let response = cancel
             .responder
-            .answer(Status::OK, &self.keys.tag(id), |_| {});
+            .respond(Status::OK, &self.keys.tag(id), |_| {});
         self.responses.push_back(response);
     }
 
@@ -434,7 +434,7 @@ impl Admission {
     fn respond(&mut self, incoming: &Incoming, acceptance: Acceptance) {
         let contact = self.endpoint.contact(&incoming.flow, acceptance.secure);
         let tag = self.keys.tag(acceptance.id);
-        let response = incoming.responder.answer(acceptance.status, &tag, |head| {
+        let response = incoming.responder.respond(acceptance.status, &tag, |head| {
             head.raw("Contact: ").raw(contact);
             head.raw("\r\nExpires: ").number(acceptance.expires);
             head.raw("\r\nAllow-Events: ").raw(PACKAGE).end_line();

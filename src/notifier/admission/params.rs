@@ -27,12 +27,12 @@ pub(super) fn initial(
     catalog: &Catalog,
     now: Timestamp,
 ) -> Result<(SubscriptionParams, u32), Refusal> {
-    let (vouched, token) = (request.credentials.vouched, request.credentials.token);
+    let (asserted, token) = (request.credentials.asserted, request.credentials.token);
     // Of a sip: and a tel: identity (RFC 3325 §9.1), the one that an organisation knows.
-    let place = vouched.iter().position(|id| catalog.policy().knows(id));
-    let vouched = vouched.into_iter().nth(place.unwrap_or(0));
+    let place = asserted.iter().position(|id| catalog.policy().knows(id));
+    let asserted = asserted.into_iter().nth(place.unwrap_or(0));
     let token_at = token.is_some().then_some(now);
-    let caller = token.or_else(|| vouched.clone().map(Caller::identified));
+    let caller = token.or_else(|| asserted.clone().map(Caller::identified));
     let caller =
         caller.ok_or_else(|| request.credentials.challenge.unwrap_or_else(unidentified))?;
     let weight = Weight::of_entries(request.resources.entries());
@@ -53,7 +53,7 @@ pub(super) fn initial(
         behind_nat: request.behind_nat,
         secure: request.secure,
         caller,
-        vouched,
+        asserted,
         token_at,
         watch,
         options: request.options,
@@ -118,18 +118,18 @@ fn check_continuity(
     if ours.call_id != theirs.call_id || ours.remote_tag() != theirs.remote_tag() {
         return Err(inbound::no_such_dialog());
     }
-    let (vouched, token) = (&request.credentials.vouched, &request.credentials.token);
+    let (asserted, token) = (&request.credentials.asserted, &request.credentials.token);
     let challenge = &request.credentials.challenge;
     let forbidden = |why| Err(Refusal::new(Status::FORBIDDEN, why));
-    let is_vouched = |earlier| vouched.iter().any(|now| now.is(earlier));
+    let is_asserted = |earlier| asserted.iter().any(|now| now.is(earlier));
     // With no identity of its own, a refresh has only the dialog's secret tag to show.
     let owner = params.caller.identity.as_ref();
-    let unproved = params.vouched.is_none() && token.is_none() && !owner.is_some_and(is_vouched);
-    if params.vouched.is_some() && vouched.is_empty() {
+    let unproved = params.asserted.is_none() && token.is_none() && !owner.is_some_and(is_asserted);
+    if params.asserted.is_some() && asserted.is_empty() {
         Err(challenge.clone().unwrap_or_else(unidentified))
-    } else if params.vouched.as_ref().is_some_and(|id| !is_vouched(id))
+    } else if params.asserted.as_ref().is_some_and(|id| !is_asserted(id))
         || token.as_ref().is_some_and(|t| t.identity.as_ref() != owner)
-        || unproved && !vouched.is_empty()
+        || unproved && !asserted.is_empty()
     {
         forbidden("a refresh must come from the identity that subscribed")
     } else if unproved

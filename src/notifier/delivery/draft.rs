@@ -56,8 +56,8 @@ pub(crate) fn draft(
     }
     subscription.pending = PendingNotify::Changes;
     subscription.record.outdated |= difference.pruned;
-    let room = bodies.size_limits(subscription);
-    let report = report(subscription, &mut difference, pending, room, catalog);
+    let limits = bodies.size_limits(subscription);
+    let report = report(subscription, &mut difference, pending, limits, catalog);
     if subscription.notified.documents().len() >= MANY_DOCUMENTS && !difference.postponed {
         table.touched.insert(slot, HashSet::default());
     }
@@ -80,7 +80,7 @@ fn report(
     subscription: &Subscription,
     difference: &mut Difference,
     pending: PendingNotify,
-    room: SizeLimits,
+    limits: SizeLimits,
     catalog: &Catalog,
 ) -> Report {
     let Subscription {
@@ -123,7 +123,7 @@ fn report(
         } else {
             options.reference
         },
-        room,
+        limits,
         full_state,
         updates,
     }

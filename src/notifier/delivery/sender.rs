@@ -193,7 +193,7 @@ impl Sender {
         if transmit.head.len() + transmit.body.len() > max_size && !transmit.body.is_empty() {
             // Rounded, so that subscribers with similar header fields still share their bodies.
             let size = max_size.saturating_sub(transmit.head.len()) & !31;
-            let can_be_split = transmit.body.len() <= ready.draft.report.room.inline_body
+            let can_be_split = transmit.body.len() <= ready.draft.report.limits.inline_body
                 && (ready.payload()).is_some_and(|p| matches!(p.content_type, ContentType::Diff));
             let size = u32::try_from(size).ok().filter(|_| can_be_split);
             let size = size.and_then(NonZeroU32::new);

@@ -4,7 +4,7 @@ use roxmltree::{Document, Node};
 
 use crate::{
     sip::{
-        header::{Keyword, MediaType, Name},
+        header::{MediaType, Name, TokenWithParams},
         message::Fields,
         multipart,
         request::Request,
@@ -129,7 +129,7 @@ impl<'a> Parts<'a> {
 }
 
 /// Scenario files indent their bodies, which would put white space before the declaration.
-pub(super) fn parse(bytes: &[u8]) -> Result<Document<'_>, xml::Fault> {
+pub(super) fn parse(bytes: &[u8]) -> Result<Document<'_>, xml::XmlError> {
     xml::parse(bytes.trim_ascii(), &xml::Limits::default())
 }
 
@@ -146,7 +146,7 @@ pub(super) fn children<'a, 'i>(
 fn is_optional(fields: &Fields<'_>) -> bool {
     let disposition = fields
         .get(Name::ContentDisposition)
-        .and_then(Keyword::parse);
+        .and_then(TokenWithParams::parse);
     disposition
         .and_then(|d| d.params.get("handling"))
         .is_some_and(|h| h.eq_ignore_ascii_case("optional"))

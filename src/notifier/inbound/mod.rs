@@ -12,7 +12,7 @@ use crate::{
     sip::{
         flow::{BranchId, Flow, Transmit},
         framing::FramingError,
-        header::{self, Address, CSeq, Keyword, Name, Via},
+        header::{self, Address, CSeq, Name, TokenWithParams, Via},
         identity::Identity,
         message::{Message, StartLine},
         request::Request,
@@ -28,9 +28,9 @@ const ALLOW: &str = "SUBSCRIBE, OPTIONS, CANCEL, ACK";
 /// A message that has been read.
 pub(crate) enum Inbound {
     Ignored,
-    /// Needed no state.
-    Answered(Transmit),
-    Reply(Response),
+    /// The response to a request that needed no state.
+    Stateless(Transmit),
+    Response(Response),
     Cancel(Box<Incoming>),
     Subscribe(Box<Subscribe>),
 }
@@ -74,20 +74,22 @@ pub(crate) struct Subscribe {
 impl Subscribe {
     /// Whom it has proved to be from: the token's identity, if there is one.
     pub(super) fn identity(&self) -> Option<&Identity> {
-        let Credentials { token, vouched, .. } = &self.parsed.as_ref().ok()?.credentials;
+        let Credentials {
+            token, asserted, ..
+        } = &self.parsed.as_ref().ok()?.credentials;
         let holder = token.as_ref().and_then(|caller| caller.identity.as_ref());
-        holder.or(vouched.first())
+        holder.or(asserted.first())
     }
 }
 
 /// Turns bytes into an [`Inbound`].
-pub(crate) struct Reader {
+pub(crate) struct InboundParser {
     keys: Keys,
     lists: list::Lists,
     settings: Settings,
 }
 
-impl Reader {
+impl InboundParser {
     pub(crate) fn new(keys: Keys, root: XcapRoot, settings: Settings) -> Self {
         Self {
             keys,
@@ -107,7 +109,7 @@ impl Reader {
             return Inbound::Ignored;
         };
         if let StartLine::Response(status) = message.start {
-            return read_response(&message, status).map_or(Inbound::Ignored, Inbound::Reply);
+            return read_response(&message, status).map_or(Inbound::Ignored, Inbound::Response);
         }
         let Some(responder) = responder(&message, flow) else {
             return Inbound::Ignored;
@@ -126,7 +128,7 @@ impl Reader {
             "CANCEL" => Inbound::Cancel(Box::new(incoming)),
             "OPTIONS" => {
                 let tag = key.request.to_be_bytes();
-                Inbound::Answered(incoming.responder.answer(Status::OK, &tag, |head| {
+                Inbound::Stateless(incoming.responder.respond(Status::OK, &tag, |head| {
                     head.field("Allow", ALLOW).field("Allow-Events", PACKAGE);
                     head.field("Accept", body::ACCEPTED);
                 }))
@@ -177,7 +179,7 @@ impl Reader {
     ) -> Inbound {
         audit(refusal, flow, None);
         // RFC 3261 §8.2.7: with no state, the same request must still get the same tag.
-        Inbound::Answered(responder.refuse(refusal, &self.keys.hash(&[bytes]).to_be_bytes()))
+        Inbound::Stateless(responder.refuse(refusal, &self.keys.hash(&[bytes]).to_be_bytes()))
     }
 
     fn key(&self, request: &Request<'_, '_>) -> RequestKey {
@@ -223,13 +225,13 @@ fn read_response(message: &Message<'_>, status: Status) -> Option<Response> {
     let branch_id = BranchId::from_branch(Via::parse(fields.values(Name::Via).next()?)?.branch()?)?;
     // RFC 3261 §17.1.3 matches the method too, and §18.3 discards a broken response.
     let method = CSeq::parse(fields.get(Name::CSeq)?)?.method;
-    if !matches!(method, "NOTIFY" | "OPTIONS") || message.flaw().is_some() {
+    if !matches!(method, "NOTIFY" | "OPTIONS") || message.syntax_error().is_some() {
         return None;
     }
     let event = fields
         .get(Name::Event)
-        .and_then(Keyword::parse)
-        .filter(|e| e.word == PACKAGE);
+        .and_then(TokenWithParams::parse)
+        .filter(|e| e.token == PACKAGE);
     let contact = fields.get(Name::Contact).and_then(Address::parse);
     Some(Response {
         branch_id,

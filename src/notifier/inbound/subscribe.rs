@@ -12,7 +12,7 @@ use crate::{
     sip::{
         dialog::{Dialog, DialogParts},
         flow::Flow,
-        header::{self, Address, Keyword, MediaType, Name},
+        header::{self, Address, MediaType, Name, TokenWithParams},
         identity::Identity,
         request::{Request, optional},
         response::Refusal,
@@ -31,7 +31,7 @@ const MAX_TARGET: usize = 1024;
 #[derive(Debug, Default)]
 pub(crate) struct Credentials {
     /// Asserted by a trusted peer, or proved by Digest.
-    pub(crate) vouched: Vec<Identity>,
+    pub(crate) asserted: Vec<Identity>,
     pub(crate) token: Option<Caller>,
     /// The response to give if an identity is needed and there is none.
     pub(crate) challenge: Option<Refusal>,
@@ -134,8 +134,8 @@ fn options(
     indirection: Indirection,
     suppressed: bool,
 ) -> Result<NotifyOptions, Refusal> {
-    let event = optional(request.fields, Name::Event, Keyword::parse)?;
-    let Some(event) = event.filter(|event| event.word == PACKAGE) else {
+    let event = optional(request.fields, Name::Event, TokenWithParams::parse)?;
+    let Some(event) = event.filter(|event| event.token == PACKAGE) else {
         let refusal = Refusal::new(Status::BAD_EVENT, "Event must be xcap-diff");
         return Err(refusal.with("Allow-Events", PACKAGE));
     };

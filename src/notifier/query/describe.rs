@@ -1,6 +1,6 @@
 //! One subscription, as an operator sees it.
 
-use super::model::{BehindReason, DialogView, MAX_DOCUMENTS, Row, ToldView};
+use super::model::{BehindReason, DialogView, MAX_DOCUMENTS, NotifiedView, SubscriptionView};
 use crate::{
     notifier::{
         subscriptions::{Phase, Subscription},
@@ -53,7 +53,7 @@ pub(super) fn row(
     behind: Option<BehindReason>,
     viewer: &Identity,
     catalog: &Catalog,
-) -> Row {
+) -> SubscriptionView {
     let (sees_all, viewer) = (
         catalog.policy().administers_all(viewer),
         Caller::identified(viewer.clone()),
@@ -67,7 +67,7 @@ pub(super) fn row(
         .filter(|notified| notified.status != NotifyStatus::Unsent)
         // A user may be in another organisation's group, which their administrator must not learn of.
         .filter(|notified| sees_all || catalog.see(&notified.document.name, &viewer).is_some());
-    let view = |notified: &NotifiedDocument| ToldView {
+    let view = |notified: &NotifiedDocument| NotifiedView {
         document: notified.document.name.to_string(),
         etag: (notified.status == NotifyStatus::Acknowledged)
             .then(|| notified.document.etag.to_string()),
@@ -77,7 +77,7 @@ pub(super) fn row(
         DiffMode::XcapPatching => "xcap-patching",
         DiffMode::Aggregate => "aggregate",
     };
-    Row {
+    SubscriptionView {
         id: subscription.id,
         subscriber: params.caller.to_string(),
         is_server: subscription.is_server,

@@ -46,7 +46,7 @@ pub(crate) enum Subject {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
-pub(crate) struct Answer {
+pub(crate) struct QueryResult {
     /// All that the query is about. In a rollout, those who are due the version.
     pub(crate) total: u64,
     /// Of them, MCPTT servers.
@@ -56,7 +56,7 @@ pub(crate) struct Answer {
     pub(crate) acknowledged: u64,
     pub(crate) fetched: u64,
     pub(crate) behind: BTreeMap<BehindReason, u64>,
-    pub(crate) subscriptions: Vec<Row>,
+    pub(crate) subscriptions: Vec<SubscriptionView>,
     /// Whether a higher `after` would list more.
     pub(crate) more: bool,
     pub(crate) nodes: u32,
@@ -91,7 +91,7 @@ pub(crate) enum BehindReason {
 
 /// One subscription.
 #[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
-pub(crate) struct Row {
+pub(crate) struct SubscriptionView {
     #[serde(with = "in_hex")]
     #[schema(value_type = String, pattern = "^[0-9a-f]+$")]
     pub(crate) id: SubscriptionId,
@@ -105,7 +105,7 @@ pub(crate) struct Row {
     pub(crate) dialog: DialogView,
     pub(crate) watches: Vec<String>,
     /// What it has last acknowledged, and of how many documents in all.
-    pub(crate) told: Vec<ToldView>,
+    pub(crate) told: Vec<NotifiedView>,
     pub(crate) told_count: usize,
     pub(crate) last_notify: Option<Timestamp>,
 }
@@ -122,13 +122,13 @@ pub(crate) struct DialogView {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
-pub(crate) struct ToldView {
+pub(crate) struct NotifiedView {
     pub(crate) document: String,
     /// `None` if we cannot be sure what it holds.
     pub(crate) etag: Option<String>,
 }
 
-impl Answer {
+impl QueryResult {
     /// Adds another node's result to the same query.
     pub(crate) fn merge(&mut self, other: Self, limit: usize) {
         self.total += other.total;

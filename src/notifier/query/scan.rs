@@ -3,7 +3,7 @@
 use super::{
     describe,
     lost::{Losses, Lost},
-    model::{Answer, BehindReason, Subject, SubscriptionQuery},
+    model::{BehindReason, QueryResult, Subject, SubscriptionQuery},
 };
 use crate::{
     notifier::{
@@ -33,7 +33,7 @@ pub(crate) struct Sources<'a> {
 pub(crate) struct QueryScan {
     query: SubscriptionQuery,
     next: u32,
-    result: Answer,
+    result: QueryResult,
     termination: Option<(Slot, Termination)>,
 }
 
@@ -46,14 +46,14 @@ impl QueryScan {
             query,
             next: 0,
             termination: None,
-            result: Answer {
+            result: QueryResult {
                 nodes: 1,
-                ..Answer::default()
+                ..QueryResult::default()
             },
         }
     }
 
-    pub(crate) fn into_answer(self) -> Answer {
+    pub(crate) fn into_result(self) -> QueryResult {
         self.result
     }
 

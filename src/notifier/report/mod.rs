@@ -7,11 +7,11 @@ use std::{fmt, sync::Arc, time::Duration};
 use bytes::Bytes;
 use smallvec::{SmallVec, smallvec};
 
+pub(crate) use self::parts::{DiffBodies, Part, SizeLimits};
 use self::parts::{Items, Parts, choose, has_content, size, split};
-pub(crate) use self::parts::{Part, SizeLimits, Written};
 use crate::{
-    diff::{Body, Component, Item, Patch, Presence},
-    notifier::watch::{Content, DiffMode, Reference, Update},
+    diff::{Body, Component, Item, NodeState, Patch},
+    notifier::watch::{ComponentDigest, DiffMode, Reference, Update},
     usage::{Caller, View, VisibleDocument},
     xcap::{
         ETag, Version,
@@ -29,7 +29,7 @@ pub(crate) struct Report {
     pub(super) updates: SmallVec<[Update; 1]>,
     pub(super) mode: DiffMode,
     pub(super) reference: Reference,
-    pub(crate) room: SizeLimits,
+    pub(crate) limits: SizeLimits,
     /// Has a body even if there is nothing to list.
     pub(super) full_state: bool,
 }
@@ -47,13 +47,13 @@ pub(crate) enum DataNeed<'a> {
     Component {
         of: &'a VisibleDocument,
         node: &'a Arc<NodeAddress>,
-        held: Content,
+        held: ComponentDigest,
     },
 }
 
 /// One link of a chain of versions. With no patch, the subscriber must fetch the document.
 #[derive(Debug)]
-pub(crate) struct Step {
+pub(crate) struct PatchStep {
     pub(crate) previous: ETag,
     pub(crate) new: ETag,
     pub(crate) patch: Option<Arc<Patch>>,
@@ -65,9 +65,9 @@ pub(crate) enum ReportData {
     /// Also for history that is gone, and a selector that selects nothing.
     #[default]
     Nothing,
-    Steps(Arc<[Step]>),
+    Steps(Arc<[PatchStep]>),
     /// The component itself may be left out if it is held already, or is an element.
-    Component(Content, Option<Arc<Component>>),
+    Component(ComponentDigest, Option<Arc<Component>>),
 }
 
 /// The Content-Type of a body.
@@ -96,7 +96,7 @@ pub(crate) struct Rendered {
     /// For how long others with the same report may be sent this.
     pub(super) reusable_for: Duration,
     /// One for each update, or none if there are no elements and attributes.
-    pub(super) contents: Vec<Content>,
+    pub(super) contents: Vec<ComponentDigest>,
 }
 
 impl fmt::Debug for Rendered {
@@ -125,10 +125,10 @@ impl Rendered {
 }
 
 impl ReportData {
-    fn content(&self) -> Content {
+    fn content(&self) -> ComponentDigest {
         match self {
             Self::Component(content, _) => *content,
-            _ => Content::Absent,
+            _ => ComponentDigest::Absent,
         }
     }
 }
@@ -152,10 +152,10 @@ impl Report {
     }
 
     /// The most patches and elements that a body could hold, in bytes.
-    pub(crate) fn content_room(&self) -> usize {
+    pub(crate) fn max_content(&self) -> usize {
         match self.reference {
-            Reference::Never => self.room.inline_content,
-            _ => self.room.referred_content,
+            Reference::Never => self.limits.inline_content,
+            _ => self.limits.referred_content,
         }
     }
 
@@ -171,23 +171,23 @@ impl Report {
     }
 
     /// `report_data` meets the first of `needs`, and at least one.
-    pub(crate) fn write(&self, root: &XcapRoot, report_data: &[ReportData]) -> Written {
+    pub(crate) fn write(&self, root: &XcapRoot, report_data: &[ReportData]) -> DiffBodies {
         let end = report_data.len();
         let full = self.items(report_data, false);
         if full.iter().all(Items::is_empty) && !self.full_state {
-            return Written::Inline(smallvec![Part { body: None, end }]);
+            return DiffBodies::Inline(smallvec![Part { body: None, end }]);
         }
         let frame = Body::frame_size(root.as_str());
         let needed = frame + full.iter().map(size).sum::<usize>();
-        let fits = needed <= self.room.inline_content.min(self.room.inline_body);
+        let fits = needed <= self.limits.inline_content.min(self.limits.inline_body);
         let by_reference = match self.reference {
             Reference::Never => false,
             Reference::IfNeeded => !fits || full.iter().flatten().any(has_content),
             Reference::Always => true,
         };
         let (content, body) = match by_reference {
-            true => (self.room.referred_content, self.room.total),
-            false => (self.room.inline_content, self.room.inline_body),
+            true => (self.limits.referred_content, self.limits.total),
+            false => (self.limits.inline_content, self.limits.inline_body),
         };
         let body = body.saturating_sub(frame);
         let items = match fits && !by_reference {
@@ -205,16 +205,16 @@ impl Report {
         if by_reference {
             let end = ends.next().unwrap_or(end);
             let xml = write(0, end);
-            return Written::ByReference { xml, end };
+            return DiffBodies::ByReference { xml, end };
         }
         let (mut parts, mut from, mut written) = (Parts::new(), 0, 0);
-        while let Some(end) = ends.next().filter(|_| written < self.room.total) {
+        while let Some(end) = ends.next().filter(|_| written < self.limits.total) {
             let xml = write(std::mem::replace(&mut from, end), end);
             written += xml.len();
             let body = Some(xml);
             parts.push(Part { body, end });
         }
-        Written::Inline(parts)
+        DiffBodies::Inline(parts)
     }
 
     /// The bodies, if they can be made here and now.
@@ -225,8 +225,8 @@ impl Report {
         let report_data: SmallVec<[_; 4]> =
             quick.then(|| smallvec![ReportData::Nothing; self.updates.len()])?;
         match self.write(root, &report_data) {
-            Written::Inline(parts) => Some(self.inline(&report_data, parts)),
-            Written::ByReference { .. } => None,
+            DiffBodies::Inline(parts) => Some(self.inline(&report_data, parts)),
+            DiffBodies::ByReference { .. } => None,
         }
     }
 
@@ -278,16 +278,16 @@ impl Report {
                 (Some(Resource::Node(..)), _) if data.content() == update.held => Items::new(),
                 (Some(Resource::Node(_, node)), _) => {
                     let attribute = NodeKind::of(&node.selector) == NodeKind::Attribute;
-                    let presence = match data {
+                    let state = match data {
                         ReportData::Component(_, Some(component)) if attribute || !omit_content => {
-                            Presence::Content(component)
+                            NodeState::Content(component)
                         }
-                        ReportData::Component(..) => Presence::LeftOut,
-                        _ => Presence::Removed,
+                        ReportData::Component(..) => NodeState::LeftOut,
+                        _ => NodeState::Removed,
                     };
                     smallvec![match attribute {
-                        true => Item::Attribute { sel, presence },
-                        false => Item::Element { sel, presence },
+                        true => Item::Attribute { sel, state },
+                        false => Item::Element { sel, state },
                     }]
                 }
                 (_, ReportData::Steps(steps)) if !omit_content => (steps.iter())

@@ -3,7 +3,7 @@
 
 use smallvec::SmallVec;
 
-use crate::diff::{Item, Presence};
+use crate::diff::{Item, NodeState};
 
 /// What one update comes to in a body.
 pub(super) type Items<'a> = SmallVec<[Item<'a>; 1]>;
@@ -31,7 +31,7 @@ pub(crate) struct Part<T> {
 pub(crate) type Parts<T> = SmallVec<[Part<T>; 1]>;
 
 /// `xcap-diff` documents for the first updates of a report, which is nearly always all of them.
-pub(crate) enum Written {
+pub(crate) enum DiffBodies {
     Inline(Parts<Vec<u8>>),
     ByReference { xml: Vec<u8>, end: usize },
 }
@@ -82,8 +82,8 @@ pub(super) fn split(items: &[Items<'_>], body: usize) -> impl Iterator<Item = us
 pub(super) fn has_content(item: &Item<'_>) -> bool {
     match item {
         Item::Document { patch, .. } => patch.is_some_and(|patch| !patch.is_empty()),
-        Item::Element { presence, .. } | Item::Attribute { presence, .. } => {
-            matches!(presence, Presence::Content(_))
+        Item::Element { state, .. } | Item::Attribute { state, .. } => {
+            matches!(state, NodeState::Content(_))
         }
     }
 }

@@ -5,7 +5,7 @@ use std::{ops::Range, sync::Arc};
 use crate::{
     notifier::{
         report::{Payload, Rendered, Report},
-        watch::{Content, Update},
+        watch::{ComponentDigest, Update},
     },
     sip::{
         flow::{Target, Transmit},
@@ -121,7 +121,7 @@ impl ReadyNotify {
         &self.draft.report.updates[self.range()]
     }
 
-    pub(crate) fn contents(&self) -> &[Content] {
+    pub(crate) fn contents(&self) -> &[ComponentDigest] {
         self.rendered.contents.get(self.range()).unwrap_or_default()
     }
 

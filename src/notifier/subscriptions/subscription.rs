@@ -31,7 +31,7 @@ pub(crate) struct SubscriptionParams {
     pub(crate) secure: bool,
     pub(crate) caller: Caller,
     /// The asserted or Digest identity that a refresh must come with.
-    pub(crate) vouched: Option<Identity>,
+    pub(crate) asserted: Option<Identity>,
     /// When the access token that `caller` comes from was shown.
     pub(crate) token_at: Option<Timestamp>,
     pub(crate) watch: Watch,

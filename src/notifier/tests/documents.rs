@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use crate::{
     diff::Component,
-    notifier::{self, DataNeed, Recovery, Rendered, Report, ReportData, Step, Written},
+    notifier::{self, DataNeed, DiffBodies, PatchStep, Recovery, Rendered, Report, ReportData},
     records::Shard,
     usage::{
         self, Catalog, Changed, DocumentSummary, OrganisationSettings, Policy, Stored, View,
@@ -249,7 +249,7 @@ impl Documents {
             DataNeed::Component { of, .. } => (self.attribute_of(of.etag))
                 .map(|value| &VALUES[usize::from(value)])
                 .map(|value| {
-                    ReportData::Component(notifier::Content::of(value), Some(value.clone()))
+                    ReportData::Component(notifier::ComponentDigest::of(value), Some(value.clone()))
                 }),
         };
         let report_data: Vec<_> = report
@@ -257,8 +257,8 @@ impl Documents {
             .map(|need| data(need).unwrap_or_default())
             .collect();
         match report.write(&root(), &report_data) {
-            Written::Inline(parts) => report.inline(&report_data, parts),
-            Written::ByReference { .. } => unreachable!("no subscriber accepts a URL"),
+            DiffBodies::Inline(parts) => report.inline(&report_data, parts),
+            DiffBodies::ByReference { .. } => unreachable!("no subscriber accepts a URL"),
         }
     }
 
@@ -267,7 +267,7 @@ impl Documents {
         (from, mut previous): (Version, ETag),
         to: &VisibleDocument,
         stepwise: bool,
-    ) -> Option<Arc<[Step]>> {
+    ) -> Option<Arc<[PatchStep]>> {
         let first = if stepwise { from.0 + 1 } else { to.version.0 };
         let writes = (first..=to.version.0).filter_map(|version| self.at(Version(version)));
         let etag_of = |write: &Write| {
@@ -287,7 +287,7 @@ impl Documents {
         for write in writes.filter(|write| write.key == to.source) {
             let new = etag_of(write)?;
             if new != previous {
-                steps.push(Step {
+                steps.push(PatchStep {
                     previous,
                     new,
                     patch: None,
@@ -322,7 +322,7 @@ impl Replica {
                 update.into()
             }
             Logged::Policy(policy) => {
-                self.catalog = self.catalog.under(policy.clone());
+                self.catalog = self.catalog.with_policy(policy.clone());
                 Changed::Everything {
                     version: self.catalog.version(),
                 }

@@ -77,7 +77,7 @@ fn nothing_expires_while_the_store_is_away_nor_before_a_refresh_can_follow() {
     rig.store = StoreState::Failing;
     for _ in 0..300 {
         assert_eq!(rig.pass(1000), []);
-        rig.input(Input::StoreAway);
+        rig.input(Input::StoreUnavailable);
     }
     let refusal = one(rig.send(&refresh(&requests[0], &firsts[0], 2)));
     assert_eq!(refusal.status, Some(503));

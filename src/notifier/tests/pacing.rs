@@ -104,7 +104,7 @@ fn a_hop_that_refused_tcp_is_spared_for_a_while_and_then_asked_again() {
     let (mut rig, [first, second]) = large_notifies();
     rig.send(&Subscribe::new(99, BOB, &[]));
     let refused = rig.send(&first)[1].branch_id.unwrap();
-    assert!(!one(rig.input(Input::Lost(refused, SendFailure::NeverSent))).over_tcp);
+    assert!(!one(rig.input(Input::SendFailed(refused, SendFailure::NeverSent))).over_tcp);
     assert!(!rig.subscribe(&second).over_tcp);
     stay_busy(&mut rig, 60);
     assert!(rig.subscribe(&Subscribe { call: 2, ..second }).over_tcp);
@@ -115,7 +115,7 @@ fn a_firewall_that_drops_tcp_delays_one_notify_in_five_minutes() {
     let (mut rig, [first, second]) = large_notifies();
     let dropped = rig.send(&first)[1].branch_id.unwrap();
     rig.pass(10_000);
-    let instead = one(rig.input(Input::Lost(dropped, SendFailure::NeverSent)));
+    let instead = one(rig.input(Input::SendFailed(dropped, SendFailure::NeverSent)));
     rig.respond(&instead, 200);
     rig.pass(299_000);
     assert!(!instead.over_tcp && !rig.subscribe(&second).over_tcp);

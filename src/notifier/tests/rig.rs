@@ -8,7 +8,7 @@ use super::{
     wire::{self, Item, Sent, Subscribe, TestParser},
 };
 use crate::{
-    notifier::query::{Answer, QueryScan, Sources, SubscriptionQuery},
+    notifier::query::{QueryResult, QueryScan, Sources, SubscriptionQuery},
     notifier::{Batch, Input, Notifier, Output, Settings},
     records::SubscriptionId,
     util::time::{ClockOffset, Timestamp},
@@ -116,7 +116,7 @@ impl Rig {
         self.give(Input::ClockOffset(self.clock_offset));
         self.give(Input::Lease(Timestamp(u64::MAX)));
         self.give(Input::Restored(restored.collect()));
-        self.input(Input::Holding(shard))
+        self.input(Input::ShardLoaded(shard))
     }
 
     /// Saves what SIGTERM would. Follow with `crash`.
@@ -129,7 +129,7 @@ impl Rig {
         self.replica.catalog.version()
     }
 
-    pub fn query(&mut self, query: SubscriptionQuery) -> Answer {
+    pub fn query(&mut self, query: SubscriptionQuery) -> QueryResult {
         let sources = Sources {
             catalog: &self.replica.catalog,
             fetched: &|_, _| None,
@@ -137,7 +137,7 @@ impl Rig {
         let mut scan = QueryScan::new(query);
         let notifier = self.notifier.as_mut().unwrap();
         while !notifier.run_query(&mut scan, &sources) {}
-        scan.into_answer()
+        scan.into_result()
     }
 
     /// Hands an input over, and lets nothing follow from it yet.

@@ -5,7 +5,7 @@ use std::{fmt::Write, net::SocketAddr, sync::LazyLock};
 use super::{database::Run, documents};
 use crate::{
     notifier::{
-        Authenticator, Credentials, Endpoint, Input, Keys, Notifier, Reader, Settings, Setup,
+        Authenticator, Credentials, Endpoint, InboundParser, Input, Keys, Notifier, Settings, Setup,
     },
     records::Shard,
     sip::{
@@ -46,11 +46,15 @@ pub fn notifier(
 }
 
 /// The real reader, fed from the core.
-pub struct TestParser(Reader);
+pub struct TestParser(InboundParser);
 
 impl TestParser {
     pub fn new(settings: &Settings) -> Self {
-        Self(Reader::new(*KEYS, documents::root(), settings.clone()))
+        Self(InboundParser::new(
+            *KEYS,
+            documents::root(),
+            settings.clone(),
+        ))
     }
 
     pub fn read(&self, text: &str) -> Input {
@@ -69,7 +73,7 @@ impl Authenticator for TestParser {
     fn identify(&self, request: &Request<'_, '_>, _: Option<&str>) -> Result<Credentials, Refusal> {
         let token = request.fields.get(Name::Authorization);
         Ok(Credentials {
-            vouched: vec![request.from.uri.parse().unwrap()],
+            asserted: vec![request.from.uri.parse().unwrap()],
             token: token.map(|holder| Caller::identified(holder.parse().unwrap())),
             challenge: None,
         })
@@ -232,7 +236,7 @@ impl Sent {
     }
 
     pub fn lost(&self, failure: SendFailure) -> Input {
-        Input::Lost(self.branch_id.unwrap(), failure)
+        Input::SendFailed(self.branch_id.unwrap(), failure)
     }
 
     pub fn is_last(&self) -> bool {

@@ -54,7 +54,8 @@ impl Watch {
         caller: &Caller,
         catalog: &Catalog,
     ) -> Option<Self> {
-        let resources = catalog.direct(&direct.identity, direct.auid.as_deref(), caller)?;
+        let resources =
+            catalog.implied_resources(&direct.identity, direct.auid.as_deref(), caller)?;
         let entry = |resource: Resource| Entry::new(resource.path(), Some(resource.clone()));
         let listed = Self::listed(resources.into_iter().map(entry).collect(), catalog);
         Some(Self {

@@ -11,7 +11,8 @@ pub(crate) use self::{
     entry::{Entry, EntryIndex},
     list::{RequestTarget, Watch},
     notified::{
-        Comparison, Content, Difference, Notified, NotifiedDocument, NotifyStatus, Scope, Update,
+        Comparison, ComponentDigest, Difference, Notified, NotifiedDocument, NotifyStatus, Scope,
+        Update,
     },
     options::{DiffMode, MaxRate, NotifyOptions, Reference},
     weight::Weight,

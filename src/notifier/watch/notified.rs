@@ -36,7 +36,7 @@ pub(crate) enum NotifyStatus {
 
 /// What a subscriber holds of an element or attribute.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) enum Content {
+pub(crate) enum ComponentDigest {
     Absent,
     /// Short enough that a [`NotifiedDocument`] takes 64 bytes.
     Digest([u8; 6]),
@@ -44,7 +44,7 @@ pub(crate) enum Content {
     Unknown,
 }
 
-impl Content {
+impl ComponentDigest {
     /// Keyed afresh in each process, so that nobody can write two components with one digest.
     pub(crate) fn of(component: &Component) -> Self {
         static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::new);
@@ -61,7 +61,7 @@ pub(crate) struct NotifiedDocument {
     #[serde(skip)]
     pub(crate) status: NotifyStatus,
     #[serde(skip)]
-    content: Content,
+    content: ComponentDigest,
 }
 
 impl NotifiedDocument {
@@ -86,7 +86,7 @@ pub(crate) struct Update {
     pub(crate) previous: Option<ETag>,
     /// The version that `previous` is of, if a patch can start from it.
     pub(crate) base: Option<Version>,
-    pub(crate) held: Content,
+    pub(crate) held: ComponentDigest,
     /// `None`: it is gone, or may no longer be read.
     pub(crate) now: Option<VisibleDocument>,
 }
@@ -168,7 +168,8 @@ impl Notified {
             }
             let certain = old.status == NotifyStatus::Acknowledged;
             let Some(now) = now else {
-                let never_held = certain && entry.is_node() && old.content == Content::Absent;
+                let never_held =
+                    certain && entry.is_node() && old.content == ComponentDigest::Absent;
                 let report_removal = old.status != NotifyStatus::Unsent && !never_held;
                 difference.record_outdated |= report_removal;
                 difference.pruned |= !report_removal;
@@ -225,7 +226,7 @@ impl Notified {
 
     /// The subscriber has these now. `contents` goes with the updates; it may be empty.
     /// True if the stored record should follow.
-    pub(crate) fn confirm(&mut self, updates: &[Update], contents: &[Content]) -> bool {
+    pub(crate) fn confirm(&mut self, updates: &[Update], contents: &[ComponentDigest]) -> bool {
         let (mut record_outdated, mut removed) = (false, false);
         for (index, update) in updates.iter().enumerate() {
             let Some(record) = self.find(update) else {
@@ -362,11 +363,11 @@ fn update(
         previous: (follows_on || now.is_none()).then_some(old.document.etag),
         base: (certain && same_origin && !input.scope.full_state).then_some(old.document.version),
         held: match (old.status, old.content) {
-            (NotifyStatus::Unsent, _) | (NotifyStatus::Acknowledged, Content::Absent) => {
-                Content::Absent
+            (NotifyStatus::Unsent, _) | (NotifyStatus::Acknowledged, ComponentDigest::Absent) => {
+                ComponentDigest::Absent
             }
             (NotifyStatus::Acknowledged, content) if !input.scope.full_state => content,
-            _ => Content::Unknown,
+            _ => ComponentDigest::Unknown,
         },
         now,
     }
@@ -405,7 +406,7 @@ fn visible_documents(input: &Comparison<'_>) -> SmallVec<[NotifiedDocument; 4]> 
         entry: entry.id,
         document,
         status: NotifyStatus::Unsent,
-        content: Content::Absent,
+        content: ComponentDigest::Absent,
     };
     let (mut found, mut nodes) = (SmallVec::<[NotifiedDocument; 4]>::new(), Vec::new());
     let mut collections = SmallVec::<[_; 4]>::new();

@@ -17,7 +17,7 @@ impl<'a> Address<'a> {
         let (uri, params) = match scan::find(value, b'<') {
             Some(open) => value[open + 1..].split_ascii(b'>')?,
             // Without brackets, parameters belong to the field and not to the URI.
-            None => value.cut_off(b';'),
+            None => value.split_ascii_or_end(b';'),
         };
         let uri = scan::trim(uri);
         let (scheme, rest) = uri.split_ascii(b':')?;

@@ -23,5 +23,5 @@ pub(crate) use cseq::CSeq;
 pub(crate) use media_type::MediaType;
 pub(crate) use name::Name;
 pub(crate) use seconds::seconds;
-pub(crate) use token::Keyword;
+pub(crate) use token::TokenWithParams;
 pub(crate) use via::Via;

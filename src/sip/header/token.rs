@@ -4,16 +4,16 @@ use crate::sip::scan::{self, Params};
 
 /// A token and its parameters, such as `active;expires=600`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Keyword<'a> {
-    pub(crate) word: &'a str,
+pub(crate) struct TokenWithParams<'a> {
+    pub(crate) token: &'a str,
     pub(crate) params: Params<'a>,
 }
 
-impl<'a> Keyword<'a> {
+impl<'a> TokenWithParams<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
-        let (word, params) = scan::split_once(value, b';');
-        scan::is_token(word).then_some(Self {
-            word,
+        let (token, params) = scan::split_once(value, b';');
+        scan::is_token(token).then_some(Self {
+            token,
             params: Params(params),
         })
     }

@@ -19,7 +19,7 @@ pub(crate) struct Via<'a> {
 
 impl<'a> Via<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
-        let (sent, params) = value.cut_off(b';');
+        let (sent, params) = value.split_ascii_or_end(b';');
         let (_, last) = sent.rsplit_ascii(b'/')?;
         let (_transport, sent_by) =
             scan::trim(last).split_once(|c: char| c.is_ascii_whitespace())?;

@@ -6,7 +6,7 @@ use tokio::sync::watch;
 
 use super::{
     connector::Connector,
-    documents::{SNAPSHOT, add_claims, add_revisions, content, head, lock_head},
+    documents::{SNAPSHOT, add_revisions, add_unique_names, content, head, lock_head},
     schema,
     session::{IN_USE_LOCK, Pool, Session, get, key},
 };
@@ -88,12 +88,12 @@ pub(in crate::store) async fn import(
                 step.bytes += revision.size();
                 step.revisions.push(revision);
             }
-            BackupItem::UniqueName(name, key) => step.claims.push((name, key)),
+            BackupItem::UniqueName(name, key) => step.unique_names.push((name, key)),
             BackupItem::End(head) => {
                 drop(tx.rows("UPDATE meta SET head = $1", &[&head.sql()]).await?)
             }
         }
-        if step.revisions.len() + step.claims.len() >= STEP_ROWS || step.bytes >= STEP_BYTES {
+        if step.revisions.len() + step.unique_names.len() >= STEP_ROWS || step.bytes >= STEP_BYTES {
             std::mem::take(&mut step).write(&mut tx).await?;
         }
     }
@@ -105,15 +105,15 @@ pub(in crate::store) async fn import(
 #[derive(Default)]
 struct Step {
     revisions: Vec<RevisionRow>,
-    claims: Vec<(String, DocumentKey)>,
+    unique_names: Vec<(String, DocumentKey)>,
     bytes: usize,
 }
 
 impl Step {
     async fn write(self, tx: &mut Session<'_>) -> Result<()> {
         add_revisions(tx, &self.revisions).await?;
-        let claims = self.claims.iter().map(|(name, key)| (&**name, key));
-        add_claims(tx, claims.collect()).await
+        let unique_names = self.unique_names.iter().map(|(name, key)| (&**name, key));
+        add_unique_names(tx, unique_names.collect()).await
     }
 }
 

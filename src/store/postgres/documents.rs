@@ -37,7 +37,7 @@ impl Postgres {
             if !plan.revisions.is_empty() {
                 add_revisions(&mut tx, &plan.revisions).await?;
                 log_and_prune(&mut tx, &plan, self.retention).await?;
-                add_claims(&mut tx, plan.held().collect()).await?;
+                add_unique_names(&mut tx, plan.held().collect()).await?;
             }
             head = plan.head;
         }
@@ -171,7 +171,10 @@ async fn find(tx: &mut Session<'_>, head: Version, writes: &[Write]) -> Result<C
     let select = "SELECT key, etag, NULL FROM documents WHERE key = ANY($1)
                   UNION ALL SELECT key, NULL, name FROM claims WHERE name = ANY($2)";
     let keys = array(writes, |write| write.key.as_str());
-    let names: Vec<_> = writes.iter().flat_map(|write| &write.claims).collect();
+    let names: Vec<_> = writes
+        .iter()
+        .flat_map(|write| &write.unique_names)
+        .collect();
     let mut found = CurrentState {
         head,
         ..CurrentState::default()
@@ -248,13 +251,13 @@ async fn log_and_prune(tx: &mut Session<'_>, plan: &Plan, retention: Retention) 
     Ok(())
 }
 
-pub(super) async fn add_claims(
+pub(super) async fn add_unique_names(
     tx: &mut Session<'_>,
-    claims: Vec<(&str, &DocumentKey)>,
+    unique_names: Vec<(&str, &DocumentKey)>,
 ) -> Result<()> {
-    if !claims.is_empty() {
-        let names = array(&claims, |(name, _)| *name);
-        let keys = array(&claims, |(_, key)| key.as_str());
+    if !unique_names.is_empty() {
+        let names = array(&unique_names, |(name, _)| *name);
+        let keys = array(&unique_names, |(_, key)| key.as_str());
         let insert = "INSERT INTO claims SELECT * FROM unnest($1::text[], $2::text[])";
         tx.rows(insert, &[&names, &keys]).await?;
     }

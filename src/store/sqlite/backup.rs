@@ -5,7 +5,7 @@ use std::path::Path;
 use rusqlite::TransactionBehavior;
 
 use super::{
-    documents::{add_claim, add_revision, content, get, head, key, set_head},
+    documents::{add_revision, add_unique_name, content, get, head, key, set_head},
     files::{self, DOCUMENTS},
 };
 use crate::store::{
@@ -36,8 +36,8 @@ pub(in crate::store) fn export(
             content: content(row, 4)?,
         }))?;
     }
-    let mut claims = tx.prepare("SELECT name, key FROM claims ORDER BY name")?;
-    let mut rows = claims.query([])?;
+    let mut unique_names = tx.prepare("SELECT name, key FROM claims ORDER BY name")?;
+    let mut rows = unique_names.query([])?;
     while let Some(row) = rows.next()? {
         put(BackupItem::UniqueName(row.get(0)?, key(row, 1)?))?;
     }
@@ -60,7 +60,7 @@ pub(in crate::store) fn import(
     for item in items {
         match item?.shifted(shift) {
             BackupItem::Revision(revision) => add_revision(&tx, &revision)?,
-            BackupItem::UniqueName(name, key) => add_claim(&tx, &name, &key)?,
+            BackupItem::UniqueName(name, key) => add_unique_name(&tx, &name, &key)?,
             BackupItem::End(head) => set_head(&tx, head)?,
         }
     }

@@ -140,7 +140,7 @@ pub(super) fn head(db: &Connection) -> Result<Version> {
 fn find(db: &Connection, writes: &[Write]) -> Result<CurrentState> {
     let mut found = CurrentState {
         head: head(db)?,
-        holders: holders(db, writes.iter().flat_map(|write| &write.claims))?,
+        holders: holders(db, writes.iter().flat_map(|write| &write.unique_names))?,
         ..CurrentState::default()
     };
     let mut etag = db.prepare_cached("SELECT etag FROM documents WHERE key = ?")?;
@@ -178,11 +178,11 @@ fn apply(db: &Connection, plan: &Plan) -> Result<()> {
         ])?;
     }
     let mut free = db.prepare_cached("DELETE FROM claims WHERE key = ?")?;
-    for key in plan.claims.keys() {
+    for key in plan.unique_names.keys() {
         free.execute([key.as_str()])?;
     }
     for (name, key) in plan.held() {
-        add_claim(db, name, key)?;
+        add_unique_name(db, name, key)?;
     }
     set_head(db, plan.head)
 }
@@ -202,7 +202,7 @@ pub(super) fn add_revision(db: &Connection, revision: &RevisionRow) -> Result<()
     Ok(())
 }
 
-pub(super) fn add_claim(db: &Connection, name: &str, key: &DocumentKey) -> Result<()> {
+pub(super) fn add_unique_name(db: &Connection, name: &str, key: &DocumentKey) -> Result<()> {
     (db.prepare_cached("INSERT INTO claims VALUES (?, ?)")?).execute([name, key.as_str()])?;
     Ok(())
 }
@@ -217,7 +217,7 @@ fn prune(db: &Connection, plan: &Plan, retention: Retention) -> Result<()> {
         "DELETE FROM revisions WHERE key = ?1 AND version <=
            (SELECT version FROM revisions WHERE key = ?1 ORDER BY version DESC LIMIT 1 OFFSET ?2)",
     )?;
-    for key in plan.claims.keys() {
+    for key in plan.unique_names.keys() {
         shorten.execute((key.as_str(), retention.history))?;
     }
     let floor = plan.head.sql() - retention.change_log;

@@ -34,7 +34,7 @@ async fn filled(more: usize) -> (Fixture, Store) {
     let fixture = Fixture::sqlite();
     let store = fixture.open().await;
     let a = commit(&store, put("a", None, "one")).await;
-    commit(&store, claiming(&["x"], put("a", a.etag, "two"))).await;
+    commit(&store, with_names(&["x"], put("a", a.etag, "two"))).await;
     let b = commit(&store, put("b", None, "")).await;
     commit(&store, delete("b", b.etag)).await;
     let more = (0..more).map(|n| put(&format!("{n}"), None, &"filler ".repeat(20)));
@@ -69,7 +69,7 @@ async fn a_store_moves_to_the_other_engine_and_back_unchanged(fixture: Fixture) 
             );
         }
         assert_eq!(text(&store, "a", 1).await.unwrap(), "one");
-        assert_name_taken(&store, claiming(&["x"], put("b", None, "")), "x").await;
+        assert_name_taken(&store, with_names(&["x"], put("b", None, "")), "x").await;
         commit(&store, put("b", None, "")).await;
         assert_eq!(logged(&store, 604).await.unwrap(), [605]);
     }
@@ -79,7 +79,7 @@ async fn a_restore_replaces_only_when_asked_and_reuses_no_version(fixture: Fixtu
     let (origin, original) = filled(0).await;
     let file = origin.back_up().await;
     let store = fixture.open().await;
-    commit(&store, claiming(&["x"], put("other", None, ""))).await;
+    commit(&store, with_names(&["x"], put("other", None, ""))).await;
     let (node, shard) = holder(&store).await;
     store
         .save(node, [put_record(1, shard, "radio")])

@@ -21,10 +21,13 @@ on_both_engines! {
 
 async fn a_write_needs_the_etag_that_it_expects(fixture: Fixture) {
     let store = fixture.open().await;
-    assert_eq!(refusal(&store, delete("a", None)).await, Refusal::Stale);
     assert_eq!(
-        refusal(&store, put("a", Some(ETag(1)), "")).await,
-        Refusal::Stale
+        conflict(&store, delete("a", None)).await,
+        WriteConflict::Stale
+    );
+    assert_eq!(
+        conflict(&store, put("a", Some(ETag(1)), "")).await,
+        WriteConflict::Stale
     );
     let first = commit(&store, put("a", None, "one")).await;
     let second = commit(&store, put("a", first.etag, "two")).await;
@@ -33,7 +36,7 @@ async fn a_write_needs_the_etag_that_it_expects(fixture: Fixture) {
         put("a", first.etag, ""),
         delete("a", first.etag),
     ] {
-        assert_eq!(refusal(&store, stale).await, Refusal::Stale);
+        assert_eq!(conflict(&store, stale).await, WriteConflict::Stale);
     }
     assert_eq!(commit(&store, delete("a", second.etag)).await.etag, None);
     let again = commit(&store, put("a", None, "one")).await;
@@ -129,14 +132,14 @@ async fn the_log_and_the_history_tell_each_change(fixture: Fixture) {
 
 async fn a_name_has_one_holder_until_it_is_freed(fixture: Fixture) {
     let store = fixture.open().await;
-    let a = commit(&store, claiming(&["x", "y", "x"], put("a", None, ""))).await;
-    let rival = claiming(&["z", "y"], put("b", None, ""));
+    let a = commit(&store, with_names(&["x", "y", "x"], put("a", None, ""))).await;
+    let rival = with_names(&["z", "y"], put("b", None, ""));
     assert_name_taken(&store, rival.clone(), "y").await;
-    let a = commit(&store, claiming(&["x"], put("a", a.etag, ""))).await;
+    let a = commit(&store, with_names(&["x"], put("a", a.etag, ""))).await;
     commit(&store, rival).await;
-    let third = claiming(&["x"], put("c", None, ""));
+    let third = with_names(&["x"], put("c", None, ""));
     assert_name_taken(&store, third.clone(), "x").await;
-    commit(&store, claiming(&["x"], delete("a", a.etag))).await;
+    commit(&store, with_names(&["x"], delete("a", a.etag))).await;
     commit(&store, third).await;
     let holders = store.holders(&["z", "free", "x"].map(String::from)).await;
     assert_eq!(holders.unwrap(), [Some(key("b")), None, Some(key("c"))]);
@@ -144,20 +147,20 @@ async fn a_name_has_one_holder_until_it_is_freed(fixture: Fixture) {
 
 async fn writes_in_one_transaction_see_each_other(fixture: Fixture) {
     let store = fixture.open().await;
-    let a = commit(&store, claiming(&["x"], put("a", None, "old"))).await;
+    let a = commit(&store, with_names(&["x"], put("a", None, "old"))).await;
     // Nothing drains the queue until this task yields, so these make one batch.
     let writes = [
-        claiming(&["x"], put("b", None, "too early")),
+        with_names(&["x"], put("b", None, "too early")),
         delete("a", a.etag),
-        claiming(&["x"], put("b", None, "heir")),
-        claiming(&["x"], put("a", None, "too late")),
+        with_names(&["x"], put("b", None, "heir")),
+        with_names(&["x"], put("a", None, "too late")),
         put("a", None, "new"),
     ];
     let outcomes = join_all(writes.map(|write| store.commit(write))).await;
     let outcomes = outcomes
         .into_iter()
         .map(|o| o.unwrap().map(|done| done.version.0));
-    let claimed = || Err(Refusal::Claimed("x".into()));
+    let claimed = || Err(WriteConflict::NameTaken("x".into()));
     assert_eq!(
         outcomes.collect::<Vec<_>>(),
         [claimed(), Ok(2), Ok(3), claimed(), Ok(4)]
@@ -169,7 +172,7 @@ async fn writes_in_one_transaction_see_each_other(fixture: Fixture) {
         .collect();
     current.sort();
     assert_eq!(current, [(key("a"), 4), (key("b"), 3)]);
-    assert_name_taken(&store, claiming(&["x"], put("c", None, "")), "x").await;
+    assert_name_taken(&store, with_names(&["x"], put("c", None, "")), "x").await;
 }
 
 async fn of_racing_writers_exactly_one_wins(fixture: Fixture) {
@@ -187,7 +190,7 @@ async fn of_racing_writers_exactly_one_wins(fixture: Fixture) {
         etag = won[0].etag;
 
         let group = |n| {
-            claiming(
+            with_names(
                 &[&format!("{round}")],
                 put(&format!("{round}-{n}"), None, ""),
             )
@@ -232,16 +235,16 @@ async fn a_follower_of_racing_writers_meets_no_gap(fixture: Fixture) {
 async fn a_bulk_commit_is_all_or_nothing(fixture: Fixture) {
     let store = fixture.open().await;
     let group = |n| {
-        claiming(
+        with_names(
             &[&format!("id-{n}")],
             put(&format!("{n}"), None, &format!("{n}")),
         )
     };
     let writes: Vec<_> = (0..700).map(group).collect();
-    let conflicting = [&writes[..], &[claiming(&["id-3"], put("last", None, ""))]].concat();
+    let conflicting = [&writes[..], &[with_names(&["id-3"], put("last", None, ""))]].concat();
     assert_eq!(
         store.commit_all(conflicting).await,
-        Ok(Err((700, Refusal::Claimed("id-3".into()))))
+        Ok(Err((700, WriteConflict::NameTaken("id-3".into()))))
     );
     assert_eq!(
         store.list().await.unwrap(),
@@ -288,10 +291,10 @@ async fn a_name_that_cannot_be_stored_fails_only_its_own_write(fixture: Fixture)
     let store = fixture.open().await;
     let mut random = fastrand::Rng::with_seed(1);
     let name: String = (0..2601).map(|_| random.alphanumeric()).collect();
-    let longest = claiming(&[&name[1..]], put(&name[14..], None, ""));
+    let longest = with_names(&[&name[1..]], put(&name[14..], None, ""));
     let writes = [
-        claiming(&[&name], put("a", None, "")),
-        claiming(&["\0"], put("b", None, "")),
+        with_names(&[&name], put("a", None, "")),
+        with_names(&["\0"], put("b", None, "")),
         longest,
     ];
     let outcomes = join_all(writes.map(|write| store.commit(write))).await;
@@ -363,7 +366,7 @@ async fn a_full_queue_refuses_and_then_clears(fixture: Fixture) {
         ..put("a", Some(ETag(0)), "")
     };
     let outcomes = join_all((0..17).map(|_| store.commit(large.clone()))).await;
-    assert_eq!(outcomes[..16], vec![Ok(Err(Refusal::Stale)); 16]);
+    assert_eq!(outcomes[..16], vec![Ok(Err(WriteConflict::Stale)); 16]);
     assert!(matches!(outcomes[16], Err(StoreError::Unavailable(_))));
     commit(&store, put("a", None, "")).await;
 }

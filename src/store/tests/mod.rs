@@ -126,7 +126,7 @@ fn put(name: &str, expected: Option<ETag>, body: &str) -> Write {
         key: key(name),
         expected,
         body: Some(Bytes::copy_from_slice(body.as_bytes())),
-        claims: Vec::new(),
+        unique_names: Vec::new(),
         author: "sip:o'neil@example.com".parse().ok(),
         at: Timestamp(1000),
     }
@@ -139,16 +139,19 @@ fn delete(name: &str, expected: Option<ETag>) -> Write {
     }
 }
 
-fn claiming(names: &[&str], write: Write) -> Write {
-    let claims = names.iter().map(|name| (*name).to_owned()).collect();
-    Write { claims, ..write }
+fn with_names(names: &[&str], write: Write) -> Write {
+    let unique_names = names.iter().map(|name| (*name).to_owned()).collect();
+    Write {
+        unique_names,
+        ..write
+    }
 }
 
 async fn commit(store: &Store, write: Write) -> Committed {
     store.commit(write).await.unwrap().unwrap()
 }
 
-async fn refusal(store: &Store, write: Write) -> Refusal {
+async fn conflict(store: &Store, write: Write) -> WriteConflict {
     store.commit(write).await.unwrap().unwrap_err()
 }
 
@@ -204,5 +207,8 @@ async fn woken(wake: &mut tokio::sync::watch::Receiver<()>) {
 }
 
 async fn assert_name_taken(store: &Store, write: Write, name: &str) {
-    assert_eq!(refusal(store, write).await, Refusal::Claimed(name.into()));
+    assert_eq!(
+        conflict(store, write).await,
+        WriteConflict::NameTaken(name.into())
+    );
 }

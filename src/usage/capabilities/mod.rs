@@ -8,7 +8,7 @@ use super::common::*;
 use crate::{
     xcap::{
         ETag,
-        uri::{Area, DocumentName, Place},
+        uri::{DocumentName, PathParts, Subtree},
     },
     xml::Writer,
 };
@@ -50,11 +50,11 @@ pub(super) fn write<'a>(
 struct Capabilities;
 
 impl UsageHandler for Capabilities {
-    fn could_read(&self, _: &AccessPolicy, _: Place, who: Roles) -> bool {
+    fn could_read(&self, _: &AccessPolicy, _: PathParts, who: Roles) -> bool {
         who.identity.is_some()
     }
 
-    fn write(&self, _: &dyn Lookup, _: Place, _: Roles) -> Result<WritePermit, Denied> {
+    fn write(&self, _: &dyn Lookup, _: PathParts, _: Roles) -> Result<WritePermit, Denied> {
         Err(Denied::ReadOnly)
     }
 
@@ -63,16 +63,16 @@ impl UsageHandler for Capabilities {
         (name.as_str() == NAME).then(|| VisibleDocument::generated(name, View::Capabilities, etag))
     }
 
-    fn is_derived(&self, _: Place) -> bool {
+    fn is_derived(&self, _: PathParts) -> bool {
         true
     }
 
-    fn derived_name(&self, collection: Place, _: Roles) -> Option<DocumentName> {
-        let holds_it = matches!(collection.area, Area::Usage | Area::Global);
+    fn derived_name(&self, collection: PathParts, _: Roles) -> Option<DocumentName> {
+        let holds_it = matches!(collection.subtree, Subtree::Usage | Subtree::Global);
         (holds_it && !collection.is_nested()).then(|| DocumentName::from_canonical(NAME))
     }
 
-    fn topics(&self, _: &dyn Lookup, _: Place, _: Roles) -> Topics {
+    fn topics(&self, _: &dyn Lookup, _: PathParts, _: Roles) -> Topics {
         Topics::new()
     }
 

@@ -101,7 +101,7 @@ impl Catalog {
             Partition::Public => None,
         };
         let summary = self.stored(key.as_str()).and_then(|s| s.summary.as_ref());
-        (summary.and_then(|summary| summary.organisation(self.access(), key.place())))
+        (summary.and_then(|summary| summary.organisation(self.access(), key.parts())))
             .or_else(by_place)
     }
 
@@ -120,5 +120,5 @@ impl Catalog {
 
 /// A home that is no user's, such as a UE's, may pass from one organisation to another.
 fn is_shared_name(key: &DocumentKey) -> bool {
-    (key.place().xui()).is_some_and(|xui| xui.identity().is_none())
+    (key.parts().xui()).is_some_and(|xui| xui.identity().is_none())
 }

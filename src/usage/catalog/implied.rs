@@ -13,7 +13,7 @@ use crate::{
 impl Catalog {
     /// The entries that a Request-URI and its `auid` stand for; `None` if they stand for nothing.
     /// They may hold what the caller cannot read, and are authorised like any list.
-    pub(crate) fn direct(
+    pub(crate) fn implied_resources(
         &self,
         request_uri: &Identity,
         auid: Option<&str>,

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use crate::{
     usage::common::{AccessPolicy, DocumentSummary, OrganisationId},
-    xcap::uri::{Area, DocumentKey},
+    xcap::uri::{DocumentKey, Subtree},
 };
 
 #[derive(Debug, Default)]
@@ -30,9 +30,9 @@ pub(super) fn partitions(
     key: &DocumentKey,
     summary: Option<&DocumentSummary>,
 ) -> SmallVec<[Partition; 2]> {
-    let (place, organisations) = (key.place(), &policy.organisations);
-    let mut ids: SmallVec<[_; 2]> = match (place.area, place.rest.split_once('/')) {
-        (Area::Home(xui), _) => {
+    let (place, organisations) = (key.parts(), &policy.organisations);
+    let mut ids: SmallVec<[_; 2]> = match (place.subtree, place.rest.split_once('/')) {
+        (Subtree::Home(xui), _) => {
             organisations.with_owner(xui, |owner| owner.home_organisations().collect())
         }
         (_, Some((directory, _))) => SmallVec::from_iter(organisations.with_directory(directory)),

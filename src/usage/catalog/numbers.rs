@@ -9,7 +9,7 @@ use super::state::Catalog;
 use crate::{
     sip::identity::Identity,
     usage::common::{Caller, Lookup, Roles, View, VisibleDocument, topic::home_path},
-    xcap::uri::{DocumentKey, DocumentName, Place, encode},
+    xcap::uri::{DocumentKey, DocumentName, PathParts, encode},
 };
 
 impl Catalog {
@@ -19,19 +19,19 @@ impl Catalog {
         name: &DocumentName,
         caller: &Caller,
     ) -> Option<DocumentName> {
-        let place = name.place();
-        let xui = place.xui()?;
+        let parts = name.parts();
+        let xui = parts.xui()?;
         let number = xui.number()?;
         if let Some(seen) = self
             .see(name, caller)
             .filter(|seen| seen.view == View::Whole)
         {
-            return (seen.source.place().xui() != Some(xui)).then(|| seen.source.to_name());
+            return (seen.source.parts().xui() != Some(xui)).then(|| seen.source.to_name());
         }
         // Or a user could make a home, with limits of its own, for every host that they think of.
-        let (_, who) = self.policy.usage_and_roles(place.auid, caller)?;
+        let (_, who) = self.policy.usage_and_roles(parts.auid, caller)?;
         (!who.is(xui) && self.policy.organisations().owns(who, xui))
-            .then(|| DocumentName::from_canonical(&(home_path(place.auid, &number) + place.rest)))
+            .then(|| DocumentName::from_canonical(&(home_path(parts.auid, &number) + parts.rest)))
     }
 
     /// The stored document that stands in for `key`, which holds none, under `name`.
@@ -41,15 +41,15 @@ impl Catalog {
         key: &str,
         who: Roles,
     ) -> Option<VisibleDocument> {
-        let place = Place::of(key);
-        let number = place.xui()?.number()?;
-        let handler = self.policy.usage(place.auid)?.handler;
-        if self.documents.contains_key(key) || !handler.could_read(self.access(), place, who) {
+        let parts = PathParts::of(key);
+        let number = parts.xui()?.number()?;
+        let handler = self.policy.usage(parts.auid)?.handler;
+        if self.documents.contains_key(key) || !handler.could_read(self.access(), parts, who) {
             return None;
         }
-        let seen = (self.homes_of_number(place.auid, &number, who).into_iter())
-            .filter_map(|home| self.key(&(home + place.rest)))
-            .filter(|other| handler.could_read(self.access(), other.place(), who))
+        let seen = (self.homes_of_number(parts.auid, &number, who).into_iter())
+            .filter_map(|home| self.key(&(home + parts.rest)))
+            .filter(|other| handler.could_read(self.access(), other.parts(), who))
             .find_map(|other| handler.see(self, &other.to_name(), who))?;
         Some(VisibleDocument {
             name: name.clone(),
@@ -78,7 +78,7 @@ impl Catalog {
         let at_any_host = format!("{auid}/users/{}@", encode(&user));
         let first_from = |start: &str| {
             let key = self.index.keys_from(None, Bound::Included(start)).next()?;
-            (key.as_str().starts_with(&at_any_host)).then(|| key.place().area_path().to_owned())
+            (key.as_str().starts_with(&at_any_host)).then(|| key.parts().subtree_path().to_owned())
         };
         let stored = successors(first_from(&at_any_host), |home| {
             first_from(&format!("{home}{}", char::MAX))

@@ -7,7 +7,7 @@ use crate::{
         common::{Caller, Denied, ProfileLookup, WritePermit},
         service_config, user_profile,
     },
-    xcap::uri::{DocumentName, Place},
+    xcap::uri::{DocumentName, PathParts},
 };
 
 impl Catalog {
@@ -18,27 +18,27 @@ impl Catalog {
         media_type: Option<&str>,
         caller: &Caller,
     ) -> Result<WritePermit, Denied> {
-        let (policy, place) = (self.policy(), name.place());
+        let (policy, parts) = (self.policy(), name.parts());
         let has_type =
             |auid, media_type| policy.usage(auid).is_some_and(|u| u.has_type(media_type));
         if let Some(media_type) = media_type.filter(|_| caller.identity.is_some())
             && has_type(service_config::AUID, media_type)
-            && !has_type(place.auid, media_type)
+            && !has_type(parts.auid, media_type)
         {
             return Err(Denied::Conflict(service_config::wrong_auid()));
         }
-        match policy.usage_and_roles(place.auid, caller) {
+        match policy.usage_and_roles(parts.auid, caller) {
             Some((usage, who)) if who.identity.is_some() => Ok(WritePermit {
                 has_quota: !who.is_administrator(),
-                ..usage.handler.write(self, place, who)?
+                ..usage.handler.write(self, parts, who)?
             }),
-            _ => Err(self.refusal(place, caller)),
+            _ => Err(self.refusal(parts, caller)),
         }
     }
 
     /// Why a caller who could never read this is refused.
-    pub(crate) fn refusal(&self, place: Place, caller: &Caller) -> Denied {
-        match self.policy().usage(place.auid) {
+    pub(crate) fn refusal(&self, parts: PathParts, caller: &Caller) -> Denied {
+        match self.policy().usage(parts.auid) {
             _ if caller.identity.is_none() => Denied::Unauthenticated,
             None => Denied::UnknownUsage,
             Some(usage) if !caller.scopes.overlaps(usage.scopes) => {
@@ -51,11 +51,11 @@ impl Catalog {
     /// Whether a user has a profile, as far as the caller may know.
     pub(crate) fn profile(&self, user: &Identity, index: u8, caller: &Caller) -> ProfileLookup {
         let name = user_profile::key(user, index).to_name();
-        let place = name.place();
+        let parts = name.parts();
         if self.see(&name, caller).is_some() {
             ProfileLookup::Exists
-        } else if self.policy().reader(place, caller).is_some()
-            && self.count_in_directory(place, 1) > 0
+        } else if self.policy().reader(parts, caller).is_some()
+            && self.count_in_directory(parts, 1) > 0
         {
             ProfileLookup::NoSuchIndex
         } else {

@@ -10,7 +10,7 @@ use crate::{
     usage::{common::*, policy::Policy},
     xcap::{
         ETag, Version,
-        uri::{Collection, DocumentKey, DocumentName, Place, Resource, XcapRoot},
+        uri::{Collection, DocumentKey, DocumentName, PathParts, Resource, XcapRoot},
     },
 };
 
@@ -47,18 +47,18 @@ impl Catalog {
 
     /// `None` for a document that is missing and for one that is not the caller's to read.
     pub(crate) fn see(&self, name: &DocumentName, caller: &Caller) -> Option<VisibleDocument> {
-        let (handler, who) = self.policy.reader(name.place(), caller)?;
+        let (handler, who) = self.policy.reader(name.parts(), caller)?;
         handler.see(self, name, who)
     }
 
     /// Follows from the policy alone, so the answer tells nothing of what is stored.
     pub(crate) fn could_ever_read(&self, resource: &Resource, caller: &Caller) -> bool {
-        self.policy.reader(resource.place(), caller).is_some()
+        self.policy.reader(resource.parts(), caller).is_some()
     }
 
     /// Any change to the names, views or ETags that the caller finds here touches one of these.
     pub(crate) fn topics(&self, resource: &Resource, caller: &Caller) -> Topics {
-        let mut topics = self.topics_at(resource.place(), caller);
+        let mut topics = self.topics_at(resource.parts(), caller);
         topics.sort_unstable();
         topics.dedup();
         topics
@@ -72,7 +72,7 @@ impl Catalog {
         since: Version,
         caller: &Caller,
     ) -> bool {
-        let usage = self.policy.usage(seen.source.place().auid);
+        let usage = self.policy.usage(seen.source.parts().auid);
         (usage.zip(self.documents.get(&seen.source))).is_some_and(|(usage, entry)| {
             let missed = MissedVersions {
                 seen,
@@ -91,7 +91,7 @@ impl Catalog {
         view: Option<&View>,
         caller: &Caller,
     ) -> bool {
-        let reader = self.policy.reader(name.place(), caller);
+        let reader = self.policy.reader(name.parts(), caller);
         reader.is_some_and(|(handler, who)| {
             view.is_none_or(|view| handler.may_fetch_indirect(self, name, view, who))
         })
@@ -99,14 +99,14 @@ impl Catalog {
 
     /// Whether [`Self::may_fetch_indirect`] suffices only for the one whom the body was made for.
     pub(crate) fn is_personal(&self, name: &DocumentName) -> bool {
-        let place = name.place();
-        let usage = self.policy.usage(place.auid);
-        usage.is_none_or(|usage| !usage.handler.is_same_for_all_readers(place))
+        let parts = name.parts();
+        let usage = self.policy.usage(parts.auid);
+        usage.is_none_or(|usage| !usage.handler.is_same_for_all_readers(parts))
     }
 
     /// A document that has no source, as it is now.
     pub(crate) fn generate(&self, seen: &VisibleDocument) -> Option<(ETag, Bytes)> {
-        let usage = self.policy.usage(seen.name.place().auid)?;
+        let usage = self.policy.usage(seen.name.parts().auid)?;
         usage.handler.generate(self, seen)
     }
 
@@ -155,10 +155,10 @@ impl Lookup for Catalog {
         Catalog::list(self, collection, caller)
     }
 
-    fn topics_at(&self, place: Place, caller: &Caller) -> Topics {
-        let reader = self.policy.reader(place, caller);
+    fn topics_at(&self, parts: PathParts, caller: &Caller) -> Topics {
+        let reader = self.policy.reader(parts, caller);
         reader.map_or_else(Topics::new, |(handler, who)| {
-            handler.topics(self, place, who)
+            handler.topics(self, parts, who)
         })
     }
 }

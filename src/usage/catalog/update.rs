@@ -48,7 +48,7 @@ impl Catalog {
                 previous: None,
                 summaries: [None, summary],
             };
-            if let Some(usage) = summary.and_then(|_| policy.usage(key.place().auid))
+            if let Some(usage) = summary.and_then(|_| policy.usage(key.parts().auid))
                 && let Some(update) = usage.handler.plan_change(&change, &mut Vec::new())
             {
                 update(&mut usage_indexes);
@@ -70,7 +70,7 @@ impl Catalog {
     }
 
     /// The same documents under another policy.
-    pub(crate) fn under(&self, policy: Arc<Policy>) -> Self {
+    pub(crate) fn with_policy(&self, policy: Arc<Policy>) -> Self {
         let stored = (self.documents.iter()).map(|(key, e)| (key.clone(), e.stored.clone()));
         Self::new(policy, self.root.clone(), self.version, stored)
     }
@@ -108,7 +108,7 @@ impl Catalog {
         for entry in [&before, &after].into_iter().filter(|e| e.is_some()) {
             for partition in partitions(self.access(), key, summary(entry)) {
                 if let Partition::Organisation(id) = partition {
-                    topics.push(Topic::of_organisation(key.place().auid, id));
+                    topics.push(Topic::of_organisation(key.parts().auid, id));
                 }
             }
         }
@@ -120,7 +120,7 @@ impl Catalog {
             previous,
             summaries: [&before, &after].map(summary),
         };
-        let usage = self.policy.usage(key.place().auid);
+        let usage = self.policy.usage(key.parts().auid);
         let index_update = usage.and_then(|usage| usage.handler.plan_change(&change, &mut topics));
         // Stable, which is quick for the run of members that is in order already.
         topics.sort();

@@ -6,21 +6,26 @@ use super::{
     organisation::{AccessPolicy, Roles},
     write_permit::{Denied, WritePermit, require_user},
 };
-use crate::xcap::uri::Place;
+use crate::xcap::uri::PathParts;
 
 #[derive(Debug)]
 pub(crate) struct DefaultHandler;
 
 impl UsageHandler for DefaultHandler {
-    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-        match place.xui() {
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+        match parts.xui() {
             Some(xui) => policy.organisations.manages_home(who, xui),
             None => who.identity.is_some(),
         }
     }
 
-    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied> {
-        match place.xui() {
+    fn write(
+        &self,
+        catalog: &dyn Lookup,
+        parts: PathParts,
+        who: Roles,
+    ) -> Result<WritePermit, Denied> {
+        match parts.xui() {
             Some(xui) if !catalog.access().organisations.manages_home(who, xui) => {
                 Err(Denied::Forbidden(
                     "only its owner and their administrators write in a home directory",
@@ -30,8 +35,8 @@ impl UsageHandler for DefaultHandler {
                 "only the server's administrators write in the global tree",
             )),
             _ => {
-                require_user(place, who)?;
-                Ok(WritePermit::to(place.path).refuse_if_nested(catalog, place))
+                require_user(parts, who)?;
+                Ok(WritePermit::to(parts.path).refuse_if_nested(catalog, parts))
             }
         }
     }

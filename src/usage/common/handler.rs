@@ -19,9 +19,9 @@ use crate::{
     xcap::{
         ETag, Version,
         error::Conflict,
-        uri::{DocumentKey, DocumentName, Place},
+        uri::{DocumentKey, DocumentName, PathParts},
     },
-    xml::Fault,
+    xml::XmlError,
 };
 
 /// The defaults suit a usage whose documents have one name and one view.
@@ -29,14 +29,23 @@ use crate::{
 pub(crate) trait UsageHandler: Debug + Sync {
     /// Whether a document here could ever be `who`'s to read. It may not depend on what is
     /// stored, since the caller learns the answer.
-    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool;
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool;
 
     /// What `who` may change under this name. A refusal may depend only on what they may read.
-    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied>;
+    fn write(
+        &self,
+        catalog: &dyn Lookup,
+        parts: PathParts,
+        who: Roles,
+    ) -> Result<WritePermit, Denied>;
 
     /// The key for a document's name, or what the keys in a collection begin with.
-    fn stored_path<'a>(&self, _policy: &AccessPolicy, place: Place<'a>) -> Option<Cow<'a, str>> {
-        Some(place.path.into())
+    fn stored_path<'a>(
+        &self,
+        _policy: &AccessPolicy,
+        parts: PathParts<'a>,
+    ) -> Option<Cow<'a, str>> {
+        Some(parts.path.into())
     }
 
     fn see(
@@ -45,7 +54,7 @@ pub(crate) trait UsageHandler: Debug + Sync {
         name: &DocumentName,
         who: Roles,
     ) -> Option<VisibleDocument> {
-        let key = self.stored_path(catalog.access(), name.place())?;
+        let key = self.stored_path(catalog.access(), name.parts())?;
         (catalog.whole(name, &key)).or_else(|| catalog.in_other_home(name, &key, who))
     }
 
@@ -53,7 +62,7 @@ pub(crate) trait UsageHandler: Debug + Sync {
     fn name_in(
         &self,
         _catalog: &dyn Lookup,
-        _collection: Place,
+        _collection: PathParts,
         key: &DocumentKey,
         _who: Roles,
     ) -> Option<DocumentName> {
@@ -61,12 +70,12 @@ pub(crate) trait UsageHandler: Debug + Sync {
     }
 
     /// Whether a collection holds one document that is worked out, and not what is stored in it.
-    fn is_derived(&self, _collection: Place) -> bool {
+    fn is_derived(&self, _collection: PathParts) -> bool {
         false
     }
 
     /// The name of that one document.
-    fn derived_name(&self, _collection: Place, _who: Roles) -> Option<DocumentName> {
+    fn derived_name(&self, _collection: PathParts, _who: Roles) -> Option<DocumentName> {
         None
     }
 
@@ -76,15 +85,15 @@ pub(crate) trait UsageHandler: Debug + Sync {
     }
 
     /// Like [`Self::could_read`], it may not depend on what is stored.
-    fn topics(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Topics {
-        match self.stored_path(catalog.access(), place) {
+    fn topics(&self, catalog: &dyn Lookup, parts: PathParts, who: Roles) -> Topics {
+        match self.stored_path(catalog.access(), parts) {
             Some(path) => topic::of_stored(&path, who, self.is_read_by_users()),
             None => Topics::new(),
         }
     }
 
     /// Whether all who could read this name get the same document under it.
-    fn is_same_for_all_readers(&self, _place: Place) -> bool {
+    fn is_same_for_all_readers(&self, _place: PathParts) -> bool {
         true
     }
 
@@ -109,7 +118,7 @@ pub(crate) trait UsageHandler: Debug + Sync {
     }
 
     /// The refusal of a body that is not XML.
-    fn explain(&self, fault: Fault) -> Conflict {
+    fn explain(&self, fault: XmlError) -> Conflict {
         fault.into()
     }
 
@@ -119,7 +128,7 @@ pub(crate) trait UsageHandler: Debug + Sync {
     }
 
     /// How to summarise the document at this key, if its content decides rights or views.
-    fn summariser(&self, _key: Place) -> Option<Summariser> {
+    fn summariser(&self, _key: PathParts) -> Option<Summariser> {
         None
     }
 
@@ -146,4 +155,4 @@ pub(crate) struct MissedVersions<'a> {
 }
 
 /// Takes a document's key, its tree and its bytes.
-pub(crate) type Summariser = fn(Place, &Document, &Bytes) -> Box<dyn Summary>;
+pub(crate) type Summariser = fn(PathParts, &Document, &Bytes) -> Box<dyn Summary>;

@@ -16,7 +16,7 @@ use crate::{
     util::time::Timestamp,
     xcap::{
         ETag, Version,
-        uri::{Collection, DocumentKey, DocumentName, Place, XcapRoot},
+        uri::{Collection, DocumentKey, DocumentName, PathParts, XcapRoot},
     },
 };
 
@@ -43,7 +43,7 @@ pub(crate) trait Lookup {
     /// The document in another home of a telephone number that stands in for `key`, under `name`.
     fn in_other_home(&self, name: &DocumentName, key: &str, who: Roles) -> Option<VisibleDocument>;
     fn list(&self, collection: &Collection, caller: &Caller) -> Vec<VisibleDocument>;
-    fn topics_at(&self, place: Place, caller: &Caller) -> Topics;
+    fn topics_at(&self, parts: PathParts, caller: &Caller) -> Topics;
 }
 
 impl dyn Lookup + '_ {

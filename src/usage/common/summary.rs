@@ -8,7 +8,7 @@ use super::{
     organisation::{AccessPolicy, OrganisationId},
     view::View,
 };
-use crate::xcap::{ETag, uri::Place};
+use crate::xcap::{ETag, uri::PathParts};
 
 /// Whether a document takes a millisecond or more to parse. The catalog keeps no such group's body.
 pub(crate) fn is_large(bytes: usize) -> bool {
@@ -33,7 +33,7 @@ pub(crate) trait Summary: Any + Debug + Send + Sync {
     }
 
     /// The organisation that the content assigns the document to.
-    fn organisation(&self, _policy: &AccessPolicy, _key: Place) -> Option<OrganisationId> {
+    fn organisation(&self, _policy: &AccessPolicy, _key: PathParts) -> Option<OrganisationId> {
         None
     }
 

@@ -12,7 +12,7 @@ use crate::{
     sip::identity::Identity,
     xcap::{
         Version,
-        uri::{Area, DocumentKey, Place, Xui, encode},
+        uri::{DocumentKey, PathParts, Subtree, Xui, encode},
     },
 };
 
@@ -45,9 +45,9 @@ impl Topic {
     /// Of a stored document, the directory that holds it, or its whole usage. The spellings of a
     /// telephone number share their topics.
     pub(crate) fn of_path(path: &str) -> Self {
-        let place = Place::of(path);
-        match place.xui().and_then(Xui::number) {
-            Some(tel) => Self::of(home_path(place.auid, &tel) + place.rest),
+        let parts = PathParts::of(path);
+        match parts.xui().and_then(Xui::number) {
+            Some(tel) => Self::of(home_path(parts.auid, &tel) + parts.rest),
             None => Self::of(path),
         }
     }
@@ -74,9 +74,9 @@ pub(crate) fn organisations_of(
 
 /// For a key, or for the keys under a prefix.
 pub(crate) fn of_stored(path: &str, who: Roles, as_user: bool) -> Topics {
-    let place = Place::of(path);
-    let auid = place.auid;
-    if !place.is_collection() || place.is_nested() || place.xui().is_some() {
+    let parts = PathParts::of(path);
+    let auid = parts.auid;
+    if !parts.is_collection() || parts.is_nested() || parts.xui().is_some() {
         return smallvec![Topic::of_path(path)];
     }
     if who.is_administrator_of_all {
@@ -85,10 +85,10 @@ pub(crate) fn of_stored(path: &str, who: Roles, as_user: bool) -> Topics {
     let mut topics: Topics = organisations_of(who, as_user)
         .map(|id| Topic::of_organisation(auid, id))
         .collect();
-    if place.area != Area::Users {
+    if parts.subtree != Subtree::Users {
         topics.push(Topic::of_path(&format!("{auid}/global/")));
     }
-    if let Some(identity) = who.identity.filter(|_| place.area != Area::Global) {
+    if let Some(identity) = who.identity.filter(|_| parts.subtree != Subtree::Global) {
         topics.push(Topic::of_path(&home_path(auid, identity)));
     }
     topics
@@ -96,7 +96,7 @@ pub(crate) fn of_stored(path: &str, who: Roles, as_user: bool) -> Topics {
 
 /// What any change to a key touches, whatever its usage adds.
 pub(crate) fn of_key(key: &DocumentKey) -> [Topic; 3] {
-    let place = key.place();
-    let usage = format!("{}/", place.auid);
-    [place.path, place.directory(), &usage].map(Topic::of_path)
+    let parts = key.parts();
+    let usage = format!("{}/", parts.auid);
+    [parts.path, parts.directory(), &usage].map(Topic::of_path)
 }

@@ -12,7 +12,7 @@ use crate::{
     sip::identity::Identity,
     xcap::{
         error::{Conflict, ConflictKind},
-        uri::{DocumentKey, Place, XcapRoot},
+        uri::{DocumentKey, PathParts, XcapRoot},
     },
 };
 
@@ -89,17 +89,17 @@ pub(crate) fn invalid_xui(detail: &str) -> Conflict {
 }
 
 /// For a usage that has nothing in the global tree.
-pub(crate) fn only_in_homes(place: Place, who: Roles) -> Result<WritePermit, Denied> {
+pub(crate) fn only_in_homes(parts: PathParts, who: Roles) -> Result<WritePermit, Denied> {
     let cause = "this usage has no documents in the global tree";
     match who.is_administrator() {
-        true => Ok(WritePermit::to(place.path).refuse_put(invalid_xui(cause))),
+        true => Ok(WritePermit::to(parts.path).refuse_put(invalid_xui(cause))),
         false => Err(Denied::Forbidden(cause)),
     }
 }
 
 /// RFC 4825 §8. A home that nobody could own is a typing error.
-pub(crate) fn require_user(place: Place, who: Roles) -> Result<(), Denied> {
-    match place.xui() {
+pub(crate) fn require_user(parts: PathParts, who: Roles) -> Result<(), Denied> {
+    match parts.xui() {
         Some(xui) if !who.is(xui) && xui.identity().is_none() => Err(Denied::UnknownXui),
         _ => Ok(()),
     }
@@ -135,9 +135,9 @@ impl WritePermit {
     }
 
     /// XCAP has no way to make a directory, so none exists below a home (RFC 4825 §8.2.1).
-    pub(crate) fn refuse_if_nested(self, catalog: &dyn Lookup, place: Place) -> Self {
-        match place.is_nested() {
-            true => self.without_parent_directory(catalog, place.area_path()),
+    pub(crate) fn refuse_if_nested(self, catalog: &dyn Lookup, parts: PathParts) -> Self {
+        match parts.is_nested() {
+            true => self.without_parent_directory(catalog, parts.subtree_path()),
             false => self,
         }
     }

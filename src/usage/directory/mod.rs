@@ -6,7 +6,7 @@ use super::common::{topic::home_path, *};
 use crate::{
     xcap::{
         ETag,
-        uri::{Area, Collection, DocumentName, Place, Xui},
+        uri::{Collection, DocumentName, PathParts, Subtree, Xui},
     },
     xml::Writer,
 };
@@ -24,8 +24,8 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     ..UsageDefinition::DEFAULT
 };
 
-pub(crate) fn is_directory(place: Place) -> bool {
-    place.auid == AUID
+pub(crate) fn is_directory(parts: PathParts) -> bool {
+    parts.auid == AUID
 }
 
 /// The home of `xui` in each usage that stores documents.
@@ -38,7 +38,7 @@ fn write(catalog: &dyn Lookup, xui: Xui, reader: &Caller) -> (ETag, Bytes) {
     let mut out = Writer::document("\n");
     out.start("xcap-directory", [("xmlns", NAMESPACE)]);
     for home in homes(catalog, xui) {
-        let (auid, documents) = (home.place().auid, catalog.list(&home, reader));
+        let (auid, documents) = (home.parts().auid, catalog.list(&home, reader));
         if !documents.is_empty() {
             out.raw("\n  ").start("folder", [("auid", auid)]);
             for seen in &documents {
@@ -80,14 +80,14 @@ fn caller(who: Roles) -> Caller {
 struct Directory;
 
 impl UsageHandler for Directory {
-    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-        match place.xui() {
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+        match parts.xui() {
             Some(xui) => policy.organisations.manages_home(who, xui),
             None => who.identity.is_some(),
         }
     }
 
-    fn write(&self, _: &dyn Lookup, _: Place, _: Roles) -> Result<WritePermit, Denied> {
+    fn write(&self, _: &dyn Lookup, _: PathParts, _: Roles) -> Result<WritePermit, Denied> {
         Err(Denied::ReadOnly)
     }
 
@@ -97,40 +97,40 @@ impl UsageHandler for Directory {
         name: &DocumentName,
         who: Roles,
     ) -> Option<VisibleDocument> {
-        let place = name.place();
-        let xui = place.xui().filter(|_| place.rest == FILE)?;
+        let parts = name.parts();
+        let xui = parts.xui().filter(|_| parts.rest == FILE)?;
         let view = View::Directory(who.identity?.clone(), who.scopes);
         let (etag, _) = write(catalog, xui, &caller(who));
         Some(VisibleDocument::generated(name, view, etag))
     }
 
-    fn is_derived(&self, _: Place) -> bool {
+    fn is_derived(&self, _: PathParts) -> bool {
         true
     }
 
     /// A collection of all homes holds the caller's own directory, since homes are not counted.
-    fn derived_name(&self, collection: Place, who: Roles) -> Option<DocumentName> {
-        let home = match collection.area {
-            Area::Usage | Area::Users => home_path(AUID, who.identity?),
-            Area::Home(_) if !collection.is_nested() => collection.path.to_owned(),
+    fn derived_name(&self, collection: PathParts, who: Roles) -> Option<DocumentName> {
+        let home = match collection.subtree {
+            Subtree::Usage | Subtree::Users => home_path(AUID, who.identity?),
+            Subtree::Home(_) if !collection.is_nested() => collection.path.to_owned(),
             _ => return None,
         };
         Some(DocumentName::from_canonical(&(home + FILE)))
     }
 
-    fn topics(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Topics {
-        let own = self.derived_name(place, who);
-        let Some(xui) = place.xui().or_else(|| own.as_ref()?.place().xui()) else {
+    fn topics(&self, catalog: &dyn Lookup, parts: PathParts, who: Roles) -> Topics {
+        let own = self.derived_name(parts, who);
+        let Some(xui) = parts.xui().or_else(|| own.as_ref()?.parts().xui()) else {
             return Topics::new();
         };
         let reader = caller(who);
         homes(catalog, xui)
             .iter()
-            .flat_map(|home| catalog.topics_at(home.place(), &reader))
+            .flat_map(|home| catalog.topics_at(home.parts(), &reader))
             .collect()
     }
 
-    fn is_same_for_all_readers(&self, _: Place) -> bool {
+    fn is_same_for_all_readers(&self, _: PathParts) -> bool {
         false
     }
 
@@ -139,7 +139,7 @@ impl UsageHandler for Directory {
             return None;
         };
         let identity = Some(identity);
-        let xui = seen.name.place().xui()?;
+        let xui = seen.name.parts().xui()?;
         Some(write(catalog, xui, &Caller { identity, scopes }))
     }
 }

@@ -17,7 +17,7 @@ use crate::{
         AccessPolicy, DocumentSummary, OrganisationId, Summary, View, is_large,
         splice::{named, parts_without},
     },
-    xcap::{ETag, uri::Place},
+    xcap::{ETag, uri::PathParts},
     xml::StartTag,
 };
 
@@ -130,7 +130,7 @@ impl Summary for Group {
     }
 
     /// Its owner's. An administrator may hold groups for several, and then the group's ID decides.
-    fn organisation(&self, policy: &AccessPolicy, key: Place) -> Option<OrganisationId> {
+    fn organisation(&self, policy: &AccessPolicy, key: PathParts) -> Option<OrganisationId> {
         let organisations = &policy.organisations;
         let by_id = (self.id.as_ref()).and_then(|id| organisations.roles(id).home);
         organisations.with_owner(key.xui()?, |owner| {

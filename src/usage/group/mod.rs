@@ -31,7 +31,7 @@ use crate::{
     sip::identity::Identity,
     xcap::{
         error::Conflict,
-        uri::{Area, DocumentKey, DocumentName, Place, encode},
+        uri::{DocumentKey, DocumentName, PathParts, Subtree, encode},
     },
 };
 
@@ -53,24 +53,24 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     ..UsageDefinition::DEFAULT
 };
 
-fn key_of<'a>(catalog: &'a dyn Lookup, place: Place<'a>) -> Option<&'a str> {
-    if place.xui().is_some() {
-        return Some(place.path);
+fn key_of<'a>(catalog: &'a dyn Lookup, parts: PathParts<'a>) -> Option<&'a str> {
+    if parts.xui().is_some() {
+        return Some(parts.path);
     }
     let index = catalog.indexes().get::<GroupIndex>()?;
-    let key = (index.group(id_segment(place)?)).or_else(|| index.group(&normal_id(place)?));
+    let key = (index.group(id_segment(parts)?)).or_else(|| index.group(&normal_id(parts)?));
     key.map(DocumentKey::as_str)
 }
 
 /// Whether this lies in a home where `who` has all rights.
-fn is_in_managed_home(policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-    (place.xui()).is_some_and(|xui| policy.organisations.manages_home(who, xui))
+fn is_in_managed_home(policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+    (parts.xui()).is_some_and(|xui| policy.organisations.manages_home(who, xui))
 }
 
 fn is_staff(catalog: &dyn Lookup, key: &str, who: Roles) -> bool {
     (who.is_administrator() || !who.served.is_empty())
         && (catalog.summary::<Group>(key)).is_some_and(|group| {
-            who.is_staff_of(group.organisation(catalog.access(), Place::of(key)))
+            who.is_staff_of(group.organisation(catalog.access(), PathParts::of(key)))
         })
 }
 
@@ -86,16 +86,21 @@ struct Groups;
 
 impl UsageHandler for Groups {
     /// Anybody may be made a member of any group.
-    fn could_read(&self, _: &AccessPolicy, _: Place, who: Roles) -> bool {
+    fn could_read(&self, _: &AccessPolicy, _: PathParts, who: Roles) -> bool {
         who.identity.is_some()
     }
 
-    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied> {
+    fn write(
+        &self,
+        catalog: &dyn Lookup,
+        parts: PathParts,
+        who: Roles,
+    ) -> Result<WritePermit, Denied> {
         let policy = catalog.access();
-        let key = key_of(catalog, place);
+        let key = key_of(catalog, parts);
         let group = key.and_then(|key| catalog.summary::<Group>(key));
         let permit = |key| WritePermit {
-            required_id: id_segment(place).and_then(|_| group?.id.clone()),
+            required_id: id_segment(parts).and_then(|_| group?.id.clone()),
             stored_id: group.and_then(|group| group.id.clone()),
             ..WritePermit::to(key).within(match who.is_administrator() {
                 true => AllowedDomains::Any,
@@ -103,23 +108,25 @@ impl UsageHandler for Groups {
             })
         };
         let serves = |key| {
-            let id = group.and_then(|group| group.organisation(policy, Place::of(key)));
+            let id = group.and_then(|group| group.organisation(policy, PathParts::of(key)));
             id.is_some_and(|id| who.served.contains(&id))
         };
         let sees = || {
-            let name = DocumentName::from_canonical(place.path);
+            let name = DocumentName::from_canonical(parts.path);
             self.see(catalog, &name, who).is_some()
         };
         match key {
-            Some(key) if who.has_any_role() && is_in_managed_home(policy, Place::of(key), who) => {
-                require_user(place, who)?;
-                Ok(permit(key).refuse_if_nested(catalog, Place::of(key)))
+            Some(key)
+                if who.has_any_role() && is_in_managed_home(policy, PathParts::of(key), who) =>
+            {
+                require_user(parts, who)?;
+                Ok(permit(key).refuse_if_nested(catalog, PathParts::of(key)))
             }
             Some(key) if serves(key) => Ok(WritePermit {
                 restriction: Some(ONLY_GROUP_STATE),
                 ..permit(key)
             }),
-            _ if place.xui().is_none() && !sees() => Err(Denied::Missing(
+            _ if parts.xui().is_none() && !sees() => Err(Denied::Missing(
                 "no such group; a group is created in its owner's directory, users/<XUI>/",
             )),
             _ => Err(Denied::Forbidden(
@@ -129,10 +136,10 @@ impl UsageHandler for Groups {
     }
 
     /// For collections: those in the global tree hold the groups of every home.
-    fn stored_path<'a>(&self, _: &AccessPolicy, place: Place<'a>) -> Option<Cow<'a, str>> {
-        match place.area {
-            Area::Home(_) => Some(place.path.into()),
-            _ if place.rest.is_empty() || id_segment(place) == Some("") => Some(HOMES.into()),
+    fn stored_path<'a>(&self, _: &AccessPolicy, parts: PathParts<'a>) -> Option<Cow<'a, str>> {
+        match parts.subtree {
+            Subtree::Home(_) => Some(parts.path.into()),
+            _ if parts.rest.is_empty() || id_segment(parts) == Some("") => Some(HOMES.into()),
             _ => None,
         }
     }
@@ -143,11 +150,12 @@ impl UsageHandler for Groups {
         name: &DocumentName,
         who: Roles,
     ) -> Option<VisibleDocument> {
-        let key = key_of(catalog, name.place())?;
+        let key = key_of(catalog, name.parts())?;
         if let Some(seen) = catalog.in_other_home(name, key, who) {
             return Some(seen);
         }
-        if is_in_managed_home(catalog.access(), Place::of(key), who) || is_staff(catalog, key, who)
+        if is_in_managed_home(catalog.access(), PathParts::of(key), who)
+            || is_staff(catalog, key, who)
         {
             return catalog.whole(name, key);
         }
@@ -162,14 +170,14 @@ impl UsageHandler for Groups {
     fn name_in(
         &self,
         catalog: &dyn Lookup,
-        collection: Place,
+        collection: PathParts,
         key: &DocumentKey,
         who: Roles,
     ) -> Option<DocumentName> {
-        let directory = match collection.area {
-            Area::Global if collection.is_nested() => collection.rest,
-            Area::Global => BY_ID,
-            Area::Usage if !is_in_managed_home(catalog.access(), key.place(), who) => BY_ID,
+        let directory = match collection.subtree {
+            Subtree::Global if collection.is_nested() => collection.rest,
+            Subtree::Global => BY_ID,
+            Subtree::Usage if !is_in_managed_home(catalog.access(), key.parts(), who) => BY_ID,
             _ => return Some(key.to_name()),
         };
         let id = catalog.summary::<Group>(key.as_str())?.id.as_ref()?;
@@ -177,11 +185,11 @@ impl UsageHandler for Groups {
         Some(DocumentName::from_canonical(&name))
     }
 
-    fn topics(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Topics {
-        if let Some(id) = normal_id(place) {
+    fn topics(&self, catalog: &dyn Lookup, parts: PathParts, who: Roles) -> Topics {
+        if let Some(id) = normal_id(parts) {
             return smallvec![id_topic(&id)];
         }
-        let Some(path) = self.stored_path(catalog.access(), place) else {
+        let Some(path) = self.stored_path(catalog.access(), parts) else {
             return Topics::new();
         };
         let mut topics = topic::of_stored(&path, who, false);
@@ -191,7 +199,7 @@ impl UsageHandler for Groups {
         topics
     }
 
-    fn is_same_for_all_readers(&self, _: Place) -> bool {
+    fn is_same_for_all_readers(&self, _: PathParts) -> bool {
         false
     }
 
@@ -215,7 +223,7 @@ impl UsageHandler for Groups {
         };
         let is_staff = || is_staff(catalog, key.as_str(), who);
         // A member too may have been staff of the organisation that it had before, and seen more.
-        is_in_managed_home(policy, key.place(), who)
+        is_in_managed_home(policy, key.parts(), who)
             || (missed.same_readers && (is_staff() || stable_after().is_some_and(|v| v <= since)))
     }
 
@@ -227,7 +235,7 @@ impl UsageHandler for Groups {
         who: Roles,
     ) -> bool {
         let covers = |now: VisibleDocument| now.view == View::Whole || now.view == *view;
-        is_in_managed_home(catalog.access(), name.place(), who)
+        is_in_managed_home(catalog.access(), name.parts(), who)
             || self.see(catalog, name, who).is_some_and(covers)
     }
 
@@ -235,7 +243,7 @@ impl UsageHandler for Groups {
         unique_id::unique_name(write)
     }
 
-    fn summariser(&self, _: Place) -> Option<Summariser> {
+    fn summariser(&self, _: PathParts) -> Option<Summariser> {
         Some(|_, document, body| Box::new(Group::read(document, body)))
     }
 

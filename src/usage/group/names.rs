@@ -2,7 +2,7 @@
 
 use crate::{
     sip::identity::Identity,
-    xcap::uri::{Area, Place, decode, encode},
+    xcap::uri::{PathParts, Subtree, decode, encode},
 };
 
 pub(super) const AUID: &str = "org.openmobilealliance.groups";
@@ -12,14 +12,14 @@ pub(super) const BY_ID: &str = "byGroupID/";
 const BY_ID_MISSPELT: &str = "byGroup/";
 
 /// What follows `byGroupID/`.
-pub(super) fn id_segment(place: Place<'_>) -> Option<&str> {
-    let rest = Some(place.rest).filter(|_| place.area == Area::Global)?;
+pub(super) fn id_segment(parts: PathParts<'_>) -> Option<&str> {
+    let rest = Some(parts.rest).filter(|_| parts.subtree == Subtree::Global)?;
     let id = (rest.strip_prefix(BY_ID)).or_else(|| rest.strip_prefix(BY_ID_MISSPELT))?;
     (!id.contains('/')).then_some(id)
 }
 
 /// The ID in a name, spelled as the catalog spells it.
-pub(super) fn normal_id(place: Place) -> Option<String> {
-    let id: Identity = decode(id_segment(place)?).parse().ok()?;
+pub(super) fn normal_id(parts: PathParts) -> Option<String> {
+    let id: Identity = decode(id_segment(parts)?).parse().ok()?;
     Some(encode(id.as_str()).into_owned())
 }

@@ -14,7 +14,7 @@ const NAMESPACE: &str = "urn:3gpp:ns:mcpttGMOP:1.0";
 
 /// Whether a POST means anything here.
 pub(crate) fn accepts_post(resource: &Resource) -> bool {
-    matches!(resource, Resource::Document(name) if name.place().auid == AUID)
+    matches!(resource, Resource::Document(name) if name.parts().auid == AUID)
 }
 
 /// Whether this asks for the group without its member list, the one request that is supported.

@@ -6,7 +6,7 @@ use crate::{
     usage::common::{AccessPolicy, AllowedDomains, PendingWrite, UniqueName},
     xcap::{
         error::{Conflict, ConflictKind, Exists},
-        uri::Place,
+        uri::PathParts,
     },
 };
 
@@ -24,7 +24,7 @@ pub(super) fn unique_name(write: &PendingWrite) -> Result<Option<UniqueName>, Co
     let refusal = |phrase| {
         let exists = Exists {
             field: "group/list-service/@uri".into(),
-            alt_values: vec![alternative_id(policy, permit.key.place(), &id, is_foreign)],
+            alt_values: vec![alternative_id(policy, permit.key.parts(), &id, is_foreign)],
         };
         Conflict::new(ConflictKind::UniquenessFailure(vec![exists]), phrase)
     };
@@ -49,7 +49,12 @@ fn is_foreign(policy: &AccessPolicy, own: &AllowedDomains, id: &Identity) -> boo
 }
 
 /// Free because it is random: the next free number would tell which others are taken.
-fn alternative_id(policy: &AccessPolicy, key: Place, taken: &Identity, is_foreign: bool) -> String {
+fn alternative_id(
+    policy: &AccessPolicy,
+    key: PathParts,
+    taken: &Identity,
+    is_foreign: bool,
+) -> String {
     let suffix = fastrand::u64(..) >> 16;
     if let Some((user, host)) = taken.as_str().split_once('@').filter(|_| !is_foreign) {
         return format!("{user}-{suffix:012x}@{host}");

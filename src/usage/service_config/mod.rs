@@ -22,9 +22,9 @@ use crate::{
     xcap::{
         ETag,
         error::{Conflict, ConflictKind},
-        uri::{Area, DocumentKey, DocumentName, Place, encode},
+        uri::{DocumentKey, DocumentName, PathParts, Subtree, encode},
     },
-    xml::{Fault, FaultKind},
+    xml::{XmlError, XmlErrorKind},
 };
 
 pub(super) const AUID: &str = "org.3gpp.mcptt.service-config";
@@ -77,7 +77,7 @@ struct ServiceConfigSummary {
     on_network: (ETag, Bytes),
 }
 
-fn summarise(_: Place, document: &Document, body: &Bytes) -> Box<dyn Summary> {
+fn summarise(_: PathParts, document: &Document, body: &Bytes) -> Box<dyn Summary> {
     let text = document.input_text();
     let parameters = named(document.root_element(), "service-configuration-params");
     let off_network = parameters.flat_map(|parameters| named(parameters, "off-network"));
@@ -109,10 +109,10 @@ enum Location<'a> {
 }
 
 impl<'a> Location<'a> {
-    fn of(policy: &AccessPolicy, place: Place<'a>) -> Self {
+    fn of(policy: &AccessPolicy, parts: PathParts<'a>) -> Self {
         let organisations = &policy.organisations;
-        let (id, rest) = match (place.area, place.rest.split_ascii(b'/')) {
-            (Area::Home(xui), _) => (organisations.with_identity(&xui.decoded()), place.rest),
+        let (id, rest) = match (parts.subtree, parts.rest.split_ascii(b'/')) {
+            (Subtree::Home(xui), _) => (organisations.with_identity(&xui.decoded()), parts.rest),
             (_, Some((directory, rest))) => (organisations.with_directory(directory), rest),
             _ => return Self::Shared,
         };
@@ -130,23 +130,28 @@ fn viewed_file(rest: &str) -> Option<&str> {
 struct ServiceConfig;
 
 impl UsageHandler for ServiceConfig {
-    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-        match Location::of(policy, place) {
-            Location::Shared if place.area == Area::Users => who.has_any_role(),
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+        match Location::of(policy, parts) {
+            Location::Shared if parts.subtree == Subtree::Users => who.has_any_role(),
             Location::Shared => who.identity.is_some(),
             Location::Organisation(id, _) => who.belongs_to(Some(id)),
             Location::Unknown => who.is_administrator_of_all,
         }
     }
 
-    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied> {
+    fn write(
+        &self,
+        catalog: &dyn Lookup,
+        parts: PathParts,
+        who: Roles,
+    ) -> Result<WritePermit, Denied> {
         let policy = catalog.access();
-        let key = self.stored_path(policy, place);
-        let permit = WritePermit::to(key.as_deref().unwrap_or(place.path));
+        let key = self.stored_path(policy, parts);
+        let permit = WritePermit::to(key.as_deref().unwrap_or(parts.path));
         let names_a_directory = "a directory has this name";
-        match Location::of(policy, place) {
+        match Location::of(policy, parts) {
             Location::Shared if who.is_administrator_of_all => {
-                let clash = policy.organisations.with_directory(place.rest).is_some();
+                let clash = policy.organisations.with_directory(parts.rest).is_some();
                 Ok(permit.refuse_put_if(clash, names_a_directory))
             }
             Location::Unknown if who.is_administrator_of_all => {
@@ -158,7 +163,7 @@ impl UsageHandler for ServiceConfig {
                 Err(Denied::ReadOnly)
             }
             Location::Organisation(id, rest) if who.administers(Some(id)) => {
-                let directory = place.path.strip_suffix(rest).unwrap_or(place.path);
+                let directory = parts.path.strip_suffix(rest).unwrap_or(parts.path);
                 let permit = permit.within(AllowedDomains::Of(vec![id]));
                 Ok(if rest.contains('/') {
                     permit.without_parent_directory(catalog, directory)
@@ -172,12 +177,12 @@ impl UsageHandler for ServiceConfig {
         }
     }
 
-    fn stored_path<'a>(&self, policy: &AccessPolicy, place: Place<'a>) -> Option<Cow<'a, str>> {
-        let is_key = place.auid == AUID && place.area == Area::Global;
-        Some(match Location::of(policy, place) {
-            Location::Shared if is_key => place.path.into(),
-            Location::Organisation(_, rest) if is_key && !rest.contains('/') => place.path.into(),
-            Location::Shared => [AUID, "/global/", place.rest].concat().into(),
+    fn stored_path<'a>(&self, policy: &AccessPolicy, parts: PathParts<'a>) -> Option<Cow<'a, str>> {
+        let is_key = parts.auid == AUID && parts.subtree == Subtree::Global;
+        Some(match Location::of(policy, parts) {
+            Location::Shared if is_key => parts.path.into(),
+            Location::Organisation(_, rest) if is_key && !rest.contains('/') => parts.path.into(),
+            Location::Shared => [AUID, "/global/", parts.rest].concat().into(),
             Location::Organisation(id, rest) => {
                 let directory = &policy.organisations.get(id).directory;
                 let file = viewed_file(rest).unwrap_or(rest);
@@ -188,10 +193,10 @@ impl UsageHandler for ServiceConfig {
     }
 
     fn see(&self, catalog: &dyn Lookup, name: &DocumentName, _: Roles) -> Option<VisibleDocument> {
-        let place = name.place();
-        let key = self.stored_path(catalog.access(), place)?;
+        let parts = name.parts();
+        let key = self.stored_path(catalog.access(), parts)?;
         // Nothing is stored in a directory of this name, and no organisation has it.
-        let parent = place.rest.rsplit('/').nth(1);
+        let parent = parts.rest.rsplit('/').nth(1);
         if parent != Some(ON_NETWORK) {
             return catalog.whole(name, &key);
         }
@@ -202,13 +207,13 @@ impl UsageHandler for ServiceConfig {
     fn name_in(
         &self,
         catalog: &dyn Lookup,
-        collection: Place,
+        collection: PathParts,
         key: &DocumentKey,
         _: Roles,
     ) -> Option<DocumentName> {
         let (auid, policy) = (collection.auid, catalog.access());
-        let name = match (collection.area, Location::of(policy, key.place())) {
-            (Area::Usage | Area::Global, _) => format!("{auid}/global/{}", key.place().rest),
+        let name = match (collection.subtree, Location::of(policy, key.parts())) {
+            (Subtree::Usage | Subtree::Global, _) => format!("{auid}/global/{}", key.parts().rest),
             (_, Location::Organisation(id, file)) => {
                 let identity = policy.organisations.get(id).identity.as_ref()?;
                 format!("{auid}/users/{}/{file}", encode(identity.as_str()))
@@ -222,8 +227,8 @@ impl UsageHandler for ServiceConfig {
         true
     }
 
-    fn explain(&self, fault: Fault) -> Conflict {
-        let is_duplicate = matches!(fault.kind, FaultKind::DuplicateAttribute);
+    fn explain(&self, fault: XmlError) -> Conflict {
+        let is_duplicate = matches!(fault.kind, XmlErrorKind::DuplicateAttribute);
         let mut conflict = Conflict::from(fault);
         if is_duplicate {
             conflict.kind = ConflictKind::ConstraintFailure;
@@ -232,7 +237,7 @@ impl UsageHandler for ServiceConfig {
         conflict
     }
 
-    fn summariser(&self, _: Place) -> Option<Summariser> {
+    fn summariser(&self, _: PathParts) -> Option<Summariser> {
         Some(summarise)
     }
 }

@@ -27,7 +27,7 @@ fn anns(ue: &str) -> String {
 
 fn source(world: &World, document: &str, caller: &Caller) -> Option<String> {
     let seen = world.catalog.see(&name(document), caller)?;
-    Some(seen.source.place().file().to_owned())
+    Some(seen.source.parts().file().to_owned())
 }
 
 #[test]
@@ -104,7 +104,7 @@ fn a_master_is_in_force_only_while_its_owner_administers() {
     world.put(&format!("{CHIEFS}/m"), &master("a.example", &[], ""));
     assert!(world.get(&anns("x"), &caller(ANN)).is_some());
     let without_chief = settings(&ORGANISATIONS.replace("\"sip:chief@a.example\", ", ""));
-    world.catalog = (world.catalog).under(Arc::new(Policy::new(without_chief).unwrap()));
+    world.catalog = (world.catalog).with_policy(Arc::new(Policy::new(without_chief).unwrap()));
     assert_eq!(world.get(&anns("x"), &caller(ANN)), None);
 }
 

@@ -69,7 +69,7 @@ fn settings_that_cannot_work_are_refused_with_their_cause() {
 fn a_subscription_with_no_body_watches_what_its_uri_stands_for() {
     let catalog = World::new().catalog;
     let entries = |uri: &str, auid, by| {
-        let entries = catalog.direct(&uri.parse().unwrap(), auid, &caller(by))?;
+        let entries = catalog.implied_resources(&uri.parse().unwrap(), auid, &caller(by))?;
         Some(entries.iter().map(Resource::to_string).collect::<Vec<_>>())
     };
     let (org, ann) = ("sip:org-a@cms.example", "sip:ann@a.example");

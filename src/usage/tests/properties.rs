@@ -87,7 +87,7 @@ fn watched(auid: &str) -> Vec<Resource> {
     for document in uris.clone() {
         let ends = document.match_indices('/').map(|(at, _)| at);
         uris.extend(ends.map(|end| document[..=end].to_owned()));
-        if let Some(xui) = name(&document).place().xui() {
+        if let Some(xui) = name(&document).parts().xui() {
             let xui = xui.encoded();
             uris.push(format!("{}/users/{xui}/directory.xml", directory::AUID));
         }
@@ -109,7 +109,7 @@ fn some<'a>(rng: &mut Rng, among: &[&'a str], one_in: u8) -> Vec<&'a str> {
 /// `None` if the group ID that was drawn is another group's.
 fn content(rng: &mut Rng, world: &World, key: &DocumentKey) -> Option<String> {
     let (label, other) = (rng.u8(..2), rng.u8(..2));
-    Some(match key.place().auid {
+    Some(match key.parts().auid {
         SERVICE => format!(
             "<s><service-configuration-params><common>{label}</common>\
              <off-network>{other}</off-network></service-configuration-params></s>"
@@ -175,7 +175,7 @@ fn check_agreement(world: &World, resource: &Resource, caller: &Caller, found: &
         assert_eq!(catalog.see(&seen.name, caller).as_ref(), Some(seen));
     }
     // A UE's initial configuration is read by its ID, and listed only to staff.
-    for key in (keys.iter()).filter(|key| key.place().auid != INIT) {
+    for key in (keys.iter()).filter(|key| key.parts().auid != INIT) {
         let direct = catalog.see(&key.to_name(), caller);
         if direct.is_some() && key.as_str().starts_with(collection.as_str()) {
             assert!(
@@ -253,7 +253,7 @@ fn run(auid: &str, seed: u64, steps: usize) {
         }
     }
     assert!(alterations > steps, "the history shows too little");
-    let rebuilt = world.catalog.under(world.catalog.policy().clone());
+    let rebuilt = world.catalog.with_policy(world.catalog.policy().clone());
     for ((caller, resource, _), told) in watches.iter().zip(&told) {
         assert_eq!(&snapshot(look(&rebuilt, resource, caller)), told);
     }

@@ -12,7 +12,7 @@ use crate::{
         AccessPolicy, DocumentSummary, OrganisationId, Summary, UeId, View,
         splice::{named, without},
     },
-    xcap::{ETag, uri::Place},
+    xcap::{ETag, uri::PathParts},
     xml::{StartTag, escape_attribute, escape_text, split_qname},
 };
 
@@ -209,7 +209,7 @@ impl Summary for Master {
     }
 
     /// Whose UEs it is for. It is in force only while its directory's owner administers them.
-    fn organisation(&self, policy: &AccessPolicy, key: Place) -> Option<OrganisationId> {
+    fn organisation(&self, policy: &AccessPolicy, key: PathParts) -> Option<OrganisationId> {
         let organisations = &policy.organisations;
         let id = organisations.with_domain(&self.domain)?;
         (organisations.with_owner(key.xui()?, |owner| owner.administers(Some(id)))).then_some(id)

@@ -47,10 +47,10 @@ pub(super) fn plan(
     topics: &mut Vec<Topic>,
 ) -> IndexUpdate {
     let (key, policy) = (change.key.clone(), change.policy);
-    topics.push(ue_topic(auid, &file_of(key.place())));
+    topics.push(ue_topic(auid, &file_of(key.parts())));
     let [old, new] = change.summaries.map(|summary| {
         let master = summary?.get::<Master>()?;
-        let (id, selection) = (master.organisation(policy, key.place())?, &master.selection);
+        let (id, selection) = (master.organisation(policy, key.parts())?, &master.selection);
         topics.extend(selection.instances.iter().map(|ue| ue_topic(auid, ue)));
         if selection.covers_all || !selection.serials.is_empty() {
             topics.push(masters_topic(auid, Some(id)));

@@ -12,7 +12,7 @@ use crate::{
     sip::identity::Identity,
     xcap::{
         error::{Conflict, ConflictKind},
-        uri::{DocumentKey, Place},
+        uri::{DocumentKey, PathParts},
     },
 };
 
@@ -40,8 +40,8 @@ fn numbered(home: &str, index: u8) -> String {
 }
 
 /// The user, and the administrators and servers of the user's organisation.
-pub(super) fn is_user_or_staff(policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-    match place.xui() {
+pub(super) fn is_user_or_staff(policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+    match parts.xui() {
         Some(xui) => {
             policy.organisations.owns(who, xui)
                 || (policy.organisations).with_owner(xui, |user| who.is_staff_of(user.home))
@@ -54,29 +54,34 @@ pub(super) fn is_user_or_staff(policy: &AccessPolicy, place: Place, who: Roles) 
 struct UserProfile;
 
 impl UsageHandler for UserProfile {
-    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-        is_user_or_staff(policy, place, who)
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+        is_user_or_staff(policy, parts, who)
     }
 
-    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied> {
+    fn write(
+        &self,
+        catalog: &dyn Lookup,
+        parts: PathParts,
+        who: Roles,
+    ) -> Result<WritePermit, Denied> {
         let policy = catalog.access();
-        let Some(xui) = place.xui() else {
-            return only_in_homes(place, who);
+        let Some(xui) = parts.xui() else {
+            return only_in_homes(parts, who);
         };
         if !who.administers(policy.organisations.with_owner(xui, |user| user.home)) {
             return Err(Denied::Forbidden(
                 "only the administrators of the user's organisation write a user profile",
             ));
         }
-        require_user(place, who)?;
-        let key = self.stored_path(policy, place);
-        Ok(WritePermit::to(key.as_deref().unwrap_or(place.path)).refuse_if_nested(catalog, place))
+        require_user(parts, who)?;
+        let key = self.stored_path(policy, parts);
+        Ok(WritePermit::to(key.as_deref().unwrap_or(parts.path)).refuse_if_nested(catalog, parts))
     }
 
-    fn stored_path<'a>(&self, _: &AccessPolicy, place: Place<'a>) -> Option<Cow<'a, str>> {
-        Some(match place.rest {
-            UNNUMBERED => numbered(place.area_path(), 0).into(),
-            _ => place.path.into(),
+    fn stored_path<'a>(&self, _: &AccessPolicy, parts: PathParts<'a>) -> Option<Cow<'a, str>> {
+        Some(match parts.rest {
+            UNNUMBERED => numbered(parts.subtree_path(), 0).into(),
+            _ => parts.path.into(),
         })
     }
 
@@ -84,7 +89,7 @@ impl UsageHandler for UserProfile {
     fn unique_name(&self, write: &PendingWrite) -> Result<Option<UniqueName>, Conflict> {
         let mark = named(write.document.root_element(), "Pre-selected-indication").next();
         let phrase = "another profile of this user is pre-selected";
-        let user = mark.and(write.permit.key.place().xui());
+        let user = mark.and(write.permit.key.parts().xui());
         Ok(user.map(|user| UniqueName {
             name: format!("pre-selected {}", user.encoded()),
             if_taken: Conflict::new(ConflictKind::ConstraintFailure, phrase)

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     xcap::error::{Conflict, ConflictKind},
-    xml::{self, Declarations, Fault, FaultKind, Limits, Lines, StartTag, Writer, is_space},
+    xml::{self, Declarations, Limits, Lines, StartTag, Writer, XmlError, XmlErrorKind, is_space},
 };
 
 /// A document after a PUT. It is well-formed, and not yet validated.
@@ -161,20 +161,20 @@ fn check_fragment(
             Some(element) if element.range().len() == fragment.len() => Ok(()),
             _ => Err(not_one()),
         },
-        Err(Fault {
-            kind: FaultKind::TooDeep,
+        Err(XmlError {
+            kind: XmlErrorKind::TooDeep,
             ..
         }) => {
             let phrase = format!("elements are nested more than {} deep", limits.max_depth);
             Err(Conflict::new(ConflictKind::ConstraintFailure, phrase))
         }
-        Err(fault) if fault.kind == FaultKind::TooLarge => Err(fault.into()),
-        Err(fault) if fault.message.contains("end-of-body>") => Err(not_one()),
-        Err(mut fault) => {
-            fault.line = fault.line.saturating_add(skipped_lines);
+        Err(error) if error.kind == XmlErrorKind::TooLarge => Err(error.into()),
+        Err(error) if error.message.contains("end-of-body>") => Err(not_one()),
+        Err(mut error) => {
+            error.line = error.line.saturating_add(skipped_lines);
             Err(Conflict {
                 kind: ConflictKind::NotXmlFrag,
-                ..fault.into()
+                ..error.into()
             })
         }
     }

@@ -3,7 +3,7 @@
 mod error;
 mod file;
 mod name;
-mod place;
+mod parts;
 mod resource;
 mod root;
 mod segment;
@@ -13,7 +13,7 @@ mod tests;
 pub(crate) use error::UriError;
 pub(crate) use file::{FileLayout, fit_file_name, is_shortened};
 pub(crate) use name::{Auid, Collection, DocumentKey, DocumentName};
-pub(crate) use place::{Area, Place, Xui};
+pub(crate) use parts::{PathParts, Subtree, Xui};
 pub(crate) use resource::{NodeAddress, Resource};
 pub(crate) use root::XcapRoot;
 pub(crate) use segment::{all_but, decode, encode};

@@ -5,7 +5,7 @@ use std::{borrow::Borrow, fmt, sync::Arc};
 use arcstr::ArcStr;
 use serde::{Deserialize, Serialize};
 
-use super::place::Place;
+use super::parts::PathParts;
 
 macro_rules! path_type {
     ($(#[$doc:meta])* $name:ident) => {
@@ -23,8 +23,8 @@ macro_rules! path_type {
                 &self.0
             }
 
-            pub(crate) fn place(&self) -> Place<'_> {
-                Place::of(self.as_str())
+            pub(crate) fn parts(&self) -> PathParts<'_> {
+                PathParts::of(self.as_str())
             }
         }
 

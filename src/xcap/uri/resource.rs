@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     error::{MAX_PATH, MAX_URI, UriError},
     name::{Collection, DocumentName},
-    place::{Place, identity_in},
+    parts::{PathParts, identity_in},
     segment::{self, decode, encode},
 };
 use crate::util::split_ascii::SplitAscii;
@@ -61,8 +61,8 @@ impl Resource {
         }
     }
 
-    pub(crate) fn place(&self) -> Place<'_> {
-        Place::of(self.path())
+    pub(crate) fn parts(&self) -> PathParts<'_> {
+        PathParts::of(self.path())
     }
 }
 

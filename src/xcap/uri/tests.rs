@@ -37,11 +37,11 @@ fn spellings_of_one_path_are_one_name() {
 #[test]
 fn a_path_is_split_before_it_is_decoded() {
     let name = document("a/users/sip:a%2Fb@x/dir/file");
-    let place = name.place();
-    assert_eq!(place.xui().unwrap().decoded(), "sip:a/b@x");
-    assert_eq!((place.rest, place.file()), ("dir/file", "file"));
-    assert_eq!(place.directory(), "a/users/sip:a%2Fb@x/dir/");
-    assert_eq!(place.area_path(), "a/users/sip:a%2Fb@x/");
+    let parts = name.parts();
+    assert_eq!(parts.xui().unwrap().decoded(), "sip:a/b@x");
+    assert_eq!((parts.rest, parts.file()), ("dir/file", "file"));
+    assert_eq!(parts.directory(), "a/users/sip:a%2Fb@x/dir/");
+    assert_eq!(parts.subtree_path(), "a/users/sip:a%2Fb@x/");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::fs;
 use super::*;
 use crate::support::{
     ADMIN, ALICE, CHIEF, OTHER_CHIEF,
-    admin::{about, token_of},
+    admin::{api_path, token_of},
     certificates::Authority,
     documents::service_config,
     http::Connection,
@@ -24,7 +24,7 @@ fn document_calls(name: &str) -> Vec<(&'static str, String)> {
         ("POST", "rollback", "&version=1"),
         ("GET", "rollout", ""),
     ];
-    Vec::from(calls.map(|(method, call, more)| (method, about(call, name) + more)))
+    Vec::from(calls.map(|(method, call, more)| (method, api_path(call, name) + more)))
 }
 
 fn all_calls() -> Vec<(&'static str, String)> {
@@ -152,19 +152,19 @@ fn an_organisations_administrator_learns_nothing_of_another() {
     assert_eq!(responses(), while_missing);
 
     for (viewer, count) in [(CHIEF, 1), (OTHER_CHIEF, 0), (ADMIN, 1)] {
-        let overview = server.ask(viewer, "overview");
+        let overview = server.api_get(viewer, "overview");
         assert_eq!(overview["documents"], count);
         assert_eq!(overview["subscriptions"]["total"], count);
         assert_eq!(overview["administers_all"], viewer == ADMIN);
-        assert_eq!(server.ask(viewer, "documents")["total"], count);
+        assert_eq!(server.api_get(viewer, "documents")["total"], count);
     }
-    let theirs = server.ask(OTHER_CHIEF, "organisations");
+    let theirs = server.api_get(OTHER_CHIEF, "organisations");
     assert_eq!(theirs["organisations"].as_array().unwrap().len(), 1);
     assert_eq!(theirs["organisations"][0]["name"], "MCO-67890");
     server
         .api(OTHER_CHIEF, "GET", "documents?organisation=MCO-12345")
         .expect(404);
-    let listed = server.ask(CHIEF, "subscriptions");
+    let listed = server.api_get(CHIEF, "subscriptions");
     let one = format!(
         "subscriptions/{}",
         listed["subscriptions"][0]["id"].as_str().unwrap()
@@ -172,7 +172,7 @@ fn an_organisations_administrator_learns_nothing_of_another() {
     for method in ["GET", "DELETE"] {
         server.api(OTHER_CHIEF, method, &one).expect(404);
     }
-    server.ask(CHIEF, &one);
+    server.api_get(CHIEF, &one);
 }
 
 #[test]
@@ -189,7 +189,7 @@ fn a_token_is_made_by_command_and_revoked_by_reload() {
     let request = server.admin("GET", "/api/overview").bearer(token.trim());
     server.reload();
     assert_eq!(request.expect(200).json()["viewer"], CHIEF);
-    server.ask(ADMIN, "overview");
+    server.api_get(ADMIN, "overview");
     fs::write(&file, before).unwrap();
     server.reload();
     request.expect(401);
@@ -278,7 +278,7 @@ fn a_users_group_in_another_organisation_is_hidden_from_their_administrator() {
     // Its response shows that the 200 to the first NOTIFY has been read.
     alice.refresh(|refresh| refresh).expect(200);
     for (viewer, documents) in [(ADMIN, 2), (CHIEF, 1)] {
-        let listed = server.ask(viewer, "subscriptions");
+        let listed = server.api_get(viewer, "subscriptions");
         assert_eq!(listed["subscriptions"][0]["told_count"], documents);
         assert_eq!(listed.to_string().contains("covert"), viewer == ADMIN);
     }

@@ -7,14 +7,14 @@ use crate::{
     sip::message::Document,
     support::{
         ADMIN, ALICE, CHIEF,
-        admin::about,
+        admin::api_path,
         documents::{NOTES_TYPE, notes, service_config},
         http::Request,
     },
 };
 
 fn call(server: &Server, method: &str, call: &str, more: &str) -> Request {
-    server.api(CHIEF, method, &(about(call, SERVICE_CONFIG) + more))
+    server.api(CHIEF, method, &(api_path(call, SERVICE_CONFIG) + more))
 }
 
 fn each<'a>(list: &'a Value, field: &str) -> Vec<&'a Value> {
@@ -152,7 +152,7 @@ fn documents_are_searched_and_paged_and_a_listed_name_can_be_read() {
         server.store(ALICE, &name, NOTES_TYPE, notes(""));
     }
     let mut names = Vec::new();
-    let mut page = server.ask(ADMIN, "documents?search=ALICE&limit=2");
+    let mut page = server.api_get(ADMIN, "documents?search=ALICE&limit=2");
     loop {
         assert_eq!(page["total"], 5);
         let listed = each(&page["documents"], "name").into_iter();
@@ -160,15 +160,18 @@ fn documents_are_searched_and_paged_and_a_listed_name_can_be_read() {
         if page["more"] == false {
             break;
         }
-        let after = about("", names.last().unwrap()).replace("?name", "after");
-        page = server.ask(ADMIN, &format!("documents?search=ALICE&limit=2&{after}"));
+        let after = api_path("", names.last().unwrap()).replace("?name", "after");
+        page = server.api_get(ADMIN, &format!("documents?search=ALICE&limit=2&{after}"));
     }
     assert!(
         names.len() == 5 && names.is_sorted_by(|a, b| a < b),
         "{names:?}"
     );
     for name in names {
-        assert_eq!(server.ask(ADMIN, &about("document", &name))["name"], name);
+        assert_eq!(
+            server.api_get(ADMIN, &api_path("document", &name))["name"],
+            name
+        );
     }
 }
 
@@ -183,12 +186,12 @@ fn a_bad_parameter_is_named() {
         ("documents?limt=1".to_owned(), "limt"),
         ("documents?limit=1001".to_owned(), "1000"),
         ("subscriptions/zz".to_owned(), "ID"),
-        (about("diff", SERVICE_CONFIG) + "&from=-1", "from"),
+        (api_path("diff", SERVICE_CONFIG) + "&from=-1", "from"),
         (
-            about("document", &format!("{SERVICE_CONFIG}/~~/a")),
+            api_path("document", &format!("{SERVICE_CONFIG}/~~/a")),
             "whole document",
         ),
-        (about("document", "/elsewhere/a/global/b"), "not under"),
+        (api_path("document", "/elsewhere/a/global/b"), "not under"),
     ] {
         let refusal = server.api(ADMIN, "GET", &call).expect(400).json();
         assert!(

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::*;
 use crate::support::{
     ADMIN, ALICE, BOB, CHIEF, OTHER_CHIEF,
-    admin::{about, token_of},
+    admin::{api_path, token_of},
     documents::service_config,
     eventually,
     http::{Request, Response},
@@ -21,7 +21,7 @@ struct Description {
 
 impl Description {
     fn of(server: &Server) -> Self {
-        let mut document = server.ask(ADMIN, "openapi.json");
+        let mut document = server.api_get(ADMIN, "openapi.json");
         forbid_undescribed_fields(&mut document);
         let checked = BTreeSet::new();
         Self { document, checked }
@@ -169,8 +169,9 @@ fn every_operation_responds_as_described() {
 }
 
 fn check_documents(server: &Server, description: &mut Description) {
-    let call =
-        |method, call, more: &str| server.api(CHIEF, method, &(about(call, SERVICE_CONFIG) + more));
+    let call = |method, call, more: &str| {
+        server.api(CHIEF, method, &(api_path(call, SERVICE_CONFIG) + more))
+    };
     let put = |text: &str| call("PUT", "document", "").body("application/xml", text);
     let validate = |text: &str| call("POST", "validate", "").body("application/xml", text);
     let (first, second) = (service_config(1), service_config(2));
@@ -256,7 +257,7 @@ fn check_subscriptions(server: &Server, description: &mut Description) {
     alice.notify();
     bob.unanswered_notify();
     // So that the lists have one subscriber that is behind and one that is not.
-    let rollout = about("rollout", SERVICE_CONFIG);
+    let rollout = api_path("rollout", SERVICE_CONFIG);
     let behind = eventually("Alice's acknowledgement", || {
         let rollout = description.check(get(&rollout), 200).json();
         (rollout["acknowledged"] == 1).then(|| rollout["subscriptions"][0].clone())
@@ -292,7 +293,7 @@ fn a_field_status_or_route_that_is_not_described_fails_validation() {
     server.store_service_config(1);
     let _alice = watch(&server, ALICE);
     let description = Description::of(&server);
-    let rollout = about("rollout", SERVICE_CONFIG);
+    let rollout = api_path("rollout", SERVICE_CONFIG);
     for (call, object) in [
         ("overview", ""),
         ("overview", "/store"),

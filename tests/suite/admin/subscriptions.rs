@@ -5,7 +5,7 @@ use serde_json::json;
 use super::*;
 use crate::{
     store::{node, postgres::Postgres},
-    support::{ALICE, BOB, CHIEF, admin::about, eventually},
+    support::{ALICE, BOB, CHIEF, admin::api_path, eventually},
 };
 
 #[test]
@@ -19,7 +19,7 @@ fn a_rollout_says_who_is_behind_and_why_until_all_have_acknowledged() {
     server.get(SERVICE_CONFIG).by(ALICE).expect(200);
     let once = |acknowledged: u64, which: &str| {
         eventually("the acknowledgements", || {
-            let rollout = server.ask(CHIEF, &(about("rollout", SERVICE_CONFIG) + which));
+            let rollout = server.api_get(CHIEF, &(api_path("rollout", SERVICE_CONFIG) + which));
             (rollout["acknowledged"] == acknowledged).then_some(rollout)
         })
     };
@@ -41,15 +41,15 @@ fn subscriptions_are_searched_paged_and_shown_with_what_they_were_sent() {
     let etag = server.store_service_config(1);
     let watchers = [ALICE, BOB, ALICE].map(|who| watch(&server, who));
     eventually("all to be current", || {
-        (server.ask(CHIEF, "subscriptions?behind=true")["total"] == 0).then_some(())
+        (server.api_get(CHIEF, "subscriptions?behind=true")["total"] == 0).then_some(())
     });
-    let first = server.ask(CHIEF, "subscriptions?search=Alice&limit=1");
+    let first = server.api_get(CHIEF, "subscriptions?search=Alice&limit=1");
     assert_eq!((&first["total"], &first["more"]), (&json!(2), &json!(true)));
     let id = first["subscriptions"][0]["id"].as_str().unwrap();
-    let rest = server.ask(CHIEF, &format!("subscriptions?search=Alice&after={id}"));
+    let rest = server.api_get(CHIEF, &format!("subscriptions?search=Alice&after={id}"));
     assert_eq!(rest["subscriptions"].as_array().unwrap().len(), 1);
     assert_eq!(rest["more"], false);
-    let one = server.ask(CHIEF, &format!("subscriptions/{id}"));
+    let one = server.api_get(CHIEF, &format!("subscriptions/{id}"));
     assert_eq!(
         one["dialog"]["call_id"],
         watchers[0].first.header("Call-ID")
@@ -65,7 +65,7 @@ fn an_ended_subscriber_is_told_whether_it_may_return() {
     let server = start();
     for may_return in [true, false] {
         let mut alice = watch(&server, ALICE);
-        let listed = server.ask(
+        let listed = server.api_get(
             CHIEF,
             &format!("subscriptions?search={}", alice.first.header("Call-ID")),
         );
@@ -99,7 +99,7 @@ fn a_rollout_covers_every_node_wherever_a_radio_fetches() {
     one.get(SERVICE_CONFIG).by(ALICE).expect(200);
     for server in [&one, &other] {
         let rollout = eventually("both nodes to know of the fetch", || {
-            let rollout = server.ask(CHIEF, &about("rollout", SERVICE_CONFIG));
+            let rollout = server.api_get(CHIEF, &api_path("rollout", SERVICE_CONFIG));
             let counts =
                 ["nodes", "total", "acknowledged", "fetched"].map(|name| rollout[name].clone());
             (counts == [2, 2, 1, 1]).then_some(rollout)

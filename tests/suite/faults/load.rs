@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     sip::message::Message,
-    support::{PATIENCE, Server},
+    support::{Server, TIMEOUT},
 };
 
 /// Between one document's writes, and between looks at what has happened.
@@ -224,7 +224,7 @@ impl Load {
                 "the load has failed"
             );
             let Err(what) = outcome else { return };
-            assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
+            assert!(started.elapsed() < TIMEOUT, "gave up waiting for {what}");
             thread::sleep(PAUSE);
         }
     }

@@ -18,7 +18,7 @@ use crate::{
 pub const DOCUMENTS: usize = 4;
 
 /// A frozen node takes connections and answers nothing.
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 pub fn document(index: usize) -> String {
     note(index)
@@ -70,7 +70,7 @@ fn request(node: SocketAddr, method: &str, sel: &str) -> Request {
 }
 
 fn send(node: SocketAddr, request: &Request) -> Option<Response> {
-    let stream = TcpStream::connect_timeout(&node, PATIENCE).ok()?;
-    stream.set_read_timeout(Some(PATIENCE)).ok()?;
+    let stream = TcpStream::connect_timeout(&node, TIMEOUT).ok()?;
+    stream.set_read_timeout(Some(TIMEOUT)).ok()?;
     Connection::over(stream).try_send(request).ok()
 }

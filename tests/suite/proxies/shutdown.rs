@@ -23,7 +23,7 @@ fn during_the_delay_only_readiness_fails_and_a_second_signal_ends_it() {
         let mut alice = Watcher::over(Peer::tcp(&server), to_notes());
         let etag = server.store(ALICE, ALICES_NOTES, NOTES_TYPE, notes(""));
         assert!(alice.notify().body().contains(&etag));
-        server.ask(ADMIN, "overview");
+        server.api_get(ADMIN, "overview");
         server.admin("GET", "/healthz").expect(200);
         let metrics = server.admin("GET", "/metrics").expect(200);
         assert!(metrics.text().contains("\nxcapd_ready 0\n"));

@@ -1,10 +1,10 @@
 //! What an administrator learns through the admin API: their organisation's documents, and no others.
 
 use super::{content::*, fixtures::*};
-use crate::support::{ADMIN, ALICE, CHIEF, OTHER_CHIEF, Server, admin::about};
+use crate::support::{ADMIN, ALICE, CHIEF, OTHER_CHIEF, Server, admin::api_path};
 
 fn listed(server: &Server, viewer: &str, query: &str) -> Vec<String> {
-    let listing = server.ask(viewer, &format!("documents?{query}"));
+    let listing = server.api_get(viewer, &format!("documents?{query}"));
     let documents = listing["documents"].as_array().unwrap();
     assert_eq!(listing["total"], documents.len());
     (documents
@@ -16,7 +16,7 @@ fn listed(server: &Server, viewer: &str, query: &str) -> Vec<String> {
 #[test]
 fn listings_and_histories_hold_only_what_the_viewer_administers() {
     let (server, documents) = (closed_setup().admin().start(), documents());
-    let history = |viewer, name: &str| server.api(viewer, "GET", &about("history", name)).send();
+    let history = |viewer, name: &str| server.api(viewer, "GET", &api_path("history", name)).send();
     let foreign = || {
         let pairs = [CHIEF, OTHER_CHIEF].map(|viewer| documents.iter().map(move |d| (viewer, d)));
         let pairs = pairs
@@ -71,11 +71,11 @@ fn a_ue_that_changes_organisation_does_not_take_its_history_along() {
         INIT_CONFIG_TYPE,
         init_config("example.org", "", "theirs"),
     );
-    let history = |viewer| server.api(viewer, "GET", &about("history", &name));
+    let history = |viewer| server.api(viewer, "GET", &api_path("history", &name));
     assert!(history(ADMIN).expect(200).text().contains(CHIEF));
     assert!(!history(OTHER_CHIEF).expect(200).text().contains(CHIEF));
     history(CHIEF).expect(404);
-    let first = format!("{}&version=1", about("document", &name));
+    let first = format!("{}&version=1", api_path("document", &name));
     assert!(
         server
             .api(ADMIN, "GET", &first)

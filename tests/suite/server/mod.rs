@@ -19,7 +19,7 @@ fn error_of(command: &mut Command) -> String {
         .unwrap();
     // Reading would never end if the command were to serve after all.
     let started = std::time::Instant::now();
-    while child.try_wait().unwrap().is_none() && started.elapsed() < crate::support::PATIENCE {
+    while child.try_wait().unwrap().is_none() && started.elapsed() < crate::support::TIMEOUT {
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
     child.kill().unwrap();

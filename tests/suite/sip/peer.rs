@@ -11,7 +11,7 @@ use rustls::{ClientConfig, ClientConnection, StreamOwned};
 use socket2::{Domain, SockRef, Socket, Type};
 
 use super::{message::Message, subscribe::Subscribe};
-use crate::support::{PATIENCE, Server, eventually};
+use crate::support::{Server, TIMEOUT, eventually};
 
 /// How often a wait looks at the time.
 const POLL: Duration = Duration::from_millis(20);
@@ -198,13 +198,13 @@ impl Peer {
     #[track_caller]
     pub fn assert_closed(&mut self) {
         let started = Instant::now();
-        assert_eq!(self.receive_within(PATIENCE), None);
-        assert!(started.elapsed() < PATIENCE, "the connection is still open");
+        assert_eq!(self.receive_within(TIMEOUT), None);
+        assert!(started.elapsed() < TIMEOUT, "the connection is still open");
     }
 
     #[track_caller]
     pub fn receive(&mut self) -> Message {
-        self.receive_within(PATIENCE).expect("no SIP message came")
+        self.receive_within(TIMEOUT).expect("no SIP message came")
     }
 
     /// `None` also if the connection is closed.

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{message::Message, peer::Peer, subscribe::Subscribe};
-use crate::support::{PATIENCE, Server};
+use crate::support::{Server, TIMEOUT};
 
 /// How long a NOTIFY that must not come is waited for.
 pub const QUIET: Duration = Duration::from_millis(400);
@@ -51,7 +51,7 @@ impl Watcher {
 
     #[track_caller]
     pub fn unanswered_notify(&mut self) -> Message {
-        let notify = self.next(PATIENCE).expect("no NOTIFY came");
+        let notify = self.next(TIMEOUT).expect("no NOTIFY came");
         assert!(notify.first_line().starts_with("NOTIFY "), "{}", notify.0);
         notify
     }
@@ -72,7 +72,7 @@ impl Watcher {
         self.request = self.request.refresh(&self.ok);
         self.peer
             .send(adjust(self.request.clone()).text(&self.peer));
-        self.next(PATIENCE).expect("the refresh was not answered")
+        self.next(TIMEOUT).expect("the refresh was not answered")
     }
 
     /// Skips retransmissions, which a slow machine causes, and checks that CSeq increases.

@@ -19,7 +19,7 @@ use nix::{
 use tempfile::TempDir;
 
 pub const PASSWORD: &str = "correct-horse";
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Stopped and removed when dropped.
 pub struct Postgres {
@@ -110,7 +110,7 @@ impl Postgres {
     fn wait_until(&self, condition: &str) {
         let started = Instant::now();
         while self.sql(condition) != "t" {
-            assert!(started.elapsed() < PATIENCE, "never true: {condition}");
+            assert!(started.elapsed() < TIMEOUT, "never true: {condition}");
             std::thread::sleep(Duration::from_millis(50));
         }
     }
@@ -200,7 +200,7 @@ impl Postgres {
                 return;
             }
             let maybe_readable = ended.is_none() || said.contains("already in use");
-            let in_time = started.elapsed() < PATIENCE;
+            let in_time = started.elapsed() < TIMEOUT;
             assert!(
                 maybe_readable && in_time,
                 "PostgreSQL did not start:\n{said}"

@@ -18,7 +18,7 @@ pub fn token_of(identity: &str) -> String {
 }
 
 /// The path of an API call about a document.
-pub fn about(call: &str, name: &str) -> String {
+pub fn api_path(call: &str, name: &str) -> String {
     format!(
         "{call}?name={}",
         utf8_percent_encode(name, NON_ALPHANUMERIC)
@@ -52,7 +52,7 @@ impl Server {
 
     /// The response to a GET of the API, which must work.
     #[track_caller]
-    pub fn ask(&self, viewer: &str, call: &str) -> Value {
+    pub fn api_get(&self, viewer: &str, call: &str) -> Value {
         self.api(viewer, "GET", call).expect(200).json()
     }
 

@@ -17,7 +17,7 @@ use std::{
 pub use self::{server::Server, setup::*};
 
 /// How long to wait for something that should happen, on a heavily loaded machine.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The `xcapd` command.
 pub fn xcapd() -> Command {
@@ -34,7 +34,7 @@ pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
         if let Some(value) = attempt() {
             return value;
         }
-        assert!(started.elapsed() < PATIENCE, "gave up waiting for {what}");
+        assert!(started.elapsed() < TIMEOUT, "gave up waiting for {what}");
         std::thread::sleep(
             (started.elapsed() / 8).clamp(Duration::from_millis(5), Duration::from_millis(200)),
         );

@@ -28,7 +28,7 @@ pub const STRANGER: &str = "sip:sam@elsewhere.example";
 /// Of every Digest user.
 pub const PASSWORD: &str = "open sesame";
 
-const USUAL: &str = r#"
+const BASE_CONFIG: &str = r#"
 data_dir = "data"
 
 [sip]
@@ -72,7 +72,7 @@ impl Setup {
     pub fn new() -> Self {
         Self {
             directory: TempDir::with_prefix("xcapd-test-").unwrap(),
-            config: USUAL.parse().unwrap(),
+            config: BASE_CONFIG.parse().unwrap(),
         }
     }
 

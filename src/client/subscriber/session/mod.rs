@@ -309,7 +309,7 @@ impl Session {
                     .push(Output::Send(responder.refuse(&refusal, &self.tag)));
             }
         };
-        let response = responder.answer(Status::OK, &self.tag, |head| {
+        let response = responder.respond(Status::OK, &self.tag, |head| {
             head.field("Contact", &self.contact());
         });
         self.outputs.push(Output::Send(response));
@@ -339,7 +339,7 @@ impl Session {
             }));
         }
         let number = |name| state.params.get(name).and_then(seconds);
-        if state.word.eq_ignore_ascii_case("terminated") {
+        if state.token.eq_ignore_ascii_case("terminated") {
             let reason = state.params.get("reason").unwrap_or("no reason given");
             let wait = Duration::from_secs(number("retry-after").unwrap_or(0).into());
             let error = Error::Terminated(reason.to_owned());

@@ -2,7 +2,7 @@
 
 use crate::sip::{
     dialog::DialogParts,
-    header::{Keyword, Name},
+    header::{Name, TokenWithParams},
     request::Request,
     response::Refusal,
     status::Status,
@@ -14,7 +14,7 @@ pub(super) fn check<'a>(
     dialog: DialogParts<'_>,
     local_tag: &[u8],
     remote_cseq: Option<u32>,
-) -> Result<Keyword<'a>, Refusal> {
+) -> Result<TokenWithParams<'a>, Refusal> {
     if request.method != "NOTIFY" {
         return Err(request.refuse_method("NOTIFY"));
     }
@@ -27,8 +27,8 @@ pub(super) fn check<'a>(
     if !is_ours {
         return Err(Refusal::new(Status::NO_SUCH_DIALOG, "no such subscription"));
     }
-    let keyword = |name| request.fields.get(name).and_then(Keyword::parse);
-    if keyword(Name::Event).is_none_or(|event| event.word != "xcap-diff") {
+    let field = |name| request.fields.get(name).and_then(TokenWithParams::parse);
+    if field(Name::Event).is_none_or(|event| event.token != "xcap-diff") {
         return Err(Refusal::new(
             Status::BAD_EVENT,
             "the event must be xcap-diff",
@@ -37,6 +37,6 @@ pub(super) fn check<'a>(
     if remote_cseq.is_some_and(|last| request.cseq < last) {
         return Err(Refusal::new(Status::SERVER_ERROR, "CSeq is out of order"));
     }
-    keyword(Name::SubscriptionState)
+    field(Name::SubscriptionState)
         .ok_or_else(|| Refusal::bad_request("Subscription-State is missing"))
 }

@@ -1,4 +1,4 @@
-//! A node: the real notifier, and around it what `server::sip` does, with seeded delays.
+//! A node: the real notifier, and around it what `sip_loop` and `cluster` do, with seeded delays.
 
 use std::{collections::VecDeque, rc::Rc, sync::Arc, time::Duration};
 
@@ -110,7 +110,7 @@ impl World {
         node.inbox.push_back(Input::Lease(until));
         self.take_over(&mut node, shards);
         if afresh {
-            node.inbox.push_back(Input::StoreAway);
+            node.inbox.push_back(Input::StoreUnavailable);
         }
         while !afresh && !node.loaders.is_empty() {
             self.load(&mut node);
@@ -343,7 +343,7 @@ impl World {
         for id in claims {
             match success {
                 true => self.plan_task(0..10, node.run, Task::Claim(id, self.now)),
-                false => self.post(node, Input::Claimed { id, settled: false }),
+                false => self.post(node, Input::Claimed { id, success: false }),
             }
         }
     }
@@ -352,7 +352,7 @@ impl World {
         let (pause, lease) = self.term();
         self.plan_task(pause..pause + 1, node.run, Task::Tick);
         if self.is_store_away() {
-            return self.post(node, Input::StoreAway);
+            return self.post(node, Input::StoreUnavailable);
         }
         self.database.renew(node.run, lease);
         let believed = if self.bug == Some(Bug::LeaseOverstayed) {
@@ -401,7 +401,7 @@ impl World {
             self.plan_task(0..50, node.run, Task::Load);
             restored(recovery, &page)
         } else {
-            Input::Holding(node.loaders.pop_front().unwrap().0)
+            Input::ShardLoaded(node.loaders.pop_front().unwrap().0)
         };
         self.post(node, input);
     }
@@ -409,7 +409,7 @@ impl World {
     fn claim(&mut self, node: &mut Node, id: SubscriptionId, since: Timestamp) {
         let waited = self.now.0 - since.0;
         if waited > 12_000 || self.is_store_away() {
-            return self.post(node, Input::Claimed { id, settled: false });
+            return self.post(node, Input::Claimed { id, success: false });
         }
         let again = Scheduled::Node(node.run, Task::Claim(id, since));
         if !node.loaders.is_empty() {
@@ -427,7 +427,7 @@ impl World {
             Claim::Taken(record) => self.restore(node, &[record]),
             Claim::Missing => {}
         }
-        self.post(node, Input::Claimed { id, settled: true });
+        self.post(node, Input::Claimed { id, success: true });
     }
 
     fn restore(&mut self, node: &mut Node, records: &[Record]) {

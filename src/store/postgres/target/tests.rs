@@ -60,8 +60,8 @@ fn a_bad_url_is_explained_without_its_password() {
             "{message}"
         );
     }
-    let refusal = target("postgres://", &[("PGREQUIREPEER", "postgres")]);
-    let message = refusal.err().unwrap().to_string();
+    let conflict = target("postgres://", &[("PGREQUIREPEER", "postgres")]);
+    let message = conflict.err().unwrap().to_string();
     assert!(message.contains("PGREQUIREPEER: requirepeer is not supported"));
 }
 

@@ -16,7 +16,7 @@ async fn has_the_documents(store: &Store) {
     assert_eq!(text(store, "a", 2).await.unwrap(), "two");
     let history = store.history(&key("a")).await.unwrap();
     assert_eq!(history[1].author, "sip:chief@example.com".parse().ok());
-    let rival = claiming(&["x"], put("b", None, ""));
+    let rival = with_names(&["x"], put("b", None, ""));
     assert_name_taken(store, rival, "x").await;
     assert_eq!(
         commit(store, put("a", Some(etag), "")).await.version,

@@ -17,7 +17,7 @@ use crate::{
     },
     xcap::{
         error::Conflict,
-        uri::{DocumentName, Place, encode},
+        uri::{DocumentName, PathParts, encode},
     },
 };
 
@@ -35,8 +35,8 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
 };
 
 /// Administrators have UEs too, so in their homes a URN or a UUID names a UE, and all else a master.
-fn is_named_like_a_master(place: Place) -> bool {
-    !place.is_collection() && !file_of(place).is_urn()
+fn is_named_like_a_master(parts: PathParts) -> bool {
+    !parts.is_collection() && !file_of(parts).is_urn()
 }
 
 /// What the name of a document stands for.
@@ -46,21 +46,21 @@ enum Target {
     OfUe(UeId, String, Option<OrganisationId>),
 }
 
-fn target(policy: &AccessPolicy, place: Place, who: Roles) -> Option<Target> {
-    let xui = place.xui().filter(|_| !place.is_nested())?;
+fn target(policy: &AccessPolicy, parts: PathParts, who: Roles) -> Option<Target> {
+    let xui = parts.xui().filter(|_| !parts.is_nested())?;
     let of_ue = |ue: UeId, home: &str, user: Roles| {
         let key = format!("{home}{}", encode(ue.as_str()));
         Some(Target::OfUe(ue, key, user.home))
     };
     match xui.identity() {
         // The MCOP SDK keys the directory by the UE. The user is then the caller.
-        None => of_ue(addressed_ue(place)?, &home_path(AUID, who.identity?), who),
-        Some(_) if place.is_collection() => None,
+        None => of_ue(addressed_ue(parts)?, &home_path(AUID, who.identity?), who),
+        Some(_) if parts.is_collection() => None,
         Some(owner) => match policy.organisations.owner(&owner) {
-            owner if owner.is_administrator() && is_named_like_a_master(place) => {
+            owner if owner.is_administrator() && is_named_like_a_master(parts) => {
                 Some(Target::Master)
             }
-            owner => of_ue(file_of(place), place.area_path(), owner),
+            owner => of_ue(file_of(parts), parts.subtree_path(), owner),
         },
     }
 }
@@ -69,31 +69,36 @@ fn target(policy: &AccessPolicy, place: Place, who: Roles) -> Option<Target> {
 struct UeConfig;
 
 impl UsageHandler for UeConfig {
-    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
         let manages_home =
-            || (place.xui()).is_some_and(|xui| policy.organisations.manages_home(who, xui));
-        if directory_of(place).is_some() {
+            || (parts.xui()).is_some_and(|xui| policy.organisations.manages_home(who, xui));
+        if directory_of(parts).is_some() {
             return who.has_any_role();
         }
-        match target(policy, place, who) {
+        match target(policy, parts, who) {
             Some(Target::Master) => manages_home(),
-            Some(Target::OfUe(..)) => user_profile::is_user_or_staff(policy, place, who),
-            None => user_profile::is_user_or_staff(policy, place, who) || manages_home(),
+            Some(Target::OfUe(..)) => user_profile::is_user_or_staff(policy, parts, who),
+            None => user_profile::is_user_or_staff(policy, parts, who) || manages_home(),
         }
     }
 
-    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied> {
+    fn write(
+        &self,
+        catalog: &dyn Lookup,
+        parts: PathParts,
+        who: Roles,
+    ) -> Result<WritePermit, Denied> {
         let organisations = &catalog.access().organisations;
-        let Some(xui) = place.xui() else {
-            return only_in_homes(place, who);
+        let Some(xui) = parts.xui() else {
+            return only_in_homes(parts, who);
         };
-        let permit = match target(catalog.access(), place, who) {
-            _ if directory_of(place).is_some() => who.is_administrator().then(|| {
+        let permit = match target(catalog.access(), parts, who) {
+            _ if directory_of(parts).is_some() => who.is_administrator().then(|| {
                 let detail = "a UE configuration is stored in its user's directory";
-                WritePermit::to(place.path).refuse_put(invalid_xui(detail))
+                WritePermit::to(parts.path).refuse_put(invalid_xui(detail))
             }),
             Some(Target::Master) => organisations.manages_home(who, xui).then(|| {
-                WritePermit::to(place.path)
+                WritePermit::to(parts.path)
                     .within(organisations.with_owner(xui, AllowedDomains::administered_by))
             }),
             Some(Target::OfUe(_, key, id)) => who.administers(id).then(|| {
@@ -101,7 +106,7 @@ impl UsageHandler for UeConfig {
                     .within(id.map_or(AllowedDomains::Any, |id| AllowedDomains::Of(vec![id])))
             }),
             None => (who.is_administrator())
-                .then(|| WritePermit::to(place.path).refuse_if_nested(catalog, place)),
+                .then(|| WritePermit::to(parts.path).refuse_if_nested(catalog, parts)),
         };
         permit.ok_or(Denied::Forbidden(
             "only the organisation's administrators write a UE configuration",
@@ -114,47 +119,47 @@ impl UsageHandler for UeConfig {
         name: &DocumentName,
         who: Roles,
     ) -> Option<VisibleDocument> {
-        let place = name.place();
+        let parts = name.parts();
         let stored = |key: &str| {
             (catalog.whole(name, key)).or_else(|| catalog.in_other_home(name, key, who))
         };
-        match target(catalog.access(), place, who)? {
-            Target::Master => stored(place.path),
+        match target(catalog.access(), parts, who)? {
+            Target::Master => stored(parts.path),
             Target::OfUe(ue, key, id) => {
                 let is_own_master =
-                    who.is_administrator() && !ue.is_urn() && directory_of(place).is_some();
+                    who.is_administrator() && !ue.is_urn() && directory_of(parts).is_some();
                 let own = stored(&key).filter(|_| !is_own_master);
                 own.or_else(|| generate(catalog, AUID, name, ue, MasterSearch::Own(id?)))
             }
         }
     }
 
-    fn is_derived(&self, collection: Place) -> bool {
+    fn is_derived(&self, collection: PathParts) -> bool {
         directory_of(collection).is_some()
     }
 
-    fn derived_name(&self, collection: Place, _: Roles) -> Option<DocumentName> {
+    fn derived_name(&self, collection: PathParts, _: Roles) -> Option<DocumentName> {
         name_in_directory(collection)
     }
 
-    fn topics(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Topics {
-        match target(catalog.access(), place, who) {
+    fn topics(&self, catalog: &dyn Lookup, parts: PathParts, who: Roles) -> Topics {
+        match target(catalog.access(), parts, who) {
             Some(Target::OfUe(ue, _, id)) => {
                 smallvec![ue_topic(AUID, &ue), masters_topic(AUID, id)]
             }
-            _ => topic::of_stored(place.path, who, false),
+            _ => topic::of_stored(parts.path, who, false),
         }
     }
 
-    fn is_same_for_all_readers(&self, place: Place) -> bool {
-        directory_of(place).is_none()
+    fn is_same_for_all_readers(&self, parts: PathParts) -> bool {
+        directory_of(parts).is_none()
     }
 
     fn could_read_since(&self, _: &dyn Lookup, missed: &MissedVersions) -> bool {
         missed.same_readers || missed.seen.view == View::Whole
     }
 
-    fn summariser(&self, key: Place) -> Option<Summariser> {
+    fn summariser(&self, key: PathParts) -> Option<Summariser> {
         let summarise: Summariser =
             |_, document, body| Box::new(Master::read(document, body, false));
         is_named_like_a_master(key).then_some(summarise)

@@ -14,7 +14,7 @@ use crate::{
     usage::common::*,
     xcap::{
         error::Conflict,
-        uri::{DocumentKey, DocumentName, Place, encode},
+        uri::{DocumentKey, DocumentName, PathParts, encode},
     },
 };
 
@@ -45,7 +45,7 @@ struct OwnDocument {
 }
 
 impl Summary for OwnDocument {
-    fn organisation(&self, policy: &AccessPolicy, _: Place) -> Option<OrganisationId> {
+    fn organisation(&self, policy: &AccessPolicy, _: PathParts) -> Option<OrganisationId> {
         policy.organisations.with_domain(&self.domain)
     }
 
@@ -70,53 +70,58 @@ fn reads_any(policy: &AccessPolicy, who: Roles) -> bool {
 }
 
 /// An administrator's own home, or one that they oversee.
-fn manages_masters(policy: &AccessPolicy, place: Place, who: Roles) -> bool {
+fn manages_masters(policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
     who.is_administrator()
-        && (place.xui()).is_none_or(|xui| policy.organisations.manages_home(who, xui))
+        && (parts.xui()).is_none_or(|xui| policy.organisations.manages_home(who, xui))
 }
 
 #[derive(Debug)]
 struct UeInitConfig;
 
 impl UsageHandler for UeInitConfig {
-    fn could_read(&self, policy: &AccessPolicy, place: Place, who: Roles) -> bool {
-        if addressed_ue(place).is_some() {
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+        if addressed_ue(parts).is_some() {
             policy.init_config_before_login || who.has_any_role()
-        } else if directory_of(place).is_some() {
+        } else if directory_of(parts).is_some() {
             who.has_any_role()
         } else {
-            manages_masters(policy, place, who) || (place.xui().is_none() && !who.served.is_empty())
+            manages_masters(policy, parts, who) || (parts.xui().is_none() && !who.served.is_empty())
         }
     }
 
-    fn write(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Result<WritePermit, Denied> {
+    fn write(
+        &self,
+        catalog: &dyn Lookup,
+        parts: PathParts,
+        who: Roles,
+    ) -> Result<WritePermit, Denied> {
         let policy = catalog.access();
-        let Some(xui) = place.xui() else {
-            return only_in_homes(place, who);
+        let Some(xui) = parts.xui() else {
+            return only_in_homes(parts, who);
         };
         let misplaced = || {
-            WritePermit::to(place.path).refuse_put(invalid_xui(
+            WritePermit::to(parts.path).refuse_put(invalid_xui(
                 "a UE's document is users/sip:<UE ID>/<UE ID>, and a master lies in the \
                  directory of an administrator",
             ))
         };
         let for_master = |owner: Roles| match owner.is_administrator() {
-            true => WritePermit::to(place.path)
+            true => WritePermit::to(parts.path)
                 .within(AllowedDomains::administered_by(owner))
-                .refuse_if_nested(catalog, place),
+                .refuse_if_nested(catalog, parts),
             false => misplaced(),
         };
-        let permit = match addressed_ue(place).map(|ue| key(&ue)) {
+        let permit = match addressed_ue(parts).map(|ue| key(&ue)) {
             _ if !who.is_administrator() => None,
             // The ID `tel:+1` behind a `sip:` would be stored in a user's home.
-            Some(key) if directory_of(Place::of(&key)).is_none() => Some(misplaced()),
+            Some(key) if directory_of(PathParts::of(&key)).is_none() => Some(misplaced()),
             Some(key) => {
                 let is_free = catalog.entry(&key).is_none();
                 (is_free || who.administers(organisation(catalog, &key)))
                     .then(|| WritePermit::to(&key).within(AllowedDomains::administered_by(who)))
             }
-            None if directory_of(place).is_some() => Some(misplaced()),
-            None => manages_masters(policy, place, who)
+            None if directory_of(parts).is_some() => Some(misplaced()),
+            None => manages_masters(policy, parts, who)
                 .then(|| policy.organisations.with_owner(xui, for_master)),
         };
         permit.ok_or(Denied::Forbidden(
@@ -130,9 +135,9 @@ impl UsageHandler for UeInitConfig {
         name: &DocumentName,
         who: Roles,
     ) -> Option<VisibleDocument> {
-        let (policy, place) = (catalog.access(), name.place());
-        let Some(ue) = addressed_ue(place) else {
-            return catalog.whole(name, place.path);
+        let (policy, parts) = (catalog.access(), name.parts());
+        let Some(ue) = addressed_ue(parts) else {
+            return catalog.whole(name, parts.path);
         };
         let (key, reads_any) = (key(&ue), reads_any(policy, who));
         let is_own = catalog.summary::<OwnDocument>(&key).is_some();
@@ -148,25 +153,25 @@ impl UsageHandler for UeInitConfig {
     fn name_in(
         &self,
         catalog: &dyn Lookup,
-        _: Place,
+        _: PathParts,
         key: &DocumentKey,
         who: Roles,
     ) -> Option<DocumentName> {
-        let is_master = directory_of(key.place()).is_none();
+        let is_master = directory_of(key.parts()).is_none();
         (is_master || who.is_staff_of(organisation(catalog, key.as_str()))).then(|| key.to_name())
     }
 
-    fn is_derived(&self, collection: Place) -> bool {
+    fn is_derived(&self, collection: PathParts) -> bool {
         directory_of(collection).is_some()
     }
 
-    fn derived_name(&self, collection: Place, _: Roles) -> Option<DocumentName> {
+    fn derived_name(&self, collection: PathParts, _: Roles) -> Option<DocumentName> {
         name_in_directory(collection)
     }
 
-    fn topics(&self, catalog: &dyn Lookup, place: Place, who: Roles) -> Topics {
-        let Some(ue) = addressed_ue(place) else {
-            return topic::of_stored(place.path, who, false);
+    fn topics(&self, catalog: &dyn Lookup, parts: PathParts, who: Roles) -> Topics {
+        let Some(ue) = addressed_ue(parts) else {
+            return topic::of_stored(parts.path, who, false);
         };
         let mut topics: Topics = smallvec![ue_topic(AUID, &ue)];
         topics.extend(own_organisation(who).map(|id| masters_topic(AUID, Some(id))));
@@ -174,8 +179,8 @@ impl UsageHandler for UeInitConfig {
         topics
     }
 
-    fn is_same_for_all_readers(&self, place: Place) -> bool {
-        directory_of(place).is_none()
+    fn is_same_for_all_readers(&self, parts: PathParts) -> bool {
+        directory_of(parts).is_none()
     }
 
     fn could_read_since(&self, catalog: &dyn Lookup, missed: &MissedVersions) -> bool {
@@ -183,7 +188,7 @@ impl UsageHandler for UeInitConfig {
         missed.same_readers || (missed.seen.view == View::Whole && master.is_some())
     }
 
-    fn summariser(&self, _: Place) -> Option<Summariser> {
+    fn summariser(&self, _: PathParts) -> Option<Summariser> {
         Some(|key, document, body| match directory_of(key) {
             Some(_) => Box::new(OwnDocument {
                 domain: domain_of(document),

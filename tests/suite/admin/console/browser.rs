@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use crate::{
     sip::interop::process::Process,
-    support::{PATIENCE, eventually, http::Request},
+    support::{TIMEOUT, eventually, http::Request},
 };
 
 /// WebDriver's codes for keys. A modifier stays down until [`RELEASE`].
@@ -128,7 +128,7 @@ impl Browser {
             if let Some(Ok(_)) = outcome {
                 return Some(());
             }
-            if started.elapsed() >= PATIENCE {
+            if started.elapsed() >= TIMEOUT {
                 let page = self.run("return document.body.innerText", json!([]));
                 let (page, errors) = (page.as_str().unwrap(), self.errors());
                 panic!("no {selector} with {text:?}: {outcome:?} {errors:?}\n{page}");

@@ -6,7 +6,7 @@ use serde_json::Value;
 use crate::{
     sip::interop::process::Process,
     support::{
-        admin::about,
+        admin::api_path,
         documents::{SERVICE_CONFIG, service_config},
         eventually,
         http::Request,
@@ -27,7 +27,7 @@ fn a_kept_demo_has_a_fleet_that_fetches_changes_and_leaves_nothing_when_stopped(
         Some((address.parse().unwrap(), token.to_owned()))
     });
     let api = |method, call| {
-        let path = format!("/api/{}", about(call, SERVICE_CONFIG));
+        let path = format!("/api/{}", api_path(call, SERVICE_CONFIG));
         Request::new(address, method, &path).bearer(&token)
     };
     let rollout = |what, holds: &dyn Fn(&Value) -> bool| {

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::support::{
     ADMIN, ALICE, BOB, CHIEF,
-    admin::about,
+    admin::api_path,
     documents::{ALICES_NOTES, SERVICE_CONFIG, SERVICE_CONFIG_TYPE, notes, service_config},
 };
 
@@ -19,7 +19,7 @@ fn stored(server: &Server, name: &str) -> String {
 /// The chief's editor, on a service configuration with this text.
 fn editing(server: &Server, text: &str) -> Browser {
     server.store(CHIEF, SERVICE_CONFIG, SERVICE_CONFIG_TYPE, text);
-    let browser = console(server, CHIEF, &about("document", SERVICE_CONFIG));
+    let browser = console(server, CHIEF, &api_path("document", SERVICE_CONFIG));
     browser.see(".verdict", "Valid");
     browser
 }

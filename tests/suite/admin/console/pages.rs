@@ -7,7 +7,7 @@ use crate::{
     sip::{peer::Peer, subscribe::Subscribe, watcher::Watcher},
     support::{
         ADMIN, ALICE, CHIEF, OTHER_CHIEF,
-        admin::about,
+        admin::api_path,
         documents::{NOTES_TYPE, SERVICE_CONFIG, notes},
     },
 };
@@ -97,7 +97,7 @@ fn markup_in_documents_names_and_sip_headers_stays_text_and_fits_a_narrow_window
         assert_eq!(browser.run(overflow, json!([])), 0, "{selector}");
     };
     shows("td a", MARKUP);
-    browser.open(&page(&server, &about("document", &name)));
+    browser.open(&page(&server, &api_path("document", &name)));
     shows("h1", MARKUP);
     shows(".rows", &text);
     browser.click("nav a", "History");

@@ -72,6 +72,6 @@ impl Tree {
 
 /// How many documents are stored.
 fn total(server: &Server) -> u64 {
-    let listing = server.ask(crate::support::ADMIN, "documents?limit=0");
+    let listing = server.api_get(crate::support::ADMIN, "documents?limit=0");
     listing["total"].as_u64().unwrap()
 }

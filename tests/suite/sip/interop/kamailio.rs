@@ -12,7 +12,7 @@ use super::process::{Port, Process, repository};
 use crate::{
     sip::{peer::Peer, subscribe::Subscribe},
     support::{
-        ALICE, PATIENCE,
+        ALICE, TIMEOUT,
         certificates::{Authority, Credential},
         eventually,
     },
@@ -39,7 +39,7 @@ impl Proxy<'_> {
     pub fn before(nodes: &[SocketAddr]) -> Self {
         Self {
             nodes: nodes.iter().map(|node| format!("sip:{node}")).collect(),
-            node_timeout: PATIENCE / 2,
+            node_timeout: TIMEOUT / 2,
             tls: None,
         }
     }

@@ -8,14 +8,14 @@ use hyper::{
 use super::caller::Peer;
 
 /// XCAP, or the admin API.
-pub(crate) trait Site: Send + Sync + 'static {
+pub(crate) trait RequestHandler: Send + Sync + 'static {
     type Body: Body<Data: Send, Error: std::error::Error + Send + Sync> + Send + 'static;
 
     /// Whether a client that has closed its half still gets its response. If so, a response that
     /// waits for something to send cannot tell that the client has gone.
     const ALLOWS_HALF_CLOSE: bool;
 
-    fn answer(
+    fn respond(
         &self,
         request: Request<Incoming>,
         peer: &Peer,

@@ -3,7 +3,7 @@
 use roxmltree::Error;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FaultKind {
+pub(crate) enum XmlErrorKind {
     NotUtf8,
     NotWellFormed,
     DuplicateAttribute,
@@ -15,8 +15,8 @@ pub(crate) enum FaultKind {
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {message}")]
-pub(crate) struct Fault {
-    pub(crate) kind: FaultKind,
+pub(crate) struct XmlError {
+    pub(crate) kind: XmlErrorKind,
     /// From 1.
     pub(crate) line: u32,
     pub(crate) message: String,
@@ -25,8 +25,8 @@ pub(crate) struct Fault {
 /// Messages quote names from the document, which may be as long as it is.
 const MAX_MESSAGE: usize = 300;
 
-impl Fault {
-    pub(super) fn new(kind: FaultKind, line: u32, message: impl Into<String>) -> Self {
+impl XmlError {
+    pub(super) fn new(kind: XmlErrorKind, line: u32, message: impl Into<String>) -> Self {
         let mut message = message.into();
         if message.len() > MAX_MESSAGE {
             message.truncate(message.floor_char_boundary(MAX_MESSAGE));
@@ -39,14 +39,14 @@ impl Fault {
         }
     }
 
-    /// A fault at the place that follows `before`.
-    pub(super) fn after(kind: FaultKind, before: &[u8], message: impl Into<String>) -> Self {
+    /// A error at the place that follows `before`.
+    pub(super) fn after(kind: XmlErrorKind, before: &[u8], message: impl Into<String>) -> Self {
         let line = memchr::memchr_iter(b'\n', before).count() + 1;
         Self::new(kind, u32::try_from(line).unwrap_or(u32::MAX), message)
     }
 
     pub(super) fn of_parser(error: &Error, text: &str) -> Self {
-        use FaultKind::{Doctype, DuplicateAttribute, NotWellFormed, TooLarge};
+        use XmlErrorKind::{Doctype, DuplicateAttribute, NotWellFormed, TooLarge};
         let at_end = |message| Self::after(NotWellFormed, text.trim_end().as_bytes(), message);
         let plain = || {
             error

@@ -7,17 +7,17 @@ use crate::{sip::identity::Identity, util::split_ascii::SplitAscii};
 
 /// A document's or a collection's path, taken apart. Every part is still percent-encoded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Place<'a> {
+pub(crate) struct PathParts<'a> {
     pub(crate) path: &'a str,
     pub(crate) auid: &'a str,
-    pub(crate) area: Area<'a>,
-    /// What follows the area: nothing, a file name, or a deeper path.
+    pub(crate) subtree: Subtree<'a>,
+    /// What follows the subtree: nothing, a file name, or a deeper path.
     pub(crate) rest: &'a str,
 }
 
 /// Where in a usage's tree a path lies (RFC 4825 §6.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Area<'a> {
+pub(crate) enum Subtree<'a> {
     /// The collection `<AUID>/`.
     Usage,
     /// The collection `<AUID>/users/`.
@@ -32,23 +32,23 @@ pub(crate) enum Area<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Xui<'a>(&'a str);
 
-impl<'a> Place<'a> {
+impl<'a> PathParts<'a> {
     /// `path` must be canonical.
     pub(crate) fn of(path: &'a str) -> Self {
-        let (auid, below) = path.cut_off(b'/');
-        let (area, rest) = match (below.strip_prefix("users/"), below.strip_prefix("global/")) {
-            (Some(""), _) => (Area::Users, ""),
+        let (auid, below) = path.split_ascii_or_end(b'/');
+        let (subtree, rest) = match (below.strip_prefix("users/"), below.strip_prefix("global/")) {
+            (Some(""), _) => (Subtree::Users, ""),
             (Some(below), _) => {
-                let (xui, rest) = below.cut_off(b'/');
-                (Area::Home(Xui(xui)), rest)
+                let (xui, rest) = below.split_ascii_or_end(b'/');
+                (Subtree::Home(Xui(xui)), rest)
             }
-            (_, Some(rest)) => (Area::Global, rest),
-            _ => (Area::Usage, ""),
+            (_, Some(rest)) => (Subtree::Global, rest),
+            _ => (Subtree::Usage, ""),
         };
         Self {
             path,
             auid,
-            area,
+            subtree,
             rest,
         }
     }
@@ -67,19 +67,19 @@ impl<'a> Place<'a> {
         self.rest.rsplit('/').next().unwrap_or_default()
     }
 
-    /// The path of the area, without [`Self::rest`]. Ends in `/`.
-    pub(crate) fn area_path(self) -> &'a str {
+    /// The path of the subtree, without [`Self::rest`]. Ends in `/`.
+    pub(crate) fn subtree_path(self) -> &'a str {
         self.path.strip_suffix(self.rest).unwrap_or(self.path)
     }
 
-    /// Whether the path goes through a directory below its area.
+    /// Whether the path goes through a directory below its subtree.
     pub(crate) fn is_nested(self) -> bool {
         self.rest.contains('/')
     }
 
     pub(crate) fn xui(self) -> Option<Xui<'a>> {
-        match self.area {
-            Area::Home(xui) => Some(xui),
+        match self.subtree {
+            Subtree::Home(xui) => Some(xui),
             _ => None,
         }
     }
