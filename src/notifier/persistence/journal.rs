@@ -30,8 +30,8 @@ pub(super) struct Journal<T> {
     retried: Vec<Op>,
     /// The same two, for the batch that the store is working on.
     sent: Option<(Vec<Save<T>>, Vec<Op>)>,
-    /// Those whose release is not known to be stored.
-    releasing: HashSet<SubscriptionId>,
+    /// Those whose release or removal is not known to be stored.
+    leaving: HashSet<SubscriptionId>,
 }
 
 impl<T> Journal<T> {
@@ -41,7 +41,7 @@ impl<T> Journal<T> {
             saves: Vec::new(),
             retried: Vec::new(),
             sent: None,
-            releasing: HashSet::default(),
+            leaving: HashSet::default(),
         }
     }
 
@@ -58,8 +58,8 @@ impl<T> Journal<T> {
         self.sent.is_some()
     }
 
-    pub(super) fn is_releasing(&self, id: SubscriptionId) -> bool {
-        self.releasing.contains(&id)
+    pub(super) fn is_leaving(&self, id: SubscriptionId) -> bool {
+        self.leaving.contains(&id)
     }
 
     pub(super) fn save(&mut self, op: Op, save: Save<T>) {
@@ -68,8 +68,8 @@ impl<T> Journal<T> {
     }
 
     pub(super) fn push_retried(&mut self, op: Op) {
-        if let Op::Release { id, .. } = op {
-            self.releasing.insert(id);
+        if let Op::Release { id, .. } | Op::Remove { id } = op {
+            self.leaving.insert(id);
         }
         self.batch.ops.push(op.clone());
         self.retried.push(op);
@@ -87,8 +87,8 @@ impl<T> Journal<T> {
     pub(super) fn on_success(&mut self) -> Vec<Save<T>> {
         let (saves, retried) = self.sent.take().unwrap_or_default();
         for op in retried {
-            if let Op::Release { id, .. } = op {
-                self.releasing.remove(&id);
+            if let Op::Release { id, .. } | Op::Remove { id } = op {
+                self.leaving.remove(&id);
             }
         }
         saves

@@ -223,8 +223,8 @@ impl<T> Persistence<T> {
     pub(super) fn restore(&mut self, all: Vec<Restored>, table: &mut Table, catalog: &Catalog) {
         for restored in all {
             let mut subscription = restored.subscription;
-            if self.journal.is_releasing(subscription.id) {
-                // The release will yet put it up for claiming, and it must not have two holders.
+            if self.journal.is_leaving(subscription.id) {
+                // It must not get a second holder after its release, or come back after its end.
                 continue;
             }
             if let Some(slot) = table.find(subscription.id) {

@@ -78,6 +78,14 @@ fn a_last_notify_uses_no_number_that_another_node_may_use() {
     }
 }
 
+/// After a rollback, a node reads a record again before its removal is stored.
+#[test]
+fn a_record_that_crosses_its_own_removal_is_not_restored() {
+    for seed in [8587, 13_147] {
+        assert!(check(&World::run(seed, None)).is_ok(), "seed {seed}");
+    }
+}
+
 #[test]
 fn seeds_with_max_size_send_reports_in_several_parts() {
     let accepted_tag = |(_, event): &(_, Event)| match event {

@@ -332,7 +332,10 @@ impl World {
         if success || self.random.u8(..3) == 0 && !self.database.is_fenced(node.run) {
             ops.retain(|op| Bug::saves(self.bug, op));
             if !self.store(node.run, node.rollback, ops) {
-                return;
+                // The lease manager stops the notifier as it gives the lease back.
+                node.inbox.clear();
+                let revoked = Input::Lease(Timestamp::default());
+                return (node.notifier).handle(revoked, &node.replica.catalog, self.now);
             }
         }
         if node.rollback == RollbackState::Notified {
