@@ -184,14 +184,9 @@ impl Composer {
     ) -> anyhow::Result<Vec<ReportData>> {
         let view = self.documents.view_at(of, of.version).await?;
         let (_, bytes) = view.with_context(|| format!("{} has changed meanwhile", of.name))?;
-        let auid = of.name.parts().auid;
-        let namespace = self
-            .documents
-            .catalog()
-            .policy()
-            .default_namespace(auid)
-            .unwrap_or_default()
-            .to_owned();
+        let policy = self.documents.catalog().policy().clone();
+        let namespace = policy.default_namespace(of.name.parts().auid);
+        let namespace = namespace.unwrap_or_default().to_owned();
         let mut left = *budget;
         let find = move || {
             let found = components::find(&bytes, &namespace, &selections, &mut left);

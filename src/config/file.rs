@@ -155,6 +155,8 @@ impl Config {
             self.tls.certificate.as_mut(),
             self.tls.key.as_mut(),
             self.tls.ca.as_mut(),
+            self.store.password_file.as_mut(),
+            self.store.ca.as_mut(),
             self.admin.credentials.as_mut(),
             self.access.digest.as_mut().map(|digest| &mut digest.users),
             keys,
@@ -163,7 +165,6 @@ impl Config {
         for path in paths.into_iter().chain(schemas).flatten() {
             *path = directory.join(&path);
         }
-        self.store.resolve(directory);
     }
 
     pub(super) fn check(&self) -> anyhow::Result<()> {

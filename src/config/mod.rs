@@ -6,4 +6,4 @@ mod file;
 mod tests;
 mod warnings;
 
-pub(crate) use file::{Config, DataDir, Loaded};
+pub(crate) use file::{Config, DataDir};

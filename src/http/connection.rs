@@ -81,12 +81,8 @@ impl<S: RequestHandler> Connections<S> {
     }
 
     pub(super) async fn accept(self: Arc<Self>, scheme: Scheme, listener: TcpListener) {
-        while let Some(accepted) = self
-            .resources
-            .stop
-            .run_until_cancelled(listener.accept())
-            .await
-        {
+        let Resources { settings, stop, .. } = &self.resources;
+        while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
             let (socket, address) = match accepted {
                 Ok(accepted) => accepted,
                 Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => continue,
@@ -97,12 +93,7 @@ impl<S: RequestHandler> Connections<S> {
                     continue;
                 }
             };
-            if self
-                .resources
-                .settings
-                .proxy_protocol
-                .is_sent_by(address.ip())
-            {
+            if settings.proxy_protocol.is_sent_by(address.ip()) {
                 self.await_header(scheme, socket, address);
             } else {
                 self.start(scheme, socket, address.ip());
@@ -246,10 +237,8 @@ impl<S: RequestHandler> Connections<S> {
         }
         // RFC 9112 §9.6: closing on unread input resets the connection, and our refusal is lost.
         if outcome.err().is_none_or(|error| error.is_parse()) {
-            let linger = timeout(
-                self.resources.settings.stall_timeout,
-                discard_input(&mut stream),
-            );
+            let time_limit = self.resources.settings.stall_timeout;
+            let linger = timeout(time_limit, discard_input(&mut stream));
             stop.run_until_cancelled(linger).await;
         }
     }

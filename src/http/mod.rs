@@ -30,14 +30,13 @@ pub(crate) use self::{
     xcap::Xcap,
 };
 
-pub(crate) struct Running(TaskTracker);
-
-/// Opens the ports and serves `handler` on them.
+/// Opens the ports and serves `handler` on them. The tracker waits until the ports and all their
+/// connections have closed.
 pub(crate) fn start(
     handler: impl RequestHandler,
     resources: Resources,
     ports: Vec<Port>,
-) -> anyhow::Result<Running> {
+) -> anyhow::Result<TaskTracker> {
     let stop = resources.stop.clone();
     let connections = Arc::new(Connections::new(handler, resources));
     let tasks = connections.tasks.clone();
@@ -52,12 +51,5 @@ pub(crate) fn start(
         });
     }
     tasks.close();
-    Ok(Running(tasks))
-}
-
-impl Running {
-    /// Waits until the ports and all their connections have closed.
-    pub(crate) async fn stopped(self) {
-        self.0.wait().await;
-    }
+    Ok(tasks)
 }

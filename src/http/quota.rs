@@ -22,7 +22,7 @@ pub(super) struct Limits {
     pub(super) per_holder: usize,
 }
 
-/// Which part of an [`Limits`] ran out.
+/// Which part of the [`Limits`] ran out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Exhausted {
     Total,

@@ -3,7 +3,10 @@
 use std::{net::SocketAddr, sync::Arc};
 
 use anyhow::Context;
-use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::{
+    sync::{CancellationToken, DropGuard},
+    task::TaskTracker,
+};
 
 use crate::{
     admin::{Admin, Credentials, Settings},
@@ -14,7 +17,7 @@ pub(super) struct AdminListener {
     pub(super) state: Arc<Admin>,
     /// `None` if none is configured.
     pub(super) address: Option<SocketAddr>,
-    running: http::Running,
+    tasks: TaskTracker,
     closer: DropGuard,
 }
 
@@ -38,13 +41,13 @@ impl AdminListener {
         Ok(Self {
             address: port.as_ref().map(|port| port.address),
             closer: resources.stop.clone().drop_guard(),
-            running: http::start(admin.handler(), resources, Vec::from_iter(port))?,
+            tasks: http::start(admin.handler(), resources, Vec::from_iter(port))?,
             state: admin,
         })
     }
 
     pub(super) async fn close(self) {
         drop(self.closer);
-        self.running.stopped().await;
+        self.tasks.wait().await;
     }
 }

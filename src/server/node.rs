@@ -6,13 +6,13 @@ use anyhow::{Context, ensure};
 use parking_lot::Mutex;
 use prometheus_client::registry::Registry;
 use tokio::time::timeout;
-use tokio_util::sync::CancellationToken;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{addresses, admin::AdminListener, example, sip};
 use crate::{
     access::CredentialChecker,
     admin,
-    config::{Config, Loaded},
+    config::Config,
     documents::Documents,
     http::{self, Port, Xcap},
     store::Store,
@@ -41,7 +41,7 @@ pub(crate) struct Node {
     checker: Arc<CredentialChecker>,
     documents: Arc<Documents>,
     admin: AdminListener,
-    http: http::Running,
+    http: TaskTracker,
     sip: sip::Running,
     stop: CancellationToken,
 }
@@ -49,17 +49,13 @@ pub(crate) struct Node {
 impl Node {
     /// No SIP or XCAP port takes a request before all is ready to serve it.
     pub(crate) async fn start(config: Config) -> anyhow::Result<Self> {
-        let Loaded {
-            tls,
-            access,
-            credentials,
-            policy,
-        } = config.load()?;
+        let loaded = config.load()?;
+        let tls = loaded.tls;
         log_warnings(&config, &tls);
         let store = Store::open(&config.store, &config.data_dir).await?;
         let ports = Port::bind_all(&config.http)?;
         let root = addresses::xcap_root(&config, &ports)?;
-        let checker = CredentialChecker::new(access, &store.secret());
+        let checker = CredentialChecker::new(loaded.access, &store.secret());
         let stop = CancellationToken::new();
         let http_resources = http::Resources {
             settings: config.http.clone(),
@@ -67,7 +63,7 @@ impl Node {
             tls: tls.clone(),
             stop: stop.clone(),
         };
-        let admin = AdminListener::open(&config.admin, credentials, http_resources.clone())?;
+        let admin = AdminListener::open(&config.admin, loaded.credentials, http_resources.clone())?;
         let console_link = match (config.path(), admin.address) {
             (None, Some(at)) => Some(example::open_console(&admin.state, at, &config.data_dir)?),
             _ => None,
@@ -75,7 +71,8 @@ impl Node {
 
         checker.refresh_keys(&tls).await;
         let settings = config.documents.clone();
-        let documents = Documents::open(store.clone(), policy, root.clone(), settings).await?;
+        let documents =
+            Documents::open(store.clone(), loaded.policy, root.clone(), settings).await?;
         if config.path().is_none() {
             example::store_documents(&documents).await?;
         }
@@ -161,10 +158,8 @@ impl Node {
 
     /// Waits until a part of the server stops by itself.
     pub(super) async fn failed(&self) {
-        self.documents
-            .closed()
-            .run_until_cancelled(self.stop.cancelled())
-            .await;
+        let closed = self.documents.closed();
+        closed.run_until_cancelled(self.stop.cancelled()).await;
     }
 
     /// Has `/readyz` send load balancers elsewhere, and serves on for `shutdown_delay`.
@@ -183,7 +178,7 @@ impl Node {
         let failed = self.stop.is_cancelled() || self.documents.closed().is_cancelled();
         self.stop.cancel();
         let (http, sip) = tokio::join!(
-            timeout(DRAIN_TIMEOUT, self.http.stopped()),
+            timeout(DRAIN_TIMEOUT, self.http.wait()),
             timeout(SAVE_TIMEOUT, self.sip.stopped())
         );
         if http.is_err() {

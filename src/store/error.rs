@@ -1,6 +1,6 @@
 //! Why the store could not do something.
 
-/// A failure of the store itself. A write that lost a race is a [`WriteConflict`](super::Refusal).
+/// A failure of the store itself. A write that lost a race is a [`WriteConflict`](super::WriteConflict).
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum StoreError {
     /// Unreachable or overloaded: try again. A write that ends so may have been committed all the same.

@@ -14,6 +14,7 @@ mod plan;
 mod postgres;
 mod queue;
 mod rollback;
+mod row;
 mod settings;
 mod setup;
 mod shards;

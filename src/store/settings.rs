@@ -3,7 +3,7 @@
 use std::{
     fmt,
     num::{NonZeroU16, NonZeroU32},
-    path::{Path, PathBuf},
+    path::PathBuf,
     time::Duration,
 };
 
@@ -44,13 +44,6 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// Makes relative paths relative to `directory`.
-    pub(crate) fn resolve(&mut self, directory: &Path) {
-        for path in self.password_file.iter_mut().chain(&mut self.ca) {
-            *path = directory.join(&path);
-        }
-    }
-
     pub(super) fn retention(&self) -> Retention {
         Retention {
             history: self.history.get().into(),

@@ -1,9 +1,9 @@
 //! Certificates and TLS settings, for SIP and HTTP.
 
 mod names;
-mod next_hop;
 mod own;
 mod problem;
+mod verifier;
 
 use std::{
     path::{Path, PathBuf},
@@ -28,11 +28,11 @@ use rustls::{
 };
 use serde::Deserialize;
 
-use self::next_hop::NextHopVerifier;
 pub(crate) use self::{
     names::PeerCertificate,
     own::Uses,
     problem::{Problem, Role},
+    verifier::Trust,
 };
 use crate::util::text_file;
 
@@ -104,10 +104,7 @@ impl Tls {
     pub(crate) fn next_hop_config(&self) -> Arc<ClientConfig> {
         let current = self.0.load();
         let make = || {
-            let verifier = Arc::new(NextHopVerifier {
-                roots: current.roots(),
-                algorithms: provider().signature_verification_algorithms,
-            });
+            let verifier = Trust::SipHost(current.roots()).verifier(&provider());
             let builder = client_builder().dangerous();
             current.client_config(builder.with_custom_certificate_verifier(verifier))
         };
@@ -134,7 +131,11 @@ impl Tls {
 
 impl Certificates {
     fn roots(&self) -> Arc<RootCertStore> {
-        self.ca.clone().unwrap_or_else(system_roots)
+        self.ca.clone().unwrap_or_else(|| {
+            let mut system = RootCertStore::empty();
+            system.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            Arc::new(system)
+        })
     }
 
     fn client_config(
@@ -229,10 +230,4 @@ fn roots(path: &Path) -> anyhow::Result<Arc<RootCertStore>> {
             .with_context(|| format!("{} has a bad certificate", path.display()))?;
     }
     Ok(Arc::new(roots))
-}
-
-fn system_roots() -> Arc<RootCertStore> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    Arc::new(roots)
 }

@@ -81,13 +81,9 @@ impl Problem {
     }
 
     /// For the first certificate of our own file, when it cannot be used at all.
-    pub(super) fn in_file(fault: &CertificateError) -> Self {
+    pub(super) fn in_file(fault: &CertificateError) -> String {
         let (field, advice) = certificate_fault(fault, Role::SipServer);
-        Self {
-            subject: "",
-            field,
-            advice,
-        }
+        format!("{field}: {advice}")
     }
 
     pub(crate) fn log(&self, role: Role, peer: IpAddr) {

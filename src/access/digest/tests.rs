@@ -4,6 +4,8 @@ use super::*;
 
 const NOW: Timestamp = Timestamp(1_000_000);
 const HOST: IpAddr = IpAddr::V4(std::net::Ipv4Addr::LOCALHOST);
+const NAME: &str = "a\"l,ice";
+const PASSWORD: &str = "sésame";
 
 fn load(users: &str, settings: &str) -> anyhow::Result<Digest> {
     let file = tempfile::NamedTempFile::new()?;
@@ -22,7 +24,11 @@ fn alice() -> Identity {
 }
 
 fn alices_entry() -> String {
-    user_entry("a\"l,ice", alice(), DEFAULT_REALM, "sésame").unwrap()
+    user_entry(NAME, alice(), DEFAULT_REALM, PASSWORD).unwrap()
+}
+
+fn with_alice(settings: &str) -> Digest {
+    load(&alices_entry(), settings).unwrap()
 }
 
 fn challenge(digest: &Digest, index: usize) -> Challenge {
@@ -30,7 +36,7 @@ fn challenge(digest: &Digest, index: usize) -> Challenge {
 }
 
 fn authorization(challenge: &Challenge, count: u32) -> String {
-    challenge.authorization("a\"l,ice", "sésame", "GET", "/doc?q", count)
+    challenge.authorization(NAME, PASSWORD, "GET", "/doc?q", count)
 }
 
 fn get(digest: &Digest, authorization: &str) -> Result<Identity, DigestError> {
@@ -39,7 +45,7 @@ fn get(digest: &Digest, authorization: &str) -> Result<Identity, DigestError> {
 
 #[test]
 fn either_algorithm_names_the_user_once_for_each_count() {
-    let digest = load(&alices_entry(), "").unwrap();
+    let digest = with_alice("");
     for index in 0..2 {
         let challenge = challenge(&digest, index);
         let first = authorization(&challenge, 1);
@@ -51,7 +57,7 @@ fn either_algorithm_names_the_user_once_for_each_count() {
 
 #[test]
 fn a_response_without_qop_works_once() {
-    let digest = load(&alices_entry(), "").unwrap();
+    let digest = with_alice("");
     let mut challenge = challenge(&digest, 1);
     challenge.qop_auth = false;
     assert_eq!(get(&digest, &authorization(&challenge, 1)), Ok(alice()));
@@ -60,24 +66,24 @@ fn a_response_without_qop_works_once() {
 
 #[test]
 fn credentials_hold_only_for_their_password_method_and_http_uri() {
-    let digest = load(&alices_entry(), "").unwrap();
+    let digest = with_alice("");
     let challenge = challenge(&digest, 0);
     for (name, password, method, uri, error) in [
-        ("a\"l,ice", "guess", "GET", "/doc?q", DigestError::Password),
-        ("bob", "sésame", "GET", "/doc?q", DigestError::Password),
-        ("a\"l,ice", "sésame", "PUT", "/doc?q", DigestError::Password),
-        ("a\"l,ice", "sésame", "GET", "/doc", DigestError::Uri),
+        (NAME, "guess", "GET", "/doc?q", DigestError::Password),
+        ("bob", PASSWORD, "GET", "/doc?q", DigestError::Password),
+        (NAME, PASSWORD, "PUT", "/doc?q", DigestError::Password),
+        (NAME, PASSWORD, "GET", "/doc", DigestError::Uri),
     ] {
         let authorization = challenge.authorization(name, password, method, uri, 1);
         assert_eq!(get(&digest, &authorization), Err(error));
     }
-    let absolute = challenge.authorization("a\"l,ice", "sésame", "GET", "http://h/doc?q", 1);
+    let absolute = challenge.authorization(NAME, PASSWORD, "GET", "http://h/doc?q", 1);
     assert_eq!(get(&digest, &absolute), Ok(alice()));
 }
 
 #[test]
 fn an_unknown_user_cannot_answer_with_the_stand_in_secret() {
-    let digest = load(&alices_entry(), "").unwrap();
+    let digest = with_alice("");
     let authorization = challenge(&digest, 0).authorization("nobody", "", "GET", "/doc?q", 1);
     let mut credentials = Credentials::parse(&authorization).unwrap();
     credentials.response = credentials.expected_response("", "GET");
@@ -87,33 +93,25 @@ fn an_unknown_user_cannot_answer_with_the_stand_in_secret() {
 
 #[test]
 fn a_sip_proxy_may_have_changed_the_request_uri() {
-    let digest = load(&alices_entry(), "").unwrap();
-    let authorization =
-        challenge(&digest, 1).authorization("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", 1);
-    let outcome = digest.verify(
-        RequestKind::Subscribe,
-        &authorization,
-        "SUBSCRIBE",
-        "sip:b",
-        NOW,
-    );
+    let digest = with_alice("");
+    let (kind, method) = (RequestKind::Subscribe, "SUBSCRIBE");
+    let authorization = challenge(&digest, 1).authorization(NAME, PASSWORD, method, "sip:a", 1);
+    let outcome = digest.verify(kind, &authorization, method, "sip:b", NOW);
     assert_eq!(outcome, Ok(alice()));
 }
 
 #[test]
 fn an_old_nonce_is_stale() {
-    let digest = load(&alices_entry(), "nonce_lifetime = '1s'").unwrap();
-    let (authorization, later) = (
-        authorization(&challenge(&digest, 0), 1),
-        Timestamp(NOW.0 + 1001),
-    );
+    let digest = with_alice("nonce_lifetime = '1s'");
+    let authorization = authorization(&challenge(&digest, 0), 1);
+    let later = Timestamp(NOW.0 + 1001);
     let outcome = digest.verify(RequestKind::Http, &authorization, "GET", "/doc?q", later);
     assert_eq!(outcome, Err(DigestError::Stale));
 }
 
 #[test]
 fn an_algorithm_that_is_not_offered_is_not_accepted() {
-    let digest = load(&alices_entry(), "algorithms = ['SHA-256']").unwrap();
+    let digest = with_alice("algorithms = ['SHA-256']");
     assert_eq!(digest.challenges(Protocol::Sip, HOST, NOW, false).len(), 1);
     let mut challenge = challenge(&digest, 0);
     challenge.algorithm = Algorithm::Md5;
@@ -133,7 +131,7 @@ fn each_protocol_may_have_algorithms_of_its_own() {
             &[Sha256],
         ),
     ] {
-        let digest = load(&alices_entry(), settings).unwrap();
+        let digest = with_alice(settings);
         for (protocol, expected) in [(Protocol::Http, http), (Protocol::Sip, sip)] {
             let challenges = digest.challenges(protocol, HOST, NOW, false);
             let offered = challenges
@@ -148,22 +146,20 @@ fn each_protocol_may_have_algorithms_of_its_own() {
 #[test]
 fn an_old_nonce_serves_only_for_refreshes_with_new_counts_where_its_counts_are_known() {
     use RequestKind::{Refresh, Subscribe};
-    let [digest, other_node] = [(); 2].map(|()| load(&alices_entry(), "").unwrap());
+    let [digest, other_node] = [(); 2].map(|()| with_alice(""));
     let (challenge, later) = (challenge(&digest, 1), NOW + Duration::from_secs(7200));
-    let send = |node: &Digest, kind, count, now| {
-        let authorization =
-            challenge.authorization("a\"l,ice", "sésame", "SUBSCRIBE", "sip:a", count);
-        node.verify(kind, &authorization, "SUBSCRIBE", "sip:a", now)
-    };
-    assert_eq!(send(&digest, Subscribe, 1, NOW), Ok(alice()));
-    assert_eq!(send(&digest, Refresh, 1, later), Err(DigestError::Replayed));
-    assert_eq!(send(&digest, Refresh, 2, later), Ok(alice()));
-    assert_eq!(send(&digest, Refresh, 2, later), Err(DigestError::Replayed));
-    assert_eq!(send(&digest, Subscribe, 3, later), Err(DigestError::Stale));
-    assert_eq!(
-        send(&other_node, Refresh, 2, later),
-        Err(DigestError::Stale)
-    );
+    for (node, kind, count, now, expected) in [
+        (&digest, Subscribe, 1, NOW, Ok(alice())),
+        (&digest, Refresh, 1, later, Err(DigestError::Replayed)),
+        (&digest, Refresh, 2, later, Ok(alice())),
+        (&digest, Refresh, 2, later, Err(DigestError::Replayed)),
+        (&digest, Subscribe, 3, later, Err(DigestError::Stale)),
+        (&other_node, Refresh, 2, later, Err(DigestError::Stale)),
+    ] {
+        let authorization = challenge.authorization(NAME, PASSWORD, "SUBSCRIBE", "sip:a", count);
+        let outcome = node.verify(kind, &authorization, "SUBSCRIBE", "sip:a", now);
+        assert_eq!(outcome, expected, "{kind:?} {count}");
+    }
 }
 
 /// A first request with a nonce that was sent to `host`.
@@ -183,8 +179,8 @@ fn log_in(
 
 #[test]
 fn a_guesser_gets_ten_tries_a_minute_whether_or_not_the_name_exists() {
-    let digest = load(&alices_entry(), "").unwrap();
-    for name in ["a\"l,ice", "nobody"] {
+    let digest = with_alice("");
+    for name in [NAME, "nobody"] {
         // Every 100 ms for ten minutes, from ever new addresses of one host.
         let guess = |&n: &u64| {
             let (host, now) = (format!("2001:db8::{n:x}"), Timestamp(NOW.0 + 100 * n));
@@ -192,30 +188,23 @@ fn a_guesser_gets_ten_tries_a_minute_whether_or_not_the_name_exists() {
         };
         assert_eq!((0..=6000).filter(guess).count(), 10 + 100);
     }
-    let with_password = |host, millis| {
-        log_in(
-            &digest,
-            host,
-            "a\"l,ice",
-            "sésame",
-            Timestamp(NOW.0 + millis),
-        )
-    };
-    assert_eq!(
-        with_password("2001:db8::1", 600_000),
-        Err(DigestError::RateLimited(6))
-    );
-    assert_eq!(with_password("2001:db8:1::1", 600_000), Ok(alice()));
-    assert_eq!(with_password("2001:db8::1", 606_000), Ok(alice()));
+    for (host, millis, expected) in [
+        ("2001:db8::1", 600_000, Err(DigestError::RateLimited(6))),
+        ("2001:db8:1::1", 600_000, Ok(alice())),
+        ("2001:db8::1", 606_000, Ok(alice())),
+    ] {
+        let now = Timestamp(NOW.0 + millis);
+        assert_eq!(log_in(&digest, host, NAME, PASSWORD, now), expected);
+    }
 }
 
 #[test]
 fn a_made_up_nonce_is_no_way_round_the_limit_and_locks_nobody_out() {
-    let digest = load(&alices_entry(), "max_failures_per_minute = 1").unwrap();
+    let digest = with_alice("max_failures_per_minute = 1");
     let mut forged = challenge(&digest, 0);
     for (nonce, error) in [("1", DigestError::Password), ("2", DigestError::Stale)] {
         forged.nonce = nonce.into();
-        let guess = forged.authorization("a\"l,ice", "guess", "GET", "/doc?q", 1);
+        let guess = forged.authorization(NAME, "guess", "GET", "/doc?q", 1);
         assert_eq!(get(&digest, &guess), Err(error));
     }
     assert_eq!(

@@ -15,12 +15,12 @@ pub(crate) enum TokenError {
     Form(&'static str),
     #[error("the access token's alg is {0}, which is no RSA, P-256, P-384 or Ed25519 signature")]
     Algorithm(Excerpt),
-    #[error("the access token is signed with an unknown key ({0})")]
-    UnknownKey(KeyName),
-    #[error("the access token is signed with a key ({0}) that cannot be used: {1}")]
-    UnusableKey(KeyName, &'static str),
-    #[error("the access token has a bad signature for its key ({0})")]
-    Signature(KeyName),
+    #[error("the access token is signed with an unknown key (kid {0})")]
+    UnknownKey(Excerpt),
+    #[error("the access token is signed with a key (kid {0}) that cannot be used: {1}")]
+    UnusableKey(Excerpt, &'static str),
+    #[error("the access token has a bad signature for its key (kid {0})")]
+    Signature(Excerpt),
     #[error("the access token's {0} claim is not {1}")]
     ClaimType(&'static str, &'static str),
     #[error("the access token has no exp claim")]
@@ -70,26 +70,9 @@ impl From<&str> for Excerpt {
 
 impl fmt::Display for Excerpt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.0.is_empty() {
-            "missing"
-        } else {
-            &self.0
-        })
-    }
-}
-
-/// A key's `kid`, for messages.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct KeyName(Excerpt);
-
-impl KeyName {
-    pub(super) fn new(kid: Option<&str>) -> Self {
-        Self(kid.unwrap_or_default().into())
-    }
-}
-
-impl fmt::Display for KeyName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "kid {}", self.0)
+        match &*self.0 {
+            "" => f.write_str("missing"),
+            text => f.write_str(text),
+        }
     }
 }

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::{
-    error::{Excerpt, KeyName, TokenError},
+    error::{Excerpt, TokenError},
     jwt::Jwt,
 };
 use crate::util::keyed_hash;
@@ -98,7 +98,7 @@ impl KeySet {
     /// Says of a set with no usable key what it has in their place.
     pub(super) fn why_empty(&self) -> String {
         let reasons = (self.unusable.iter().take(10))
-            .map(|(kid, why)| format!("; {}: {why}", KeyName::new(kid.as_deref())));
+            .map(|(kid, why)| format!("; kid {}: {why}", key_name(kid)));
         let reasons = String::from_iter(reasons);
         format!("no RS256 or ES256 signing key, nor any other that verifies tokens{reasons}")
     }
@@ -117,7 +117,7 @@ impl KeySet {
                 _ => tried = true,
             }
         }
-        let name = KeyName::new(jwt.kid.as_deref());
+        let name = key_name(&jwt.kid);
         let is_named = |kid: &Option<String>| kid.is_some() && *kid == jwt.kid;
         let unusable = self.unusable.iter().find(|(kid, _)| is_named(kid));
         Err(match unusable {
@@ -186,6 +186,10 @@ impl Jwk {
         }
         Ok(DecodingKey::from_ec_der(&point))
     }
+}
+
+fn key_name(kid: &Option<String>) -> Excerpt {
+    kid.as_deref().unwrap_or_default().into()
 }
 
 /// Some identity servers pad their base64, or use its standard alphabet.

@@ -4,6 +4,10 @@ use serde_json::{Value, json};
 
 use super::{
     claims::{CONFIGURATION_SCOPES, GROUP_SCOPES},
+    error::TokenError::{
+        Algorithm, Audience, ClaimType, Expired, KeysUnavailable, NoExpiry, NoIdentity,
+        NotYetValid, Scope, Signature, UnknownKey,
+    },
     *,
 };
 
@@ -45,21 +49,15 @@ fn token(issuer: &Issuer, changes: Value) -> String {
 #[test]
 fn scopes_come_in_either_spelling_as_words_or_an_array() {
     let (issuer, verifier) = lab("");
-    for (scope, configuration, groups) in [
-        (json!(CONFIGURATION_SCOPES[0]), true, false),
-        (json!(format!("openid {}", GROUP_SCOPES[0])), false, true),
-        (
-            json!([CONFIGURATION_SCOPES[1], GROUP_SCOPES[1]]),
-            true,
-            true,
-        ),
+    let earlier_spellings = json!([CONFIGURATION_SCOPES[1], GROUP_SCOPES[1]]);
+    for (scope, expected) in [
+        (json!(CONFIGURATION_SCOPES[0]), (true, false)),
+        (json!(format!("openid {}", GROUP_SCOPES[0])), (false, true)),
+        (earlier_spellings, (true, true)),
     ] {
         let token = token(&issuer, json!({ "scope": scope }));
         let scopes = verifier.verify(&token, NOW).unwrap().scopes;
-        assert_eq!(
-            (scopes.configuration, scopes.groups),
-            (configuration, groups)
-        );
+        assert_eq!((scopes.configuration, scopes.groups), expected);
     }
 }
 
@@ -67,23 +65,17 @@ fn scopes_come_in_either_spelling_as_words_or_an_array() {
 fn each_bad_claim_is_named() {
     let (issuer, verifier) = lab("");
     for (changes, error) in [
-        (json!({"exp": null}), TokenError::NoExpiry),
-        (json!({"exp": 900}), TokenError::Expired),
-        (json!({"exp": -1e300}), TokenError::Expired),
+        (json!({"exp": null}), NoExpiry),
+        (json!({"exp": 900}), Expired),
+        (json!({"exp": -1e300}), Expired),
         (
             json!({"exp": "2000"}),
-            TokenError::ClaimType("exp", "a number of seconds"),
+            ClaimType("exp", "a number of seconds"),
         ),
-        (json!({"nbf": 1e300}), TokenError::NotYetValid),
-        (
-            json!({"mcptt_id": "alice"}),
-            TokenError::NoIdentity("mcptt_id".into()),
-        ),
-        (json!({"scope": null}), TokenError::Scope),
-        (
-            json!({"scope": format!("{}x", GROUP_SCOPES[0])}),
-            TokenError::Scope,
-        ),
+        (json!({"nbf": 1e300}), NotYetValid),
+        (json!({"mcptt_id": "alice"}), NoIdentity("mcptt_id".into())),
+        (json!({"scope": null}), Scope),
+        (json!({"scope": format!("{}x", GROUP_SCOPES[0])}), Scope),
     ] {
         assert_eq!(verifier.verify(&token(&issuer, changes), NOW), Err(error));
     }
@@ -97,13 +89,10 @@ fn issuer_and_audience_count_only_where_configured() {
     for (changes, error) in [
         (json!({"iss": "idms", "aud": "cms"}), None),
         (json!({"iss": "idms", "aud": ["kms", "cms"]}), None),
-        (
-            json!({"iss": "idms"}),
-            Some(TokenError::Audience("".into())),
-        ),
+        (json!({"iss": "idms"}), Some(Audience("".into()))),
         (
             json!({"iss": "idms", "aud": "kms"}),
-            Some(TokenError::Audience("kms".into())),
+            Some(Audience("kms".into())),
         ),
         (json!({"aud": "cms"}), Some(TokenError::Issuer("".into()))),
     ] {
@@ -118,10 +107,7 @@ fn a_remembered_token_still_expires() {
     let (issuer, verifier) = lab("leeway = '10s'");
     let token = token(&issuer, json!({}));
     assert!(verifier.verify(&token, Timestamp(2_009_999)).is_ok());
-    assert_eq!(
-        verifier.verify(&token, Timestamp(2_010_000)),
-        Err(TokenError::Expired)
-    );
+    assert_eq!(verifier.verify(&token, Timestamp(2_010_000)), Err(Expired));
 }
 
 #[test]
@@ -130,10 +116,7 @@ fn a_remembered_token_goes_with_its_key() {
     let token = token(&old, json!({}));
     assert!(verifier.verify(&token, NOW).is_ok());
     give_keys(&verifier, &issuer());
-    assert!(matches!(
-        verifier.verify(&token, NOW),
-        Err(TokenError::UnknownKey(_))
-    ));
+    assert!(matches!(verifier.verify(&token, NOW), Err(UnknownKey(_))));
 }
 
 #[test]
@@ -143,16 +126,13 @@ fn altered_and_unsigned_tokens_are_refused() {
     let chief = token(&issuer, json!({"mcptt_id": "sip:chief@example.com"}));
     let (alice, chief): (Vec<_>, Vec<_>) = (alice.split('.').collect(), chief.split('.').collect());
     let altered = [alice[0], chief[1], alice[2]].join(".");
-    assert!(matches!(
-        verifier.verify(&altered, NOW),
-        Err(TokenError::Signature(_))
-    ));
+    assert!(matches!(verifier.verify(&altered, NOW), Err(Signature(_))));
     for algorithm in ["none", "HS256"] {
         let header = BASE64_URL_SAFE_NO_PAD.encode(json!({ "alg": algorithm }).to_string());
         let unsigned = [&header, alice[1], ""].join(".");
         assert_eq!(
             verifier.verify(&unsigned, NOW),
-            Err(TokenError::Algorithm(algorithm.into()))
+            Err(Algorithm(algorithm.into()))
         );
     }
 }
@@ -161,7 +141,7 @@ fn altered_and_unsigned_tokens_are_refused() {
 fn keys_outlive_a_reload_while_their_server_is_down() {
     let (issuer, old) = lab("");
     let (token, new) = (token(&issuer, json!({})), keyless(""));
-    assert_eq!(new.verify(&token, NOW), Err(TokenError::KeysUnavailable));
+    assert_eq!(new.verify(&token, NOW), Err(KeysUnavailable));
     new.inherit_keys(&old);
     assert!(new.verify(&token, NOW).is_ok());
 }

@@ -99,7 +99,7 @@ impl<W: Write> Writer<W> {
     }
 }
 
-/// Yields items up to an [`BackupItem::End`], which it yields only if the whole file is sound, or up
+/// Yields items up to a [`BackupItem::End`], which it yields only if the whole file is sound, or up
 /// to an error.
 pub(super) struct Reader<R> {
     input: R,

@@ -3,12 +3,13 @@
 use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
+use tokio_postgres::Row;
 
 use super::{
     connector::Connector,
-    documents::{SNAPSHOT, add_revisions, add_unique_names, content, head, lock_head},
+    documents::{SNAPSHOT, add_revisions, add_unique_names, head, lock_head},
     schema,
-    session::{IN_USE_LOCK, Pool, Session, get, key},
+    session::{IN_USE_LOCK, Pool, Session},
 };
 use crate::{
     store::{
@@ -16,6 +17,7 @@ use crate::{
         backup_item::{BackupItem, Existing, no_store},
         column::Column,
         plan::{RevisionRow, STEP_BYTES, STEP_ROWS},
+        row::ReadRow,
         settings::DatabaseUrl,
     },
     xcap::uri::DocumentKey,
@@ -46,19 +48,10 @@ pub(in crate::store) async fn export(
     let head = head(&mut tx).await?;
     tx.allow(TIMEOUT);
     let revisions = "SELECT version, key, author, at, etag, body FROM revisions ORDER BY version";
-    let revision = |row| {
-        put(BackupItem::Revision(RevisionRow {
-            version: get(&row, 0)?,
-            key: key(&row, 1)?,
-            author: row.try_get(2)?,
-            at: get(&row, 3)?,
-            content: content(&row, 4)?,
-        }))
-    };
+    let revision = |row: Row| put(BackupItem::Revision(row.revision_row()?));
     tx.each(revisions, &[], revision).await?;
-    let claim =
-        |row: tokio_postgres::Row| put(BackupItem::UniqueName(row.try_get(0)?, key(&row, 1)?));
-    (tx.each("SELECT name, key FROM claims ORDER BY name", &[], claim)).await?;
+    let name = |row: Row| put(BackupItem::UniqueName(row.try_get(0)?, row.key(1)?));
+    (tx.each("SELECT name, key FROM claims ORDER BY name", &[], name)).await?;
     tx.commit().await?;
     put(BackupItem::End(head))
 }

@@ -6,13 +6,14 @@ use tokio_postgres::Row;
 use super::{
     Postgres,
     connection::IS_READ_ONLY,
-    session::{Session, array, get, key, optional},
+    session::{Session, array},
 };
 use crate::{
     store::{
-        Change, Entry, Listing, Outcome, Result, Revision, StoreError, Write,
+        Change, Listing, Outcome, Result, Revision, StoreError, Write,
         column::Column,
         plan::{self, CurrentState, Holders, Mode, Plan, RevisionRow},
+        row::ReadRow,
         settings::Retention,
         setup::check_format,
     },
@@ -52,16 +53,9 @@ impl Postgres {
     ) -> Result<(Version, Vec<Change>)> {
         let (mut head, mut changes) = (Version(0), Vec::new());
         for row in self.log_rows(after, limit).await? {
-            head = get(&row, 6)?;
-            if let Some(version) = optional(&row, 0)? {
-                changes.push(Change {
-                    version,
-                    key: key(&row, 1)?,
-                    previous: optional(&row, 2)?,
-                    etag: optional(&row, 3)?,
-                    size: size(&row, 4)?,
-                    at: get(&row, 5)?,
-                });
+            head = row.value(6)?;
+            if row.nullable::<Version>(0)?.is_some() {
+                changes.push(row.change()?);
             }
         }
         Ok((head, changes))
@@ -89,16 +83,7 @@ impl Postgres {
         let mut tx = self.pool.session().await?;
         tx.begin(SNAPSHOT).await?;
         let (head, mut documents) = (head(&mut tx).await?, Vec::new());
-        let keep = |row| {
-            documents.push(Entry {
-                key: key(&row, 0)?,
-                version: get(&row, 1)?,
-                etag: get(&row, 2)?,
-                size: size(&row, 3)?,
-                at: get(&row, 4)?,
-            });
-            Ok(())
-        };
+        let keep = |row: Row| row.entry().map(|entry| documents.push(entry));
         let select = "SELECT key, version, etag, size, at FROM documents";
         tx.each(select, &[], keep).await?;
         tx.commit().await?;
@@ -112,8 +97,8 @@ impl Postgres {
         let select = "SELECT version, key, etag, body FROM revisions WHERE version = ANY($1)";
         let versions = array(wanted, |(_, version)| version.sql());
         let mut bodies = vec![None; wanted.len()];
-        let fill = |row| {
-            let (found, content) = ((key(&row, 1)?, get(&row, 0)?), content(&row, 2)?);
+        let fill = |row: Row| {
+            let (found, content) = ((row.key(1)?, row.value(0)?), row.content(2)?);
             let slots = bodies.iter_mut().zip(wanted);
             for (body, _) in slots.filter(|(_, one)| **one == found) {
                 body.clone_from(&content);
@@ -128,24 +113,15 @@ impl Postgres {
         let select = "SELECT name, key FROM claims WHERE name = ANY($1)";
         let rows = self.pool.rows(select, &[&names]).await?;
         rows.iter()
-            .map(|row| Ok((row.try_get(0)?, key(row, 1)?)))
+            .map(|row| Ok((row.try_get(0)?, row.key(1)?)))
             .collect()
     }
 
     pub(in crate::store) async fn history(&self, key: &DocumentKey) -> Result<Vec<Revision>> {
         let select = "SELECT version, etag, author, coalesce(length(body), 0)::bigint, at
                       FROM revisions WHERE key = $1 ORDER BY version";
-        let revision = |row: &Row| {
-            Ok(Revision {
-                version: get(row, 0)?,
-                etag: optional(row, 1)?,
-                author: (row.try_get::<_, Option<&str>>(2)?).and_then(|text| text.parse().ok()),
-                size: size(row, 3)?,
-                at: get(row, 4)?,
-            })
-        };
         let rows = self.pool.rows(select, &[&key.as_str()]).await?;
-        rows.iter().map(revision).collect()
+        rows.iter().map(Row::revision).collect()
     }
 }
 
@@ -154,35 +130,31 @@ pub(super) const SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ON
     SET LOCAL idle_in_transaction_session_timeout = '5min'; SET LOCAL tcp_user_timeout = '5min'";
 
 pub(super) async fn head(session: &mut Session<'_>) -> Result<Version> {
-    get(&session.row("SELECT head FROM meta", &[]).await?, 0)
+    session.row("SELECT head FROM meta", &[]).await?.value(0)
 }
 
 /// The lock lasts until the commit is visible, so versions appear in order and without gaps.
 pub(super) async fn lock_head(tx: &mut Session<'_>) -> Result<Version> {
-    let row = tx
-        .row("SELECT head, format FROM meta FOR UPDATE", &[])
-        .await?;
+    let lock = "SELECT head, format FROM meta FOR UPDATE";
+    let row = tx.row(lock, &[]).await?;
     // A newer node may have migrated the store since this one opened it.
     check_format(row.try_get::<_, i32>(1)?.cast_unsigned(), "the database")?;
-    get(&row, 0)
+    row.value(0)
 }
 
 async fn find(tx: &mut Session<'_>, head: Version, writes: &[Write]) -> Result<CurrentState> {
     let select = "SELECT key, etag, NULL FROM documents WHERE key = ANY($1)
                   UNION ALL SELECT key, NULL, name FROM claims WHERE name = ANY($2)";
     let keys = array(writes, |write| write.key.as_str());
-    let names: Vec<_> = writes
-        .iter()
-        .flat_map(|write| &write.unique_names)
-        .collect();
+    let names = Vec::from_iter(writes.iter().flat_map(|write| &write.unique_names));
     let mut found = CurrentState {
         head,
         ..CurrentState::default()
     };
     for row in tx.rows(select, &[&keys, &names]).await? {
-        match optional(&row, 1)? {
-            Some(etag) => drop(found.etags.insert(key(&row, 0)?, etag)),
-            None => drop(found.holders.insert(row.try_get(2)?, key(&row, 0)?)),
+        match row.nullable(1)? {
+            Some(etag) => drop(found.etags.insert(row.key(0)?, etag)),
+            None => drop(found.holders.insert(row.try_get(2)?, row.key(0)?)),
         }
     }
     Ok(found)
@@ -262,14 +234,4 @@ pub(super) async fn add_unique_names(
         tx.rows(insert, &[&names, &keys]).await?;
     }
     Ok(())
-}
-
-/// An ETag, and the body in the next column.
-pub(super) fn content(row: &Row, index: usize) -> Result<Option<(ETag, Bytes)>> {
-    let body: Option<Vec<u8>> = row.try_get(index + 1)?;
-    Ok(optional(row, index)?.zip(body.map(Bytes::from)))
-}
-
-fn size(row: &Row, index: usize) -> Result<u64> {
-    Ok(row.try_get::<_, i64>(index)?.unsigned_abs())
 }

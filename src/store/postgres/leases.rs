@@ -9,10 +9,11 @@ use tokio_postgres::Row;
 
 use super::{
     Postgres,
-    session::{ADOPTION_LOCK, Session, array, get},
+    session::{ADOPTION_LOCK, Session, array},
 };
 use crate::store::{
     NodeId, Result, Shard, ShardId, StoreError, column::Column, model::MAILBOX_CAPACITY,
+    row::ReadRow,
 };
 
 impl Postgres {
@@ -40,7 +41,7 @@ impl Postgres {
                     RETURNING id";
         let mut session = self.renewals.writer().await?;
         self.check_timeline(&mut session).await?;
-        get(&session.row(join, &[&seconds(ttl)]).await?, 0)
+        session.row(join, &[&seconds(ttl)]).await?.value(0)
     }
 
     /// When the database has been unavailable, every lease has lapsed. So a node that finds its own has
@@ -63,7 +64,7 @@ impl Postgres {
     pub(in crate::store) async fn nodes(&self) -> Result<Vec<NodeId>> {
         let select = "SELECT id FROM nodes WHERE until > now() ORDER BY id";
         let rows = self.pool.rows(select, &[]).await?;
-        rows.iter().map(|row| get(row, 0)).collect()
+        rows.iter().map(|row| row.value(0)).collect()
     }
 
     pub(in crate::store) async fn adopt(
@@ -94,7 +95,7 @@ impl Postgres {
         let rows = (tx.rows(select, &[&node, &array(known, |id| id.sql())])).await?;
         let shard = |row: &Row| {
             Ok(Shard {
-                id: get(row, 0)?,
+                id: row.value(0)?,
                 epoch: row.try_get::<_, i32>(1)?.cast_unsigned(),
                 checkpoint: row.try_get(2)?,
             })
@@ -107,7 +108,7 @@ impl Postgres {
         let create = "INSERT INTO shards (node) VALUES ($1) RETURNING id";
         let row = tx.row(create, &[&node.sql()]).await?;
         tx.commit().await?;
-        get(&row, 0)
+        row.value(0)
     }
 
     pub(in crate::store) async fn drop_shard(&self, node: NodeId, shard: ShardId) -> Result<bool> {

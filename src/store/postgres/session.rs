@@ -13,10 +13,7 @@ use super::{
     connector::Connector,
     target::Target,
 };
-use crate::{
-    store::{Result, StoreError, column::Column},
-    xcap::uri::DocumentKey,
-};
+use crate::store::{Result, StoreError};
 
 /// Advisory locks, as SQL arguments. The first number spells "xcap".
 pub(super) const MIGRATION_LOCK: &str = "2019778928, 1";
@@ -251,9 +248,8 @@ pub(super) async fn within<T>(
     work: impl Future<Output = Result<T, tokio_postgres::Error>>,
 ) -> Result<T> {
     let timed_out = |_| StoreError::Unavailable(format!("no answer within {time_limit:?}"));
-    Ok(tokio::time::timeout(time_limit, work)
-        .await
-        .map_err(timed_out)??)
+    let outcome = tokio::time::timeout(time_limit, work).await;
+    Ok(outcome.map_err(timed_out)??)
 }
 
 impl From<tokio_postgres::Error> for StoreError {
@@ -261,30 +257,13 @@ impl From<tokio_postgres::Error> for StoreError {
         // Connection, transaction state, rollback, resources, locks, shutdown.
         const TRANSIENT: [&str; 6] = ["08", "25", "40", "53", "55", "57"];
         let text = describe(&error);
+        let is_transient = |code: &str| TRANSIENT.iter().any(|class| code.starts_with(class));
         match error.code() {
             Some(&SqlState::DISK_FULL) => Self::Full(text),
-            Some(state)
-                if !TRANSIENT
-                    .iter()
-                    .any(|class| state.code().starts_with(class)) =>
-            {
-                Self::Failed(text)
-            }
+            Some(state) if !is_transient(state.code()) => Self::Failed(text),
             _ => Self::Unavailable(text),
         }
     }
-}
-
-pub(super) fn get<T: Column>(row: &Row, index: usize) -> Result<T> {
-    Ok(T::from_sql(row.try_get(index)?))
-}
-
-pub(super) fn optional<T: Column>(row: &Row, index: usize) -> Result<Option<T>> {
-    Ok(row.try_get::<_, Option<i64>>(index)?.map(T::from_sql))
-}
-
-pub(super) fn key(row: &Row, index: usize) -> Result<DocumentKey> {
-    Ok(DocumentKey::from_canonical(row.try_get(index)?))
 }
 
 /// One field of each item, to pass as an array.

@@ -7,11 +7,11 @@ use tokio_postgres::Row;
 use super::{
     Postgres,
     leases::seconds,
-    session::{Session, array, get, optional},
+    session::{Session, array},
 };
 use crate::store::{
     Claim, NodeId, Op, Result, ShardId, Subscription, SubscriptionId, column::Column,
-    model::ORPHANS_AT_ONCE,
+    model::ORPHANS_AT_ONCE, row::ReadRow,
 };
 
 /// Rows in one statement: few enough to finish well inside the time-out.
@@ -45,7 +45,7 @@ impl Postgres {
                       ) AS page WHERE so_far - octet_length(record) < $4 ORDER BY id";
         let (shard, from) = (shard.sql(), from.sql());
         let rows = (self.pool.rows(select, &[&shard, &from, &limit, &bytes])).await?;
-        rows.iter().map(subscription).collect()
+        rows.iter().map(Row::subscription).collect()
     }
 
     pub(in crate::store) async fn save(&self, node: NodeId, ops: Arc<[Op]>) -> Result<()> {
@@ -106,7 +106,7 @@ impl Postgres {
             let Some(row) = tx.rows(select, &[&id.sql()]).await?.pop() else {
                 break Claim::Missing;
             };
-            let (holder, record): (_, Vec<u8>) = (optional(&row, 0)?, row.try_get(1)?);
+            let (holder, record): (_, Vec<u8>) = (row.nullable(0)?, row.try_get(1)?);
             if let Some(other) = holder.filter(|holder| *holder != node) {
                 break Claim::HeldBy(other);
             }
@@ -139,7 +139,7 @@ impl Postgres {
                     RETURNING id";
         let age = seconds(older_than);
         for row in (tx.rows(take, &[&shard.sql(), &age, &ORPHANS_AT_ONCE])).await? {
-            self.undelivered.lock().insert(get(&row, 0)?, shard);
+            self.undelivered.lock().insert(row.value(0)?, shard);
         }
         tx.commit().await?;
 
@@ -156,7 +156,7 @@ impl Postgres {
         for id in &ids {
             undelivered.remove(id);
         }
-        rows.iter().map(subscription).collect()
+        rows.iter().map(Row::subscription).collect()
     }
 }
 
@@ -186,8 +186,4 @@ async fn write(tx: &mut Session<'_>, held: &[i64], step: &[FinalState<'_>]) -> R
     )
     .await?;
     Ok(())
-}
-
-fn subscription(row: &Row) -> Result<Subscription> {
-    Ok((get(row, 0)?, row.try_get(1)?))
 }

@@ -5,13 +5,13 @@ use std::path::Path;
 use rusqlite::TransactionBehavior;
 
 use super::{
-    documents::{add_revision, add_unique_name, content, get, head, key, set_head},
+    documents::{add_revision, add_unique_name, head, set_head},
     files::{self, DOCUMENTS},
 };
 use crate::store::{
     Result,
     backup_item::{BackupItem, Existing, no_store},
-    plan::RevisionRow,
+    row::ReadRow,
 };
 
 pub(in crate::store) fn export(
@@ -28,18 +28,12 @@ pub(in crate::store) fn export(
         tx.prepare("SELECT version, key, author, at, etag, body FROM revisions ORDER BY version")?;
     let mut rows = revisions.query([])?;
     while let Some(row) = rows.next()? {
-        put(BackupItem::Revision(RevisionRow {
-            version: get(row, 0)?,
-            key: key(row, 1)?,
-            author: row.get(2)?,
-            at: get(row, 3)?,
-            content: content(row, 4)?,
-        }))?;
+        put(BackupItem::Revision(row.revision_row()?))?;
     }
     let mut unique_names = tx.prepare("SELECT name, key FROM claims ORDER BY name")?;
     let mut rows = unique_names.query([])?;
     while let Some(row) = rows.next()? {
-        put(BackupItem::UniqueName(row.get(0)?, key(row, 1)?))?;
+        put(BackupItem::UniqueName(row.get(0)?, row.key(1)?))?;
     }
     put(BackupItem::End(head))
 }

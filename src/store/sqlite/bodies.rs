@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use rusqlite::{Connection, OptionalExtension};
 
-use super::Sqlite;
+use super::{Sqlite, pool::execute};
 use crate::{
     store::{Result, column::Column},
     util::time::Timestamp,
@@ -16,17 +16,14 @@ impl Sqlite {
         body: Bytes,
         until: Timestamp,
     ) -> Result<()> {
+        let sweep =
+            "DELETE FROM kept WHERE rowid IN (SELECT rowid FROM kept WHERE until < ? LIMIT 16)";
+        let insert = "INSERT INTO kept VALUES (?, ?, ?)
+                 ON CONFLICT DO UPDATE SET until = excluded.until WHERE until < excluded.until";
         let keep = move |db: &mut Connection| {
             let tx = db.transaction()?;
-            tx.prepare_cached(
-                "DELETE FROM kept WHERE rowid IN (SELECT rowid FROM kept WHERE until < ? LIMIT 16)",
-            )?
-            .execute([Timestamp::now().sql()])?;
-            tx.prepare_cached(
-                "INSERT INTO kept VALUES (?, ?, ?)
-                 ON CONFLICT DO UPDATE SET until = excluded.until WHERE until < excluded.until",
-            )?
-            .execute((id, until.sql(), &body[..]))?;
+            execute(&tx, sweep, [Timestamp::now().sql()])?;
+            execute(&tx, insert, (id, until.sql(), &body[..]))?;
             Ok(tx.commit()?)
         };
         self.bodies.run(keep).await

@@ -1,14 +1,15 @@
 //! Documents, history and the change log.
 
 use bytes::Bytes;
-use rusqlite::{Connection, OptionalExtension, Row, TransactionBehavior, params};
+use rusqlite::{Connection, OptionalExtension, TransactionBehavior, params};
 
-use super::Sqlite;
+use super::{Sqlite, pool::execute};
 use crate::{
     store::{
-        Change, Entry, Listing, Outcome, Result, Revision, Write,
+        Change, Listing, Outcome, Result, Revision, Write,
         column::Column,
         plan::{self, CurrentState, Holders, Mode, Plan, RevisionRow},
+        row::ReadRow,
         settings::Retention,
     },
     xcap::{ETag, Version, uri::DocumentKey},
@@ -52,17 +53,8 @@ impl Sqlite {
                 "SELECT version, key, previous, etag, size, at FROM changes
                  WHERE version > ? ORDER BY version LIMIT ?",
             )?;
-            let changes = select.query_and_then([after.sql(), limit], |row| {
-                Ok(Change {
-                    version: get(row, 0)?,
-                    key: key(row, 1)?,
-                    previous: optional(row, 2)?,
-                    etag: optional(row, 3)?,
-                    size: size(row, 4)?,
-                    at: get(row, 5)?,
-                })
-            })?;
-            Ok((head(&tx)?, changes.collect::<Result<_>>()?))
+            let changes = select.query_map([after.sql(), limit], |row| row.change())?;
+            Ok((head(&tx)?, changes.collect::<Result<_, _>>()?))
         };
         self.readers.run(read).await
     }
@@ -71,18 +63,10 @@ impl Sqlite {
         let read = |db: &mut Connection| {
             let tx = db.transaction()?;
             let mut select = tx.prepare("SELECT key, version, etag, size, at FROM documents")?;
-            let documents = select.query_and_then([], |row| {
-                Ok(Entry {
-                    key: key(row, 0)?,
-                    version: get(row, 1)?,
-                    etag: get(row, 2)?,
-                    size: size(row, 3)?,
-                    at: get(row, 4)?,
-                })
-            })?;
+            let documents = select.query_map([], |row| row.entry())?;
             Ok(Listing {
                 head: head(&tx)?,
-                documents: documents.collect::<Result<_>>()?,
+                documents: documents.collect::<Result<_, _>>()?,
             })
         };
         self.readers.run(read).await
@@ -97,7 +81,7 @@ impl Sqlite {
             let mut select = db
                 .prepare_cached("SELECT etag, body FROM revisions WHERE version = ? AND key = ?")?;
             let body = |(key, version): &(DocumentKey, Version)| {
-                let row = select.query_one((version.sql(), key.as_str()), |row| content(row, 0));
+                let row = select.query_one((version.sql(), key.as_str()), |row| row.content(0));
                 Ok(row.optional()?.flatten())
             };
             wanted.iter().map(body).collect()
@@ -117,16 +101,8 @@ impl Sqlite {
                 "SELECT version, etag, author, coalesce(length(body), 0), at FROM revisions
                  WHERE key = ? ORDER BY version",
             )?;
-            let revisions = select.query_and_then([key.as_str()], |row| {
-                Ok(Revision {
-                    version: get(row, 0)?,
-                    etag: optional(row, 1)?,
-                    author: (row.get::<_, Option<String>>(2)?).and_then(|text| text.parse().ok()),
-                    size: size(row, 3)?,
-                    at: get(row, 4)?,
-                })
-            })?;
-            revisions.collect()
+            let revisions = select.query_map([key.as_str()], |row| row.revision())?;
+            Ok(revisions.collect::<Result<_, _>>()?)
         };
         self.readers.run(read).await
     }
@@ -134,7 +110,7 @@ impl Sqlite {
 
 pub(super) fn head(db: &Connection) -> Result<Version> {
     let mut select = db.prepare_cached("SELECT head FROM meta")?;
-    Ok(select.query_one([], |row| get(row, 0))?)
+    Ok(select.query_one([], |row| row.value(0))?)
 }
 
 fn find(db: &Connection, writes: &[Write]) -> Result<CurrentState> {
@@ -145,7 +121,7 @@ fn find(db: &Connection, writes: &[Write]) -> Result<CurrentState> {
     };
     let mut etag = db.prepare_cached("SELECT etag FROM documents WHERE key = ?")?;
     for write in writes {
-        let current = etag.query_one([write.key.as_str()], |row| get(row, 0));
+        let current = etag.query_one([write.key.as_str()], |row| row.value(0));
         if let Some(etag) = current.optional()? {
             found.etags.insert(write.key.clone(), etag);
         }
@@ -157,7 +133,7 @@ fn holders<'a>(db: &Connection, names: impl IntoIterator<Item = &'a String>) -> 
     let mut select = db.prepare_cached("SELECT key FROM claims WHERE name = ?")?;
     let mut holders = Holders::new();
     for name in names {
-        if let Some(holder) = select.query_one([name], |row| key(row, 0)).optional()? {
+        if let Some(holder) = select.query_one([name], |row| row.key(0)).optional()? {
             holders.insert(name.clone(), holder);
         }
     }
@@ -191,25 +167,22 @@ fn apply(db: &Connection, plan: &Plan) -> Result<()> {
 pub(super) fn add_revision(db: &Connection, revision: &RevisionRow) -> Result<()> {
     let (version, at) = (revision.version.sql(), revision.at.sql());
     let (key, etag) = (revision.key.as_str(), revision.etag().map(ETag::sql));
-    db.prepare_cached("INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?)")?
-        .execute((version, key, etag, &revision.author, at, revision.body()))?;
+    let row = (version, key, etag, &revision.author, at, revision.body());
+    execute(db, "INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?)", row)?;
+    let replace = "INSERT OR REPLACE INTO documents VALUES (?, ?, ?, ?, ?)";
+    let size = revision.size() as i64;
     match etag {
-        Some(etag) => db
-            .prepare_cached("INSERT OR REPLACE INTO documents VALUES (?, ?, ?, ?, ?)")?
-            .execute((key, version, etag, revision.size() as i64, at))?,
-        None => (db.prepare_cached("DELETE FROM documents WHERE key = ?")?).execute([key])?,
-    };
-    Ok(())
+        Some(etag) => execute(db, replace, (key, version, etag, size, at)),
+        None => execute(db, "DELETE FROM documents WHERE key = ?", [key]),
+    }
 }
 
 pub(super) fn add_unique_name(db: &Connection, name: &str, key: &DocumentKey) -> Result<()> {
-    (db.prepare_cached("INSERT INTO claims VALUES (?, ?)")?).execute([name, key.as_str()])?;
-    Ok(())
+    execute(db, "INSERT INTO claims VALUES (?, ?)", [name, key.as_str()])
 }
 
 pub(super) fn set_head(db: &Connection, head: Version) -> Result<()> {
-    (db.prepare_cached("UPDATE meta SET head = ?")?).execute([head.sql()])?;
-    Ok(())
+    execute(db, "UPDATE meta SET head = ?", [head.sql()])
 }
 
 fn prune(db: &Connection, plan: &Plan, retention: Retention) -> Result<()> {
@@ -221,36 +194,11 @@ fn prune(db: &Connection, plan: &Plan, retention: Retention) -> Result<()> {
         shorten.execute((key.as_str(), retention.history))?;
     }
     let floor = plan.head.sql() - retention.change_log;
-    (db.prepare_cached("DELETE FROM changes WHERE version <= ?")?).execute([floor])?;
+    execute(db, "DELETE FROM changes WHERE version <= ?", [floor])?;
     // A deleted document's history lasts as long as the log tells of the delete.
-    db.prepare_cached(
-        "DELETE FROM revisions WHERE version IN (
+    let expire = "DELETE FROM revisions WHERE version IN (
            SELECT old.version FROM revisions gone INDEXED BY deletes
            CROSS JOIN revisions old ON old.key = gone.key AND old.version <= gone.version
-           WHERE gone.etag IS NULL AND gone.version <= ?)",
-    )?
-    .execute([floor])?;
-    Ok(())
-}
-
-pub(super) fn get<T: Column>(row: &Row, index: usize) -> rusqlite::Result<T> {
-    row.get(index).map(T::from_sql)
-}
-
-pub(super) fn optional<T: Column>(row: &Row, index: usize) -> rusqlite::Result<Option<T>> {
-    Ok(row.get::<_, Option<i64>>(index)?.map(T::from_sql))
-}
-
-pub(super) fn key(row: &Row, index: usize) -> rusqlite::Result<DocumentKey> {
-    Ok(DocumentKey::from_canonical(row.get_ref(index)?.as_str()?))
-}
-
-/// An ETag, and the body in the next column.
-pub(super) fn content(row: &Row, index: usize) -> rusqlite::Result<Option<(ETag, Bytes)>> {
-    let body: Option<Vec<u8>> = row.get(index + 1)?;
-    Ok(optional(row, index)?.zip(body.map(Bytes::from)))
-}
-
-fn size(row: &Row, index: usize) -> rusqlite::Result<u64> {
-    row.get(index).map(i64::unsigned_abs)
+           WHERE gone.etag IS NULL AND gone.version <= ?)";
+    execute(db, expire, [floor])
 }

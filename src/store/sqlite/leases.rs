@@ -4,15 +4,15 @@ use std::time::{Duration, Instant};
 
 use rusqlite::Connection;
 
-use super::{Sqlite, documents::get, lease_table::Lease, shards::durably};
-use crate::store::{NodeId, Result, StoreError, model::MAILBOX_CAPACITY};
+use super::{Sqlite, lease_table::Lease, shards::durably};
+use crate::store::{NodeId, Result, StoreError, model::MAILBOX_CAPACITY, row::ReadRow};
 
 impl Sqlite {
     pub(in crate::store) async fn join(&self, ttl: Duration) -> Result<NodeId> {
         let count = |db: &mut Connection| {
             durably(db, |db| {
                 let next = "UPDATE meta SET last_node = last_node + 1 RETURNING last_node";
-                Ok(db.query_one(next, [], |row| get(row, 0))?)
+                Ok(db.query_one(next, [], |row| row.value(0))?)
             })
         };
         let node = self.subscriptions.run(count).await?;

@@ -3,7 +3,7 @@
 use std::{fs::File, sync::Arc};
 
 use parking_lot::Mutex;
-use rusqlite::Connection;
+use rusqlite::{Connection, Params};
 use tokio::sync::Semaphore;
 
 use super::files;
@@ -65,15 +65,10 @@ pub(super) async fn reopen(
     open: impl FnOnce() -> Result<Vec<Connection>> + Send + 'static,
 ) -> Result<()> {
     let mut held = Vec::new();
-    for Pool {
-        shared, permits, ..
-    } in pools
-    {
-        let all = shared.connections.len() as u32;
-        held.push((
-            shared.clone(),
-            permits.clone().acquire_many_owned(all).await,
-        ));
+    for pool in pools {
+        let all = pool.shared.connections.len() as u32;
+        let permits = pool.permits.clone().acquire_many_owned(all).await;
+        held.push((pool.shared.clone(), permits));
     }
     blocking(move || {
         let slots = || held.iter().flat_map(|(shared, _)| &shared.connections);
@@ -86,6 +81,12 @@ pub(super) async fn reopen(
         Ok(())
     })
     .await
+}
+
+/// Runs a statement, and keeps it prepared for the next time.
+pub(super) fn execute(db: &Connection, sql: &str, parameters: impl Params) -> Result<()> {
+    db.prepare_cached(sql)?.execute(parameters)?;
+    Ok(())
 }
 
 pub(super) async fn blocking<T: Send + 'static>(

@@ -2,16 +2,13 @@
 
 use std::{sync::Arc, time::Duration};
 
-use rusqlite::{Connection, OptionalExtension, Row};
+use rusqlite::{Connection, OptionalExtension};
 
-use super::{
-    Sqlite,
-    documents::{get, optional},
-};
+use super::{Sqlite, pool::execute};
 use crate::{
     store::{
         Claim, NodeId, Op, Result, Shard, ShardId, StoreError, Subscription, SubscriptionId,
-        column::Column, model::ORPHANS_AT_ONCE,
+        column::Column, model::ORPHANS_AT_ONCE, row::ReadRow,
     },
     util::time::Timestamp,
 };
@@ -50,7 +47,7 @@ impl Sqlite {
             let remaining = leases.fence_lapsed(node);
             let holders: Vec<(ShardId, NodeId)> = db
                 .prepare_cached("SELECT id, node FROM shards ORDER BY id")?
-                .query_map([], |row| Ok((get(row, 0)?, get(row, 1)?)))?
+                .query_map([], |row| Ok((row.value(0)?, row.value(1)?)))?
                 .collect::<Result<_, _>>()?;
             let is_new = |(id, holder): &(ShardId, NodeId)| {
                 !remaining.contains(holder) || (*holder == node && !known.contains(id))
@@ -99,8 +96,9 @@ impl Sqlite {
                  ORDER BY id LIMIT ?",
             )?;
             let (mut page, mut size) = (Vec::new(), 0);
-            for row in select.query_map([shard.sql(), from.sql(), limit], subscription)? {
-                let (id, record) = row?;
+            let mut rows = select.query([shard.sql(), from.sql(), limit])?;
+            while let Some(row) = rows.next()? {
+                let (id, record) = row.subscription()?;
                 size += record.len() as i64;
                 page.push((id, record));
                 if size >= bytes {
@@ -134,15 +132,13 @@ impl Sqlite {
                     "SELECT node, record FROM subscriptions LEFT JOIN shards ON shards.id = shard
                      WHERE subscriptions.id = ?",
                 )?
-                .query_one([id.sql()], |row| Ok((optional(row, 0)?, row.get(1)?)));
+                .query_one([id.sql()], |row| Ok((row.nullable(0)?, row.get(1)?)));
             Ok(match found.optional()? {
                 None => Claim::Missing,
                 Some((Some(holder), _)) if holder != node => Claim::HeldBy(holder),
                 Some((_, record)) => {
-                    db.prepare_cached(
-                        "UPDATE subscriptions SET shard = ?, released = NULL WHERE id = ?",
-                    )?
-                    .execute([shard.sql(), id.sql()])?;
+                    let take = "UPDATE subscriptions SET shard = ?, released = NULL WHERE id = ?";
+                    execute(db, take, [shard.sql(), id.sql()])?;
                     Claim::Taken(record)
                 }
             })
@@ -158,6 +154,7 @@ impl Sqlite {
     ) -> Result<Vec<Subscription>> {
         let claim = move |db: &mut Connection| {
             let before = Timestamp::now().sql() - (Timestamp(0) + older_than).sql();
+            let parameters = [shard.sql(), before, ORPHANS_AT_ONCE];
             let tx = db.transaction()?;
             let mut orphans: Vec<_> = tx
                 .prepare_cached(
@@ -165,7 +162,7 @@ impl Sqlite {
                        (SELECT id FROM subscriptions WHERE shard IS NULL AND released <= ? LIMIT ?)
                      RETURNING id, record",
                 )?
-                .query_map([shard.sql(), before, ORPHANS_AT_ONCE], subscription)?
+                .query_map(parameters, |row| row.subscription())?
                 .collect::<Result<_, _>>()?;
             tx.commit()?;
             orphans.sort_unstable();
@@ -229,8 +226,4 @@ fn apply(db: &Connection, node: NodeId, ops: &[Op]) -> Result<()> {
         }?;
     }
     Ok(())
-}
-
-fn subscription(row: &Row) -> rusqlite::Result<Subscription> {
-    Ok((get(row, 0)?, row.get(1)?))
 }

@@ -81,10 +81,7 @@ async fn a_restore_replaces_only_when_asked_and_reuses_no_version(fixture: Fixtu
     let store = fixture.open().await;
     commit(&store, with_names(&["x"], put("other", None, ""))).await;
     let (node, shard) = holder(&store).await;
-    store
-        .save(node, [put_record(1, shard, "radio")])
-        .await
-        .unwrap();
+    save(&store, node, [put_record(1, shard, "radio")]).await;
     let in_use = fixture.restore(&file, Existing::Replace).await;
     assert!(matches!(in_use, Err(StoreError::Locked(_))), "{in_use:?}");
     let secret = store.secret();

@@ -39,12 +39,8 @@ async fn a_node_frozen_in_a_transaction_loses_its_locks() {
     let save = async || frozen.save(node, [put_record(1, shard, "frozen")]).await;
     assert_unavailable(Some(relay.inject(Fault::Freeze, save).await));
     let successor = store.join(LONG).await.unwrap();
-    assert_eq!(
-        eventually(async || store.adopt(successor).await.unwrap().pop())
-            .await
-            .id,
-        shard
-    );
+    let adopted = eventually(async || store.adopt(successor).await.unwrap().pop()).await;
+    assert_eq!(adopted.id, shard);
     assert_eq!(held(&store, shard).await, []);
 }
 
@@ -82,43 +78,26 @@ async fn what_was_taken_when_a_reply_was_lost_is_reported_later() {
     let fixture = Fixture::postgres();
     let (store, relay) = Relay::open(&fixture, LONG).await;
     let ((old, of_old), (node, shard)) = (holder(&store).await, holder(&store).await);
-    store
-        .save(old, [release(1, "a"), release(2, "b")])
-        .await
-        .unwrap();
+    save(&store, old, [release(1, "a"), release(2, "b")]).await;
     store.leave(old).await.unwrap();
 
+    relay.lose_reply(async || store.adopt(node).await).await;
     relay
-        .inject(Fault::LoseReply, async || store.adopt(node).await)
+        .lose_reply(async || store.create_shard(node).await)
         .await;
-    relay
-        .inject(Fault::LoseReply, async || store.create_shard(node).await)
-        .await;
-    let adopted = store.adopt(node).await.unwrap();
-    let adopted: Vec<_> = adopted
-        .iter()
-        .map(|shard| (shard.id, shard.epoch))
-        .collect();
-    assert_eq!(adopted, [(of_old, 1), (ShardId(shard.0 + 1), 0)]);
+    let shards = [adopted_shard(of_old, 1), Shard::new(ShardId(shard.0 + 1))];
+    assert_eq!(store.adopt(node).await.unwrap(), shards);
 
+    let claim = async || store.claim(node, shard, SubscriptionId(1)).await;
     let orphans = async || store.claim_orphans(node, shard, Duration::ZERO).await;
-    relay
-        .inject(Fault::LoseReply, async || {
-            store.claim(node, shard, SubscriptionId(1)).await
-        })
-        .await;
-    relay.inject(Fault::LoseReply, &orphans).await;
-    assert_eq!(
-        orphans().await.unwrap(),
-        [subscription(1, "a"), subscription(2, "b")]
-    );
+    relay.lose_reply(claim).await;
+    relay.lose_reply(&orphans).await;
+    let released = [subscription(1, "a"), subscription(2, "b")];
+    assert_eq!(orphans().await.unwrap(), released);
     assert_eq!(orphans().await.unwrap(), []);
 
-    relay
-        .inject(Fault::LoseReply, async || {
-            store.commit(put("a", None, "")).await
-        })
-        .await;
+    let write = async || store.commit(put("a", None, "")).await;
+    relay.lose_reply(write).await;
     assert_eq!(logged(&store, 0).await.unwrap(), [1]);
 }
 

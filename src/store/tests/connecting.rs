@@ -7,15 +7,11 @@ use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, 
 
 use super::{scratch::PASSWORD, *};
 
-async fn open_error(fixture: &Fixture) -> String {
-    let message = fixture
-        .try_open()
-        .await
-        .err()
-        .expect("it opened")
-        .to_string();
+async fn assert_refused(fixture: &Fixture, cause: &str) {
+    let error = fixture.try_open().await.err().expect("it opened");
+    let message = error.to_string();
+    assert!(message.contains(cause), "{message}");
     assert!(!message.contains(PASSWORD), "{message}");
-    message
 }
 
 #[tokio::test]
@@ -23,11 +19,9 @@ async fn open_error(fixture: &Fixture) -> String {
 async fn nodes_that_start_together_make_one_store() {
     let mut fixture = Fixture::postgres();
     let stores = join_all((0..8).map(|_| fixture.open())).await;
-    assert!(
-        stores
-            .iter()
-            .all(|store| store.secret() == stores[0].secret())
-    );
+    for store in &stores {
+        assert_eq!(store.secret(), stores[0].secret());
+    }
     assert_eq!(fixture.server().sql("SELECT count(*) FROM xcapd.meta"), "1");
 }
 
@@ -39,7 +33,7 @@ async fn a_newer_format_is_refused() {
     fixture.server().sql("UPDATE xcapd.meta SET format = 2");
     let write = running.commit(put("a", None, "")).await;
     assert!(matches!(write, Err(StoreError::NewerFormat { .. })));
-    assert!(open_error(&fixture).await.contains("format 2"));
+    assert_refused(&fixture, "format 2").await;
     assert_eq!(fixture.server().sql("SELECT format FROM xcapd.meta"), "2");
 }
 
@@ -52,11 +46,7 @@ async fn a_role_needs_only_its_schema_and_a_password_from_a_file() {
         .sql("CREATE USER plain PASSWORD 'p@ss'; CREATE SCHEMA xcapd AUTHORIZATION plain");
     let url = fixture.server().url().replace("//xcapd", "//plain");
     fixture.settings.url = Some(DatabaseUrl(url));
-    assert!(
-        open_error(&fixture)
-            .await
-            .contains("password authentication failed")
-    );
+    assert_refused(&fixture, "password authentication failed").await;
     let file = fixture.directory.path().join("password");
     fs::write(&file, "\u{feff}p@ss\r\n").unwrap();
     fixture.settings.password_file = Some(file);
@@ -73,11 +63,8 @@ fn authority(name: &str) -> CertifiedIssuer<'static, KeyPair> {
 #[tokio::test]
 #[ignore = "needs PostgreSQL"]
 async fn tls_checks_the_issuer_and_the_name_and_never_falls_back() {
-    let (ours, other, key) = (
-        authority("ours"),
-        authority("other"),
-        KeyPair::generate().unwrap(),
-    );
+    let (ours, other) = (authority("ours"), authority("other"));
+    let key = KeyPair::generate().unwrap();
     let params = CertificateParams::new(["127.0.0.1".to_owned()]).unwrap();
     let mut fixture = Fixture::on(Postgres::start_with(&[
         ("server.crt", &params.signed_by(&key, &ours).unwrap().pem()),
@@ -85,26 +72,24 @@ async fn tls_checks_the_issuer_and_the_name_and_never_falls_back() {
         ("postgresql.auto.conf", "ssl = on"),
         ("pg_hba.conf", "hostssl all all 127.0.0.1/32 scram-sha-256"),
     ]));
-    let (url, ca) = (
-        fixture.server().url(),
-        fixture.directory.path().join("ca.pem"),
-    );
-    assert!(open_error(&fixture).await.contains("no encryption"));
+    let url = fixture.server().url();
+    let ca = fixture.directory.path().join("ca.pem");
+    assert_refused(&fixture, "no encryption").await;
 
     fs::write(&ca, other.pem()).unwrap();
     let with_root = format!("{url}?sslmode=require&sslrootcert={}", ca.display());
     fixture.settings.url = Some(DatabaseUrl(with_root.clone()));
-    assert!(open_error(&fixture).await.contains("UnknownIssuer"));
+    assert_refused(&fixture, "UnknownIssuer").await;
     fs::write(&ca, ours.pem()).unwrap();
     commit(&fixture.open().await, put("a", None, "")).await;
 
     let misnamed = with_root.replace("@127.0.0.1", "@db.example") + "&hostaddr=127.0.0.1";
     fixture.settings.url = Some(DatabaseUrl(misnamed.clone()));
-    assert!(open_error(&fixture).await.contains("not valid for name"));
+    assert_refused(&fixture, "not valid for name").await;
     fixture.settings.url = Some(DatabaseUrl(misnamed + "&sslmode=verify-ca"));
     fixture.open().await;
     fs::write(&ca, other.pem()).unwrap();
-    assert!(open_error(&fixture).await.contains("UnknownIssuer"));
+    assert_refused(&fixture, "UnknownIssuer").await;
     for unchecked in ["allow", "prefer", "require"] {
         fixture.settings.url = Some(DatabaseUrl(format!("{url}?sslmode={unchecked}")));
         fixture.open().await;
@@ -112,7 +97,7 @@ async fn tls_checks_the_issuer_and_the_name_and_never_falls_back() {
 
     let mut plain = Fixture::postgres();
     plain.settings.ca = Some(ca);
-    assert!(open_error(&plain).await.contains("does not support TLS"));
+    assert_refused(&plain, "does not support TLS").await;
 }
 
 #[tokio::test]
@@ -131,7 +116,7 @@ async fn a_client_certificate_stands_for_the_role() {
     let data = fixture.server().path("data").display().to_string();
     let url = format!("{}?sslrootcert={data}/ca.crt", fixture.server().url());
     fixture.settings.url = Some(DatabaseUrl(url.clone()));
-    assert!(open_error(&fixture).await.contains("client certificate"));
+    assert_refused(&fixture, "client certificate").await;
     let url = format!("{url}&sslcert={data}/server.crt&sslkey={data}/server.key");
     fixture.settings.url = Some(DatabaseUrl(url));
     commit(&fixture.open().await, put("a", None, "")).await;

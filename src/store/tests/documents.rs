@@ -21,14 +21,9 @@ on_both_engines! {
 
 async fn a_write_needs_the_etag_that_it_expects(fixture: Fixture) {
     let store = fixture.open().await;
-    assert_eq!(
-        conflict(&store, delete("a", None)).await,
-        WriteConflict::Stale
-    );
-    assert_eq!(
-        conflict(&store, put("a", Some(ETag(1)), "")).await,
-        WriteConflict::Stale
-    );
+    for stale in [delete("a", None), put("a", Some(ETag(1)), "")] {
+        assert_eq!(conflict(&store, stale).await, WriteConflict::Stale);
+    }
     let first = commit(&store, put("a", None, "one")).await;
     let second = commit(&store, put("a", first.etag, "two")).await;
     for stale in [
@@ -50,15 +45,9 @@ async fn the_log_and_the_history_tell_each_change(fixture: Fixture) {
     let mut wake = other.wake();
     let a = commit(&store, put("a", None, "one")).await;
     let b = commit(&store, put("b", None, "three")).await;
-    commit(
-        &store,
-        Write {
-            author: None,
-            at: Timestamp(2000),
-            ..delete("a", a.etag)
-        },
-    )
-    .await;
+    let mut anonymous = delete("a", a.etag);
+    (anonymous.author, anonymous.at) = (None, Timestamp(2000));
+    commit(&store, anonymous).await;
     woken(&mut wake).await;
 
     let change = |version, name, previous, etag, size, at| Change {
@@ -73,14 +62,10 @@ async fn the_log_and_the_history_tell_each_change(fixture: Fixture) {
         change(2, "b", None, b.etag, 5, 1000),
         change(3, "a", a.etag, None, 0, 2000),
     ];
-    assert_eq!(
-        other.changes_after(Version(1), 9).await.unwrap().unwrap(),
-        log
-    );
-    assert_eq!(
-        other.changes_after(Version(1), 1).await.unwrap().unwrap(),
-        log[..1]
-    );
+    for (limit, expected) in [(9, &log[..]), (1, &log[..1])] {
+        let changes = other.changes_after(Version(1), limit).await;
+        assert_eq!(changes.unwrap().unwrap(), expected);
+    }
     assert_eq!(logged(&other, 3).await, Some(vec![]));
     assert_eq!(logged(&other, 4).await, None);
 
@@ -91,33 +76,20 @@ async fn the_log_and_the_history_tell_each_change(fixture: Fixture) {
         size: 5,
         at: Timestamp(1000),
     };
-    assert_eq!(
-        other.list().await.unwrap(),
-        Listing {
-            head: Version(3),
-            documents: vec![entry]
-        }
-    );
-    let author = "sip:o'neil@example.com".parse().ok();
-    assert_eq!(
-        other.history(&key("a")).await.unwrap(),
-        [
-            Revision {
-                version: Version(1),
-                etag: a.etag,
-                author,
-                size: 3,
-                at: Timestamp(1000)
-            },
-            Revision {
-                version: Version(3),
-                etag: None,
-                author: None,
-                size: 0,
-                at: Timestamp(2000)
-            },
-        ]
-    );
+    let Listing { head, documents } = other.list().await.unwrap();
+    assert_eq!((head, documents), (Version(3), vec![entry]));
+    let revision = |version, etag, author, size, at| Revision {
+        version: Version(version),
+        etag,
+        author,
+        size,
+        at: Timestamp(at),
+    };
+    let history = [
+        revision(1, a.etag, "sip:o'neil@example.com".parse().ok(), 3, 1000),
+        revision(3, None, None, 0, 2000),
+    ];
+    assert_eq!(other.history(&key("a")).await.unwrap(), history);
     let wanted = [("b", 2), ("a", 2), ("a", 3), ("a", 1)].map(|(n, v)| (key(n), Version(v)));
     assert_eq!(
         other.bodies(&wanted).await.unwrap(),
@@ -181,20 +153,13 @@ async fn of_racing_writers_exactly_one_wins(fixture: Fixture) {
     let mut etag = None;
     for round in 0..10 {
         let edits = (0..6).map(|n| nodes[n % 2].commit(put("a", etag, "")));
-        let won: Vec<_> = join_all(edits)
-            .await
-            .into_iter()
-            .flat_map(Result::unwrap)
-            .collect();
+        let outcomes = join_all(edits).await;
+        let won: Vec<_> = outcomes.into_iter().flat_map(Result::unwrap).collect();
         assert_eq!(won.len(), 1);
         etag = won[0].etag;
 
-        let group = |n| {
-            with_names(
-                &[&format!("{round}")],
-                put(&format!("{round}-{n}"), None, ""),
-            )
-        };
+        let name = format!("{round}");
+        let group = |n| with_names(&[&name], put(&format!("{round}-{n}"), None, ""));
         let groups = join_all((0..6).map(|n| nodes[n % 2].commit(group(n)))).await;
         assert_eq!(groups.into_iter().flat_map(Result::unwrap).count(), 1);
     }
@@ -215,11 +180,8 @@ async fn a_follower_of_racing_writers_meets_no_gap(fixture: Fixture) {
         let (mut wake, mut seen) = (store.wake(), Vec::new());
         while seen.len() < 100 {
             wake.changed().await.unwrap();
-            seen.extend(
-                logged(&store, seen.last().copied().unwrap_or(0))
-                    .await
-                    .unwrap(),
-            );
+            let last = seen.last().copied().unwrap_or(0);
+            seen.extend(logged(&store, last).await.unwrap());
             let listing = store.list().await.unwrap();
             assert_eq!(listing.documents.len() as u64, listing.head.0);
         }
@@ -234,25 +196,15 @@ async fn a_follower_of_racing_writers_meets_no_gap(fixture: Fixture) {
 
 async fn a_bulk_commit_is_all_or_nothing(fixture: Fixture) {
     let store = fixture.open().await;
-    let group = |n| {
-        with_names(
-            &[&format!("id-{n}")],
-            put(&format!("{n}"), None, &format!("{n}")),
-        )
-    };
-    let writes: Vec<_> = (0..700).map(group).collect();
+    let group = |n: String| with_names(&[&format!("id-{n}")], put(&n, None, &n));
+    let writes: Vec<_> = (0..700).map(|n| group(format!("{n}"))).collect();
     let conflicting = [&writes[..], &[with_names(&["id-3"], put("last", None, ""))]].concat();
     assert_eq!(
         store.commit_all(conflicting).await,
         Ok(Err((700, WriteConflict::NameTaken("id-3".into()))))
     );
-    assert_eq!(
-        store.list().await.unwrap(),
-        Listing {
-            head: Version(0),
-            documents: vec![]
-        }
-    );
+    let Listing { head, documents } = store.list().await.unwrap();
+    assert_eq!((head, documents), (Version(0), vec![]));
 
     assert_eq!(store.commit_all(writes).await.unwrap().unwrap().len(), 700);
     assert_eq!(
@@ -298,30 +250,21 @@ async fn a_name_that_cannot_be_stored_fails_only_its_own_write(fixture: Fixture)
         longest,
     ];
     let outcomes = join_all(writes.map(|write| store.commit(write))).await;
-    assert!(
-        matches!(
-            outcomes[..],
-            [
-                Err(StoreError::Invalid(_)),
-                Err(StoreError::Invalid(_)),
-                Ok(Ok(_))
-            ]
-        ),
-        "{outcomes:?}"
-    );
+    for refused in &outcomes[..2] {
+        assert!(
+            matches!(refused, Err(StoreError::Invalid(_))),
+            "{refused:?}"
+        );
+    }
+    assert!(matches!(outcomes[2], Ok(Ok(_))), "{outcomes:?}");
 }
 
 async fn any_bytes_and_the_secret_survive_reopening(fixture: Fixture) {
     let store = fixture.open().await;
     let large = Bytes::from((0..=255).collect::<Vec<u8>>().repeat(1 << 16));
-    let done = commit(
-        &store,
-        Write {
-            body: Some(large.clone()),
-            ..put("large", None, "")
-        },
-    )
-    .await;
+    let mut write = put("large", None, "");
+    write.body = Some(large.clone());
+    let done = commit(&store, write).await;
     commit(&store, put("empty", None, "")).await;
     let secret = store.secret();
     fixture.close(store).await;
@@ -337,25 +280,19 @@ async fn any_bytes_and_the_secret_survive_reopening(fixture: Fixture) {
 async fn a_body_is_kept_until_its_latest_expiry(fixture: Fixture) {
     let store = fixture.open().await;
     let store_body = async |id, body: &'static str, until| {
-        store
-            .store_indirect_body([id; 16], body.into(), until)
-            .await
-            .unwrap();
+        let stored = store.store_indirect_body([id; 16], body.into(), until);
+        stored.await.unwrap();
         store.indirect_body([id; 16]).await.unwrap()
     };
-    assert_eq!(store_body(1, "one", Timestamp(1)).await, None);
-    assert_eq!(
-        store_body(1, "one", Timestamp(u64::MAX)).await.unwrap(),
-        "one"
-    );
-    assert_eq!(store_body(1, "one", Timestamp(1)).await.unwrap(), "one");
+    let (past, future) = (Timestamp(1), Timestamp::now() + LONG);
+    assert_eq!(store_body(1, "one", past).await, None);
+    for until in [Timestamp(u64::MAX), past] {
+        assert_eq!(store_body(1, "one", until).await.unwrap(), "one");
+    }
     // Had the expired body not been cleared away, its ID would still stand for it.
-    store_body(2, "expired", Timestamp(1)).await;
-    store_body(3, "", Timestamp(1)).await;
-    assert_eq!(
-        store_body(2, "two", Timestamp::now() + LONG).await.unwrap(),
-        "two"
-    );
+    store_body(2, "expired", past).await;
+    store_body(3, "", past).await;
+    assert_eq!(store_body(2, "two", future).await.unwrap(), "two");
 }
 
 async fn a_full_queue_refuses_and_then_clears(fixture: Fixture) {

@@ -97,14 +97,12 @@ async fn a_write_that_fails_halfway_leaves_no_trace() {
     let (mut registry, mut page) = (Default::default(), String::new());
     store.register_metrics(&mut registry);
     prometheus_client::encoding::text::encode(&mut page, &registry).unwrap();
-    assert!(
-        page.contains("store_operation_seconds_count{operation=\"commit\"} 3\n"),
-        "{page}"
-    );
-    assert!(
-        page.contains("store_failures_total{operation=\"commit\"} 1\n"),
-        "{page}"
-    );
+    for line in [
+        "store_operation_seconds_count{operation=\"commit\"} 3\n",
+        "store_failures_total{operation=\"commit\"} 1\n",
+    ] {
+        assert!(page.contains(line), "{page}");
+    }
 }
 
 #[tokio::test]
@@ -115,7 +113,7 @@ async fn subscriptions_do_not_wait_for_documents() {
     outside.execute_batch("BEGIN IMMEDIATE").unwrap();
     let subscribe = async {
         let (node, shard) = holder(&store).await;
-        store.save(node, [put_record(1, shard, "")]).await.unwrap();
+        save(&store, node, [put_record(1, shard, "")]).await;
         held(&store, shard).await
     };
     let mut blocked = std::pin::pin!(store.commit(put("a", None, "")));

@@ -190,6 +190,10 @@ fn release(id: u64, record: &str) -> Op {
     Op::Release { id, record }
 }
 
+async fn save(store: &Store, node: NodeId, ops: impl Into<Arc<[Op]>>) {
+    store.save(node, ops).await.unwrap();
+}
+
 async fn held(store: &Store, shard: ShardId) -> Vec<Subscription> {
     store.subscriptions(shard, None, usize::MAX).await.unwrap()
 }
@@ -207,8 +211,6 @@ async fn woken(wake: &mut tokio::sync::watch::Receiver<()>) {
 }
 
 async fn assert_name_taken(store: &Store, write: Write, name: &str) {
-    assert_eq!(
-        conflict(store, write).await,
-        WriteConflict::NameTaken(name.into())
-    );
+    let taken = WriteConflict::NameTaken(name.into());
+    assert_eq!(conflict(store, write).await, taken);
 }

@@ -53,6 +53,10 @@ impl Relay {
         eventually(async || work().await.err().filter(|_| self.0.lock().is_none())).await
     }
 
+    pub(super) async fn lose_reply<T>(&self, work: impl AsyncFn() -> Result<T>) {
+        self.inject(Fault::LoseReply, work).await;
+    }
+
     async fn forward(self, mut node: TcpStream, mut database: TcpStream) -> std::io::Result<()> {
         node.set_nodelay(true)?;
         database.set_nodelay(true)?;

@@ -26,6 +26,10 @@ fn checkpoint(shard: ShardId, text: &str) -> Op {
     }
 }
 
+async fn orphans(store: &Store, node: NodeId, shard: ShardId, age: Duration) -> Vec<Subscription> {
+    store.claim_orphans(node, shard, age).await.unwrap()
+}
+
 async fn ops_apply_in_order_and_page_by_id(fixture: Fixture) {
     let store = fixture.open().await;
     let (node, shard) = holder(&store).await;
@@ -42,21 +46,16 @@ async fn ops_apply_in_order_and_page_by_id(fixture: Fixture) {
         remove(1),
         put_record(0, shard, "new"),
     ]);
-    store.save(node, ops).await.unwrap();
-    store
-        .save(node, [put_record(10, shard, "moved"), remove(11)])
-        .await
-        .unwrap();
+    save(&store, node, ops).await;
+    save(&store, node, [put_record(10, shard, "moved"), remove(11)]).await;
 
     let all =
         [(0, "new"), (2, ""), (10, "moved"), (u64::MAX, "last")].map(|(id, r)| subscription(id, r));
     assert_eq!(held(&store, shard).await, all);
     assert_eq!(held(&store, second).await.len(), 4998);
     let page = async |after| {
-        store
-            .subscriptions(shard, Some(SubscriptionId(after)), 2)
-            .await
-            .unwrap()
+        let page = store.subscriptions(shard, Some(SubscriptionId(after)), 2);
+        page.await.unwrap()
     };
     assert_eq!(page(0).await, all[1..3]);
     assert_eq!(page(10).await, all[3..]);
@@ -71,7 +70,7 @@ async fn a_lapsed_node_renews_until_it_is_fenced(fixture: Fixture) {
         checkpoint(shard, "first"),
         checkpoint(shard, "second"),
     ];
-    store.save(old, ops).await.unwrap();
+    save(&store, old, ops).await;
     let new = store.join(LONG).await.unwrap();
     store.renew(old, Duration::ZERO).await.unwrap();
     assert_eq!(store.nodes().await.unwrap(), [new]);
@@ -105,10 +104,8 @@ async fn a_shard_goes_to_exactly_one_adopter(fixture: Fixture) {
     let store = fixture.open().await;
     let mut adopters = Vec::new();
     for _ in 0..4 {
-        adopters.push((
-            fixture.other_node(&store).await,
-            store.join(LONG).await.unwrap(),
-        ));
+        let node = store.join(LONG).await.unwrap();
+        adopters.push((fixture.other_node(&store).await, node));
     }
     for _ in 0..10 {
         let (dying, shard) = holder(&store).await;
@@ -123,7 +120,7 @@ async fn shards_outlive_the_process_and_no_id_recurs(fixture: Fixture) {
     let store = fixture.open().await;
     let (old, shard) = holder(&store).await;
     let empty = store.create_shard(old).await.unwrap().id;
-    store.save(old, [put_record(1, shard, "a")]).await.unwrap();
+    save(&store, old, [put_record(1, shard, "a")]).await;
     assert_eq!(store.drop_shard(old, shard).await, Ok(false));
     assert_eq!(store.drop_shard(old, empty).await, Ok(true));
     store.leave(old).await.unwrap();
@@ -139,52 +136,35 @@ async fn shards_outlive_the_process_and_no_id_recurs(fixture: Fixture) {
 
 async fn a_released_subscription_goes_to_its_first_claimant(fixture: Fixture) {
     let store = fixture.open().await;
-    let ((a, of_a), (b, of_b), id) = (
-        holder(&store).await,
-        holder(&store).await,
-        SubscriptionId(1),
-    );
+    let ((a, of_a), (b, of_b)) = (holder(&store).await, holder(&store).await);
+    let id = SubscriptionId(1);
+    let taken = |record: &str| Claim::Taken(record.into());
     assert_eq!(store.claim(b, of_b, id).await, Ok(Claim::Missing));
-    store.save(a, [put_record(1, of_a, "first")]).await.unwrap();
+    save(&store, a, [put_record(1, of_a, "first")]).await;
     assert_eq!(store.claim(b, of_b, id).await, Ok(Claim::HeldBy(a)));
-    assert_eq!(
-        store.claim(a, of_a, id).await,
-        Ok(Claim::Taken("first".into()))
-    );
+    assert_eq!(store.claim(a, of_a, id).await, Ok(taken("first")));
 
-    store.save(a, [release(1, "second")]).await.unwrap();
+    save(&store, a, [release(1, "second")]).await;
     assert_eq!(held(&store, of_a).await, []);
-    assert_eq!(
-        store.claim(b, of_b, id).await,
-        Ok(Claim::Taken("second".into()))
-    );
+    assert_eq!(store.claim(b, of_b, id).await, Ok(taken("second")));
     assert_eq!(store.claim(a, of_a, id).await, Ok(Claim::HeldBy(b)));
     for late in [put_record(1, of_a, "late"), release(1, "late"), remove(1)] {
-        store.save(a, [late]).await.unwrap();
+        save(&store, a, [late]).await;
         assert_eq!(held(&store, of_b).await, [subscription(1, "second")]);
     }
-    assert_eq!(
-        store.claim_orphans(b, of_b, Duration::ZERO).await.unwrap(),
-        []
-    );
+    assert_eq!(orphans(&store, b, of_b, Duration::ZERO).await, []);
 
     // A release that is repeated must not bring back a record with a lower CSeq.
-    store.save(b, [release(1, "third")]).await.unwrap();
-    store.save(a, [release(1, "second")]).await.unwrap();
-    assert_eq!(
-        store.claim(b, of_b, id).await,
-        Ok(Claim::Taken("third".into()))
-    );
+    save(&store, b, [release(1, "third")]).await;
+    save(&store, a, [release(1, "second")]).await;
+    assert_eq!(store.claim(b, of_b, id).await, Ok(taken("third")));
 
     for id in 2..12 {
-        store.save(a, [release(id, "")]).await.unwrap();
+        save(&store, a, [release(id, "")]).await;
         let id = SubscriptionId(id);
         let claims = tokio::try_join!(store.claim(a, of_a, id), store.claim(b, of_b, id)).unwrap();
-        let taken = || Claim::Taken(vec![]);
-        assert!(
-            [(taken(), Claim::HeldBy(a)), (Claim::HeldBy(b), taken())].contains(&claims),
-            "{claims:?}"
-        );
+        let one_wins = [(taken(""), Claim::HeldBy(a)), (Claim::HeldBy(b), taken(""))];
+        assert!(one_wins.contains(&claims), "{claims:?}");
     }
 }
 
@@ -192,10 +172,8 @@ async fn a_save_that_names_another_nodes_shard_changes_nothing(fixture: Fixture)
     let store = fixture.open().await;
     let ((a, of_a), (_, of_b)) = (holder(&store).await, holder(&store).await);
     for foreign in [put_record(2, of_b, ""), checkpoint(of_b, "")] {
-        assert_eq!(
-            store.save(a, [put_record(1, of_a, ""), foreign]).await,
-            Err(StoreError::Fenced)
-        );
+        let ops = [put_record(1, of_a, ""), foreign];
+        assert_eq!(store.save(a, ops).await, Err(StoreError::Fenced));
     }
     assert_eq!(held(&store, of_a).await, []);
     assert_eq!(store.drop_shard(a, of_b).await, Ok(false));
@@ -210,37 +188,20 @@ async fn orphans_are_claimed_once_they_are_old_enough(fixture: Fixture) {
         release(2, "b"),
         release(4, "d"),
     ];
-    store.save(node, ops).await.unwrap();
-    store.save(node, [remove(4)]).await.unwrap();
-    assert_eq!(
-        store
-            .claim_orphans(node, shard, Duration::MAX)
-            .await
-            .unwrap(),
-        []
-    );
-    let orphans = store
-        .claim_orphans(node, shard, Duration::ZERO)
-        .await
-        .unwrap();
-    assert_eq!(orphans, [subscription(2, "b"), subscription(3, "c")]);
-    assert_eq!(
-        store
-            .claim_orphans(node, shard, Duration::ZERO)
-            .await
-            .unwrap(),
-        []
-    );
+    save(&store, node, ops).await;
+    save(&store, node, [remove(4)]).await;
+    assert_eq!(orphans(&store, node, shard, Duration::MAX).await, []);
+    let claimed = orphans(&store, node, shard, Duration::ZERO).await;
+    assert_eq!(claimed, [subscription(2, "b"), subscription(3, "c")]);
+    assert_eq!(orphans(&store, node, shard, Duration::ZERO).await, []);
     assert_eq!(held(&store, shard).await.len(), 3);
 }
 
 async fn mail_arrives_once_and_in_order(fixture: Fixture) {
     let store = fixture.open().await;
     let other = fixture.other_node(&store).await;
-    let (a, b) = (
-        store.join(LONG).await.unwrap(),
-        other.join(LONG).await.unwrap(),
-    );
+    let a = store.join(LONG).await.unwrap();
+    let b = other.join(LONG).await.unwrap();
     let mut wake = other.wake();
     for (to, message) in [(b, "one"), (NodeId(999), "lost"), (b, "two")] {
         store.send_message(to, message.into()).await.unwrap();

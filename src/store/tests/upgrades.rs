@@ -6,10 +6,8 @@ use super::*;
 #[ignore = "needs PostgreSQL"]
 async fn a_store_is_written_while_it_is_published_and_goes_on_at_the_subscriber() {
     let logical = [("postgresql.auto.conf", "wal_level = logical")];
-    let (mut old, mut new) = (
-        Fixture::on(Postgres::start_with(&logical)),
-        Fixture::postgres(),
-    );
+    let mut old = Fixture::on(Postgres::start_with(&logical));
+    let mut new = Fixture::postgres();
     old.server().sql("CREATE PUBLICATION p FOR ALL TABLES");
     let store = old.open().await;
     let (from, to) = (old.server().url(), new.server().url());
@@ -20,11 +18,8 @@ async fn a_store_is_written_while_it_is_published_and_goes_on_at_the_subscriber(
         &from,
     ];
     let dumped = new.server().command("pg_dump").args(dump).status();
-    let loaded = (new
-        .server()
-        .command("psql")
-        .args(["-Xqo/dev/null", "-fschema.sql", &to]))
-    .status();
+    let load = ["-Xqo/dev/null", "-fschema.sql", &to];
+    let loaded = new.server().command("psql").args(load).status();
     assert!(dumped.unwrap().success() && loaded.unwrap().success());
     (new.server()).sql(&format!(
         "CREATE SUBSCRIPTION s CONNECTION '{from}' PUBLICATION p"
@@ -32,10 +27,7 @@ async fn a_store_is_written_while_it_is_published_and_goes_on_at_the_subscriber(
 
     let (node, shard) = holder(&store).await;
     let radio = u64::from(node.0) << 32 | 1;
-    store
-        .save(node, [put_record(radio, shard, "radio")])
-        .await
-        .unwrap();
+    save(&store, node, [put_record(radio, shard, "radio")]).await;
     store.leave(node).await.unwrap();
     commit(&store, put("a", None, "published")).await;
     let copied = "SELECT bool_and(srsubstate = 'r') AND (SELECT head FROM xcapd.meta) = 1

@@ -25,16 +25,11 @@ type CallerId = u64;
 
 /// Clones share the workers.
 #[derive(Clone)]
-pub(crate) struct WorkerPool(Arc<Shared>);
+pub(crate) struct WorkerPool(Arc<Mutex<FairQueue>>);
 
 #[derive(Debug, thiserror::Error)]
 #[error("the worker panicked")]
 pub(crate) struct Panicked;
-
-struct Shared {
-    workers: usize,
-    queue: Mutex<FairQueue>,
-}
 
 impl Default for WorkerPool {
     /// One worker for each core, since a parsed tree is many times the size of its document.
@@ -46,18 +41,16 @@ impl Default for WorkerPool {
 impl WorkerPool {
     fn new(workers: usize) -> Self {
         let workers = workers.max(2);
-        Self(Arc::new(Shared {
+        Self(Arc::new(Mutex::new(FairQueue {
             workers,
-            queue: Mutex::new(FairQueue {
-                per_caller: workers / 2,
-                ..FairQueue::default()
-            }),
-        }))
+            per_caller: workers / 2,
+            ..FairQueue::default()
+        })))
     }
 
     /// How many jobs of one caller run at once.
     pub(crate) fn per_caller(&self) -> usize {
-        self.0.queue.lock().per_caller
+        self.0.lock().per_caller
     }
 
     /// Runs `work` after the same caller's earlier jobs have started. Nothing is queued until this
@@ -78,26 +71,24 @@ impl WorkerPool {
     }
 
     fn submit(&self, caller: CallerId, job: Job) {
-        let mut queue = self.0.queue.lock();
+        let mut queue = self.0.lock();
         queue.push(caller, job);
-        if queue.running < self.0.workers
+        if queue.running < queue.workers
             && let Some(first) = queue.start()
         {
             drop(queue);
-            let shared = self.0.clone();
-            tokio::task::spawn_blocking(move || shared.work(first));
+            let this = self.clone();
+            tokio::task::spawn_blocking(move || this.work(first));
         }
     }
-}
 
-impl Shared {
     fn work(&self, first: (CallerId, Job)) {
         let mut next = Some(first);
         while let Some((caller, job)) = next {
             let began = Instant::now();
             // A panic drops the job's reply, which tells its caller.
             let _ = catch_unwind(AssertUnwindSafe(job));
-            let mut queue = self.queue.lock();
+            let mut queue = self.0.lock();
             queue.finish(caller, began.elapsed());
             next = queue.start();
         }
@@ -106,6 +97,7 @@ impl Shared {
 
 #[derive(Default)]
 struct FairQueue {
+    workers: usize,
     per_caller: usize,
     running: usize,
     /// Of the callers with jobs, waiting or running.

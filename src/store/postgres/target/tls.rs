@@ -6,20 +6,16 @@ use std::{
 };
 
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
-    client::{
-        WebPkiServerVerifier,
-        danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier},
-    },
-    crypto::{CryptoProvider, verify_tls12_signature, verify_tls13_signature},
-    pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime, pem::PemObject},
+    ClientConfig, RootCertStore,
+    client::WebPkiServerVerifier,
+    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
     version::{TLS12, TLS13},
 };
 use tokio_postgres::config::SslMode;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::parameters::{Parameters, invalid};
-use crate::store::Result;
+use crate::{store::Result, tls::Trust};
 
 const MODES: [&str; 6] = [
     "disable",
@@ -68,17 +64,20 @@ pub(super) fn configure(
     }
 
     let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let mut chain = None;
-    if check != Check::Nothing {
-        let with_system = ca.is_none() && check == Check::ChainAndName;
+    let chain = |with_system: bool| {
         let roots = roots(ca.or(personal.as_deref()), with_system)?;
         let crl = parameters.get("sslcrl").map(PathBuf::from);
         let crl = crl.or_else(|| default_file(parameters, "root.crl"));
-        let verifier = WebPkiServerVerifier::builder_with_provider(roots.into(), provider.clone())
+        WebPkiServerVerifier::builder_with_provider(roots.into(), provider.clone())
             .with_crls(crl.map_or(Ok(Vec::new()), |file| read_pem("sslcrl", &file))?)
-            .build();
-        chain = Some(verifier.map_err(|error| invalid(format!("sslcrl: {error}")))?);
-    }
+            .build()
+            .map_err(|error| invalid(format!("sslcrl: {error}")))
+    };
+    let trust = match check {
+        Check::Nothing => Trust::Any,
+        Check::Chain => Trust::Chain(chain(false)?),
+        Check::ChainAndName => Trust::ChainAndName(chain(ca.is_none())?),
+    };
     let least = parameters.one_of("ssl_min_protocol_version", &VERSIONS)?;
     let most = parameters.one_of("ssl_max_protocol_version", &VERSIONS)?;
     let wanted = least.unwrap_or(VERSIONS[0])..=most.unwrap_or(VERSIONS[3]);
@@ -91,11 +90,7 @@ pub(super) fn configure(
         .with_protocol_versions(&versions)
         .map_err(|_| parameters.fault("ssl_max_protocol_version", too_old))?
         .dangerous()
-        .with_custom_certificate_verifier(Arc::new(Verifier {
-            chain,
-            check,
-            provider,
-        }));
+        .with_custom_certificate_verifier(trust.verifier(&provider));
     let mut config = match client_certificate(parameters, mode)? {
         Some((certificates, key)) => (builder.with_client_auth_cert(certificates, key))
             .map_err(|error| invalid(format!("sslcert and sslkey: {error}")))?,
@@ -169,58 +164,4 @@ fn client_certificate(
     };
     let key = PrivateKeyDer::from_pem_file(&key).map_err(unreadable)?;
     Ok(Some((read_pem("sslcert", &certificate)?, key)))
-}
-
-#[derive(Debug)]
-struct Verifier {
-    /// `None` if nothing is checked.
-    chain: Option<Arc<WebPkiServerVerifier>>,
-    check: Check,
-    provider: Arc<CryptoProvider>,
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        certificate: &CertificateDer<'_>,
-        intermediates: &[CertificateDer<'_>],
-        name: &ServerName<'_>,
-        ocsp: &[u8],
-        now: UnixTime,
-    ) -> Result<ServerCertVerified, rustls::Error> {
-        let Some(chain) = &self.chain else {
-            return Ok(ServerCertVerified::assertion());
-        };
-        match chain.verify_server_cert(certificate, intermediates, name, ocsp, now) {
-            // The name is looked at last, so the chain is good.
-            Err(rustls::Error::InvalidCertificate(
-                CertificateError::NotValidForName | CertificateError::NotValidForNameContext { .. },
-            )) if self.check == Check::Chain => Ok(ServerCertVerified::assertion()),
-            verdict => verdict,
-        }
-    }
-
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let algorithms = &self.provider.signature_verification_algorithms;
-        verify_tls12_signature(message, certificate, signature, algorithms)
-    }
-
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signature: &DigitallySignedStruct,
-    ) -> Result<HandshakeSignatureValid, rustls::Error> {
-        let algorithms = &self.provider.signature_verification_algorithms;
-        verify_tls13_signature(message, certificate, signature, algorithms)
-    }
-
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        (self.provider.signature_verification_algorithms).supported_schemes()
-    }
 }
