@@ -61,7 +61,6 @@ impl LeaseManager {
                     sleep(TICK).await;
                 }
             }
-            self.sip_loop.send(Input::Lease(Timestamp::default())).await;
         }
         Ok(())
     }
@@ -107,6 +106,10 @@ impl LeaseManager {
             outcome = self.serve_term(node, asked, first) => outcome,
             fenced = self.renew(node), if store.is_shared() => Err(fenced),
         };
+        if outcome.is_err() {
+            // Sending must stop before another node can take the subscriptions.
+            self.sip_loop.send(Input::Lease(Timestamp::default())).await;
+        }
         if let Err(error) = store.leave(node).await {
             tracing::debug!("cannot give the lease back: {error}");
         }

@@ -171,7 +171,8 @@ impl Admission {
         if queued.is_none() && !queue.has_had_turn(&caller) && !queue.is_round_full() {
             return Some(subscribe);
         }
-        let weight = list_weight(&subscribe);
+        // Even with no list it holds a place, and one caller must not hold them all.
+        let weight = list_weight(&subscribe).max(Weight::LARGE);
         match self
             .limits
             .check_queue(queue.len(), queued.map(|sum| sum + weight))

@@ -88,7 +88,8 @@ pub(super) fn refreshed(
         && expires > 0
     {
         let more = Weight::of_entries(&entries) - Weight::of_entries(&old.watch.entries);
-        if more > Weight::default() {
+        // A short entry can stand for a large collection.
+        if more > Weight::default() || !old.watch.covers(&entries) {
             limits.check_weight(&params.caller, more, table, catalog)?;
         }
         params.watch = Watch::listed(entries, catalog);

@@ -208,8 +208,8 @@ impl Bodies {
     pub(super) fn is_busy(&self, caller: &CallerKey) -> bool {
         self.accounts.get(caller).is_some_and(|account| {
             let held = account.in_memory.iter().filter_map(Weak::upgrade);
-            account.has_job
-                || held.map(|body| body.size()).sum::<usize>() > self.settings.max_body()
+            // More than the cache could be holding for it.
+            account.has_job || held.map(|body| body.size()).sum::<usize>() > MAX_CACHED_BYTES
         })
     }
 

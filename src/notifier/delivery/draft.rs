@@ -39,6 +39,7 @@ pub(crate) fn draft(
     subscription.notified.keep_only(&subscription.params.watch);
     let scope = Scope {
         full_state,
+        oldest_first: subscription.attempts.continues,
         postpone_new: saved_ahead && termination.is_none(),
         touched: touched.as_ref().filter(|_| !full_state),
     };

@@ -132,8 +132,10 @@ impl RequestWriter {
             }
             None => {
                 let left = params.expires - ready.since + Duration::from_millis(500);
+                // The parts of a last report must not prompt a refresh, which would get 481.
+                let least = ready.draft.termination.map_or(1, |_| 32);
                 head.raw("\r\nSubscription-State: active;expires=")
-                    .number(left.as_secs().max(1));
+                    .number(left.as_secs().max(least));
                 if let Some(rate) = params.options.max_rate {
                     head.raw(";max-rate=").raw(&rate.to_string());
                 }

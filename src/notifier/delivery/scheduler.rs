@@ -329,6 +329,7 @@ impl Scheduler {
         let subscription = &mut table[slot];
         // The parts of a report are not `min_interval` apart.
         subscription.last_change_notify = Timestamp::default();
+        subscription.attempts.continues = true;
         if mem::take(&mut ready.draft.pending) != PendingNotify::Changes {
             subscription.notified.mark_pending(ready.rest());
         }

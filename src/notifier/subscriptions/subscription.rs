@@ -94,6 +94,8 @@ pub(crate) struct Attempts {
     pub(crate) omit_content: bool,
     /// What a body may take, once one has been too large.
     pub(crate) max_body: Option<NonZeroU32>,
+    /// It goes on with a report of which a part has been acknowledged.
+    pub(crate) continues: bool,
     pub(crate) not_before: Timestamp,
 }
 

@@ -8,6 +8,7 @@ mod fairness;
 mod hops;
 mod outages;
 mod pacing;
+mod parts;
 mod recovery;
 mod rig;
 mod rollout;

@@ -102,6 +102,8 @@ impl Update {
 pub(crate) struct Scope<'a> {
     /// Report everything, changed or not.
     pub(crate) full_state: bool,
+    /// In the list's order, a busy document could take every part of a report from the others.
+    pub(crate) oldest_first: bool,
     /// Leave out new documents. Saving the record again for each would never let a NOTIFY out.
     pub(crate) postpone_new: bool,
     /// If given, no other stored document has changed, and large collections need not be listed.
@@ -200,6 +202,9 @@ impl Notified {
             self.0.sort_by(|a, b| a.order().cmp(&b.order()));
         }
         updates.sort_by_key(|update| entries.find(update.entry.id).map(|(place, _)| place));
+        if input.scope.oldest_first {
+            updates.sort_by_key(|update| update.now.as_ref().map(|now| now.version));
+        }
         pair_moves(&mut updates);
         (difference.updates, difference.state_tag) = (updates, state_tag);
         difference

@@ -16,6 +16,8 @@ const LARGE: usize = 32 << 10;
 pub(crate) struct Weight(u32);
 
 impl Weight {
+    pub(crate) const LARGE: Self = Self::of_bytes(LARGE as u64);
+
     pub(crate) const fn of_bytes(bytes: u64) -> Self {
         let kib = bytes >> 10;
         Self(if kib < u32::MAX as u64 {
@@ -42,7 +44,7 @@ impl Weight {
     }
 
     pub(crate) fn is_large(self) -> bool {
-        self >= Self::of_bytes(LARGE as u64)
+        self >= Self::LARGE
     }
 }
 

@@ -122,6 +122,19 @@ fn a_callers_subscriptions_have_a_budget_in_bytes() {
 }
 
 #[test]
+fn refreshing_to_a_large_collection_counts_against_the_budget() {
+    let server = eager()
+        .config("notify.max_bytes_per_identity = '8 KiB'")
+        .start();
+    fill_home(&server, 40);
+    let [mut first, mut second] =
+        ["1", "2"].map(|call| Watcher::start(&server, to_notes().with("Call-ID", call)));
+    let to_home = |request: Subscribe| request.body(LIST_TYPE, &resource_list(&[ALICES_HOME]));
+    first.refresh(to_home).expect(200);
+    (second.refresh(to_home)).refused(403, "notify.max_bytes_per_identity");
+}
+
+#[test]
 fn a_body_by_reference_keeps_within_its_budget() {
     let server = unpaced().config("notify.max_body_size = '8 KiB'").start();
     let names = fill_home(&server, 100);
