@@ -9,7 +9,7 @@ use axum::{
     response::{AppendHeaders, IntoResponse, Response},
 };
 
-use super::{model, queries::Busy};
+use super::model;
 use crate::{documents::Failure, http::failure::status_and_reason};
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
@@ -70,12 +70,6 @@ impl From<Failure> for Error {
             error.body.phrase = conflict.phrase;
         }
         error
-    }
-}
-
-impl From<Busy> for Error {
-    fn from(busy: Busy) -> Self {
-        Self::unavailable(busy)
     }
 }
 

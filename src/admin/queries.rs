@@ -2,6 +2,7 @@
 
 use tokio::sync::{mpsc, oneshot};
 
+use super::error::{Error, Result};
 use crate::{
     cluster::PendingQuery,
     notifier::{
@@ -20,16 +21,13 @@ pub(crate) struct ClusterQueries {
     pub(crate) metrics: Metrics,
 }
 
-/// Too many queries are pending, or the server is stopping.
-#[derive(Debug, thiserror::Error)]
-#[error("the subscriptions cannot be counted just now; try again")]
-pub(crate) struct Busy;
-
 impl ClusterQueries {
-    pub(crate) async fn run(&self, query: SubscriptionQuery) -> Result<QueryResult, Busy> {
+    pub(super) async fn run(&self, query: SubscriptionQuery) -> Result<QueryResult> {
+        // Too many queries are pending, or the server is stopping.
+        let busy = || Error::unavailable("the subscriptions cannot be counted just now; try again");
         let (reply, result) = oneshot::channel();
         let sent = self.pending_queries.try_send((query, reply));
-        sent.map_err(|_| Busy)?;
-        result.await.map_err(|_| Busy)
+        sent.map_err(|_| busy())?;
+        result.await.map_err(|_| busy())
     }
 }

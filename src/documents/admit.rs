@@ -44,12 +44,6 @@ pub(super) struct Admitted {
     pub(super) visible: Option<ETag>,
 }
 
-impl Admitted {
-    pub(super) fn etag(&self) -> Option<ETag> {
-        self.stored.as_ref().map(|stored| stored.etag)
-    }
-}
-
 impl<'a> Request<'a> {
     pub(super) fn new(caller: &'a Caller, resource: &'a Resource, method: Method<'a>) -> Self {
         Self {

@@ -1,6 +1,6 @@
 //! Indirect bodies, and the signed tokens that name them in URLs.
 
-use std::{borrow::Cow, fmt, sync::Arc};
+use std::{borrow::Cow, sync::Arc};
 
 use aws_lc_rs::{constant_time, hmac};
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
@@ -64,13 +64,8 @@ impl BodyToken {
     }
 }
 
+#[derive(Debug)]
 pub(super) struct Signer(hmac::Key);
-
-impl fmt::Debug for Signer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Signer")
-    }
-}
 
 impl Signer {
     /// `purpose` keeps these tags apart from one another and from other uses of the secret.

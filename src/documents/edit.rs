@@ -30,6 +30,7 @@ pub(super) enum Edit {
 }
 
 /// The next version, fit to be committed.
+#[derive(Default)]
 pub(super) struct Draft {
     pub(super) body: Bytes,
     /// Only of a large document.

@@ -92,11 +92,8 @@ impl Fetches {
         if let Some(reader) = &caller.identity
             && !seen.view.is_generated()
         {
-            self.record_if_newer(
-                self.hash(reader, &seen.source),
-                seen.version,
-                self.is_shared,
-            );
+            let hash = self.hash(reader, &seen.source);
+            self.record_if_newer(hash, seen.version, self.is_shared);
         }
     }
 
@@ -134,11 +131,8 @@ mod tests {
     }
 
     fn fetch(fetches: &Fetches, number: usize, version: u64) {
-        fetches.record_if_newer(
-            fetches.hash(&reader(number), &key()),
-            Version(version),
-            true,
-        );
+        let hash = fetches.hash(&reader(number), &key());
+        fetches.record_if_newer(hash, Version(version), true);
     }
 
     #[test]

@@ -4,12 +4,13 @@ use std::sync::{Arc, atomic::Ordering};
 
 use super::{failure::Failure, service::Documents};
 use crate::{
-    usage::{Caller, Page, Stored},
+    usage::{Caller, Stored},
     xcap::uri::{DocumentKey, decode},
 };
 
 /// Keys looked at under one hold of the catalog's lock: well under a millisecond.
 const STEP: usize = 512;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Query {
     /// By name. `None` for all that the caller administers.
@@ -84,13 +85,11 @@ impl Documents {
         let matches = |(key, _): &(DocumentKey, _)| {
             wanted.is_empty() || decode(key.as_str()).to_lowercase().contains(&wanted)
         };
+        let organisation = query.organisation.as_deref();
         loop {
-            let page = Page {
-                organisation: query.organisation.as_deref(),
-                after: after.as_deref(),
-                limit: STEP,
-            };
-            let step = self.catalog().page(page, caller)?;
+            let step = self
+                .catalog()
+                .page(organisation, after.as_deref(), STEP, caller)?;
             after = step.get(STEP - 1).map(|(key, _)| key.to_string());
             if !step.into_iter().filter(matches).all(&mut visit) || after.is_none() {
                 return Ok(());

@@ -17,11 +17,9 @@ pub(super) fn step<'a>(documents: impl Iterator<Item = (&'a DocumentKey, u64)>) 
     let mut bytes = 0;
     let fits = |(key, size): &(&DocumentKey, u64)| {
         let had_room = bytes < BYTES_AT_ONCE;
-        bytes += if DocumentSummary::is_needed(key) {
-            *size
-        } else {
-            0
-        };
+        if DocumentSummary::is_needed(key) {
+            bytes += size;
+        }
         had_room
     };
     documents.take_while(fits).count()

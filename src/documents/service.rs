@@ -79,15 +79,6 @@ pub(super) struct CountCache {
     pub(super) counts: Cache<(u64, Caller, Option<String>, String), usize>,
 }
 
-impl Default for CountCache {
-    fn default() -> Self {
-        Self {
-            epoch: AtomicU64::new(0),
-            counts: Cache::new(SEARCHES),
-        }
-    }
-}
-
 impl CountCache {
     pub(super) fn invalidate(&self) {
         self.epoch.fetch_add(1, Ordering::SeqCst);
@@ -115,7 +106,10 @@ impl Documents {
             versions,
             indirect: IndirectBodies::new(&store.secret(), &settings),
             fetches: Fetches::new(&store.secret(), settings.max_fetch_notes, store.is_shared()),
-            count_cache: CountCache::default(),
+            count_cache: CountCache {
+                epoch: AtomicU64::new(0),
+                counts: Cache::new(SEARCHES),
+            },
             importing: Arc::new(Semaphore::new(1)),
             write_locks: KeyedSemaphore::new(1),
             // One more than the workers, so that one is committed while the next is parsed.

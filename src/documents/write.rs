@@ -108,15 +108,15 @@ impl Documents {
         conditions: &Conditions,
     ) -> Result<Option<Written>, Failure> {
         let admitted = self.admit(request)?;
-        let (key, expected) = (admitted.permit.key.clone(), admitted.etag());
+        let (key, stored) = (admitted.permit.key.clone(), admitted.stored.as_ref());
+        let (expected, version) = stored.map(|stored| (stored.etag, stored.version)).unzip();
         conditions.require_match(admitted.visible)?;
         if conditions.excludes(expected) {
             return Err(Failure::PreconditionFailed);
         }
-        let version = admitted.stored.as_ref().map_or(Version(0), |s| s.version);
         let mut current = None;
         // A whole document of another size cannot be the same, so the old one need not be read.
-        if let Some(stored) = &admitted.stored
+        if let Some(stored) = stored
             && (admitted.selector.is_some()
                 || (body.as_ref()).is_some_and(|body| body.len() as u64 == stored.size))
         {
@@ -126,37 +126,27 @@ impl Documents {
             current = Some(content.body);
         }
         let edit = match (admitted.selector.clone().zip(current.clone()), body) {
-            (Some((selector, document)), Some(node)) => Some(Edit::PutNode {
+            (Some((selector, document)), Some(node)) => Edit::PutNode {
                 document,
                 selector,
                 node,
-            }),
-            (Some((selector, document)), None) => Some(Edit::DeleteNode { document, selector }),
-            (None, body) => body.map(Edit::Replace),
+            },
+            (Some((selector, document)), None) => Edit::DeleteNode { document, selector },
+            (None, Some(body)) => Edit::Replace(body),
+            (None, None) => return self.commit(request, key, expected, None).await,
         };
-        let draft = match edit {
-            Some(edit) => Some(self.draft(request, admitted, edit).await?),
-            None => None,
-        };
-        match draft {
-            Some(draft) if Some(&draft.body) == current.as_ref() => {
-                let written = Written {
-                    created: false,
-                    etag: expected,
-                    version,
-                    warnings: draft.warnings,
-                };
-                audit::written(
-                    request.caller,
-                    request.verb(),
-                    request.resource,
-                    written.etag,
-                    &written.warnings,
-                );
-                Ok(Some(written))
-            }
-            draft => self.commit(request, key, expected, draft).await,
+        let draft = self.draft(request, admitted, edit).await?;
+        if Some(&draft.body) != current.as_ref() {
+            return self.commit(request, key, expected, Some(draft)).await;
         }
+        let (verb, warnings) = (request.verb(), draft.warnings);
+        audit::written(request.caller, verb, request.resource, expected, &warnings);
+        Ok(Some(Written {
+            created: false,
+            etag: expected,
+            version: version.unwrap_or_default(),
+            warnings,
+        }))
     }
 
     async fn draft(
@@ -194,21 +184,13 @@ impl Documents {
         expected: Option<ETag>,
         draft: Option<Draft>,
     ) -> Result<Option<Written>, Failure> {
-        let (body, summary, creates_node, claim, warnings) = match draft {
-            Some(draft) => (
-                Some(draft.body),
-                draft.summary,
-                draft.creates_node,
-                draft.claim,
-                draft.warnings,
-            ),
-            None => Default::default(),
-        };
+        let body = draft.as_ref().map(|draft| draft.body.clone());
+        let draft = draft.unwrap_or_default();
         let write = Write {
             key: key.clone(),
             expected,
             body: body.clone(),
-            unique_names: claim.iter().map(|claim| claim.name.clone()).collect(),
+            unique_names: draft.claim.iter().map(|c| c.name.clone()).collect(),
             author: request.caller.identity.clone(),
             at: Timestamp::now(),
         };
@@ -216,10 +198,10 @@ impl Documents {
         let (caller, resource) = (request.caller.clone(), request.resource.clone());
         // A task of its own, so that a client that hangs up leaves no write without its audit line.
         let committing = tokio::spawn(async move {
-            let prepared = body.clone().zip(summary);
+            let prepared = body.clone().zip(draft.summary);
             let _registration =
                 prepared.map(|(body, summary)| this.versions.prepared.offer(&key, body, summary));
-            let committed = match (this.store.commit(write).await?, claim) {
+            let committed = match (this.store.commit(write).await?, draft.claim) {
                 (Ok(committed), _) => committed,
                 (Err(WriteConflict::NameTaken(_)), Some(claim)) => {
                     return Err(claim.if_taken.into());
@@ -227,10 +209,10 @@ impl Documents {
                 (Err(_), _) => return Ok(None),
             };
             let written = Written {
-                created: creates_node || expected.is_none(),
+                created: draft.creates_node || expected.is_none(),
                 etag: committed.etag,
                 version: committed.version,
-                warnings,
+                warnings: draft.warnings,
             };
             audit::written(&caller, verb, &resource, written.etag, &written.warnings);
             if let Some((etag, body)) = committed.etag.zip(body) {

@@ -169,8 +169,7 @@ async fn profiles(client: &XcapClient, user: &Identity) -> anyhow::Result<Vec<Fe
         .collect();
     let mut profiles = Vec::new();
     for index in indexes {
-        let name =
-            format!("org.3gpp.mcptt.user-profile/users/{xui}/mcptt-user-profile-{index}.xml");
+        let name = user_profile::key(user, index).to_string();
         profiles.extend(get(client, name).await?);
     }
     ensure!(

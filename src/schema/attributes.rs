@@ -5,9 +5,9 @@ use roxmltree::Node;
 use super::{
     findings::Kind,
     phrase, spelling,
-    table::{Attribute, LANG, OtherAttributes, Type},
+    table::{Attribute, LANG, OtherAttributes, Type, Unknown},
     tree::{shorten, tag},
-    validator::{Unknown, Validator},
+    validator::Validator,
 };
 use crate::xml::namespace_of;
 

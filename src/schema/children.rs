@@ -6,9 +6,9 @@ use smallvec::{SmallVec, smallvec};
 use super::{
     findings::Kind,
     phrase, spelling,
-    table::{Element, Slot},
+    table::{Content, Element, Slot, Type, Unknown},
     tree::{described, tag},
-    validator::{Unknown, Validator},
+    validator::Validator,
 };
 use crate::xml::namespace_of;
 
@@ -65,57 +65,37 @@ impl<'a, 'i> SequenceState<'a, 'i> {
 }
 
 impl Validator<'_> {
-    pub(super) fn sequence<'a>(
-        &mut self,
-        parent: Node<'a, '_>,
-        namespace: &'a str,
-        slots: &'static [Slot],
-    ) {
-        let mut state = SequenceState::new(parent, namespace, slots);
+    pub(super) fn children(&mut self, parent: Node, ty: &'static Type) {
+        let namespace = ty.namespace.unwrap_or(namespace_of(parent));
+        let start = |slots| SequenceState::new(parent, namespace, slots);
+        let slots: &[Slot] = match ty.content {
+            Content::Empty | Content::Text(_) => &[],
+            Content::Sequence(slots) | Content::Cycle { slots, .. } => slots,
+            Content::Either(sequences) => {
+                let takes = |first| sequences.iter().find(|&&s| start(s).place(first).is_some());
+                let chosen = parent.first_element_child().and_then(takes);
+                chosen.or(sequences.last()).copied().unwrap_or_default()
+            }
+            Content::Extension => return self.extension(parent),
+        };
+        let (repeats, may_be_empty) = match ty.content {
+            Content::Cycle { may_be_empty, .. } => (true, may_be_empty),
+            _ => (false, false),
+        };
+        let mut state = start(slots);
         for child in parent.children().filter(Node::is_element) {
-            self.child(&mut state, child);
-        }
-        self.close(&state);
-    }
-
-    pub(super) fn cycle<'a>(
-        &mut self,
-        parent: Node<'a, '_>,
-        namespace: &'a str,
-        slots: &'static [Slot],
-        may_be_empty: bool,
-    ) {
-        let mut state = SequenceState::new(parent, namespace, slots);
-        for child in parent.children().filter(Node::is_element) {
-            let place = state.place(child);
-            if place.is_some_and(|(index, _)| state.is_past(index) || state.is_filled(index)) {
+            if repeats
+                && let Some((index, _)) = state.place(child)
+                && (state.is_past(index) || state.is_filled(index))
+            {
                 self.close(&state);
-                state = SequenceState::new(parent, namespace, slots);
+                state = start(slots);
             }
             self.child(&mut state, child);
         }
         if state.last.is_some() || !may_be_empty {
             self.close(&state);
         }
-    }
-
-    pub(super) fn either<'a>(
-        &mut self,
-        parent: Node<'a, '_>,
-        namespace: &'a str,
-        sequences: &'static [&'static [Slot]],
-    ) {
-        let first = parent.first_element_child();
-        let takes_first = |slots: &&'static [Slot]| {
-            first.is_some_and(|first| {
-                SequenceState::new(parent, namespace, slots)
-                    .place(first)
-                    .is_some()
-            })
-        };
-        let chosen = sequences.iter().copied().find(takes_first);
-        let slots = chosen.or(sequences.last().copied()).unwrap_or_default();
-        self.sequence(parent, namespace, slots);
     }
 
     fn child<'a, 'i>(&mut self, state: &mut SequenceState<'a, 'i>, child: Node<'a, 'i>) {

@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use roxmltree::Node;
 
 use super::{
-    declarations::Vocabulary,
     findings::Report,
     phrase,
     table::*,

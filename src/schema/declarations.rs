@@ -2,31 +2,37 @@
 
 use std::collections::BTreeMap;
 
-use super::table::{Attribute, Type};
+use super::table::{Attribute, Schema, TopLevel, Type, Vocabulary};
 
-/// The top-level declarations of one namespace: what a wildcard lets in.
-pub(crate) struct Vocabulary {
-    pub(crate) namespace: &'static str,
-    /// Each type, with the names that have it.
-    pub(crate) elements: &'static [(&'static Type, &'static [&'static str])],
-    pub(crate) attributes: &'static [Attribute],
-}
-
-/// All vocabularies, indexed.
+/// All schemas and vocabularies, indexed.
 pub(crate) struct Declarations(BTreeMap<&'static str, Names>);
 
+/// By the element's name.
+type Types = BTreeMap<&'static str, &'static Type>;
+
 pub(super) struct Names {
-    pub(super) top_level: BTreeMap<&'static str, &'static Type>,
+    pub(super) top_level: Types,
     /// The top-level elements and all that are declared inside them.
-    pub(super) anywhere: BTreeMap<&'static str, &'static Type>,
+    pub(super) anywhere: Types,
     pub(super) attributes: &'static [Attribute],
 }
 
 impl Declarations {
-    pub(crate) fn of(vocabularies: &[&'static Vocabulary]) -> Self {
-        let index =
-            |vocabulary: &&'static Vocabulary| (vocabulary.namespace, Names::of(vocabulary));
-        Self(vocabularies.iter().map(index).collect())
+    pub(crate) fn of(
+        schemas: impl IntoIterator<Item = &'static Schema>,
+        vocabularies: impl IntoIterator<Item = &'static Vocabulary>,
+    ) -> Self {
+        let of_schemas = schemas.into_iter().map(|schema| {
+            let top_level = by_name(schema.elements).chain([(schema.root, schema.ty)]);
+            let names = Names::of(schema.namespace, top_level.collect(), &[]);
+            (schema.namespace, names)
+        });
+        let further = vocabularies.into_iter().map(|vocabulary| {
+            let top_level = by_name(vocabulary.elements).collect();
+            let names = Names::of(vocabulary.namespace, top_level, vocabulary.attributes);
+            (vocabulary.namespace, names)
+        });
+        Self(of_schemas.chain(further).collect())
     }
 
     pub(crate) fn namespaces(&self) -> impl Iterator<Item = &'static str> {
@@ -44,17 +50,16 @@ impl Declarations {
     }
 }
 
+fn by_name(elements: TopLevel) -> impl Iterator<Item = (&'static str, &'static Type)> {
+    (elements.iter()).flat_map(|(ty, names)| names.iter().map(|name| (*name, *ty)))
+}
+
 impl Names {
-    fn of(vocabulary: &'static Vocabulary) -> Self {
-        let top_level: BTreeMap<_, _> = vocabulary
-            .elements
-            .iter()
-            .flat_map(|(ty, names)| names.iter().map(|name| (*name, *ty)))
-            .collect();
+    fn of(namespace: &str, top_level: Types, attributes: &'static [Attribute]) -> Self {
         let mut anywhere = top_level.clone();
         let mut unvisited: Vec<&'static Type> = top_level.values().copied().collect();
         while let Some(ty) = unvisited.pop() {
-            if ty.namespace.is_some_and(|own| own != vocabulary.namespace) {
+            if ty.namespace.is_some_and(|own| own != namespace) {
                 continue;
             }
             for element in ty.elements() {
@@ -69,7 +74,7 @@ impl Names {
         Self {
             top_level,
             anywhere,
-            attributes: vocabulary.attributes,
+            attributes,
         }
     }
 }

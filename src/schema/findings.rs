@@ -5,6 +5,7 @@ use std::fmt;
 use roxmltree::Node;
 use serde::Deserialize;
 
+use super::phrase::{NOT_UNIQUE, WRONG_ROOT};
 use crate::{
     xcap::error::{Conflict, ConflictKind, Exists},
     xml::Lines,
@@ -142,6 +143,12 @@ pub(crate) struct Report {
 }
 
 impl Report {
+    pub(super) fn wrong_root(&mut self, root: Node, detail: String) {
+        self.add(Kind::Root, root.range().start, WRONG_ROOT, || {
+            (detail, None)
+        });
+    }
+
     pub(crate) fn schema(&mut self, at: Node, phrase: &'static str, detail: String) {
         self.add(Kind::Schema, at.range().start, phrase, || (detail, None));
     }
@@ -156,21 +163,14 @@ impl Report {
         self.add(Kind::Warning, at.range().start, "", || (detail, None));
     }
 
-    pub(crate) fn duplicate(
-        &mut self,
-        at: Node,
-        phrase: &'static str,
-        describe: impl FnOnce() -> (String, Exists),
-    ) {
-        if !self.is_full(Kind::Uniqueness) {
+    pub(crate) fn duplicate(&mut self, at: Node, describe: impl FnOnce() -> (String, Exists)) {
+        if self.count(Kind::Uniqueness) {
             let (detail, exists) = describe();
-            let finding = Finding::new(Kind::Uniqueness, at.range().start, phrase, detail);
             self.found.push(Finding {
                 exists: Some(exists),
-                ..finding
+                ..Finding::new(Kind::Uniqueness, at.range().start, NOT_UNIQUE, detail)
             });
         }
-        self.counts[Kind::Uniqueness as usize] += 1;
     }
 
     /// `describe` gives the detail and the intended name. It is not run for an omitted finding.
@@ -181,18 +181,19 @@ impl Report {
         phrase: &'static str,
         describe: impl FnOnce() -> (String, Option<&'static str>),
     ) {
-        if !self.is_full(kind) {
+        if self.count(kind) {
             let (detail, intended) = describe();
             self.found.push(Finding {
                 intended,
                 ..Finding::new(kind, offset, phrase, detail)
             });
         }
-        self.counts[kind as usize] += 1;
     }
 
-    fn is_full(&self, kind: Kind) -> bool {
-        self.counts[kind as usize] >= MAX_FINDINGS
+    /// Counts one more, and says whether it is still to be listed.
+    fn count(&mut self, kind: Kind) -> bool {
+        self.counts[kind as usize] += 1;
+        self.counts[kind as usize] <= MAX_FINDINGS
     }
 
     pub(crate) fn finish(mut self, text: &str) -> Findings {

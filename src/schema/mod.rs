@@ -18,8 +18,8 @@ mod validator;
 pub(crate) mod value;
 
 pub(crate) use self::{
-    declarations::{Declarations, Vocabulary},
+    declarations::Declarations,
     findings::{Finding, Findings, Report, SchemaErrors},
     operator::OperatorSchema,
-    validator::{Schema, Unknown},
+    table::{Schema, Vocabulary},
 };

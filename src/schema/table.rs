@@ -2,6 +2,36 @@
 
 use super::value::{self, Check};
 
+/// A usage's own namespace, and the root element of its documents.
+pub(crate) struct Schema {
+    pub(crate) namespace: &'static str,
+    pub(crate) root: &'static str,
+    pub(crate) ty: &'static Type,
+    /// The top-level elements besides the root.
+    pub(crate) elements: TopLevel,
+    pub(crate) unknown: Unknown,
+}
+
+/// What becomes of an element or attribute that the schema does not know.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Unknown {
+    /// Refused, unless a wildcard takes it.
+    Refused,
+    /// Ignored with a warning, wherever it stands; and a duplicate breaks a constraint
+    /// (TS 24.484 §8.4.2.6).
+    Ignored,
+}
+
+/// The top-level declarations of a further namespace: what a wildcard lets in.
+pub(crate) struct Vocabulary {
+    pub(crate) namespace: &'static str,
+    pub(crate) elements: TopLevel,
+    pub(crate) attributes: &'static [Attribute],
+}
+
+/// Each type, with the names that have it.
+pub(super) type TopLevel = &'static [(&'static Type, &'static [&'static str])];
+
 /// What an element may hold.
 pub(crate) struct Type {
     pub(super) content: Content,

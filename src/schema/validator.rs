@@ -8,29 +8,11 @@ use super::{
     declarations::Declarations,
     findings::{Kind, Report},
     phrase, spelling,
-    table::{Content, Type},
+    table::{Content, Schema, Type, Unknown},
     tree::{self, described, quote, tag},
     value::Check,
 };
 use crate::xml::namespace_of;
-
-/// The root element of a usage's documents.
-pub(crate) struct Schema {
-    pub(crate) namespace: &'static str,
-    pub(crate) root: &'static str,
-    pub(crate) ty: &'static Type,
-    pub(crate) unknown: Unknown,
-}
-
-/// What becomes of an element or attribute that the schema does not know.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Unknown {
-    /// Refused, unless a wildcard takes it.
-    Refused,
-    /// Ignored with a warning, wherever it stands; and a duplicate breaks a constraint
-    /// (TS 24.484 §8.4.2.6).
-    Ignored,
-}
 
 impl Schema {
     /// False if this is some other kind of document, to which constraints cannot apply.
@@ -41,12 +23,9 @@ impl Schema {
         report: &mut Report,
     ) -> bool {
         if !tree::is(root, self.namespace, self.root) {
-            report.add(Kind::Root, root.range().start, phrase::WRONG_ROOT, || {
-                let (name, namespace) = (self.root, self.namespace);
-                let found = described(root);
-                let detail = format!("found {found}; expected <{name}> in namespace {namespace:?}");
-                (detail, None)
-            });
+            let (name, namespace, found) = (self.root, self.namespace, described(root));
+            let detail = format!("found {found}; expected <{name}> in namespace {namespace:?}");
+            report.wrong_root(root, detail);
             return false;
         }
         let mut validator = Validator {
@@ -71,7 +50,6 @@ pub(super) struct Validator<'a> {
 impl Validator<'_> {
     pub(super) fn element(&mut self, node: Node, ty: &'static Type) {
         self.attributes(node, ty);
-        let namespace = ty.namespace.unwrap_or(namespace_of(node));
         match ty.content {
             Content::Text(check) => {
                 let text = tree::text(node);
@@ -83,16 +61,7 @@ impl Validator<'_> {
             }
             _ => self.no_text(node),
         }
-        match ty.content {
-            Content::Empty | Content::Text(_) => self.sequence(node, namespace, &[]),
-            Content::Sequence(slots) => self.sequence(node, namespace, slots),
-            Content::Cycle {
-                slots,
-                may_be_empty,
-            } => self.cycle(node, namespace, slots, may_be_empty),
-            Content::Either(sequences) => self.either(node, namespace, sequences),
-            Content::Extension => self.extension(node),
-        }
+        self.children(node, ty);
     }
 
     pub(super) fn value(
@@ -161,7 +130,7 @@ impl Validator<'_> {
     }
 
     /// Later releases put their new elements in `anyExt`, in the namespaces that we know.
-    fn extension(&mut self, parent: Node) {
+    pub(super) fn extension(&mut self, parent: Node) {
         let mut seen = HashSet::new();
         for node in parent.children().filter(Node::is_element) {
             if self.unknown == Unknown::Refused {

@@ -43,6 +43,11 @@ pub(crate) fn expect(holds: bool, expected: &'static str) -> ValueResult {
         .ok_or_else(|| ValueError::schema(expected))
 }
 
+/// Like [`expect`], for a constraint.
+pub(crate) fn require(holds: bool, phrase: &'static str, expected: &'static str) -> ValueResult {
+    expect(holds, expected).map_err(|_| ValueError::constraint(phrase, expected))
+}
+
 pub(crate) fn string(_: &str) -> ValueResult {
     Ok(())
 }
@@ -109,17 +114,11 @@ pub(crate) fn decimal(text: &str) -> Option<(&str, &str)> {
 
 pub(crate) fn total_digits<const MAX: usize>(text: &str) -> ValueResult {
     let text = trim(text);
-    match decimal(text.strip_prefix(['+', '-']).unwrap_or(text)) {
-        Some((whole, fraction))
-            if whole.trim_start_matches('0').len() + fraction.trim_end_matches('0').len()
-                <= MAX =>
-        {
-            Ok(())
-        }
-        _ => Err(ValueError::schema(format!(
-            "a number of up to {MAX} digits"
-        ))),
-    }
+    let digits = decimal(text.strip_prefix(['+', '-']).unwrap_or(text)).map(|(whole, fraction)| {
+        whole.trim_start_matches('0').len() + fraction.trim_end_matches('0').len()
+    });
+    let fits = digits.filter(|&digits| digits <= MAX).map(drop);
+    fits.ok_or_else(|| ValueError::schema(format!("a number of up to {MAX} digits")))
 }
 
 pub(crate) fn hex(text: &str) -> ValueResult {

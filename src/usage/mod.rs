@@ -24,7 +24,7 @@ mod validation;
 
 pub(crate) use self::{
     built_in::built_in_mime,
-    catalog::{Catalog, Page},
+    catalog::Catalog,
     common::{
         Caller, Changed, Denied, DocumentSummary, DomainOwner, OrganisationSettings, ProfileLookup,
         Scopes, Settings, Stored, Topic, Topics, UeInitSettings, UniqueName, UsageSettings,

@@ -16,8 +16,9 @@ use crate::{
 
 /// Every element that may stand where a schema has a wildcard.
 pub(super) static DECLARATIONS: LazyLock<Declarations> = LazyLock::new(|| {
+    let schemas = BUILT_IN.iter().filter_map(|usage| usage.schema);
     let vocabularies = BUILT_IN.iter().flat_map(|usage| usage.vocabularies);
-    Declarations::of(&vocabularies.copied().collect::<Vec<_>>())
+    Declarations::of(schemas, vocabularies.copied())
 });
 
 /// How the documents of one usage are validated.

@@ -28,7 +28,7 @@ impl Viewer {
             after: after.filter(|id| !id.is_empty()).map(id).transpose()?,
             limit,
         };
-        Ok(self.server.queries.run(query).await?)
+        self.server.queries.run(query).await
     }
 
     async fn query_one(&self, subject: Subject) -> Result<SubscriptionView> {

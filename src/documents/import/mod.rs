@@ -121,8 +121,7 @@ impl Import {
         let checking = move || Vec::from_iter(files.into_iter().map(check_one));
         let mut ready = Vec::new();
         let author = self.caller.identity.as_ref();
-        let checked = self.documents.work_for(author, checking).await?;
-        for checked in checked {
+        for checked in self.documents.work_for(author, checking).await? {
             let name = &checked.file.name;
             self.hold(FILE_OVERHEAD + 2 * name.as_str().len())?;
             let duplicate =

@@ -79,9 +79,7 @@ impl OperatorSchema {
         };
         let Some(declaration) = namespaces::top_level(schema, root) else {
             let detail = format!("the schema does not declare {}", described(root));
-            return report.add(Kind::Root, root.range().start, phrase::WRONG_ROOT, || {
-                (detail, None)
-            });
+            return report.wrong_root(root, detail);
         };
         namespaces::check(schema, root, declaration, report);
         for (offset, message) in validate(schema, document.input_text()) {

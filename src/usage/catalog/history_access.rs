@@ -20,16 +20,6 @@ pub(crate) struct HistoryAccess {
     pub(crate) includes_before_delete: bool,
 }
 
-/// Which stored documents to list.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Page<'a> {
-    /// By name. `None` for all that the caller administers, and what is no organisation's.
-    pub(crate) organisation: Option<&'a str>,
-    /// The last key of the page before.
-    pub(crate) after: Option<&'a str>,
-    pub(crate) limit: usize,
-}
-
 impl Catalog {
     /// For a document that is stored, or was.
     pub(crate) fn history_access(
@@ -59,10 +49,13 @@ impl Catalog {
         }
     }
 
-    /// The documents that the caller administers, in the order of their keys.
+    /// The documents that the caller administers, in the order of their keys. Without an
+    /// organisation's name, they include what is no organisation's.
     pub(crate) fn page(
         &self,
-        page: Page,
+        organisation: Option<&str>,
+        after: Option<&str>,
+        limit: usize,
         caller: &Caller,
     ) -> Result<Vec<(DocumentKey, Stored)>, Denied> {
         let who = self.administrator(caller)?;
@@ -72,24 +65,24 @@ impl Catalog {
                 "the caller administers no such organisation",
             ))
         };
-        let only = page.organisation.map(named).transpose()?;
+        let only = organisation.map(named).transpose()?;
         let organisations = only.as_ref().map_or(who.administered, std::slice::from_ref);
         let of_organisation = |id: &OrganisationId| Some(Partition::Organisation(*id));
         let sources: Vec<_> = match only.is_none() && who.is_administrator_of_all {
             true => vec![None],
             false => organisations.iter().map(of_organisation).collect(),
         };
-        let start = page.after.map_or(Bound::Unbounded, Bound::Excluded);
+        let start = after.map_or(Bound::Unbounded, Bound::Excluded);
         let mut keys = Vec::new();
         for source in sources {
             let found = (self.index.keys_from(source, start))
                 .filter(|key| only.is_none() || self.owner_of(key) == only)
                 .filter(|key| self.is_administered_by(key, who, caller));
-            keys.extend(found.take(page.limit));
+            keys.extend(found.take(limit));
         }
         keys.sort();
         keys.dedup();
-        keys.truncate(page.limit);
+        keys.truncate(limit);
         let with_state =
             |key: &DocumentKey| Some((key.clone(), self.stored(key.as_str())?.clone()));
         Ok(keys.into_iter().filter_map(with_state).collect())

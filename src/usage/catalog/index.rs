@@ -1,6 +1,9 @@
 //! The ways to find stored documents other than by key.
 
-use std::{collections::BTreeSet, ops::Bound};
+use std::{
+    collections::{BTreeSet, btree_set::Range},
+    ops::Bound,
+};
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -24,12 +27,14 @@ pub(super) enum Partition {
     Organisation(OrganisationId),
 }
 
+type Partitions = SmallVec<[Partition; 2]>;
+
 /// The partitions that hold a document: all whose readers might see it.
 pub(super) fn partitions(
     policy: &AccessPolicy,
     key: &DocumentKey,
     summary: Option<&DocumentSummary>,
-) -> SmallVec<[Partition; 2]> {
+) -> Partitions {
     let (place, organisations) = (key.parts(), &policy.organisations);
     let mut ids: SmallVec<[_; 2]> = match (place.subtree, place.rest.split_once('/')) {
         (Subtree::Home(xui), _) => {
@@ -42,59 +47,45 @@ pub(super) fn partitions(
     ids.into_iter().map(Partition::Organisation).collect()
 }
 
-fn under<'a>(
-    keys: &'a BTreeSet<DocumentKey>,
-    prefix: &str,
-) -> impl Iterator<Item = &'a DocumentKey> {
-    keys.range::<str, _>((Bound::Included(prefix), Bound::Unbounded))
-        .take_while(move |key| key.as_str().starts_with(prefix))
-}
-
 impl Index {
-    pub(super) fn insert(
-        &mut self,
-        policy: &AccessPolicy,
-        key: &DocumentKey,
-        summary: Option<&DocumentSummary>,
-    ) {
+    pub(super) fn insert(&mut self, key: &DocumentKey, partitions: Partitions) {
         self.keys.insert(key.clone());
-        for partition in partitions(policy, key, summary) {
+        for partition in partitions {
             let keys = self.partitions.entry(partition).or_default();
             keys.insert(key.clone());
         }
     }
 
-    pub(super) fn remove(
-        &mut self,
-        policy: &AccessPolicy,
-        key: &DocumentKey,
-        summary: Option<&DocumentSummary>,
-    ) {
+    pub(super) fn remove(&mut self, key: &DocumentKey, partitions: Partitions) {
         self.keys.remove(key);
-        for partition in partitions(policy, key, summary) {
+        for partition in partitions {
             self.partitions.entry(partition).or_default().remove(key);
         }
     }
 
     pub(super) fn under<'a>(&'a self, prefix: &str) -> impl Iterator<Item = &'a DocumentKey> {
-        under(&self.keys, prefix)
+        self.in_partition(None, prefix)
+    }
+
+    /// The keys under `prefix`, of one partition or of all.
+    pub(super) fn in_partition<'a>(
+        &'a self,
+        partition: Option<Partition>,
+        prefix: &str,
+    ) -> impl Iterator<Item = &'a DocumentKey> {
+        let keys = self.keys_from(partition, Bound::Included(prefix));
+        keys.take_while(move |key| key.as_str().starts_with(prefix))
     }
 
     /// The keys from `start` on, of one partition or of all.
-    pub(super) fn keys_from<'a>(
-        &'a self,
+    pub(super) fn keys_from(
+        &self,
         partition: Option<Partition>,
         start: Bound<&str>,
-    ) -> impl Iterator<Item = &'a DocumentKey> {
+    ) -> Range<'_, DocumentKey> {
         let keys = partition.map_or(Some(&self.keys), |p| self.partitions.get(&p));
-        (keys.into_iter()).flat_map(move |keys| keys.range::<str, _>((start, Bound::Unbounded)))
-    }
-
-    pub(super) fn in_partition<'a>(
-        &'a self,
-        partition: Partition,
-        prefix: &str,
-    ) -> impl Iterator<Item = &'a DocumentKey> {
-        (self.partitions.get(&partition).into_iter()).flat_map(move |keys| under(keys, prefix))
+        keys.map_or_else(Range::default, |keys| {
+            keys.range::<str, _>((start, Bound::Unbounded))
+        })
     }
 }

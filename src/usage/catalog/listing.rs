@@ -109,7 +109,7 @@ impl Catalog {
         let partitions =
             organisations_of(who, handler.is_read_by_users()).map(Partition::Organisation);
         let mut keys: Vec<_> = (partitions.chain([Partition::Public]))
-            .flat_map(|partition| self.index.in_partition(partition, prefix))
+            .flat_map(|partition| self.index.in_partition(Some(partition), prefix))
             .collect();
         if let Some(identity) = who.identity {
             let within = |key: &&DocumentKey| key.as_str().starts_with(prefix);

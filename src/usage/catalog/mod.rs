@@ -9,4 +9,4 @@ mod permits;
 mod state;
 mod update;
 
-pub(crate) use self::{history_access::Page, state::Catalog};
+pub(crate) use self::state::Catalog;

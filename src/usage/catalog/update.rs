@@ -39,7 +39,7 @@ impl Catalog {
         let (mut index, mut usage_indexes) = (Index::default(), UsageIndexes::default());
         let entry = |(key, stored): (DocumentKey, Stored)| {
             let summary = stored.summary.as_deref();
-            index.insert(&policy.access, &key, summary);
+            index.insert(&key, partitions(&policy.access, &key, summary));
             let change = PendingChange {
                 policy: &policy.access,
                 indexes: &usage_indexes,
@@ -137,12 +137,13 @@ impl Catalog {
 
     /// `update` must have been planned against the catalog as it is.
     pub(crate) fn apply(&mut self, update: &Update) {
-        let (key, policy) = (&update.key, &self.policy.access);
+        let key = &update.key;
+        let partitions_of = |entry| partitions(&self.policy.access, key, summary(entry));
         if self.documents.remove(key).is_some() {
-            self.index.remove(policy, key, summary(&update.before));
+            self.index.remove(key, partitions_of(&update.before));
         }
         if let Some(entry) = &update.after {
-            self.index.insert(policy, key, summary(&update.after));
+            self.index.insert(key, partitions_of(&update.after));
             self.documents.insert(key.clone(), entry.clone());
         }
         if let Some(index_update) = &update.index_update {
@@ -161,9 +162,7 @@ impl Update {
     /// Whether the document comes, goes, or may pass to another organisation.
     pub(crate) fn alters_history_access(&self) -> bool {
         let readers = |entry: &Option<Entry>| entry.as_ref().map(|e| e.same_readers_after);
-        self.before.is_none()
-            || self.after.is_none()
-            || readers(&self.before) != readers(&self.after)
+        self.before.is_none() || readers(&self.before) != readers(&self.after)
     }
 }
 

@@ -3,7 +3,8 @@
 use roxmltree::Node;
 
 use super::{
-    caller::Scopes, default_handler::DefaultHandler, handler::UsageHandler,
+    caller::Scopes,
+    handler::{DefaultHandler, UsageHandler},
     validation_context::ValidationContext,
 };
 use crate::schema::{Report, Schema, Vocabulary};
@@ -22,7 +23,7 @@ pub(crate) struct UsageDefinition {
     pub(crate) handler: &'static dyn UsageHandler,
     /// `None` if the documents are generated and not stored.
     pub(crate) schema: Option<&'static Schema>,
-    /// The elements that it adds to those that may stand where any schema has a wildcard.
+    /// The further namespaces whose elements it declares, for any schema's wildcards.
     pub(crate) vocabularies: &'static [&'static Vocabulary],
     /// What a document must meet beyond its schema.
     pub(crate) constraints: fn(Node, &dyn ValidationContext, &mut Report),

@@ -1,26 +1,31 @@
 //! The `domain` attribute, which names a document's organisation.
 
+use roxmltree::Node;
+
 use super::validation_context::{DomainOwner, ValidationContext};
 use crate::schema::{
-    phrase,
-    tree::{quote, trim},
+    Report, phrase,
+    tree::{attribute, quote, trim},
     value,
 };
 
-/// The phrase and the detail, if `text` is not the domain of the document's organisation.
-pub(crate) fn fault(text: &str, context: &dyn ValidationContext) -> Option<(&'static str, String)> {
+/// If `element` has a domain, it must be that of the document's organisation.
+pub(crate) fn check(element: Node, context: &dyn ValidationContext, report: &mut Report) {
+    let Some(text) = attribute(element, "domain") else {
+        return;
+    };
     let name = trim(text);
     let name = name.strip_suffix('.').unwrap_or(name);
     let (phrase, reason) = if is_domain_name(name) {
         match context.domain(&name.to_ascii_lowercase()) {
-            DomainOwner::This => return None,
+            DomainOwner::This => return,
             DomainOwner::Another => (phrase::INVALID_XUI, "is not this directory's"),
             DomainOwner::Nobody => (phrase::UNKNOWN_DOMAIN, "is no organisation's"),
         }
     } else {
         (phrase::DOMAIN_SYNTAX, "is not a name such as example.com")
     };
-    Some((phrase, format!("domain {} {reason}", quote(text))))
+    report.constraint(element, phrase, format!("domain {} {reason}", quote(text)));
 }
 
 /// RFC 1123 §2.1. A last label of digits alone would make it an address.

@@ -13,7 +13,7 @@ use super::{
     summary::Summary,
     topic::{self, Topic, Topics},
     view::{View, VisibleDocument},
-    write_permit::{Denied, UniqueName, WritePermit},
+    write_permit::{Denied, UniqueName, WritePermit, require_user},
 };
 use crate::{
     xcap::{
@@ -24,12 +24,24 @@ use crate::{
     xml::XmlError,
 };
 
-/// The defaults suit a usage whose documents have one name and one view.
+/// For resource lists and operators' usages.
+#[derive(Debug)]
+pub(super) struct DefaultHandler;
+
+impl UsageHandler for DefaultHandler {}
+
+/// The defaults are the default authorization policy (RFC 4825 §5.7), for documents that have one
+/// name and one view.
 /// The catalog asks [`Self::could_read`] before anything else about reading.
 pub(crate) trait UsageHandler: Debug + Sync {
     /// Whether a document here could ever be `who`'s to read. It may not depend on what is
     /// stored, since the caller learns the answer.
-    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool;
+    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
+        match parts.xui() {
+            Some(xui) => policy.organisations.manages_home(who, xui),
+            None => who.identity.is_some(),
+        }
+    }
 
     /// What `who` may change under this name. A refusal may depend only on what they may read.
     fn write(
@@ -37,7 +49,22 @@ pub(crate) trait UsageHandler: Debug + Sync {
         catalog: &dyn Lookup,
         parts: PathParts,
         who: Roles,
-    ) -> Result<WritePermit, Denied>;
+    ) -> Result<WritePermit, Denied> {
+        match parts.xui() {
+            Some(xui) if !catalog.access().organisations.manages_home(who, xui) => {
+                Err(Denied::Forbidden(
+                    "only its owner and their administrators write in a home directory",
+                ))
+            }
+            None if !who.is_administrator_of_all => Err(Denied::Forbidden(
+                "only the server's administrators write in the global tree",
+            )),
+            _ => {
+                require_user(parts, who)?;
+                Ok(WritePermit::to(parts.path).refuse_if_nested(catalog, parts))
+            }
+        }
+    }
 
     /// The key for a document's name, or what the keys in a collection begin with.
     fn stored_path<'a>(

@@ -1,7 +1,6 @@
 //! What every application usage is built from. It imports no usage, and not the catalog.
 
 mod caller;
-mod default_handler;
 mod definition;
 pub(super) mod domain;
 mod handler;

@@ -80,13 +80,6 @@ fn caller(who: Roles) -> Caller {
 struct Directory;
 
 impl UsageHandler for Directory {
-    fn could_read(&self, policy: &AccessPolicy, parts: PathParts, who: Roles) -> bool {
-        match parts.xui() {
-            Some(xui) => policy.organisations.manages_home(who, xui),
-            None => who.identity.is_some(),
-        }
-    }
-
     fn write(&self, _: &dyn Lookup, _: PathParts, _: Roles) -> Result<WritePermit, Denied> {
         Err(Denied::ReadOnly)
     }

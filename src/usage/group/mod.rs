@@ -44,7 +44,6 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     schema: Some(&oma::SCHEMA),
     vocabularies: &[
         &common_policy::VOCABULARY,
-        &oma::VOCABULARY,
         &oma::XDM_EXTENSIONS,
         &mcptt::MCPTT,
         &xcapd::XCAPD,

@@ -1,13 +1,16 @@
 //! Uniqueness within a resource list (RFC 4826 §3.4.5).
 
-use std::collections::{HashMap, HashSet};
+use std::{
+    cell::LazyCell,
+    collections::{HashMap, HashSet},
+};
 
 use roxmltree::Node;
 
 use super::schema::{NAMESPACE, ROOT_NAME};
 use crate::{
     schema::{
-        Report, phrase,
+        Report,
         tree::{self, quote, tag},
     },
     usage::common::ValidationContext,
@@ -27,27 +30,30 @@ fn unique_among_siblings(parent: Node, path: &mut Vec<usize>, report: &mut Repor
     };
     let mut seen = HashSet::new();
     let mut positions = HashMap::new();
-    let mut free_names = None;
+    let taken = LazyCell::new(|| {
+        let lists = tree::children(parent, "list");
+        let names = lists.filter_map(|list| tree::attribute(list, "name"));
+        names.collect::<HashSet<_>>()
+    });
+    let mut suffixes = 2_usize..;
+    let mut free_name = |like: &str| {
+        let stem = tree::shorten(like);
+        let mut candidates = suffixes.by_ref().map(|suffix| format!("{stem}-{suffix}"));
+        candidates.find(|candidate| !taken.contains(candidate.as_str()))
+    };
     for (item, key) in items() {
         let position = positions.entry(key).or_insert(0);
         *position += 1;
         if let Some(value) = tree::attribute(item, key)
             && !seen.insert((key, value))
         {
-            report.duplicate(item, phrase::NOT_UNIQUE, || {
+            report.duplicate(item, || {
                 let lists: String = path.iter().map(|n| format!("/list%5B{n}%5D")).collect();
                 let name = item.tag_name().name();
                 let exists = Exists {
                     field: format!("{ROOT_NAME}{lists}/{name}%5B{position}%5D/@{key}"),
                     // Only a name is the writer's to choose freely.
-                    alt_values: (key == "name")
-                        .then(|| {
-                            free_names
-                                .get_or_insert_with(|| FreeNames::among(parent))
-                                .like(value)
-                        })
-                        .into_iter()
-                        .collect(),
+                    alt_values: Vec::from_iter((key == "name").then(|| free_name(value)).flatten()),
                 };
                 let detail = format!("an earlier {} has the {key} {}", tag(item), quote(value));
                 (detail, exists)
@@ -69,34 +75,5 @@ fn key_of(element: &str) -> Option<&'static str> {
         "entry-ref" => Some("ref"),
         "external" => Some("anchor"),
         _ => None,
-    }
-}
-
-/// Makes names that no list of one parent has.
-struct FreeNames<'a> {
-    taken: HashSet<&'a str>,
-    last_suffix: usize,
-}
-
-impl<'a> FreeNames<'a> {
-    fn among(parent: Node<'a, '_>) -> Self {
-        let lists = tree::children(parent, "list");
-        Self {
-            taken: lists
-                .filter_map(|list| tree::attribute(list, "name"))
-                .collect(),
-            last_suffix: 1,
-        }
-    }
-
-    fn like(&mut self, name: &str) -> String {
-        let stem = tree::shorten(name);
-        loop {
-            self.last_suffix += 1;
-            let candidate = format!("{stem}-{}", self.last_suffix);
-            if !self.taken.contains(candidate.as_str()) {
-                return candidate;
-            }
-        }
     }
 }

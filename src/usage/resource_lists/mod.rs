@@ -10,7 +10,6 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     mime: "application/resource-lists+xml",
     namespace: schema::NAMESPACE,
     schema: Some(&schema::SCHEMA),
-    vocabularies: &[&schema::VOCABULARY],
     constraints: constraints::check,
     ..UsageDefinition::DEFAULT
 };

@@ -1,10 +1,10 @@
 //! The elements of a resource list, some of which a group uses too.
 
 use crate::schema::{
-    Schema, Unknown, Vocabulary, phrase,
+    phrase,
     table::*,
     tree::trim,
-    value::{self, ValueError, ValueResult},
+    value::{self, ValueResult},
 };
 
 pub(crate) const NAMESPACE: &str = "urn:ietf:params:xml:ns:resource-lists";
@@ -14,13 +14,8 @@ pub(crate) static SCHEMA: Schema = Schema {
     namespace: NAMESPACE,
     root: ROOT_NAME,
     ty: &ROOT,
+    elements: &[],
     unknown: Unknown::Refused,
-};
-
-pub(crate) static VOCABULARY: Vocabulary = Vocabulary {
-    namespace: NAMESPACE,
-    elements: &[(&ROOT, &[ROOT_NAME])],
-    attributes: &[],
 };
 
 static ROOT: Type = sequence(&[many("list", &LIST)]);
@@ -54,24 +49,14 @@ fn http_uri(text: &str) -> ValueResult {
         (scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https"))
             && rest.starts_with(|c| !"/?#".contains(c))
     });
-    if is_http {
-        return Ok(());
-    }
-    Err(ValueError::constraint(
-        phrase::URI_SYNTAX,
-        "an absolute HTTP URI",
-    ))
+    value::require(is_http, phrase::URI_SYNTAX, "an absolute HTTP URI")
 }
 
 /// §3.4.5.
 fn relative_path(text: &str) -> ValueResult {
     value::uri(text)?;
     let text = trim(text);
-    if value::scheme(text).is_none() && text.starts_with(|c| c != '/') {
-        return Ok(());
-    }
-    Err(ValueError::constraint(
-        phrase::URI_SYNTAX,
-        "a path relative to the XCAP root",
-    ))
+    let is_relative = value::scheme(text).is_none() && text.starts_with(|c| c != '/');
+    let expected = "a path relative to the XCAP root";
+    value::require(is_relative, phrase::URI_SYNTAX, expected)
 }

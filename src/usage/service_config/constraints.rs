@@ -32,11 +32,7 @@ pub(super) fn check(root: Node, context: &dyn ValidationContext, report: &mut Re
         );
         report.constraint(params, phrase::MISSING_ELEMENT, detail);
     }
-    if let Some(text) = tree::attribute(params, "domain")
-        && let Some((phrase, detail)) = domain::fault(text, context)
-    {
-        report.constraint(params, phrase, detail);
-    }
+    domain::check(params, context, report);
     generation::check(root, params, report);
     if let Some(on_network) = child(params, "on-network") {
         priority::check(on_network, report);

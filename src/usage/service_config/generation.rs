@@ -7,7 +7,7 @@ use roxmltree::Node;
 use super::{
     duration::Duration,
     priority,
-    schema::{NAMESPACE, VOCABULARY},
+    schema::{NAMESPACE, SCHEMA},
 };
 use crate::{
     schema::{
@@ -17,7 +17,7 @@ use crate::{
     xml::namespace_of,
 };
 
-static KNOWN: LazyLock<Declarations> = LazyLock::new(|| Declarations::of(&[&VOCABULARY]));
+static KNOWN: LazyLock<Declarations> = LazyLock::new(|| Declarations::of([&SCHEMA], []));
 
 const DRAFT_ONLY: [&str; 8] = [
     "alias",

@@ -46,7 +46,6 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     namespace: schema::NAMESPACE,
     handler: &ServiceConfig,
     schema: Some(&schema::SCHEMA),
-    vocabularies: &[&schema::VOCABULARY],
     constraints: constraints::check,
     ..UsageDefinition::DEFAULT
 };

@@ -4,7 +4,7 @@
 
 use super::duration::Duration;
 use crate::schema::{
-    Schema, Unknown, Vocabulary, phrase,
+    phrase,
     table::*,
     value::{self, ValueError, ValueResult},
 };
@@ -15,13 +15,7 @@ pub(crate) const SCHEMA: Schema = Schema {
     namespace: NAMESPACE,
     root: "service-configuration-info",
     ty: &ROOT,
-    unknown: Unknown::Ignored,
-};
-
-pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
-    namespace: NAMESPACE,
     elements: &[
-        (&ROOT, &[SCHEMA.root]),
         (&ALIAS_LIST, &["functional-alias-list"]),
         (
             &POSITIVE,
@@ -32,7 +26,7 @@ pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
             ],
         ),
     ],
-    attributes: &[],
+    unknown: Unknown::Ignored,
 };
 
 /// The draft gives each container a `Path`.

@@ -19,31 +19,20 @@ fn the_rules_decide_who_gets_the_member_list() {
     let identity = |tests: &str| format!("<cp:identity>{tests}</cp:identity>");
     let others = "<other-identity xmlns='urn:oma:xml:xdm:common-policy'/>";
     let only_ann = identity("<cp:one id='sip:ann@A.EXAMPLE'/>");
+    let only_ben = identity("<cp:one id='sip:ben@b.example'/>");
+    let at_a = identity("<cp:many domain='A.example'/>");
+    let not_at_a = identity("<cp:many><cp:except domain='a.example'/></cp:many>");
+    let at_a_but_ann =
+        identity("<cp:many domain='a.example'><cp:except id='sip:ann@a.example'/></cp:many>");
     let cases: [(Vec<String>, &[&str]); 11] = [
         (vec![], &[]),
         (vec![String::new()], &everyone),
         (vec!["<is-list-member/>".into()], &everyone),
         (vec![format!("<is-list-member/>{only_ann}")], &[ANN]),
         (vec![identity("<cp:one id='tel:+44-20-71'/>")], &[PHONE]),
-        (
-            vec![identity("<cp:many domain='A.example'/>")],
-            &[ANN, AXEL],
-        ),
-        (
-            vec![identity(
-                "<cp:many><cp:except domain='a.example'/></cp:many>",
-            )],
-            &[BEN, PHONE],
-        ),
-        (
-            vec![
-                identity(
-                    "<cp:many domain='a.example'><cp:except id='sip:ann@a.example'/></cp:many>",
-                ),
-                identity("<cp:one id='sip:ben@b.example'/>"),
-            ],
-            &[AXEL, BEN],
-        ),
+        (vec![at_a], &[ANN, AXEL]),
+        (vec![not_at_a], &[BEN, PHONE]),
+        (vec![at_a_but_ann, only_ben], &[AXEL, BEN]),
         (vec!["<cp:sphere value='work'/>".into()], &[]),
         (vec![format!("{only_ann}<cp:validity/>")], &[]),
         (

@@ -7,10 +7,6 @@ fn imei(serial: u32) -> String {
     format!("urn:gsma:imei:35000001-{serial:06}-0")
 }
 
-fn instance(ue: &str) -> String {
-    format!("<Instance-ID-URN>{ue}</Instance-ID-URN>")
-}
-
 fn serials(selection: &str) -> String {
     format!("<IMEI-range><TAC>35000001</TAC>{selection}</IMEI-range>")
 }

@@ -161,6 +161,10 @@ fn group(id: &str, members: &[&str], rules: &[&str], rest: &str) -> String {
     )
 }
 
+fn instance(ue: &str) -> String {
+    format!("<Instance-ID-URN>{ue}</Instance-ID-URN>")
+}
+
 /// Each of `selectors` is the content of one `<mcptt-UE-id>`.
 fn master(domain: &str, selectors: &[&str], label: &str) -> String {
     let selector = |content| format!("\n  <mcptt-UE-id>{content}</mcptt-UE-id>");

@@ -22,43 +22,24 @@ fn a_user_belongs_to_who_names_them_then_to_their_host_then_to_the_longest_patte
 
 #[test]
 fn settings_that_cannot_work_are_refused_with_their_cause() {
-    let organisation = |keys: &str| format!("[[organisation]]\n{}", keys.replace("; ", "\n"));
-    let third = |keys: &str| organisation(&format!("name = 'C'; domain = 'c.example'; {keys}"));
+    let named = |name, domain| format!("[[organisation]]\nname = '{name}'\ndomain = '{domain}'\n");
+    let third = |key| named("C", "c.example") + key;
+    let member = |member| named("C", "c.example") + &format!("members = ['{member}']");
+    let usage = |auid, mime| format!("[[usage]]\nauid = '{auid}'\nmime = '{mime}'");
     for (more, cause) in [
-        (
-            organisation("name = 'A'; domain = 'c.example'"),
-            "same name",
-        ),
-        (
-            organisation("name = '..'; domain = 'c.example'"),
-            "cannot be a directory's",
-        ),
-        (
-            organisation("name = 'C'; domain = 'A.example'"),
-            "has the domain a.example",
-        ),
-        (
-            organisation("name = 'C'; domain = 'sip:c.example'"),
-            "not a host name",
-        ),
+        (named("A", "c.example"), "same name"),
+        (named("..", "c.example"), "cannot be a directory's"),
+        (named("C", "A.example"), "has the domain a.example"),
+        (named("C", "sip:c.example"), "not a host name"),
         (
             third("identity = 'sip:org-a@cms.example'"),
             "belongs to another",
         ),
-        (third("members = ['alice']"), "not a sip: or tel: URI"),
-        (third("members = ['sip:*@*.example']"), "with one *"),
-        (
-            third("members = ['tel:+4420*']"),
-            "has the members tel:+4420*",
-        ),
-        (
-            "[[usage]]\nauid = 'xcap-caps'\nmime = 'a/b'".into(),
-            "has this AUID",
-        ),
-        (
-            "[[usage]]\nauid = 'x'\nmime = 'xml'".into(),
-            "not a media type",
-        ),
+        (member("alice"), "not a sip: or tel: URI"),
+        (member("sip:*@*.example"), "with one *"),
+        (member("tel:+4420*"), "has the members tel:+4420*"),
+        (usage("xcap-caps", "a/b"), "has this AUID"),
+        (usage("x", "xml"), "not a media type"),
     ] {
         let error = Policy::new(settings(&format!("{ORGANISATIONS}{more}"))).unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");

@@ -115,7 +115,6 @@ fn content(rng: &mut Rng, world: &World, key: &DocumentKey) -> Option<String> {
              <off-network>{other}</off-network></service-configuration-params></s>"
         ),
         CONFIG | INIT => {
-            let instance = |id| format!("<Instance-ID-URN>{id}</Instance-ID-URN>");
             let (imei, uuid, phone) = (instance(IMEI), instance(UUID), instance("Phone"));
             let tac = "<IMEI-range><TAC>35000001</TAC></IMEI-range>";
             let serial = "<IMEI-range><TAC>35000001</TAC><SNR>123</SNR></IMEI-range>";

@@ -44,11 +44,7 @@ const SNR_RANGE: Type = open(&[
 const SNR: Type = text(value::total_digits::<6>).any_attributes();
 
 pub(super) fn check_root(root: Node, context: &dyn ValidationContext, report: &mut Report) {
-    if let Some(text) = tree::attribute(root, "domain")
-        && let Some((phrase, detail)) = domain::fault(text, context)
-    {
-        report.constraint(root, phrase, detail);
-    }
+    domain::check(root, context, report);
     warn_of_odd_ranges(root, report);
 }
 

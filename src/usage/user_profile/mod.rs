@@ -26,7 +26,7 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     namespace: schema::NAMESPACE,
     handler: &UserProfile,
     schema: Some(&schema::SCHEMA),
-    vocabularies: &[&schema::VOCABULARY, &common_policy::VOCABULARY],
+    vocabularies: &[&common_policy::VOCABULARY],
     constraints: constraints::check,
     ..UsageDefinition::DEFAULT
 };

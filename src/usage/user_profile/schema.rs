@@ -1,6 +1,6 @@
 //! The elements of a user profile.
 
-use crate::schema::{Schema, Unknown, Vocabulary, table::*, value};
+use crate::schema::{table::*, value};
 
 pub(crate) const NAMESPACE: &str = "urn:3gpp:mcptt:user-profile:1.0";
 
@@ -8,13 +8,7 @@ pub(crate) const SCHEMA: Schema = Schema {
     namespace: NAMESPACE,
     root: "mcptt-user-profile",
     ty: &ROOT,
-    unknown: Unknown::Refused,
-};
-
-pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
-    namespace: NAMESPACE,
     elements: &[
-        (&ROOT, &[SCHEMA.root]),
         (&BOOLEAN, PERMISSIONS),
         (&EXTENSION, &["anyExt"]),
         (&LIST, &["RemoteGroupSelectionURIList"]),
@@ -25,7 +19,7 @@ pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
         (&PRIVATE_CALL_KMS, &["PrivateCallKMSURI"]),
         (&BYTE, &["RelativePresentationPriority"]),
     ],
-    attributes: &[],
+    unknown: Unknown::Refused,
 };
 
 /// The actions of the profile's rule set.

@@ -5,12 +5,12 @@ use std::ops::Range;
 use roxmltree::{Document, Node};
 
 use super::{
-    select::{Match, Selected, walk},
+    select::{Miss, Selected, walk},
     selector::{Name, NodeSelector, Step, Terminal, unquote},
 };
 use crate::{
     xcap::error::{Conflict, ConflictKind},
-    xml::{self, Declarations, Limits, Lines, StartTag, Writer, XmlError, XmlErrorKind, is_space},
+    xml::{self, Declarations, Limits, Lines, StartTag, Writer, XmlErrorKind, is_space},
 };
 
 /// A document after a PUT. It is well-formed, and not yet validated.
@@ -115,9 +115,9 @@ fn put_element(
     check_fragment(parent, fragment, skipped_lines, limits)?;
 
     let (splice, created) = match target.apply(parent) {
-        Match::One(element) => (Splice::over(element.range()), false),
-        Match::None => (insertion(parent, target)?, true),
-        Match::Several => return Err(cannot_insert("the URI selects several elements")),
+        Ok(element) => (Splice::over(element.range()), false),
+        Err(Miss::None) => (insertion(parent, target)?, true),
+        Err(Miss::Several) => return Err(cannot_insert("the URI selects several elements")),
     };
     let edited = splice.apply(document.input_text(), fragment);
     let start = splice.range.start + splice.before.len();
@@ -161,10 +161,7 @@ fn check_fragment(
             Some(element) if element.range().len() == fragment.len() => Ok(()),
             _ => Err(not_one()),
         },
-        Err(XmlError {
-            kind: XmlErrorKind::TooDeep,
-            ..
-        }) => {
+        Err(error) if error.kind == XmlErrorKind::TooDeep => {
             let phrase = format!("elements are nested more than {} deep", limits.max_depth);
             Err(Conflict::new(ConflictKind::ConstraintFailure, phrase))
         }
@@ -191,14 +188,10 @@ fn insertion(parent: Node, target: &Step) -> Result<Splice, Conflict> {
         None => siblings.next_back().map(|last| last.range().end),
         Some(0) => return Err(cannot_insert("positions start at 1")),
         Some(1) => siblings.next().map(|first| first.range().start),
-        Some(position) => match siblings.nth(position - 2) {
-            Some(previous) => Some(previous.range().end),
-            None => {
-                return Err(cannot_insert(
-                    "there are too few siblings for that position",
-                ));
-            }
-        },
+        Some(position) => {
+            let too_few = || cannot_insert("there are too few siblings for that position");
+            Some(siblings.nth(position - 2).ok_or_else(too_few)?.range().end)
+        }
     };
     let tag = StartTag::of(parent);
     Ok(match beside {
@@ -300,12 +293,12 @@ fn parent<'a, 'input>(
     selector: &NodeSelector,
     path: &[Step],
 ) -> Result<Node<'a, 'input>, Conflict> {
-    walk(document, path).map_err(|taken| {
+    walk(document, path).map_err(|(taken, miss)| {
         let ancestor = selector.ancestor(taken);
         let step = &path[taken];
-        let found = match walk(document, &path[..taken]).map(|parent| step.apply(parent)) {
-            Ok(Match::Several) => "several elements",
-            _ => "no element",
+        let found = match miss {
+            Miss::Several => "several elements",
+            Miss::None => "no element",
         };
         let phrase = format!("step {} ({}) selects {found}", taken + 1, step.text);
         Conflict::new(ConflictKind::NoParent { ancestor }, phrase)

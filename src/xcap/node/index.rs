@@ -52,13 +52,13 @@ impl<'a, 'input> IndexedDocument<'a, 'input> {
         let scans = self.scans.entry(parent.id()).or_default();
         *scans += 1;
         if *scans <= SCANS {
-            return step.apply(parent).one();
+            return step.apply(parent).ok();
         }
         let children = (self.parents.entry(parent.id())).or_insert_with(|| Children::of(parent));
         let candidates = children.candidates(step)?.iter();
         let candidates = candidates.filter_map(|&id| self.document.get_node(id));
-        step.among(candidates.filter(|&element| step.has_name(element)))
-            .one()
+        let named = candidates.filter(|&element| step.has_name(element));
+        step.among(named).ok()
     }
 }
 

@@ -14,9 +14,9 @@ pub(crate) enum Selected<'a, 'input> {
     Namespaces(Node<'a, 'input>),
 }
 
-pub(super) enum Match<'a, 'input> {
+/// Why a step does not select one element.
+pub(super) enum Miss {
     None,
-    One(Node<'a, 'input>),
     Several,
 }
 
@@ -26,15 +26,6 @@ impl Selected<'_, '_> {
         match self {
             Self::Element(element) | Self::Namespaces(element) => element.range(),
             Self::Attribute(attribute) => attribute.range(),
-        }
-    }
-}
-
-impl<'a, 'input> Match<'a, 'input> {
-    pub(super) fn one(self) -> Option<Node<'a, 'input>> {
-        match self {
-            Self::One(element) => Some(element),
-            Self::None | Self::Several => None,
         }
     }
 }
@@ -79,14 +70,14 @@ impl NodeSelector {
     }
 }
 
-/// The node that `steps` lead to, or how many of them gave one element.
+/// The node that `steps` lead to, or how many of them gave one element and why the next did not.
 pub(super) fn walk<'a, 'input>(
     document: &'a Document<'input>,
     steps: &[Step],
-) -> Result<Node<'a, 'input>, usize> {
+) -> Result<Node<'a, 'input>, (usize, Miss)> {
     let mut steps = steps.iter().enumerate();
     steps.try_fold(document.root(), |parent, (taken, step)| {
-        step.apply(parent).one().ok_or(taken)
+        step.apply(parent).map_err(|miss| (taken, miss))
     })
 }
 
@@ -105,9 +96,12 @@ impl Step {
         })
     }
 
-    pub(super) fn apply<'a, 'input>(&self, parent: Node<'a, 'input>) -> Match<'a, 'input> {
+    pub(super) fn apply<'a, 'input>(
+        &self,
+        parent: Node<'a, 'input>,
+    ) -> Result<Node<'a, 'input>, Miss> {
         let (skip, take) = match self.position {
-            Some(0) => return Match::None,
+            Some(0) => return Err(Miss::None),
             Some(position) => (position - 1, 1),
             None => (0, usize::MAX),
         };
@@ -118,7 +112,7 @@ impl Step {
     pub(super) fn among<'a, 'input: 'a>(
         &self,
         elements: impl Iterator<Item = Node<'a, 'input>>,
-    ) -> Match<'a, 'input> {
+    ) -> Result<Node<'a, 'input>, Miss> {
         let mut matches = elements.filter(|element| {
             self.test.as_ref().is_none_or(|(name, value)| {
                 name.attribute_of(*element)
@@ -126,9 +120,9 @@ impl Step {
             })
         });
         match (matches.next(), matches.next()) {
-            (None, _) => Match::None,
-            (Some(element), None) => Match::One(element),
-            (Some(_), Some(_)) => Match::Several,
+            (None, _) => Err(Miss::None),
+            (Some(element), None) => Ok(element),
+            (Some(_), Some(_)) => Err(Miss::Several),
         }
     }
 }

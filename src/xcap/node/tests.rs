@@ -1,5 +1,8 @@
-use super::*;
-use crate::xml::{self, Limits};
+use super::{edit::Edited, *};
+use crate::{
+    xcap::error::Conflict,
+    xml::{self, Limits},
+};
 
 const NS: &str = "urn:list";
 const LIST: &str = "\u{feff}<?xml version='1.0'?>\r\n<l:list xmlns:l='urn:list' xmlns:x='urn:x'>\r\n \
@@ -28,15 +31,14 @@ fn read(document: &str, uri: &str) -> Option<String> {
     get(&document, &selector)
 }
 
+fn try_put(document: &str, uri: &str, body: &[u8]) -> Result<Edited, Conflict> {
+    let selector = selector(uri).unwrap();
+    put(document.as_bytes(), &selector, body, &Limits::default())
+}
+
 /// The new document, or the name of the conflict.
 fn write(document: &str, uri: &str, body: impl AsRef<[u8]>) -> String {
-    let selector = selector(uri).unwrap();
-    match put(
-        document.as_bytes(),
-        &selector,
-        body.as_ref(),
-        &Limits::default(),
-    ) {
+    match try_put(document, uri, body.as_ref()) {
         Ok(edited) => {
             assert_eq!(edited.created, read(document, uri).is_none());
             String::from_utf8(edited.bytes).unwrap()
@@ -46,11 +48,8 @@ fn write(document: &str, uri: &str, body: impl AsRef<[u8]>) -> String {
 }
 
 fn remove(document: &str, uri: &str) -> String {
-    match delete(
-        document.as_bytes(),
-        &selector(uri).unwrap(),
-        &Limits::default(),
-    ) {
+    let selector = selector(uri).unwrap();
+    match delete(document.as_bytes(), &selector, &Limits::default()) {
         Ok(Some(bytes)) => String::from_utf8(bytes).unwrap(),
         Ok(None) => "missing".to_owned(),
         Err(conflict) => conflict.kind.name().to_owned(),
@@ -206,14 +205,10 @@ fn each_bad_element_put_gets_its_conflict() {
 
 #[test]
 fn no_parent_names_the_closest_ancestor_as_a_uri_that_selects_it() {
-    let selector = selector("list/y:e[@id=\"a/b\"]/g/h?xmlns(y=urn:x)").unwrap();
-    let conflict = put(LIST.as_bytes(), &selector, b"<h/>", &Limits::default()).unwrap_err();
+    let orphan = "list/y:e[@id=\"a/b\"]/g/h?xmlns(y=urn:x)";
+    let report = try_put(LIST, orphan, b"<h/>").unwrap_err().to_xml();
     let uri = "list/y:e%5B@id=%22a%2Fb%22%5D?xmlns(y=urn:x)";
-    assert!(
-        conflict
-            .to_xml()
-            .contains(&format!("<ancestor>{uri}</ancestor>"))
-    );
+    assert!(report.contains(&format!("<ancestor>{uri}</ancestor>")));
     assert_eq!(read(LIST, uri).unwrap(), "<x:e id='a/b'/>");
 }
 
@@ -279,8 +274,7 @@ fn no_parent_tells_which_step_failed_and_how() {
         ("*/*/c", "step 2 (*) selects several elements"),
         ("*/*[1]/*/c", "step 3 (*) selects no element"),
     ] {
-        let (document, selector) = (b"<a><b/><b/></a>", selector(uri).unwrap());
-        let conflict = put(document, &selector, b"<c/>", &Limits::default()).unwrap_err();
+        let conflict = try_put("<a><b/><b/></a>", uri, b"<c/>").unwrap_err();
         assert_eq!(conflict.phrase.unwrap(), phrase);
     }
 }

@@ -90,12 +90,8 @@ impl FileLayout {
             if usual.starts_with('.') {
                 usual.replace_range(..1, "%2E");
             }
-            let escaped = || {
-                percent_decode_str(segment)
-                    .map(percent_encode_byte)
-                    .collect()
-            };
-            let mut spellings = std::iter::once(usual.clone()).chain(std::iter::once_with(escaped));
+            let escaped = percent_decode_str(segment).map(percent_encode_byte);
+            let mut spellings = [usual.clone(), escaped.collect()].into_iter();
             let fits = |s: &String| is_folder && is_its_folder(s) || is_portable(s) && is_free(s);
             let spelling = spellings.find(fits).unwrap_or_else(|| shorten(&usual));
             path.push(spelling);

@@ -3,7 +3,7 @@
 
 use super::oma::MEDIUM;
 use crate::{
-    schema::{Vocabulary, table::*, value},
+    schema::{table::*, value},
     usage::{group::namespace::GROUP_INFO, resource_lists},
 };
 

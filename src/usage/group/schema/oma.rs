@@ -2,10 +2,10 @@
 
 use crate::{
     schema::{
-        Schema, Unknown, Vocabulary, phrase,
+        phrase,
         table::*,
         tree::trim,
-        value::{self, ValueError, ValueResult},
+        value::{self, ValueResult},
     },
     sip::identity::Identity,
     usage::{
@@ -18,13 +18,7 @@ pub(crate) const SCHEMA: Schema = Schema {
     namespace: namespace::LIST_SERVICE,
     root: "group",
     ty: &ROOT,
-    unknown: Unknown::Refused,
-};
-
-pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
-    namespace: namespace::LIST_SERVICE,
     elements: &[
-        (&ROOT, &[SCHEMA.root]),
         (&EMPTY, &["is-list-member"]),
         (
             &BOOLEAN,
@@ -41,7 +35,7 @@ pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
         // schema lets that through.
         (&DISPLAY_NAME, &["display-name"]),
     ],
-    attributes: &[],
+    unknown: Unknown::Refused,
 };
 
 const ROOT: Type = sequence(&[one("list-service", &GROUP).excess_phrase(phrase::ONE_LIST_SERVICE)]);
@@ -64,13 +58,8 @@ const MEMBERS: Type = sequence(&[
 const MCPTT_ID: Attribute = attribute("uri", mcptt_id).required();
 
 fn mcptt_id(text: &str) -> ValueResult {
-    if trim(text).parse::<Identity>().is_ok() && value::uri(text).is_ok() {
-        return Ok(());
-    }
-    Err(ValueError::constraint(
-        phrase::URI_SYNTAX,
-        "a sip: or tel: URI",
-    ))
+    let is_id = trim(text).parse::<Identity>().is_ok() && value::uri(text).is_ok();
+    value::require(is_id, phrase::URI_SYNTAX, "a sip: or tel: URI")
 }
 
 pub(crate) const XDM_EXTENSIONS: Vocabulary = Vocabulary {

@@ -1,7 +1,7 @@
 //! The metadata of TS 23.179 §10.2.3 that has no released element.
 
 use crate::{
-    schema::{Vocabulary, table::*, tree::trim, value},
+    schema::{table::*, tree::trim, value},
     usage::group::namespace::GROUP_EXTENSION,
 };
 

@@ -29,7 +29,6 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     namespace: schema::NAMESPACE,
     handler: &UeConfig,
     schema: Some(&schema::SCHEMA),
-    vocabularies: &[&schema::VOCABULARY],
     constraints: check_root,
     ..UsageDefinition::DEFAULT
 };

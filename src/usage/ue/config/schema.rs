@@ -1,7 +1,7 @@
 //! The UE configuration.
 
 use crate::{
-    schema::{Schema, Unknown, Vocabulary, table::*, value},
+    schema::{table::*, value},
     usage::ue::schema::{NAME, ROOT_ATTRIBUTES, UE_ID},
 };
 
@@ -11,13 +11,8 @@ pub(crate) const SCHEMA: Schema = Schema {
     namespace: NAMESPACE,
     root: "mcptt-UE-configuration",
     ty: &ROOT,
+    elements: &[],
     unknown: Unknown::Refused,
-};
-
-pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
-    namespace: NAMESPACE,
-    elements: &[(&ROOT, &[SCHEMA.root])],
-    attributes: &[],
 };
 
 const ROOT: Type = open(&[

@@ -27,7 +27,6 @@ pub(crate) static USAGE: UsageDefinition = UsageDefinition {
     namespace: schema::NAMESPACE,
     handler: &UeInitConfig,
     schema: Some(&schema::SCHEMA),
-    vocabularies: &[&schema::VOCABULARY],
     constraints: schema::constraints,
     ..UsageDefinition::DEFAULT
 };

@@ -4,10 +4,10 @@ use roxmltree::Node;
 
 use crate::{
     schema::{
-        Report, Schema, Unknown, Vocabulary, phrase,
+        Report, phrase,
         table::*,
         tree::{self, children, quote, trim},
-        value::{self, ValueError, ValueResult},
+        value::{self, ValueResult},
     },
     sip::identity::Identity,
     usage::{
@@ -22,13 +22,8 @@ pub(crate) const SCHEMA: Schema = Schema {
     namespace: NAMESPACE,
     root: "mcptt-UE-initial-configuration",
     ty: &ROOT,
+    elements: &[],
     unknown: Unknown::Refused,
-};
-
-pub(crate) const VOCABULARY: Vocabulary = Vocabulary {
-    namespace: NAMESPACE,
-    elements: &[(&ROOT, &[SCHEMA.root])],
-    attributes: &[],
 };
 
 const ROOT: Type = open(&[any_of(&[
@@ -160,13 +155,9 @@ const COUNTERS: Type = sequence(&[
 
 /// A country code of three digits, then a network code of two or three.
 fn plmn(text: &str) -> ValueResult {
-    if value::is_digits(text) && matches!(text.len(), 5 | 6) {
-        return Ok(());
-    }
-    Err(ValueError::constraint(
-        phrase::PLMN,
-        "MCC and MNC as 5 or 6 digits, such as 00101",
-    ))
+    let is_code = value::is_digits(text) && matches!(text.len(), 5 | 6);
+    let expected = "MCC and MNC as 5 or 6 digits, such as 00101";
+    value::require(is_code, phrase::PLMN, expected)
 }
 
 fn user_id(text: &str) -> ValueResult {
@@ -176,13 +167,9 @@ fn user_id(text: &str) -> ValueResult {
         Some(_) => !text.contains(char::is_whitespace),
         None => false,
     };
-    if is_uri && value::uri(text).is_ok() {
-        return Ok(());
-    }
-    Err(ValueError::constraint(
-        phrase::USER_ID_SYNTAX,
-        "a URI, such as sip:alice@example.com",
-    ))
+    let is_valid = is_uri && value::uri(text).is_ok();
+    let expected = "a URI, such as sip:alice@example.com";
+    value::require(is_valid, phrase::USER_ID_SYNTAX, expected)
 }
 
 pub(crate) fn constraints(root: Node, context: &dyn ValidationContext, report: &mut Report) {
