@@ -87,10 +87,8 @@ impl Fetch {
         for _ in &self.requests {
             streams.push(connect(address, host, tls).await?.0);
         }
-        let (left, recorder) = (
-            Cell::new(count),
-            RefCell::new(Recorder::start("get", count)),
-        );
+        let left = Cell::new(count);
+        let recorder = RefCell::new(Recorder::start("get", count));
         let clients: FuturesUnordered<_> = (streams.into_iter().zip(&self.requests))
             .map(|(stream, request)| self.client(stream, request, &left, &recorder))
             .collect();

@@ -159,10 +159,8 @@ impl Load {
                 "dead"
             }
         };
-        let (busy, write) = (
-            scenario == Scenario::Newcomers,
-            self.writer.edit(watchers, &stamp),
-        );
+        let busy = scenario == Scenario::Newcomers;
+        let write = self.writer.edit(watchers, &stamp);
         let round = self
             .radios
             .round(phase, watchers as usize, expected, busy, write);

@@ -16,4 +16,4 @@ pub(crate) use fetch::Fetch;
 pub(crate) use load::{Author, Load, Plan, Scenario};
 pub(crate) use outcome::Outcome;
 pub(crate) use sip::SipEndpoint;
-pub(crate) use stream::raise_open_file_limit;
+pub(crate) use stream::{raise_open_file_limit, trusting};

@@ -1,6 +1,6 @@
 //! Connections to the server under load.
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{net::SocketAddr, path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::Context;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -11,6 +11,8 @@ use tokio::{
     time::timeout,
 };
 use tokio_rustls::TlsConnector;
+
+use crate::tls::{self, Tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -32,11 +34,8 @@ pub(super) async fn connect(
             None => Box::new(tcp),
             Some(config) => {
                 let name = ServerName::try_from(host.trim_matches(['[', ']']).to_owned())?;
-                Box::new(
-                    TlsConnector::from(config.clone())
-                        .connect(name, tcp)
-                        .await?,
-                )
+                let connector = TlsConnector::from(config.clone());
+                Box::new(connector.connect(name, tcp).await?)
             }
         };
         anyhow::Ok((stream, local))
@@ -44,6 +43,15 @@ pub(super) async fn connect(
     let connected = timeout(CONNECT_TIMEOUT, attempt).await;
     (connected.unwrap_or_else(|late| Err(late.into())))
         .with_context(|| format!("cannot connect to {address}"))
+}
+
+/// For a client that trusts these certificate authorities, or else the system's.
+pub(crate) fn trusting(ca: Option<PathBuf>) -> anyhow::Result<Arc<ClientConfig>> {
+    let files = tls::Settings {
+        ca,
+        ..tls::Settings::default()
+    };
+    Ok(Tls::load(&files)?.client_config())
 }
 
 /// Each connection takes a file descriptor.

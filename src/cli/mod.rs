@@ -7,6 +7,7 @@ mod completions;
 mod demo;
 mod files;
 mod help;
+mod read;
 mod runtime;
 mod serve;
 mod store;

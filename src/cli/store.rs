@@ -2,9 +2,7 @@
 
 use std::path::PathBuf;
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
-use super::runtime::block_on;
+use super::{runtime::block_on, terminal::progress_bar};
 use crate::{
     config::Config,
     store::backup::{self, Existing},
@@ -71,21 +69,16 @@ impl Command {
             replace,
             file,
         }) = &self;
-        let config = store
-            .config
-            .as_deref()
-            .map(Config::read)
-            .transpose()?
-            .unwrap_or_default();
+        let config = match &store.config {
+            Some(path) => Config::read(path)?,
+            None => Config::default(),
+        };
         let (store, data_dir) = (&config.store, &config.data_dir);
         let existing = match replace {
             true => Existing::Replace,
             false => Existing::Refuse,
         };
-        let style = ProgressStyle::with_template("{spinner} {bytes} in {elapsed}")?;
-        let bar = ProgressBar::no_length()
-            .with_style(style)
-            .with_finish(ProgressFinish::AndClear);
+        let bar = progress_bar("{spinner} {bytes} in {elapsed}")?;
         let progress = move |bytes| bar.set_position(bytes);
         block_on(async {
             if let Self::Backup { .. } = self {

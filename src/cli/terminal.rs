@@ -1,8 +1,9 @@
 //! What the commands share in writing to a terminal.
 
-use std::io;
+use std::io::{self, Write};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde::Serialize;
 
 /// A line on standard error.
 pub(super) fn note(text: &str) {
@@ -35,13 +36,26 @@ pub(super) fn sanitize_json(json: &str) -> String {
     escaped
 }
 
-/// Shown only on a terminal.
+pub(super) fn print_json(value: &impl Serialize) -> anyhow::Result<()> {
+    let json = sanitize_json(&serde_json::to_string_pretty(value)?);
+    Ok(writeln!(io::stdout(), "{json}")?)
+}
+
+/// Shown only on a terminal, and cleared at its end.
+pub(super) fn progress_bar(template: &str) -> anyhow::Result<ProgressBar> {
+    let bar = ProgressBar::no_length().with_style(ProgressStyle::with_template(template)?);
+    Ok(bar.with_finish(ProgressFinish::AndClear))
+}
+
 pub(super) fn progress(doing: &'static str, length: usize) -> anyhow::Result<ProgressBar> {
-    let style = ProgressStyle::with_template("{msg:9} {wide_bar} {pos}/{len} {elapsed}")?;
-    Ok(ProgressBar::new(length as u64)
-        .with_style(style)
-        .with_message(doing)
-        .with_finish(ProgressFinish::AndClear))
+    let bar = progress_bar("{msg:9} {wide_bar} {pos}/{len} {elapsed}")?.with_message(doing);
+    bar.set_length(length as u64);
+    Ok(bar)
+}
+
+/// The word for a finding, by whether the server would refuse the document for it.
+pub(super) fn severity(refuses: bool) -> &'static str {
+    if refuses { "error" } else { "warning" }
 }
 
 pub(super) fn count(number: usize, noun: &str) -> String {

@@ -92,17 +92,14 @@ impl DigestState {
     /// `refusals` counts this request's earlier 401s: the first may have been for an old nonce.
     pub(super) fn accept<'a>(
         &mut self,
-        offers: impl Iterator<Item = &'a str>,
+        mut offers: impl Iterator<Item = &'a str>,
         refusals: u8,
     ) -> bool {
-        self.0 = offers
-            .filter_map(Challenge::parse)
-            .next()
-            .map(|challenge| (challenge, 0));
-        let stale = |(challenge, _): &(Challenge, u32)| challenge.stale && refusals < 3;
-        self.0
-            .as_ref()
-            .is_some_and(|taken| refusals == 0 || stale(taken))
+        let challenge = offers.find_map(Challenge::parse);
+        let again =
+            (challenge.as_ref()).is_some_and(|new| refusals == 0 || new.stale && refusals < 3);
+        self.0 = challenge.map(|challenge| (challenge, 0));
+        again
     }
 
     pub(super) fn authorization(

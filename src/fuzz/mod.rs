@@ -14,7 +14,7 @@ use crate::{
     },
     notifier::{self, Authenticator, Credentials, Inbound, InboundParser, Keys},
     sip::{
-        flow::{Flow, Link, Transmit, Transport},
+        flow::{Flow, Link, Transmit},
         framing::{Frame, Framer, FramingError},
         header::{Address, Name},
         message::{Message, StartLine},
@@ -58,12 +58,7 @@ impl Authenticator for TrustEveryone {
 
 /// A datagram. Whatever it holds, its response is one well-formed response to its source.
 pub fn sip(input: &[u8]) {
-    let flow = Flow {
-        transport: Transport::Udp,
-        local: ([127, 0, 0, 1], 5060).into(),
-        remote: ([127, 0, 0, 2], 5070).into(),
-        connection: None,
-    };
+    let flow = Flow::udp(([127, 0, 0, 1], 5060), ([127, 0, 0, 2], 5070));
     let root = ROOT.parse().unwrap();
     let reader = InboundParser::new(Keys::new(&[0; 32]), root, notifier::Settings::default());
     let response = match reader.read(input, &flow, &TrustEveryone) {

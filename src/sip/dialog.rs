@@ -134,7 +134,7 @@ impl<'a> DialogParts<'a> {
 mod tests {
     use super::*;
 
-    fn start_and_routes(routes: &str) -> Vec<String> {
+    fn start_and_routes(routes: &str) -> String {
         let (local, remote) = ("<sip:l@h>", "<sip:r@h>;tag=1");
         let parts = DialogParts {
             call_id: "c",
@@ -149,18 +149,14 @@ mod tests {
             .write_request(&mut head, ("NOTIFY", 1), &[1], |_| {});
         let text = String::from_utf8(head.finish(0).into()).unwrap();
         let wanted = |line: &&str| line.starts_with("NOTIFY") || line.starts_with("Route");
-        text.lines().filter(wanted).map(str::to_owned).collect()
+        text.lines().filter(wanted).collect::<Vec<_>>().join(" | ")
     }
 
     #[test]
     fn loose_routes_keep_their_order() {
         assert_eq!(
             start_and_routes("<sip:a;lr>,<sip:b;lr>"),
-            [
-                "NOTIFY sip:ue SIP/2.0",
-                "Route: <sip:a;lr>",
-                "Route: <sip:b;lr>"
-            ]
+            "NOTIFY sip:ue SIP/2.0 | Route: <sip:a;lr> | Route: <sip:b;lr>"
         );
     }
 
@@ -168,11 +164,7 @@ mod tests {
     fn a_strict_router_takes_the_request_uri() {
         assert_eq!(
             start_and_routes("<sip:a>,<sip:b;lr>"),
-            [
-                "NOTIFY sip:a SIP/2.0",
-                "Route: <sip:b;lr>",
-                "Route: <sip:ue>"
-            ]
+            "NOTIFY sip:a SIP/2.0 | Route: <sip:b;lr> | Route: <sip:ue>"
         );
     }
 }

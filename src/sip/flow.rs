@@ -83,6 +83,23 @@ pub(crate) struct Flow {
     pub(crate) connection: Option<Connection>,
 }
 
+impl Flow {
+    pub(crate) fn udp(local: impl Into<SocketAddr>, remote: impl Into<SocketAddr>) -> Self {
+        Self {
+            transport: Transport::Udp,
+            local: local.into(),
+            remote: remote.into(),
+            connection: None,
+        }
+    }
+
+    /// Back over its connection or, if it has none, in a datagram to `to`.
+    pub(crate) fn link(&self, to: SocketAddr) -> Link {
+        let from = self.local;
+        (self.connection.clone()).map_or(Link::Datagram { from, to }, Link::Connection)
+    }
+}
+
 /// An address that can be sent to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Target {

@@ -80,7 +80,7 @@ impl<'a> Fields<'a> {
             .ok_or(SyntaxError::NoName)?;
         let name = line[..colon].trim_ascii_end();
         match Name::parse(name) {
-            Some(name) => self.known.push((name, scan::trim(&line[colon + 1..]))),
+            Some(name) => self.known.push((name, line[colon + 1..].trim_ascii())),
             None if scan::is_token(name) => {}
             None => return Err(SyntaxError::NoName),
         }
@@ -195,18 +195,14 @@ mod tests {
     fn content_length_decides_where_a_datagram_ends() {
         assert_eq!(parse("X sip:h SIP/2.0\r\nl: 2\r\n\r\nabcd").body, b"ab");
         assert_eq!(parse("X sip:h SIP/2.0\n\nabcd").body, b"abcd");
-        assert_eq!(
-            parse("X sip:h SIP/2.0\r\nl: 2\r\n\r\na").syntax_error(),
-            Some(SyntaxError::ShortBody)
-        );
-        assert_eq!(
-            parse("X sip:h SIP/2.0\r\nl: 1\r\nl: 0\r\n\r\na").syntax_error(),
-            Some(SyntaxError::BadLength)
-        );
-        assert_eq!(
-            parse("X sip:h SIP/2.0\r\nl: -1\r\n\r\n").syntax_error(),
-            Some(SyntaxError::BadLength)
-        );
+        for (rest, error) in [
+            ("l: 2\r\n\r\na", SyntaxError::ShortBody),
+            ("l: 1\r\nl: 0\r\n\r\na", SyntaxError::BadLength),
+            ("l: -1\r\n\r\n", SyntaxError::BadLength),
+        ] {
+            let text = format!("X sip:h SIP/2.0\r\n{rest}");
+            assert_eq!(parse(&text).syntax_error(), Some(error), "{rest:?}");
+        }
     }
 
     #[test]

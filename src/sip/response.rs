@@ -67,23 +67,14 @@ impl Responder {
                 echo.end_line().raw(name.as_str()).raw(": ").text(value);
             }
         }
-        let link = match &flow.connection {
-            Some(connection) => Link::Connection(connection.clone()),
-            None => {
-                // Always the source's own address, never `maddr`: nobody can aim us at a third party.
-                let mut to = flow.remote;
-                if !top.wants_rport() {
-                    to.set_port(top.sent_by.port.unwrap_or(flow.transport.default_port()));
-                }
-                Link::Datagram {
-                    from: flow.local,
-                    to,
-                }
-            }
-        };
+        // Always the source's own address, never `maddr`: nobody can aim us at a third party.
+        let mut source = flow.remote;
+        if flow.connection.is_none() && !top.wants_rport() {
+            source.set_port(top.sent_by.port.unwrap_or(flow.transport.default_port()));
+        }
         let to = fields.get(Name::To).and_then(Address::parse);
         Some(Self {
-            link,
+            link: flow.link(source),
             echo,
             lacks_tag: to.is_some_and(|to| to.tag().is_none()),
         })

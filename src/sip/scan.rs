@@ -1,13 +1,10 @@
 //! The lexical rules that header values share (RFC 3261 §25.1).
+//!
+//! `trim_ascii` takes line breaks for white space, so folded values need no unfolding.
 
 use std::{borrow::Cow, str::FromStr};
 
 use crate::util::split_ascii::SplitAscii;
-
-/// Line breaks count as white space, so folded values need no unfolding.
-pub(super) fn trim(text: &str) -> &str {
-    text.trim_ascii()
-}
 
 pub(super) fn is_token(text: &str) -> bool {
     let legal = |b: u8| {
@@ -53,8 +50,8 @@ pub(super) fn find(text: &str, wanted: u8) -> Option<usize> {
 /// What precedes the first free `separator`, and what follows it; both trimmed.
 pub(super) fn split_once(text: &str, separator: u8) -> (&str, &str) {
     match find(text, separator) {
-        Some(at) => (trim(&text[..at]), trim(&text[at + 1..])),
-        None => (trim(text), ""),
+        Some(at) => (text[..at].trim_ascii(), text[at + 1..].trim_ascii()),
+        None => (text.trim_ascii(), ""),
     }
 }
 
@@ -105,7 +102,7 @@ impl<'a> Params<'a> {
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
         split(self.0, b';').map(|pair| match pair.split_ascii(b'=') {
-            Some((name, value)) => (trim(name), trim(value)),
+            Some((name, value)) => (name.trim_ascii(), value.trim_ascii()),
             None => (pair, ""),
         })
     }

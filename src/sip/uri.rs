@@ -17,7 +17,7 @@ impl<'a> HostPort<'a> {
     pub(crate) fn parse(text: &'a str) -> Option<Self> {
         let (host, port) = match text.rsplit_ascii(b':') {
             Some((host, port)) if !text.ends_with(']') => {
-                (scan::trim(host), Some(scan::number(scan::trim(port))?))
+                (host.trim_ascii(), Some(scan::number(port.trim_ascii())?))
             }
             _ => (text, None),
         };

@@ -26,7 +26,7 @@ pub(crate) struct XmlError {
 const MAX_MESSAGE: usize = 300;
 
 impl XmlError {
-    pub(super) fn new(kind: XmlErrorKind, line: u32, message: impl Into<String>) -> Self {
+    pub(crate) fn new(kind: XmlErrorKind, line: u32, message: impl Into<String>) -> Self {
         let mut message = message.into();
         if message.len() > MAX_MESSAGE {
             message.truncate(message.floor_char_boundary(MAX_MESSAGE));
@@ -39,7 +39,7 @@ impl XmlError {
         }
     }
 
-    /// A error at the place that follows `before`.
+    /// An error at the place that follows `before`.
     pub(super) fn after(kind: XmlErrorKind, before: &[u8], message: impl Into<String>) -> Self {
         let line = memchr::memchr_iter(b'\n', before).count() + 1;
         Self::new(kind, u32::try_from(line).unwrap_or(u32::MAX), message)
@@ -48,42 +48,32 @@ impl XmlError {
     pub(super) fn of_parser(error: &Error, text: &str) -> Self {
         use XmlErrorKind::{Doctype, DuplicateAttribute, NotWellFormed, TooLarge};
         let at_end = |message| Self::after(NotWellFormed, text.trim_end().as_bytes(), message);
-        let plain = || {
-            error
-                .to_string()
-                .replace(&format!(" at {}", error.pos()), "")
-        };
-        let (kind, message) = match error {
+        let message = match error {
             Error::NoRootNode if text.is_empty() => return at_end("the document is empty"),
             Error::NoRootNode => return at_end("the document has no root element"),
             Error::UnclosedRootNode | Error::UnexpectedEndOfStream => {
                 return at_end("the document ends before its root element is closed");
             }
-            Error::UnexpectedCloseTag(open, close, _) => (
-                NotWellFormed,
-                format!("<{open}> is closed by </{close}>; expected </{open}>"),
-            ),
-            Error::UnexpectedDeclaration(_) => (
-                NotWellFormed,
-                "nothing may come before the XML declaration, not even white space".into(),
-            ),
-            Error::MalformedEntityReference(_) => (
-                NotWellFormed,
-                "'&' starts no valid reference; write &amp; for the character itself".into(),
-            ),
-            Error::UnknownToken(_) => (
-                NotWellFormed,
-                "unknown markup, or content outside the root element".into(),
-            ),
-            Error::DuplicatedAttribute(name, _) => (
-                DuplicateAttribute,
-                format!("the attribute '{name}' is given twice"),
-            ),
-            Error::DtdDetected => (Doctype, plain()),
+            Error::UnexpectedCloseTag(open, close, _) => {
+                format!("<{open}> is closed by </{close}>; expected </{open}>")
+            }
+            Error::UnexpectedDeclaration(_) => {
+                "nothing may come before the XML declaration, not even white space".into()
+            }
+            Error::MalformedEntityReference(_) => {
+                "'&' starts no valid reference; write &amp; for the character itself".into()
+            }
+            Error::UnknownToken(_) => "unknown markup, or content outside the root element".into(),
+            Error::DuplicatedAttribute(name, _) => format!("the attribute '{name}' is given twice"),
+            _ => (error.to_string()).replace(&format!(" at {}", error.pos()), ""),
+        };
+        let kind = match error {
+            Error::DuplicatedAttribute(..) => DuplicateAttribute,
+            Error::DtdDetected => Doctype,
             Error::NodesLimitReached
             | Error::AttributesLimitReached
-            | Error::NamespacesLimitReached => (TooLarge, plain()),
-            _ => (NotWellFormed, plain()),
+            | Error::NamespacesLimitReached => TooLarge,
+            _ => NotWellFormed,
         };
         Self::new(kind, error.pos().row, message)
     }

@@ -48,15 +48,11 @@ impl<'a> RawAttribute<'a> {
 impl<'a> StartTag<'a> {
     /// The tag of a parsed element.
     pub(crate) fn of(element: roxmltree::Node<'_, 'a>) -> Self {
-        Self::at(element.document().input_text(), element.range().start)
+        Self::visit(element.document().input_text(), element.range().start, drop)
             .expect("a parsed element begins with a start tag")
     }
 
     /// Reads more loosely than the parser does, so `None` means that the text is not well-formed.
-    pub(super) fn at(text: &'a str, start: usize) -> Option<Self> {
-        Self::visit(text, start, |_| ())
-    }
-
     pub(super) fn visit(
         text: &'a str,
         start: usize,

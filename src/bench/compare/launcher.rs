@@ -17,11 +17,10 @@ use tempfile::TempDir;
 use super::{kamailio::Kamailio, meter, options::Options, process::Process};
 use crate::{
     access::token::Issuer,
-    bench::{Organisation, Plan, Watch},
+    bench::{Organisation, Plan, Watch, trusting},
     client::{Credentials, Subscription, XcapClient},
     notifier,
     sip::flow::Transport,
-    tls::{self, Tls},
 };
 
 const READY: &str = "ready xcap_root=";
@@ -70,11 +69,8 @@ pub(super) struct Server {
 struct Variant {
     /// Lines of TOML.
     settings: String,
-    /// Inline tables, each after a comma.
-    organisations: &'static str,
-    memory_limit: Option<u64>,
-    /// Whether TCP is served on the port of UDP.
-    also_tcp: bool,
+    /// It also serves TCP on the port of UDP, has a second organisation, and a memory limit.
+    for_heavy_user: bool,
 }
 
 impl Server {
@@ -190,45 +186,38 @@ impl Launcher {
         transport: Transport,
         database: Option<&str>,
     ) -> anyhow::Result<Server> {
-        self.xcapd_with(transport, database, Variant::default())
-            .await
+        self.xcapd_with(transport, database, false).await
     }
 
     /// With UDP and TCP on one port, and a second organisation at `example.org`.
     pub(super) async fn xcapd_for_heavy_user(&self) -> anyhow::Result<Server> {
-        let variant = Variant {
-            settings: String::new(),
-            organisations: ", { name = 'other', domain = 'example.org' }",
-            memory_limit: Some(MEMORY_LIMIT),
-            also_tcp: true,
-        };
-        self.xcapd_with(Transport::Udp, None, variant).await
+        self.xcapd_with(Transport::Udp, None, true).await
     }
 
     async fn xcapd_with(
         &self,
         transport: Transport,
         database: Option<&str>,
-        mut variant: Variant,
+        for_heavy_user: bool,
     ) -> anyhow::Result<Server> {
         let folder = self.folder()?;
-        let mut tls = None;
+        let (mut tls, mut settings) = (None, String::new());
         if transport == Transport::Tls {
             tls = Some(certificate(folder.path())?);
-            variant.settings += "tls = { certificate = '../cert.pem', key = '../key.pem' }\n";
+            settings += "tls = { certificate = '../cert.pem', key = '../key.pem' }\n";
         }
         if let Some(url) = database {
-            variant.settings += &format!("store.url = {}\n", toml::Value::from(url));
+            settings += &format!("store.url = {}\n", toml::Value::from(url));
         }
+        let variant = Variant {
+            settings,
+            for_heavy_user,
+        };
         let (mut nodes, mut sip) = (Vec::new(), Vec::new());
         let any = SocketAddr::from(([127, 0, 0, 1], 0));
         for index in 0..=usize::from(database.is_some()) {
             let home = folder.path().join(index.to_string());
-            let port = if variant.also_tcp {
-                free_port(any)?
-            } else {
-                any
-            };
+            let port = if for_heavy_user { free_port(any)? } else { any };
             let node = self.node(&home, transport, [port, any], &variant).await?;
             sip.push(node.address(&format!("sip-{transport}"))?);
             nodes.push(node);
@@ -264,8 +253,9 @@ impl Launcher {
         [sip, http]: [SocketAddr; 2],
         variant: &Variant,
     ) -> anyhow::Result<Process> {
-        let (mut more, organisations) = (variant.settings.clone(), variant.organisations);
-        if variant.also_tcp {
+        let (mut more, mut organisations) = (variant.settings.clone(), "");
+        if variant.for_heavy_user {
+            organisations = ", { name = 'other', domain = 'example.org' }";
             more += &format!("sip.tcp = ['{sip}']\n");
         }
         let config = format!(
@@ -282,7 +272,8 @@ impl Launcher {
         fs::write(home.join("xcapd.toml"), config)?;
         fs::write(home.join("jwks.json"), self.issuer.jwks()?)?;
         let arguments = ["serve", "--config", "xcapd.toml"];
-        run(&self.program, &arguments, home, variant.memory_limit).await
+        let memory_limit = variant.for_heavy_user.then_some(MEMORY_LIMIT);
+        run(&self.program, &arguments, home, memory_limit).await
     }
 
     fn folder(&self) -> anyhow::Result<TempDir> {
@@ -326,9 +317,5 @@ fn certificate(folder: &Path) -> anyhow::Result<Arc<ClientConfig>> {
     let made = made.context("cannot run openssl, which makes the certificate")?;
     let stderr = String::from_utf8_lossy(&made.stderr);
     ensure!(made.status.success(), "openssl failed: {stderr}");
-    let files = tls::Settings {
-        ca: Some(folder.join("cert.pem")),
-        ..tls::Settings::default()
-    };
-    Ok(Tls::load(&files)?.client_config())
+    trusting(Some(folder.join("cert.pem")))
 }

@@ -13,7 +13,7 @@ use super::{
     testbed::Sample,
 };
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub(crate) struct Report {
     conditions: Vec<String>,
     lines: Vec<Line>,
@@ -49,12 +49,8 @@ impl Report {
         conditions.extend(kamailio.map(|version| format!("Kamailio {version}")));
         Self {
             conditions,
-            lines: Vec::new(),
-            samples: Vec::new(),
-            heavy: Vec::new(),
-            left_out: Vec::new(),
-            errors: Vec::new(),
             rows: options.rows.clone(),
+            ..Self::default()
         }
     }
 

@@ -143,10 +143,8 @@ impl Comparison {
         let radios = self.options.scaled(100_000);
         let (mut healthy, mut dead) = (Vec::new(), Vec::new());
         for _ in 0..self.options.repeat.get() {
-            let (server, plan) = (
-                self.launcher.start(Xcapd).await?,
-                self.launcher.plan(radios),
-            );
+            let server = self.launcher.start(Xcapd).await?;
+            let plan = self.launcher.plan(radios);
             let mut testbed = Testbed::set_up(server, "UDP, 10% to die", plan, 0).await?;
             healthy.push(testbed.change(Scenario::Plain).await?);
             dead.push(testbed.change(Scenario::Dead(10)).await?);
@@ -202,17 +200,19 @@ impl Comparison {
         }
         if self.options.wants(&[Row::Restart]) {
             testbed.load.wait_interval().await?;
-            let ready = self
-                .launcher
-                .restart(&mut testbed.server)
-                .await?
-                .as_secs_f64();
+            let ready = self.launcher.restart(&mut testbed.server).await?;
             // A quick restart counts only if every subscriber then gets the next change.
             let mut after = testbed.change(Scenario::Plain).await?;
             after.workload = "UDP, restarted";
             self.report.record([&after]);
             let what = format!("Restart after kill -9 with {}: ready", thousands(radios));
-            let line = Line::of(Row::Restart, what, Unit::Seconds, ready, &after);
+            let line = Line::of(
+                Row::Restart,
+                what,
+                Unit::Seconds,
+                ready.as_secs_f64(),
+                &after,
+            );
             let created = testbed.subscribed.outcome.seconds;
             (self.report).add(line.relative_to(created, "creating them", Target::AtMost(0.25)));
         }
@@ -240,10 +240,8 @@ impl Comparison {
         if !self.options.wants(&[Row::Get]) {
             return Ok(());
         }
-        let (organisation, issuer) = (
-            self.launcher.plan(0).organisation,
-            Some(&*self.launcher.issuer),
-        );
+        let organisation = self.launcher.plan(0).organisation;
+        let issuer = Some(&*self.launcher.issuer);
         let count = self.options.scaled(50_000) as usize;
         let mut testbeds = Vec::new();
         for kind in self.available(&[Xcapd, Kamailio]) {
@@ -278,10 +276,8 @@ impl Comparison {
 async fn memory(row: Row, watching: &str, testbed: &mut Testbed) -> anyhow::Result<Line> {
     testbed.load.idle_for(TRANSACTIONS_GONE).await?;
     let held = meter::memory(&testbed.server.processes()?)?;
-    let (sample, grown) = (
-        &testbed.subscribed,
-        held.saturating_sub(testbed.stored.memory_bytes),
-    );
+    let sample = &testbed.subscribed;
+    let grown = held.saturating_sub(testbed.stored.memory_bytes);
     let what = format!("Memory at {} with {watching}: each", thousands(sample.size));
     let each = grown as f64 / sample.outcome.completed as f64;
     Ok(Line::of(row, what, Unit::Bytes, each, sample))

@@ -18,6 +18,7 @@ use url::Url;
 
 use crate::{
     admin::{Token, model},
+    cli::read,
     config::{DataDir, example::TOKEN_FILE},
     tls::{self, HttpClient, Tls},
 };
@@ -88,10 +89,7 @@ impl Endpoint {
         if let Some(path) = &self.admin_token_file {
             return Token::read(path);
         }
-        if let Some(text) = std::env::var("XCAPD_ADMIN_TOKEN")
-            .ok()
-            .filter(|t| !t.is_empty())
-        {
+        if let Some(text) = read::variable("XCAPD_ADMIN_TOKEN") {
             return Ok(Token::new(&text));
         }
         // That of a server which was started here with no configuration file.

@@ -9,7 +9,7 @@ use std::{
 use serde::Serialize;
 
 use crate::{
-    cli::terminal::{sanitize, sanitize_json},
+    cli::terminal::{print_json, sanitize},
     notifier::query::BehindReason,
     util::time::Timestamp,
 };
@@ -28,11 +28,10 @@ impl Output {
         response: &T,
         describe: impl FnOnce(&T) -> String,
     ) -> anyhow::Result<()> {
-        let text = match self.json {
-            true => sanitize_json(&serde_json::to_string_pretty(response)?) + "\n",
-            false => sanitize(&describe(response)),
-        };
-        Ok(io::stdout().write_all(text.as_bytes())?)
+        match self.json {
+            true => print_json(response),
+            false => Ok(io::stdout().write_all(sanitize(&describe(response)).as_bytes())?),
+        }
     }
 }
 

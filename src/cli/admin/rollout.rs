@@ -4,14 +4,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 use hyper::StatusCode;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::{
     api::{Api, Endpoint, Refused},
     print::{self, Output},
     subscriptions,
 };
-use crate::admin::model;
+use crate::{admin::model, cli::terminal::progress_bar};
 
 /// Each question walks the document's subscribers, so a long rollout is asked about less often.
 const FIRST_POLL: Duration = Duration::from_millis(50);
@@ -119,9 +118,7 @@ impl Waiter {
         document: &str,
         mut version: VersionParam,
     ) -> anyhow::Result<model::Rollout> {
-        let style = ProgressStyle::with_template("{bar:40} {pos}/{len} acknowledged {elapsed}")?;
-        let bar = ProgressBar::no_length().with_style(style);
-        let bar = bar.with_finish(ProgressFinish::AndClear);
+        let bar = progress_bar("{bar:40} {pos}/{len} acknowledged {elapsed}")?;
         let started = Instant::now();
         loop {
             let response = fetch(&self.api, document, version.clone()).await;

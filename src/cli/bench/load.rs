@@ -11,15 +11,14 @@ use std::{
 
 use anyhow::Context;
 use clap::value_parser;
-use rustls::ClientConfig;
 
 use crate::{
     access::token::Issuer,
-    bench::{Author, Fetch, Load, Organisation, Outcome, Plan, Scenario, SipEndpoint, Watch},
+    bench::{
+        Author, Fetch, Load, Organisation, Outcome, Plan, Scenario, SipEndpoint, Watch, trusting,
+    },
     client::{Credentials, XcapClient},
-    sip::identity::Identity,
-    sip::{flow::Transport, uri::HostPort},
-    tls::{self, Tls},
+    sip::{flow::Transport, identity::Identity, uri::HostPort},
     util::text_file,
     xcap::uri::XcapRoot,
 };
@@ -181,7 +180,9 @@ impl Notify {
             host: host.into(),
             transport: self.transport,
             connections: self.connections.map_or(self.sip.len(), usize::from),
-            tls: is_tls.then(|| self.common.tls()).transpose()?,
+            tls: is_tls
+                .then(|| trusting(self.common.ca.clone()))
+                .transpose()?,
         })
     }
 }
@@ -189,7 +190,8 @@ impl Notify {
 impl Get {
     pub(super) async fn run(self) -> anyhow::Result<bool> {
         let common = &self.common;
-        let (author, issuer, tls) = (common.author()?, common.issuer()?, common.tls()?);
+        let (author, issuer) = (common.author()?, common.issuer()?);
+        let tls = trusting(common.ca.clone())?;
         let (root, organisation) = (common.root.as_str(), common.organisation());
         let url = format!("{root}{}", organisation.entries(Watch::Configuration)[0]);
         let fetch = Fetch::prepare(author, &url, &organisation, self.clients, issuer.as_ref());
@@ -223,14 +225,6 @@ impl Common {
             Issuer::from_pem(&text_file::read(path)?).with_context(|| path.display().to_string())
         };
         self.token_key.as_ref().map(read).transpose()
-    }
-
-    fn tls(&self) -> anyhow::Result<Arc<ClientConfig>> {
-        let files = tls::Settings {
-            ca: self.ca.clone(),
-            ..tls::Settings::default()
-        };
-        Ok(Tls::load(&files)?.client_config())
     }
 
     /// True if nobody was missed and nothing was wrong.

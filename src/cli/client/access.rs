@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 use crate::{
+    cli::read,
     client::{Credentials, DigestUser, XcapClient},
     util::text_file,
 };
@@ -45,7 +46,7 @@ pub(in crate::cli) struct Access {
 impl Access {
     /// Asserts `identity` unless credentials were given. True if the caller is then just that.
     pub(in crate::cli) fn asserting_by_default(&mut self, identity: &str) -> bool {
-        let has_token = std::env::var("XCAPD_TOKEN").is_ok_and(|token| !token.is_empty());
+        let has_token = read::variable("XCAPD_TOKEN").is_some();
         let has_secret = has_token || self.token_file.is_some() || self.user.is_some();
         !has_secret && self.identity.get_or_insert_with(|| identity.to_owned()) == identity
     }
@@ -75,8 +76,6 @@ impl Access {
 fn secret(file: Option<&Path>, variable: &str) -> anyhow::Result<Option<String>> {
     Ok(match file {
         Some(file) => Some(text_file::read(file)?.trim_end_matches('\n').to_owned()),
-        None => std::env::var(variable)
-            .ok()
-            .filter(|value| !value.is_empty()),
+        None => read::variable(variable),
     })
 }

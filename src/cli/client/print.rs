@@ -106,15 +106,8 @@ impl Printer {
             }
         };
         let path = path.to_string_lossy();
-        match self.json {
-            true => self.line(
-                event,
-                &update.uri,
-                json!({ "type": "file", "path": path }),
-                "",
-            ),
-            false => self.line(event, &path, Value::Null, ""),
-        }
+        let subject = if self.json { &*update.uri } else { &*path };
+        self.line(event, subject, json!({ "type": "file", "path": path }), "")
     }
 
     fn line(&self, event: &str, uri: &str, mut fields: Value, text: &str) -> io::Result<()> {

@@ -1,8 +1,7 @@
 //! `get`, `put` and `delete`.
 
 use std::{
-    fs::File,
-    io::{self, IsTerminal, Read, Write},
+    io::{self, IsTerminal, Write},
     path::{Path, PathBuf},
 };
 
@@ -10,7 +9,7 @@ use anyhow::{Context, bail, ensure};
 
 use super::access::{Access, DEFAULT_ROOT};
 use crate::{
-    cli::{admin::Wait, terminal::sanitize},
+    cli::{admin::Wait, read, terminal::sanitize},
     client::{Condition, Error},
     xml,
 };
@@ -140,11 +139,7 @@ impl Put {
             false => if_match(self.if_match.as_deref()),
         };
         let stored = match &self.content_type {
-            Some(content_type) => {
-                client
-                    .put_as(&self.uri, content_type, &body, condition)
-                    .await?
-            }
+            Some(mime) => client.put_as(&self.uri, mime, &body, condition).await?,
             None => client.put(&self.uri, &body, condition).await?,
         };
         let verb = match stored.created {
@@ -179,12 +174,7 @@ fn say(what: &str, etag: Option<String>) -> anyhow::Result<()> {
 }
 
 fn read(file: &Path) -> anyhow::Result<Vec<u8>> {
-    let source: Box<dyn Read> = match file == Path::new("-") {
-        true => Box::new(io::stdin()),
-        false => Box::new(File::open(file)?),
-    };
-    let mut bytes = Vec::new();
-    source.take(MAX_FILE + 1).read_to_end(&mut bytes)?;
+    let bytes = read::at_most(file, MAX_FILE + 1)?;
     ensure!(bytes.len() as u64 <= MAX_FILE, "it is over 256 MiB");
     Ok(xml::to_utf8(&bytes)?.into_owned())
 }

@@ -44,7 +44,6 @@ struct Radio {
 
 /// Dropping it silences them all.
 pub(super) struct Fleet {
-    links: Vec<RadioLink>,
     radios: JoinSet<anyhow::Result<()>>,
     _stop: DropGuard,
 }
@@ -54,7 +53,7 @@ impl Fleet {
         let (udp, root) = (sip_uri(node, "sip-udp")?, node.root.as_str());
         let tcp = sip_uri(node, "sip-tcp")? + ";transport=tcp";
         let stop = CancellationToken::new();
-        let (mut links, mut radios) = (Vec::new(), JoinSet::new());
+        let mut radios = JoinSet::new();
         for (number, (identity, link, uris)) in members().enumerate() {
             let over_tcp = number % 5 == 0 && link != RadioLink::Dead;
             let mut subscription = Subscription::new(if over_tcp { &tcp } else { &udp }, uris);
@@ -71,23 +70,18 @@ impl Fleet {
                 client: XcapClient::new(Credentials::asserting(&identity))?.with_root(root)?,
                 subscription,
             };
-            links.push(link);
             radios.spawn(async move { radio.run().await.context(identity) });
         }
         Ok(Self {
-            links,
             radios,
             _stop: stop.drop_guard(),
         })
     }
 
-    pub(super) fn describe(&self) -> String {
-        let count = |link| self.links.iter().filter(|&&each| each == link).count();
-        let (all, slow, dead) = (
-            self.links.len(),
-            count(RadioLink::Slow),
-            count(RadioLink::Dead),
-        );
+    pub(super) fn describe() -> String {
+        let count = |link| members().filter(|&(_, each, _)| each == link).count();
+        let all = members().count();
+        let [slow, dead] = [RadioLink::Slow, RadioLink::Dead].map(count);
         format!(
             "{all} simulated subscribers fetch what they are told of. \
              {slow} are slow, and {dead} never answer."

@@ -18,7 +18,7 @@ pub(super) async fn until_stopped(node: &Node, out: &mut Transcript) -> anyhow::
     let link = node.console_link.as_ref().context("there is no console")?;
     let mut fleet = Fleet::start(node)?;
     out.heading("The server stays up")?;
-    out.say(&format!("{}\n{TRY}\n", fleet.describe()))?;
+    out.say(&format!("{}\n{TRY}\n", Fleet::describe()))?;
     out.say(&format!("The console: {link}"))?;
     tokio::select! {
         _ = stop => Ok(()),

@@ -15,7 +15,7 @@ use super::{
     input,
 };
 use crate::{
-    cli::terminal::count,
+    cli::terminal::{count, severity},
     schema::{Finding, SchemaErrors, tree},
     usage::Validation,
     xml::{self, XmlError},
@@ -57,7 +57,7 @@ pub(in crate::cli) struct Check {
 #[derive(Serialize)]
 struct Line {
     line: u32,
-    severity: Severity,
+    severity: &'static str,
     /// The element of the server's `xcap-error`.
     condition: Option<&'static str>,
     phrase: Option<String>,
@@ -65,13 +65,6 @@ struct Line {
     intended: Option<&'static str>,
     #[serde(skip)]
     message: String,
-}
-
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "lowercase")]
-enum Severity {
-    Error,
-    Warning,
 }
 
 /// From best to worst; the worst is the exit status.
@@ -140,26 +133,18 @@ impl Check {
             line: &'a Line,
         }
         let file = &file.to_string_lossy();
-        let errors = lines
-            .iter()
-            .filter(|l| l.severity == Severity::Error)
-            .count();
+        let errors = lines.iter().filter(|line| line.severity == "error").count();
         let mut text = String::new();
         for line in lines {
-            text += &match (self.json, line.severity) {
-                (true, _) => serde_json::to_string(&InFile { file, line })?,
-                (_, Severity::Error) => format!("{file}:{}: error: {}", line.line, line.message),
-                (_, Severity::Warning) => {
-                    format!("{file}:{}: warning: {}", line.line, line.message)
-                }
+            text += &match self.json {
+                true => serde_json::to_string(&InFile { file, line })?,
+                false => format!("{file}:{}: {}: {}", line.line, line.severity, line.message),
             };
             text.push('\n');
         }
         if !self.json {
-            text += &format!(
-                "{file}: {}\n",
-                summary(errors, lines.len() - errors, omitted)
-            );
+            let summary = summary(errors, lines.len() - errors, omitted);
+            text += &format!("{file}: {summary}\n");
         }
         // The exit status still counts when the reader, such as `head`, has gone.
         match io::stdout().write_all(text.as_bytes()) {
@@ -174,11 +159,7 @@ impl Line {
     fn of_finding(finding: &Finding, schema_errors: SchemaErrors) -> Self {
         Self {
             line: finding.line,
-            severity: if finding.refuses(schema_errors) {
-                Severity::Error
-            } else {
-                Severity::Warning
-            },
+            severity: severity(finding.refuses(schema_errors)),
             condition: finding.condition().map(|kind| kind.name()),
             phrase: finding.phrase.map(str::to_owned),
             detail: finding.detail.clone(),
@@ -199,7 +180,7 @@ impl Line {
         };
         Self {
             line,
-            severity: Severity::Error,
+            severity: severity(true),
             condition: Some(conflict.kind.name()),
             message: match &conflict.phrase {
                 Some(phrase) if *phrase != detail => format!("{phrase}: {detail}"),

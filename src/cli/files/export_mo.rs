@@ -10,6 +10,7 @@ use anyhow::{Context, anyhow, bail, ensure};
 
 use super::{file_location::FileLocation, input};
 use crate::{
+    cli::terminal::severity,
     offline::{self, ManagementObject, Override},
     schema::SchemaErrors,
     usage::{Validation, service_config},
@@ -87,11 +88,7 @@ impl ExportMo {
         let findings = Validation::BuiltIn(&service_config::USAGE)
             .check(&document, &FileLocation::of(file, &|_| true));
         for finding in findings.iter() {
-            let severity = if finding.refuses(SchemaErrors::Refuse) {
-                "error"
-            } else {
-                "warning"
-            };
+            let severity = severity(finding.refuses(SchemaErrors::Refuse));
             eprintln!("{name}:{}: {severity}: {}", finding.line, finding.message());
         }
         if findings.refusal(SchemaErrors::Refuse).is_some() {

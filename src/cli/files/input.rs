@@ -2,40 +2,26 @@
 
 use std::{
     ffi::OsStr,
-    fs::{self, File},
-    io::{self, Read},
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, ensure};
 use percent_encoding::percent_decode_str;
 
-use crate::xml::{self, Limits, XmlError};
+use crate::{
+    cli::read,
+    xml::{self, Limits, XmlError},
+};
 
 /// `path` itself or, for a folder, the documents below it in order of name.
 pub(super) fn expand(path: &Path) -> anyhow::Result<Vec<PathBuf>> {
     if !path.is_dir() {
         return Ok(vec![path.to_owned()]);
     }
-    let (mut files, mut folders) = (Vec::new(), vec![path.to_owned()]);
-    while let Some(folder) = folders.pop() {
-        let entries = fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-        for entry in entries.with_context(|| format!("cannot read {}", folder.display()))? {
-            let path = entry.path();
-            // Such as .git, and the ._name.xml that macOS leaves on a USB stick.
-            if entry.file_name().as_encoded_bytes().starts_with(b".") {
-                continue;
-            }
-            // A link to a folder is not followed, so no loop is.
-            if entry.file_type()?.is_dir() {
-                folders.push(path);
-            } else if is_document(&path) {
-                files.push(path);
-            }
-        }
-    }
+    // Such as .git, and the ._name.xml that macOS leaves on a USB stick.
+    let mut files = read::files_below(path, |name| name.starts_with(b"."))?;
+    files.retain(|file| is_document(file));
     ensure!(!files.is_empty(), "{} holds no .xml file", path.display());
-    files.sort();
     Ok(files)
 }
 
@@ -58,22 +44,12 @@ pub(super) fn read(path: &Path, limits: &Limits) -> anyhow::Result<Result<Vec<u8
     let most = (limits.max_bytes as u64)
         .saturating_mul(2)
         .saturating_add(4);
-    let mut bytes = Vec::new();
-    if path == Path::new("-") {
-        io::stdin().take(most).read_to_end(&mut bytes)
-    } else {
-        File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes))
-    }
-    .with_context(|| format!("cannot read {}", path.display()))?;
+    let bytes =
+        read::at_most(path, most).with_context(|| format!("cannot read {}", path.display()))?;
     if bytes.len() as u64 == most {
-        return Ok(Err(XmlError {
-            kind: xml::XmlErrorKind::TooLarge,
-            line: 1,
-            message: format!(
-                "the document is over the limit of {} bytes",
-                limits.max_bytes
-            ),
-        }));
+        let limit = limits.max_bytes;
+        let message = format!("the document is over the limit of {limit} bytes");
+        return Ok(Err(XmlError::new(xml::XmlErrorKind::TooLarge, 1, message)));
     }
     Ok(xml::to_utf8(&bytes).map(Vec::from))
 }

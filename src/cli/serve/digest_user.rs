@@ -38,7 +38,9 @@ pub(in crate::cli) struct DigestUser {
 impl DigestUser {
     pub(in crate::cli) fn run(self) -> anyhow::Result<()> {
         let password = if io::stdin().is_terminal() {
-            let password = hex::encode(random_bytes()?);
+            let mut random = [0; 12];
+            aws_lc_rs::rand::fill(&mut random)?;
+            let password = hex::encode(random);
             eprintln!("the password of {} is {password}", self.name);
             password
         } else {
@@ -48,12 +50,6 @@ impl DigestUser {
         // The blank line first, in case the file that this is added to lacks its last line end.
         Ok(write!(io::stdout(), "\n{entry}")?)
     }
-}
-
-fn random_bytes() -> anyhow::Result<[u8; 12]> {
-    let mut bytes = [0; 12];
-    aws_lc_rs::rand::fill(&mut bytes)?;
-    Ok(bytes)
 }
 
 fn read_password() -> anyhow::Result<String> {

@@ -2,7 +2,7 @@
 
 use std::{
     fs,
-    io::{self, Read, Write},
+    io::{self, Write},
     path::{Path, PathBuf},
     process::ExitCode,
     time::Duration,
@@ -20,7 +20,8 @@ use crate::{
     admin::transfer::{Document, UPLOAD_TIMEOUT},
     cli::{
         admin::Endpoint,
-        terminal::{count, progress, sanitize, sanitize_json},
+        read,
+        terminal::{count, print_json, progress, sanitize, severity},
     },
     documents::{Imported, Problem},
     xcap::uri::DocumentName,
@@ -109,11 +110,7 @@ impl Import {
         }
         report.problems.sort_by(|a, b| a.name.cmp(&b.name));
         match self.json {
-            true => writeln!(
-                io::stdout(),
-                "{}",
-                sanitize_json(&serde_json::to_string_pretty(&report)?)
-            )?,
+            true => print_json(&report)?,
             false => print(&report)?,
         }
         Ok(ExitCode::from(u8::from(report.errors > 0)))
@@ -150,9 +147,7 @@ fn read(path: &Path) -> Result<String, Problem> {
     if metadata.len() > MAX_FILE {
         return Err(Problem::error("this is too large to be a document"));
     }
-    let mut bytes = Vec::new();
-    let reading = fs::File::open(path).and_then(|file| file.take(MAX_FILE).read_to_end(&mut bytes));
-    reading.map_err(Problem::error)?;
+    let bytes = read::at_most(path, MAX_FILE).map_err(Problem::error)?;
     String::from_utf8(xml::to_utf8(&bytes)?.into_owned()).map_err(Problem::error)
 }
 
@@ -193,7 +188,7 @@ fn print(report: &Imported) -> io::Result<()> {
             refuses,
         } = &listed.problem;
         let line = line.map(|line| format!(":{line}")).unwrap_or_default();
-        let kind = if *refuses { "error" } else { "warning" };
+        let kind = severity(*refuses);
         writeln!(
             err,
             "{}",

@@ -8,9 +8,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::Context;
-
-use crate::xcap::uri::{DocumentName, UriError, is_shortened};
+use crate::{
+    cli::read,
+    xcap::uri::{DocumentName, UriError, is_shortened},
+};
 
 /// A file that stands for a document, or is where only such a file should be.
 pub(super) struct Found {
@@ -21,25 +22,15 @@ pub(super) struct Found {
 /// In order of their paths. Passes over the files at the top, such as a README, over what is
 /// hidden, such as `.git`, and over editors' backups.
 pub(super) fn scan(root: &Path) -> anyhow::Result<Vec<Found>> {
-    let (mut found, mut folders) = (Vec::new(), vec![root.to_owned()]);
-    while let Some(folder) = folders.pop() {
-        let entries = fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-        for entry in entries.with_context(|| format!("cannot read {}", folder.display()))? {
-            let (path, file_name) = (entry.path(), entry.file_name());
-            let file_name = file_name.as_encoded_bytes();
-            if file_name.starts_with(b".") || file_name.ends_with(b"~") {
-                continue;
-            }
-            // A link to a folder is not followed, so no loop is. It counts as a file, to be refused.
-            if entry.file_type()?.is_dir() {
-                folders.push(path);
-            } else if folder != root || path.is_dir() {
-                let name = name_of(root, path.strip_prefix(root)?);
-                found.push(Found { path, name });
-            }
+    let mut found = Vec::new();
+    for path in read::files_below(root, |name| name.starts_with(b".") || name.ends_with(b"~"))? {
+        let relative = path.strip_prefix(root)?;
+        // A link to a folder is listed even at the top, to be refused.
+        if relative.iter().count() > 1 || path.is_dir() {
+            let name = name_of(root, relative);
+            found.push(Found { path, name });
         }
     }
-    found.sort_by(|a, b| a.path.cmp(&b.path));
     Ok(found)
 }
 

@@ -46,7 +46,6 @@ pub enum Outcome {
 }
 
 /// One `<document>` of a notification.
-#[derive(Clone)]
 struct Step {
     previous: Option<String>,
     new: Option<String>,
@@ -83,22 +82,17 @@ impl Mirror {
             else {
                 continue;
             };
-            match notified_root
-                .iter()
-                .chain(&self.root)
-                .find_map(|root| name_under(root, &uri))
-            {
+            let mut roots = notified_root.iter().chain(&self.root);
+            match roots.find_map(|root| name_under(root, &uri)) {
                 Some(name) => steps.entry(name).or_default().push(Step {
                     previous: previous_etag,
                     new: new_etag,
                     edit,
                 }),
                 None => {
-                    let error = Error::Protocol("it names no document under the XCAP root".into());
-                    updates.push(Update {
-                        uri,
-                        outcome: Err(error),
-                    });
+                    let why = "it names no document under the XCAP root";
+                    let outcome = Err(Error::Protocol(why.into()));
+                    updates.push(Update { uri, outcome });
                 }
             }
         }
@@ -148,11 +142,8 @@ impl Mirror {
             Some(copy) if copy.etag == wanted => Some(Ok(None)),
             copy => {
                 let patched = patched(copy?, &steps).filter(|copy| copy.etag == wanted)?;
-                Some(
-                    files
-                        .write(name, &patched)
-                        .map(|()| Some(Outcome::Patched(files.path(name)))),
-                )
+                let written = files.write(name, &patched);
+                Some(written.map(|()| Some(Outcome::Patched(files.path(name)))))
             }
         };
         match self.on_disk(name, patch).await {

@@ -65,12 +65,8 @@ impl Driver {
             let pause = at_least + wait.mul_f64(0.5 + fastrand::f64() / 2.0);
             wait = (2 * wait).min(LONGEST_WAIT);
             self.report(DriverEvent::Interrupted(error, pause)).await;
-            if self
-                .stop
-                .run_until_cancelled(tokio::time::sleep(pause))
-                .await
-                .is_none()
-            {
+            let waiting = tokio::time::sleep(pause);
+            if self.stop.run_until_cancelled(waiting).await.is_none() {
                 return;
             }
         }
@@ -129,17 +125,13 @@ impl Driver {
             .subscription
             .body(self.client.credentials().token.as_deref());
         let is_large = body.is_some_and(|(_, body)| HEAD_SIZE + body.len() > MAX_UDP_REQUEST);
-        let with_tcp_first = |target: Target| {
-            let tcp = Target {
-                transport: Transport::Tcp,
-                ..target
-            };
-            (is_large && target.transport == Transport::Udp)
-                .then_some(tcp)
-                .into_iter()
-                .chain([target])
-        };
-        targets.into_iter().flat_map(with_tcp_first).collect()
+        let mut all = Vec::new();
+        for Target { transport, address } in targets {
+            let tcp_first = (is_large && transport == Transport::Udp).then_some(Transport::Tcp);
+            let transports = tcp_first.into_iter().chain([transport]);
+            all.extend(transports.map(|transport| Target { transport, address }));
+        }
+        all
     }
 
     /// Until the dialog ends, or with an error until its connection does.

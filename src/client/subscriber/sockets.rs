@@ -87,14 +87,10 @@ impl Sockets {
         Ok(sockets)
     }
 
+    /// Its flow is over UDP, unless a connection then takes its place.
     fn new(target: Target, local: SocketAddr) -> Self {
         Self {
-            flow: Flow {
-                transport: target.transport,
-                local,
-                remote: target.address,
-                connection: None,
-            },
+            flow: Flow::udp(local, target.address),
             udp: None,
             datagram: Vec::new(),
             connections: HashMap::new(),

@@ -8,7 +8,7 @@ use hyper::{
     HeaderMap, Method, Request, StatusCode, Uri,
     header::{AUTHORIZATION, CONTENT_TYPE, ETAG, HeaderName, WWW_AUTHENTICATE},
 };
-use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
+use hyper_rustls::HttpsConnectorBuilder;
 use hyper_util::{
     client::legacy::{Client, connect::HttpConnector},
     rt::TokioExecutor,
@@ -18,7 +18,7 @@ use parking_lot::Mutex;
 use super::uri::split_origin;
 use crate::{
     client::{Credentials, Error, credentials::DigestState, limits::LIMITS},
-    tls::Tls,
+    tls::{HttpClient, Tls},
     xcap::error::{Conflict, ConflictKind},
 };
 
@@ -30,7 +30,7 @@ const MAX_EXPLANATION: usize = 2000;
 
 /// Follows no redirect, so credentials go only where they were aimed.
 pub(super) struct Http {
-    client: Client<HttpsConnector<HttpConnector>, Full<Bytes>>,
+    client: HttpClient<Full<Bytes>>,
     pub(super) credentials: Credentials,
     pub(super) tls: Tls,
     /// By origin.

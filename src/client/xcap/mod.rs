@@ -220,7 +220,6 @@ impl Condition<'_> {
     fn header(self) -> Option<(HeaderName, String)> {
         match self {
             Self::Always => None,
-            Self::IfMatch("*") => Some((IF_MATCH, "*".to_owned())),
             Self::IfMatch(etag) => Some((IF_MATCH, quoted(etag))),
             Self::IfAbsent => Some((IF_NONE_MATCH, "*".to_owned())),
         }

@@ -83,13 +83,7 @@ impl Scope {
         operation: roxmltree::Node,
         local: &mut Vec<String>,
     ) -> Result<(), OperationError> {
-        let names = element
-            .attributes
-            .iter()
-            .map(|attribute| attribute.name.to_string());
-        let names: Vec<String> = std::iter::once(element.name.to_string())
-            .chain(names)
-            .collect();
+        let names: Vec<_> = element.names().map(str::to_owned).collect();
         for (index, name) in names.iter().enumerate() {
             let (prefix, local_name) = split_qname(name);
             let is_attribute = index > 0;
@@ -124,8 +118,7 @@ impl Scope {
 
     /// Whether one of the first `done` names of `element` relies on the scope's `prefix`.
     fn hides_a_used_prefix(&self, element: &Element, prefix: &str, done: usize) -> bool {
-        let attributes = element.attributes.iter().map(|attribute| &attribute.name);
-        let mut names = std::iter::once(&element.name).chain(attributes).take(done);
+        let mut names = element.names().take(done);
         self.bindings.contains_key(prefix) && names.any(|name| split_qname(name).0 == prefix)
     }
 }

@@ -148,20 +148,15 @@ impl<'t, 'a> Context<'t, 'a> {
     }
 
     fn binds(&self, below: &[&Element], prefix: &str, namespace: &str) -> bool {
-        let bound = |element: &Element| {
-            let (_, uri) = element
-                .declarations()
-                .find(|(declared, _)| *declared == prefix)?;
-            Some(uri == namespace)
-        };
-        (below.iter().find_map(|element| bound(element)))
-            .or_else(|| {
-                self.elements
-                    .iter()
-                    .rev()
-                    .find_map(|element| bound(element))
-            })
-            .unwrap_or(namespace == if prefix == "xml" { NS_XML_URI } else { "" })
+        let inside_out = below
+            .iter()
+            .copied()
+            .chain(self.elements.iter().rev().copied());
+        let mut declarations = inside_out.flat_map(Element::declarations);
+        match declarations.find(|(declared, _)| *declared == prefix) {
+            Some((_, uri)) => uri == namespace,
+            None => namespace == if prefix == "xml" { NS_XML_URI } else { "" },
+        }
     }
 
     /// Without a schema only `xml:id` is known to be an ID.

@@ -172,12 +172,7 @@ impl<'t, 'a> Target<'t, 'a> {
             }
             _ => return Err(OperationError::AttributeValue),
         };
-        if self
-            .element
-            .attributes
-            .iter()
-            .any(|other| other.name == attribute.name)
-        {
+        if (self.element.names().skip(1)).any(|name| name == attribute.name) {
             return Err(OperationError::AttributeValue);
         }
         self.element.attributes.push(attribute);
@@ -211,12 +206,10 @@ impl<'t, 'a> Target<'t, 'a> {
 
 /// Whether a name at or below `element` takes `prefix` from further up.
 fn relies_on(element: &Element, prefix: &str) -> bool {
-    let attributes = element.attributes.iter().map(|attribute| &attribute.name);
-    let mut names = attributes.chain([&element.name]);
     let mut children = element.children.iter().filter_map(Node::element);
     element
         .declarations()
         .all(|(declared, _)| declared != prefix)
-        && (names.any(|name| split_qname(name).0 == prefix)
+        && (element.names().any(|name| split_qname(name).0 == prefix)
             || children.any(|child| relies_on(child, prefix)))
 }

@@ -124,6 +124,12 @@ impl<'a> Element<'a> {
         attributes.filter_map(|attribute| Some((attribute.declares()?, &*attribute.value)))
     }
 
+    /// Its own name, and then those of its attributes.
+    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+        let attributes = self.attributes.iter().map(|attribute| &*attribute.name);
+        std::iter::once(&*self.name).chain(attributes)
+    }
+
     /// Its string value, as XPath has it.
     pub(super) fn text(&self) -> String {
         let part = |child: &Node| match child {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use roxmltree::Node;
 
-use super::builder::{PatchBuilder, ReplaceInstead};
+use super::builder::{Attempt, PatchBuilder, ReplaceInstead};
 use crate::xml::{self, StartTag, escape_text};
 
 /// Gives the prefixes to undeclare once nothing inside uses them.
@@ -12,7 +12,7 @@ pub(super) fn compare<'a>(
     builder: &mut PatchBuilder,
     old: Node<'a, '_>,
     new: Node<'a, '_>,
-) -> Result<Vec<&'a str>, ReplaceInstead> {
+) -> Attempt<Vec<&'a str>> {
     let (old_tag, new_tag) = (StartTag::of(old), StartTag::of(new));
     if old_tag.as_str() == new_tag.as_str() {
         return Ok(Vec::new());
@@ -42,7 +42,7 @@ fn compare_declarations<'a>(
     builder: &mut PatchBuilder,
     old: Node<'a, '_>,
     new: Node<'a, '_>,
-) -> Result<Vec<&'a str>, ReplaceInstead> {
+) -> Attempt<Vec<&'a str>> {
     let (olds, news) = (declarations(old), declarations(new));
     let hides_nothing = |prefix: &str| {
         let mut parents = old.parent().into_iter().chain(new.parent());
@@ -59,14 +59,10 @@ fn compare_declarations<'a>(
             _ => return Err(ReplaceInstead),
         }
     }
-    olds.into_keys()
-        .filter(|prefix| !news.contains_key(prefix))
-        .map(|prefix| {
-            hides_nothing(prefix)
-                .then_some(prefix)
-                .ok_or(ReplaceInstead)
-        })
-        .collect()
+    let mut gone: Vec<_> = olds.into_keys().collect();
+    gone.retain(|prefix| !news.contains_key(prefix));
+    let can_go = gone.iter().copied().all(hides_nothing);
+    can_go.then_some(gone).ok_or(ReplaceInstead)
 }
 
 /// By the name as written.

@@ -16,6 +16,8 @@ const REPLACE_MARKUP: usize = 40;
 /// Operations cannot say how an element changed, or they would be longer than it is.
 pub(super) struct ReplaceInstead;
 
+pub(super) type Attempt<T = ()> = Result<T, ReplaceInstead>;
+
 pub(super) struct PatchBuilder {
     xml: Writer,
     operations: usize,
@@ -44,8 +46,8 @@ impl PatchBuilder {
         &mut self,
         step: &str,
         new: Node,
-        compare: impl FnOnce(&mut Self) -> Result<(), ReplaceInstead>,
-    ) -> Result<(), ReplaceInstead> {
+        compare: impl FnOnce(&mut Self) -> Attempt,
+    ) -> Attempt {
         let (source, parent) = (xml::source(new), new.parent().unwrap_or(new));
         let (written, operations, path) =
             (self.xml.output().len(), self.operations, self.sel(step));
@@ -70,25 +72,15 @@ impl PatchBuilder {
         option: Option<(&str, &str)>,
         content: &str,
         bindings: &Bindings,
-    ) -> Result<(), ReplaceInstead> {
+    ) -> Attempt {
         self.write(Wrapper::new("add", bindings), step, option, content)
     }
 
-    pub(super) fn replace(
-        &mut self,
-        step: &str,
-        content: &str,
-        bindings: &Bindings,
-    ) -> Result<(), ReplaceInstead> {
+    pub(super) fn replace(&mut self, step: &str, content: &str, bindings: &Bindings) -> Attempt {
         self.write(Wrapper::new("replace", bindings), step, None, content)
     }
 
-    pub(super) fn remove(
-        &mut self,
-        step: &str,
-        ws: Option<&str>,
-        bindings: &Bindings,
-    ) -> Result<(), ReplaceInstead> {
+    pub(super) fn remove(&mut self, step: &str, ws: Option<&str>, bindings: &Bindings) -> Attempt {
         let option = ws.map(|ws| ("ws", ws));
         self.write(Wrapper::new("remove", bindings), step, option, "")
     }
@@ -99,7 +91,7 @@ impl PatchBuilder {
         step: &str,
         option: Option<(&str, &str)>,
         content: &str,
-    ) -> Result<(), ReplaceInstead> {
+    ) -> Attempt {
         let sel = self.sel(step);
         self.operations += 1;
         let attributes = [("sel", &*sel)].into_iter().chain(option);
@@ -116,7 +108,7 @@ impl PatchBuilder {
         }
     }
 
-    fn check_budget(&mut self) -> Result<(), ReplaceInstead> {
+    fn check_budget(&mut self) -> Attempt {
         (self.xml.output().len() <= self.budget && self.operations <= MAX_OPERATIONS)
             .then_some(())
             .ok_or(ReplaceInstead)

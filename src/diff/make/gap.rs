@@ -4,7 +4,7 @@ use roxmltree::Node;
 
 use super::{
     align::Pair,
-    builder::{PatchBuilder, ReplaceInstead},
+    builder::{Attempt, PatchBuilder, ReplaceInstead},
     children::{Children, Text},
 };
 use crate::xml;
@@ -43,7 +43,7 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         }
     }
 
-    pub(super) fn rewrite(&self, builder: &mut PatchBuilder) -> Result<(), ReplaceInstead> {
+    pub(super) fn rewrite(&self, builder: &mut PatchBuilder) -> Attempt {
         let olds = &self.old.texts[self.start.0..=self.end.0];
         let (old_first, old_last) = (olds[0], self.old.texts[self.end.0]);
         let (first, last) = (self.new.texts[self.start.1], self.new.texts[self.end.1]);
@@ -79,7 +79,7 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         }
     }
 
-    fn remove_nodes(&self, builder: &mut PatchBuilder, keep: Keep) -> Result<(), ReplaceInstead> {
+    fn remove_nodes(&self, builder: &mut PatchBuilder, keep: Keep) -> Attempt {
         for i in (self.start.0..self.end.0).rev() {
             let (text, mut ws) = match keep {
                 Keep::First => (self.old.texts[i + 1], Some("after")),
@@ -109,11 +109,7 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         content + after
     }
 
-    fn add_at_start(
-        &self,
-        builder: &mut PatchBuilder,
-        content: &str,
-    ) -> Result<(), ReplaceInstead> {
+    fn add_at_start(&self, builder: &mut PatchBuilder, content: &str) -> Attempt {
         let Some(left) = self.start.0.checked_sub(1) else {
             return self.add(builder, "", Some("prepend"), content);
         };
@@ -121,7 +117,7 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         self.add(builder, &step, Some("after"), content)
     }
 
-    fn add_at_end(&self, builder: &mut PatchBuilder, content: &str) -> Result<(), ReplaceInstead> {
+    fn add_at_end(&self, builder: &mut PatchBuilder, content: &str) -> Attempt {
         match self.old.nodes.get(self.end.0) {
             Some(right) => {
                 let step = right.step_at(&self.old.nodes[self.start.0]);
@@ -139,7 +135,7 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         step: &str,
         pos: Option<&str>,
         content: &str,
-    ) -> Result<(), ReplaceInstead> {
+    ) -> Attempt {
         let nodes = &self.new.nodes[self.start.1..self.end.1];
         let pos = pos.map(|pos| ("pos", pos));
         let bindings = match nodes.iter().any(|child| child.node.is_element()) {
@@ -149,7 +145,7 @@ impl<'c, 'a, 'input> Gap<'c, 'a, 'input> {
         builder.add(step, pos, content, &bindings)
     }
 
-    fn text_step(&self, text: &Text) -> Result<String, ReplaceInstead> {
+    fn text_step(&self, text: &Text) -> Attempt<String> {
         (!self.old.has_cdata)
             .then(|| text.step())
             .ok_or(ReplaceInstead)

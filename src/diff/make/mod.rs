@@ -12,7 +12,7 @@ mod gap;
 use roxmltree::Node;
 
 use self::{
-    builder::{PatchBuilder, ReplaceInstead},
+    builder::{Attempt, PatchBuilder},
     children::Children,
     gap::Gap,
 };
@@ -51,11 +51,7 @@ impl Patch {
     }
 }
 
-fn compare_children(
-    builder: &mut PatchBuilder,
-    old: Node,
-    new: Node,
-) -> Result<(), ReplaceInstead> {
+fn compare_children(builder: &mut PatchBuilder, old: Node, new: Node) -> Attempt {
     let (olds, news) = (Children::of(old), Children::of(new));
     let mut gap = Gap::last(&olds, &news, new);
     for (i, j) in olds.pair_with(&news).into_iter().rev() {
@@ -74,11 +70,7 @@ fn compare_children(
     gap.rewrite(builder)
 }
 
-fn compare_elements(
-    builder: &mut PatchBuilder,
-    old: Node,
-    new: Node,
-) -> Result<(), ReplaceInstead> {
+fn compare_elements(builder: &mut PatchBuilder, old: Node, new: Node) -> Attempt {
     let undeclared = attributes::compare(builder, old, new)?;
     compare_children(builder, old, new)?;
     for prefix in undeclared {

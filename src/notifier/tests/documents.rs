@@ -311,13 +311,9 @@ impl Replica {
         self.read += 1;
         Some(match logged {
             Logged::Write(version) => {
-                let Write {
-                    key,
-                    previous,
-                    stored,
-                    ..
-                } = documents.at(*version).unwrap();
-                let update = self.catalog.plan(*version, key, *previous, stored.clone());
+                let write = documents.at(*version).unwrap();
+                let stored = write.stored.clone();
+                let update = (self.catalog).plan(*version, &write.key, write.previous, stored);
                 self.catalog.apply(&update);
                 update.into()
             }

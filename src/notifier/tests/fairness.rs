@@ -41,13 +41,10 @@ fn a_small_request_overtakes_another_callers_large_ones() {
 
 #[test]
 fn a_small_notify_overtakes_another_callers_large_ones() {
-    let mut rig = Rig::new("");
-    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
-    for call in 0..40 {
-        rig.subscribe(&Subscribe::new(call, ALICE, long_list()));
-    }
+    let large = (0..40).map(|call| Subscribe::new(call, ALICE, long_list()));
+    let mut rig = Rig::watching_service("", large);
     rig.subscribe(&Subscribe::new(BOBS_CALL, BOB, &[SERVICE]));
-    let sent = rig.write(SERVICE, Some(TestDocument::service(1, 1)));
+    let sent = rig.change_service();
     assert_eq!((place_of_bobs(&sent), sent.len()), (1, 41));
 }
 

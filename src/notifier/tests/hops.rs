@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     notifier::Input,
-    sip::flow::{HostName, Resolution, SendFailure},
+    sip::flow::{Resolution, SendFailure},
 };
 
 const UDP: &str = "192.0.2.2";
@@ -17,11 +17,15 @@ const TCP: &str = "192.0.2.2;transport=tcp";
 
 /// Radios of two identities that watch the service configuration.
 fn behind(route: &'static str, radios: usize) -> Rig {
-    let mut rig = Rig::new("");
-    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
-    for call in 0..radios {
-        rig.subscribe(&Subscribe::new(call, [ALICE, BOB][call % 2], &[]).route(route));
-    }
+    let request = |call: usize| Subscribe::new(call, [ALICE, BOB][call % 2], &[]).route(route);
+    Rig::watching_service("", (0..radios).map(request))
+}
+
+/// The same, once the hop has fallen silent and the configuration has changed.
+fn behind_silent(route: &'static str, radios: usize) -> Rig {
+    let mut rig = behind(route, radios);
+    rig.responds_to_options = false;
+    rig.change_service();
     rig
 }
 
@@ -68,9 +72,7 @@ fn refuse_connection(rig: &mut Rig, notify: &Sent) -> Vec<Sent> {
 fn those_behind_a_silent_hop_are_kept_probed_gently_and_caught_up() {
     // With no route, the hop is a border controller that puts itself in every Contact.
     for route in [UDP, TCP, ""] {
-        let mut rig = behind(route, 200);
-        rig.responds_to_options = false;
-        rig.change_service();
+        let mut rig = behind_silent(route, 200);
         rig.pass(60_000);
         let before = rig.options;
         let messages = rig.pass(100_000).len() + rig.options - before;
@@ -99,9 +101,7 @@ fn a_hop_that_refuses_or_closes_connections_or_sends_503_to_all_is_down() {
 #[test]
 fn an_outage_of_any_length_ends_no_subscription() {
     for seconds in 1..=70 {
-        let mut rig = behind(UDP, 3);
-        rig.responds_to_options = false;
-        rig.change_service();
+        let mut rig = behind_silent(UDP, 3);
         rig.pass(seconds * 1000 - 300);
         // The first sign of life may come just before the time-outs.
         let first = rig.send(&Subscribe::new(3, BOB, &[])).remove(1);
@@ -150,9 +150,7 @@ fn an_address_that_a_subscribe_merely_names_is_not_probed_for_long() {
 
 #[test]
 fn those_that_died_during_an_outage_end_after_it_and_hold_up_nobody() {
-    let mut rig = behind(UDP, 100);
-    rig.responds_to_options = false;
-    rig.change_service();
+    let mut rig = behind_silent(UDP, 100);
     rig.pass(60_000);
     assert_eq!(recover(&mut rig, 5, |call| call >= 98).len(), 2);
     rig.pass(70_000);
@@ -174,9 +172,7 @@ fn behind_a_hop_that_ignores_options_the_dead_delay_nobody_and_end_at_last() {
 
 #[test]
 fn those_behind_a_hop_that_stays_down_expire_and_the_probing_stops() {
-    let mut rig = behind(UDP, 5);
-    rig.responds_to_options = false;
-    rig.change_service();
+    let mut rig = behind_silent(UDP, 5);
     rig.pass(3_700_000);
     assert_eq!((rig.database.len(), rig.pass(600_000)), (0, vec![]));
 }
@@ -184,14 +180,9 @@ fn those_behind_a_hop_that_stays_down_expire_and_the_probing_stops() {
 #[test]
 fn a_subscription_outlasts_a_name_server_that_has_never_answered() {
     let mut rig = Rig::new("");
-    let host = HostName {
-        name: "core.example".into(),
-        port: None,
-        transport: None,
-    };
     rig.send(&to_list(0).route("core.example"));
     for _ in 0..300 {
-        rig.input(Input::Resolved(host.clone(), Resolution::failure()));
+        rig.input(Input::Resolved(host("core.example"), Resolution::failure()));
         assert_eq!(rig.pass(1000), []);
     }
     assert_eq!(rig.database.len(), 1);

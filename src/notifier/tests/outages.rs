@@ -49,9 +49,7 @@ fn a_subscribe_that_cannot_be_stored_gets_503_and_changes_nothing() {
 
 #[test]
 fn past_capacity_new_subscribers_get_a_spread_503_while_refreshes_and_notifies_go_on() {
-    let mut rig = Rig::new("");
-    rig.change();
-    let first = rig.subscribe(&to_list(0));
+    let (mut rig, first) = Rig::watching_list();
     rig.store = StoreState::Stalled;
     let initial = (1..20_000).flat_map(|call| rig.send(&Subscribe::new(call, SERVER, &[])));
     let refusals: Vec<_> = initial.take(100).collect();
@@ -95,9 +93,7 @@ fn nothing_expires_while_the_store_is_away_nor_before_a_refresh_can_follow() {
 
 #[test]
 fn no_notify_leaves_without_a_lease_and_the_silence_ends_no_subscription() {
-    let mut rig = Rig::new("");
-    rig.change();
-    rig.subscribe(&to_list(0));
+    let (mut rig, _) = Rig::watching_list();
     rig.input(Input::Lease(rig.now + Duration::from_secs(1)));
     one(rig.change());
     assert_eq!(

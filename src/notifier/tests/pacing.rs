@@ -9,12 +9,9 @@ use crate::{notifier::Input, sip::flow::SendFailure};
 
 /// A window of 8, and this many radios that watch the service configuration.
 fn many_radios(radios: usize) -> Rig {
-    let mut rig = Rig::new("window = 8\nmax_subscriptions_per_identity = 100000");
-    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
-    for call in 0..radios {
-        rig.subscribe(&Subscribe::new(call, ALICE, &[]));
-    }
-    rig
+    let settings = "window = 8\nmax_subscriptions_per_identity = 100000";
+    let request = |call| Subscribe::new(call, ALICE, &[]);
+    Rig::watching_service(settings, (0..radios).map(request))
 }
 
 #[test]

@@ -3,10 +3,17 @@
 use super::{
     documents::*,
     rig::*,
-    wire::{Item, Subscribe},
+    wire::{Item, Sent, Subscribe},
 };
 use crate::notifier::{Input, Recovery};
 use crate::records::{Op, Shard, ShardId, SubscriptionId};
+
+/// Stops, deletes Alice's list, and starts again.
+fn delete_while_down(rig: &mut Rig) -> Vec<Sent> {
+    rig.close();
+    rig.documents.write(&key(LIST), None);
+    rig.crash()
+}
 
 #[test]
 fn a_crash_causes_notifies_only_to_those_who_are_behind() {
@@ -64,14 +71,13 @@ fn the_expiry_is_the_same_after_a_crash() {
 
 #[test]
 fn a_removal_while_the_server_was_down_names_the_etag_that_was_last_sent() {
-    let mut rig = Rig::new("");
-    rig.change();
-    rig.subscribe(&to_list(0));
+    let (mut rig, _) = Rig::watching_list();
     let change = one(rig.change());
     rig.respond(&change, 200);
-    rig.close();
-    rig.documents.write(&key(LIST), None);
-    assert_eq!(one(rig.crash()).items, list_item(Some(2), None));
+    assert_eq!(
+        one(delete_while_down(&mut rig)).items,
+        list_item(Some(2), None)
+    );
 }
 
 #[test]
@@ -85,16 +91,10 @@ fn a_subscriber_that_came_after_the_last_checkpoint_is_notified_again() {
 
 #[test]
 fn a_suppressed_subscriber_is_not_credited_with_versions_that_it_was_never_sent() {
-    let mut rig = Rig::new("");
+    let (mut rig, first) = Rig::watching_list();
+    rig.send(&refresh(&to_list(0), &first, 2).unless("*"));
     rig.change();
-    let first = rig.subscribe(&to_list(0));
-    let mut silence = refresh(&to_list(0), &first, 2);
-    silence.more = "Suppress-If-Match: *\r\n".into();
-    rig.send(&silence);
-    rig.change();
-    rig.close();
-    rig.documents.write(&key(LIST), None);
-    assert_eq!(rig.crash(), []);
+    assert_eq!(delete_while_down(&mut rig), []);
     let notify = rig.subscribe(&refresh(&to_list(0), &first, 3));
     assert_eq!(notify.items, list_item(Some(1), None));
 }
@@ -111,9 +111,7 @@ fn a_document_that_was_on_record_and_never_sent_leaves_the_record() {
     let first = rig.pass(0).remove(1);
     assert_eq!(first.items, []);
     rig.respond(&first, 200);
-    rig.close();
-    rig.documents.write(&key(LIST), None);
-    assert_eq!(rig.crash(), []);
+    assert_eq!(delete_while_down(&mut rig), []);
 }
 
 #[test]
@@ -213,22 +211,11 @@ fn records_and_checkpoints_of_the_first_format_are_read() {
     assert!(behind.items[0].sel.contains("/on-network/"));
     rig.respond(&behind, 200);
     let change = one(rig.write(LIST, Some(TestDocument::with_attribute(Some(1)))));
-    let item = |sel: &str, previous, new| Item {
-        sel: sel.into(),
-        previous,
-        new,
-    };
-    assert_eq!(
-        change.items,
-        [item(LIST, Some(3), Some(4)), item(ATTRIBUTE, None, Some(1))]
-    );
+    let attribute = Item::new(ATTRIBUTE, None, Some(1));
+    assert_eq!(change.items, [Item::new(LIST, Some(3), Some(4)), attribute]);
     assert_eq!(change.state, "active;expires=3600;max-rate=0.5");
     assert_eq!(change.tag, "00000001000000011f7554ca2730cf1d");
     rig.respond(&change, 200);
-    let first = Subscribe {
-        event: ";id=9",
-        ..to_list(0)
-    };
-    let again = rig.send(&refresh(&first, &change, 2));
+    let again = rig.send(&refresh(&to_list(0).event(";id=9"), &change, 2));
     assert_eq!((again[0].status, again[1].items.len()), (Some(200), 3));
 }

@@ -11,6 +11,7 @@ use crate::{
     notifier::query::{QueryResult, QueryScan, Sources, SubscriptionQuery},
     notifier::{Batch, Input, Notifier, Output, Settings},
     records::SubscriptionId,
+    sip::flow::HostName,
     util::time::{ClockOffset, Timestamp},
     xcap::Version,
 };
@@ -29,8 +30,9 @@ pub struct Rig {
     pub documents: Documents,
     pub database: Database,
     pub store: StoreState,
-    /// Whether the core does. They are counted, and not listed among what was sent.
+    /// Whether the core answers OPTIONS.
     pub responds_to_options: bool,
+    /// How many were sent. They are not listed with the other messages.
     pub options: usize,
     /// What the next run starts with.
     pub clock_offset: ClockOffset,
@@ -48,6 +50,15 @@ pub fn to_list(call: usize) -> Subscribe {
     Subscribe::new(call, ALICE, &[LIST])
 }
 
+/// What the notifier asks to have resolved for a route to `name`.
+pub fn host(name: &str) -> HostName {
+    HostName {
+        name: name.into(),
+        port: None,
+        transport: None,
+    }
+}
+
 /// The next request in the dialog of `notify`.
 pub fn refresh(first: &Subscribe, notify: &Sent, cseq: u32) -> Subscribe {
     Subscribe {
@@ -59,11 +70,7 @@ pub fn refresh(first: &Subscribe, notify: &Sent, cseq: u32) -> Subscribe {
 }
 
 pub fn list_item(previous: Option<u64>, new: Option<u64>) -> [Item; 1] {
-    [Item {
-        sel: LIST.into(),
-        previous,
-        new,
-    }]
+    [Item::new(LIST, previous, new)]
 }
 
 #[track_caller]
@@ -92,6 +99,25 @@ impl Rig {
             documents,
         };
         rig.crash();
+        rig
+    }
+
+    /// With default settings, Alice's list at ETag 1, and her subscription to it as call 0.
+    /// Also gives its first NOTIFY.
+    pub fn watching_list() -> (Self, Sent) {
+        let mut rig = Self::new("");
+        rig.change();
+        let first = rig.subscribe(&to_list(0));
+        (rig, first)
+    }
+
+    /// With the service configuration stored, and a subscription for each of `requests`.
+    pub fn watching_service(settings: &str, requests: impl IntoIterator<Item = Subscribe>) -> Self {
+        let mut rig = Self::new(settings);
+        rig.write(SERVICE, Some(TestDocument::service(0, 0)));
+        for request in requests {
+            rig.subscribe(&request);
+        }
         rig
     }
 
@@ -225,10 +251,9 @@ impl Rig {
                 Output::Transmit(transmit) => match wire::respond_to_options(&transmit) {
                     Some(response) => {
                         self.options += 1;
-                        inputs.extend(
-                            self.responds_to_options
-                                .then(|| self.parser.read(&response)),
-                        );
+                        if self.responds_to_options {
+                            inputs.push(self.parser.read(&response));
+                        }
                     }
                     None => sent.push(Sent::read(&transmit, self.now)),
                 },

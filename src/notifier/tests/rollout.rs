@@ -26,11 +26,9 @@ fn rollout(rig: &mut Rig, version: Version) -> (u64, Vec<(String, Option<BehindR
 
 #[test]
 fn a_radio_that_was_given_up_stays_behind_until_it_subscribes_again() {
-    let mut rig = Rig::new("");
-    rig.write(SERVICE, Some(TestDocument::service(0, 0)));
-    rig.subscribe(&Subscribe::new(0, ALICE, &[]));
-    rig.subscribe(&Subscribe::new(1, BOB, &[]));
-    let sent = rig.write(SERVICE, Some(TestDocument::service(1, 1)));
+    let radios = [Subscribe::new(0, ALICE, &[]), Subscribe::new(1, BOB, &[])];
+    let mut rig = Rig::watching_service("", radios);
+    let sent = rig.change_service();
     let missed = rig.version();
     rig.respond(sent.iter().find(|notify| notify.call == 0).unwrap(), 200);
     let bob = |why| (2, vec![(BOB.to_owned(), Some(why))]);

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     notifier::Input,
-    sip::flow::{HostName, Resolution, SendFailure, Target, Transport},
+    sip::flow::{Resolution, SendFailure, Target, Transport},
 };
 
 fn times(sent: &[Sent]) -> Vec<u64> {
@@ -51,8 +51,7 @@ fn a_refresh_with_or_without_a_notify_starts_the_time_afresh() {
     rig.pass(59_000);
     let second = rig.subscribe(&refresh(&for_a_minute(), &first, 2));
     assert_eq!(rig.pass(59_000), []);
-    let mut conditional = refresh(&for_a_minute(), &first, 3);
-    conditional.more = format!("Suppress-If-Match: {}\r\n", second.sip_etag);
+    let conditional = refresh(&for_a_minute(), &first, 3).unless(&second.sip_etag);
     assert_eq!(rig.status_of(&conditional), 204);
     assert_eq!(times(&rig.pass(60_000)), [178_000]);
 }
@@ -106,10 +105,7 @@ fn notifies_that_follow_a_subscribe_are_exempt_from_the_five_seconds() {
 #[test]
 fn max_rate_in_a_subscribe_or_in_a_response_spaces_notifies() {
     let mut rig = Rig::new("");
-    rig.subscribe(&Subscribe {
-        event: ";max-rate=0.05",
-        ..to_list(0)
-    });
+    rig.subscribe(&to_list(0).event(";max-rate=0.05"));
     assert_eq!(rig.change(), []);
     let first = one(rig.pass(20_000));
     rig.respond_with(&first, 200, "Event: xcap-diff;max-rate=0.01\r\n");
@@ -189,9 +185,7 @@ fn only_the_responses_that_rfc_6665_lists_end_a_subscription() {
 // Rule 100.
 #[test]
 fn a_refused_notify_is_tried_again_with_back_off_and_then_given_up() {
-    let mut rig = Rig::new("");
-    rig.change();
-    rig.subscribe(&to_list(0));
+    let (mut rig, _) = Rig::watching_list();
     let mut notify = one(rig.change());
     for (more, pause) in [
         ("", 1),
@@ -223,9 +217,7 @@ fn a_refused_notify_is_tried_again_with_back_off_and_then_given_up() {
 
 #[test]
 fn no_delta_follows_a_notify_that_may_or_may_not_have_arrived() {
-    let mut rig = Rig::new("");
-    rig.change();
-    rig.subscribe(&to_list(0));
+    let (mut rig, _) = Rig::watching_list();
     let notify = one(rig.change());
     rig.respond(&notify, 408);
     assert_eq!(one(rig.pass(1000)).items, list_item(None, Some(2)));
@@ -235,10 +227,7 @@ fn no_delta_follows_a_notify_that_may_or_may_not_have_arrived() {
 #[test]
 fn a_subscription_outlives_its_token_only_so_long() {
     let mut rig = Rig::new("max_token_age = '10m'");
-    let with_token = Subscribe {
-        more: format!("Authorization: {ALICE}\r\n"),
-        ..to_list(0)
-    };
+    let with_token = to_list(0).with_token();
     let first = rig.subscribe(&with_token);
     rig.pass(500_000);
     rig.subscribe(&refresh(&with_token, &first, 2));
@@ -279,11 +268,6 @@ fn a_target_that_never_responds_is_passed_over_for_all_subscribers() {
     let mut rig = Rig::new("");
     let through_name = |call| to_list(call).route("core.example");
     assert_eq!(rig.status_of(&through_name(0)), 200);
-    let host = HostName {
-        name: "core.example".into(),
-        port: None,
-        transport: None,
-    };
     let addresses = [8, 9].map(|last| ([192, 0, 2, last], 5060).into());
     let targets = addresses
         .map(|address| Target {
@@ -296,10 +280,8 @@ fn a_target_that_never_responds_is_passed_over_for_all_subscribers() {
         valid_for: Duration::from_secs(300),
         failed: false,
     };
-    assert_eq!(
-        one(rig.input(Input::Resolved(host, resolution))).to,
-        Some(addresses[0])
-    );
+    let first = one(rig.input(Input::Resolved(host("core.example"), resolution)));
+    assert_eq!(first.to, Some(addresses[0]));
     let second = rig.pass(32_000).pop().unwrap();
     assert_eq!(second.to, Some(addresses[1]));
     rig.respond(&second, 200);
@@ -336,10 +318,7 @@ fn a_refresh_during_a_notify_does_not_hide_the_removal_of_what_it_announces() {
 fn a_condition_that_crosses_a_notify_leaves_the_subscriber_with_the_current_state() {
     let mut rig = Rig::new("");
     let first = rig.subscribe(&to_list(0));
-    let unless = |notify: &Sent, cseq| Subscribe {
-        more: format!("Suppress-If-Match: {}\r\n", notify.sip_etag),
-        ..refresh(&to_list(0), &first, cseq)
-    };
+    let unless = |notify: &Sent, cseq| refresh(&to_list(0), &first, cseq).unless(&notify.sip_etag);
     let creation = one(rig.change());
     assert_eq!(rig.status_of(&unless(&creation, 2)), 204);
     assert_eq!(rig.respond(&creation, 200), []);
@@ -353,20 +332,11 @@ fn a_condition_that_crosses_a_notify_leaves_the_subscriber_with_the_current_stat
 fn steps_do_not_pass_through_a_version_that_the_subscriber_could_not_read() {
     let mut rig = Rig::new("");
     let name = "org.openmobilealliance.groups/users/sip:chief@a.example/g";
-    let group = || {
-        Some(TestDocument::group(
-            &key(name),
-            "sip:g@a.example",
-            &[BOB],
-            0,
-        ))
-    };
+    let document = TestDocument::group(&key(name), "sip:g@a.example", &[BOB], 0);
+    let group = || Some(document.clone());
     rig.write(name, group());
     let request = Subscribe::new(0, DEPUTY, &["org.openmobilealliance.groups/users/"]);
-    rig.subscribe(&Subscribe {
-        event: ";diff-processing=xcap-patching;max-rate=0.1",
-        ..request
-    });
+    rig.subscribe(&request.event(";diff-processing=xcap-patching;max-rate=0.1"));
     rig.documents.set_deputy(false);
     rig.write(name, group());
     rig.write(name, group());

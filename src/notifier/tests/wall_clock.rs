@@ -1,6 +1,6 @@
 //! A wall clock that is stepped while the notifier runs.
 
-use super::{documents::ALICE, rig::*, wire::Subscribe};
+use super::rig::*;
 use crate::{notifier::Input, util::time::ClockOffset};
 
 const STEPS: [ClockOffset; 2] = [ClockOffset(7_200_000), ClockOffset(-7_200_000)];
@@ -36,10 +36,7 @@ fn subscriptions_from_before_and_after_a_step_last_as_granted_through_a_crash() 
 fn a_step_just_before_a_stop_is_saved_with_the_age_of_a_token() {
     for step in STEPS {
         let mut rig = Rig::new("max_token_age = '10m'");
-        rig.subscribe(&Subscribe {
-            more: format!("Authorization: {ALICE}\r\n"),
-            ..to_list(0)
-        });
+        rig.subscribe(&to_list(0).with_token());
         rig.pass(1000);
         rig.give(Input::ClockOffset(step));
         rig.close();

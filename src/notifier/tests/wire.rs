@@ -58,12 +58,7 @@ impl TestParser {
     }
 
     pub fn read(&self, text: &str) -> Input {
-        let flow = Flow {
-            transport: Transport::Udp,
-            local: OURS.into(),
-            remote: CORE.into(),
-            connection: None,
-        };
+        let flow = Flow::udp(OURS, CORE);
         Input::Message(self.0.read(text.as_bytes(), &flow, self))
     }
 }
@@ -90,7 +85,7 @@ pub struct Subscribe {
     pub tag: Option<String>,
     pub cseq: u32,
     pub expires: u32,
-    /// None make a request with no body.
+    /// With none, the request has no body.
     pub entries: &'static [&'static str],
     /// The parameters of Event.
     pub event: &'static str,
@@ -121,6 +116,21 @@ impl Subscribe {
 
     pub fn route(self, route: &'static str) -> Self {
         Self { route, ..self }
+    }
+
+    pub fn event(self, event: &'static str) -> Self {
+        Self { event, ..self }
+    }
+
+    pub fn with_token(mut self) -> Self {
+        self.more += &format!("Authorization: {}\r\n", self.who);
+        self
+    }
+
+    /// Asks for no NOTIFY if the state has this SIP-ETag.
+    pub fn unless(mut self, sip_etag: &str) -> Self {
+        self.more += &format!("Suppress-If-Match: {sip_etag}\r\n");
+        self
     }
 
     pub fn text(&self) -> String {
@@ -174,6 +184,13 @@ pub struct Item {
     pub sel: String,
     pub previous: Option<u64>,
     pub new: Option<u64>,
+}
+
+impl Item {
+    pub fn new(sel: &str, previous: Option<u64>, new: Option<u64>) -> Self {
+        let sel = sel.into();
+        Self { sel, previous, new }
+    }
 }
 
 /// A response or a NOTIFY, read without the notifier's own parser.
@@ -252,11 +269,7 @@ impl Sent {
 
 fn item(line: &str) -> Option<Item> {
     let mut pieces = line.split('"').skip(1);
-    let mut item = Item {
-        sel: pieces.next()?.into(),
-        previous: None,
-        new: None,
-    };
+    let mut item = Item::new(pieces.next()?, None, None);
     while let Some(piece) = pieces.next() {
         let mut etag = || Some(u64::from_str_radix(pieces.next()?, 16).unwrap());
         match piece {

@@ -19,7 +19,7 @@ impl<'a> Address<'a> {
             // Without brackets, parameters belong to the field and not to the URI.
             None => value.split_ascii_or_end(b';'),
         };
-        let uri = scan::trim(uri);
+        let uri = uri.trim_ascii();
         let (scheme, rest) = uri.split_ascii(b':')?;
         (scan::is_token(scheme) && !rest.is_empty()).then_some(Self {
             uri,

@@ -18,7 +18,7 @@ impl<'a> CSeq<'a> {
         let number = scan::number(number).filter(|&number| number < Self::LIMIT)?;
         Some(Self {
             number,
-            method: scan::trim(method),
+            method: method.trim_ascii(),
         })
     }
 }

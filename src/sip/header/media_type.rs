@@ -18,8 +18,8 @@ impl<'a> MediaType<'a> {
         let (essence, params) = scan::split_once(value, b';');
         let (kind, subtype) = essence.split_ascii(b'/')?;
         Some(Self {
-            kind: scan::trim(kind),
-            subtype: scan::trim(subtype),
+            kind: kind.trim_ascii(),
+            subtype: subtype.trim_ascii(),
             params: Params(params),
         })
     }

@@ -1,10 +1,7 @@
 //! Via (RFC 3261 §20.42).
 
 use crate::{
-    sip::{
-        scan::{self, Params},
-        uri::HostPort,
-    },
+    sip::{scan::Params, uri::HostPort},
     util::split_ascii::SplitAscii,
 };
 
@@ -21,11 +18,12 @@ impl<'a> Via<'a> {
     pub(crate) fn parse(value: &'a str) -> Option<Self> {
         let (sent, params) = value.split_ascii_or_end(b';');
         let (_, last) = sent.rsplit_ascii(b'/')?;
-        let (_transport, sent_by) =
-            scan::trim(last).split_once(|c: char| c.is_ascii_whitespace())?;
-        let sent_by = HostPort::parse(scan::trim(sent_by))?;
+        let (_transport, sent_by) = last
+            .trim_ascii()
+            .split_once(|c: char| c.is_ascii_whitespace())?;
+        let sent_by = HostPort::parse(sent_by.trim_ascii())?;
         Some(Self {
-            sent: scan::trim(sent),
+            sent: sent.trim_ascii(),
             sent_by,
             params: Params(params),
         })

@@ -21,7 +21,7 @@ use crate::{
         },
         documents::{list, resource_lists},
     },
-    client::{Condition, Error, Event, Subscriber, Subscription, XcapClient},
+    client::{Condition, Error, Event, Stored, Subscriber, Subscription, XcapClient},
     xml::Writer,
 };
 
@@ -90,6 +90,10 @@ fn group(id: &str, members: impl IntoIterator<Item: AsRef<str>>) -> String {
     xml.end("list-service").end("group").finish()
 }
 
+async fn store(client: &XcapClient, name: &str, body: &str) -> Result<Stored, Error> {
+    client.put(name, body.as_bytes(), Condition::Always).await
+}
+
 impl HeavyUser {
     pub(super) fn new(server: &Server, scale: f64) -> anyhow::Result<Arc<Self>> {
         Ok(Arc::new(Self {
@@ -122,7 +126,7 @@ impl HeavyUser {
             _ => return Ok(()),
         };
         for name in (0..count).map(list_name) {
-            (self.client.put(&name, body.as_bytes(), Condition::Always)).await?;
+            store(&self.client, &name, &body).await?;
         }
         Ok(())
     }
@@ -232,8 +236,7 @@ impl HeavyUser {
         let storing = async {
             for number in 0..count {
                 let body = group(&format!("sip:{number}{padding}@example.com"), [OUTSIDER]);
-                let name = group_name(IDENTITY, number);
-                (self.client.put(&name, body.as_bytes(), Condition::Always)).await?;
+                store(&self.client, &group_name(IDENTITY, number), &body).await?;
                 self.responses.lock().served += 1;
             }
             Ok(())
@@ -244,11 +247,11 @@ impl HeavyUser {
     async fn take_foreign_id(&self, number: usize) -> anyhow::Result<()> {
         let body = group(&format!("sip:bench-{number}@example.org"), None::<&str>);
         let [taken, own] = [IDENTITY, OUTSIDER].map(|owner| group_name(owner, number));
-        let taking = (self.client).put(&taken, body.as_bytes(), Condition::Always);
+        let taking = store(&self.client, &taken, &body);
         let status = taking.await.err().and_then(|error| error.status());
         ensure!(status == Some(409), "a foreign ID got no 409");
         self.refused("409 for a foreign ID".into());
-        let using = (self.outsider).put(&own, body.as_bytes(), Condition::Always);
+        let using = store(&self.outsider, &own, &body);
         using.await.context("the organisation's use of its ID")?;
         Ok(())
     }
@@ -274,11 +277,7 @@ impl HeavyUser {
     }
 
     async fn put(&self, name: &str, body: &str) {
-        self.note(
-            self.client
-                .put(name, body.as_bytes(), Condition::Always)
-                .await,
-        );
+        self.note(store(&self.client, name, body).await);
     }
 
     /// A refusal is a fault unless it names a setting. The end of a subscription has no room to.

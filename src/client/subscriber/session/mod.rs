@@ -13,7 +13,7 @@ use crate::{
     client::{Credentials, Error, credentials::DigestState},
     sip::{
         dialog::{Dialog, DialogParts},
-        flow::{BranchId, Flow, Link, Transmit, Transport},
+        flow::{BranchId, Flow, Transmit, Transport},
         header::{Address, Name, Via, seconds},
         message::{Fields, Message, StartLine},
         request::Request,
@@ -218,12 +218,8 @@ impl Session {
             head.field("Content-Type", &content_type);
             body.into()
         });
-        let datagram = Link::Datagram {
-            from: flow.local,
-            to: flow.remote,
-        };
         let request = Transmit {
-            link: flow.connection.clone().map_or(datagram, Link::Connection),
+            link: flow.link(flow.remote),
             head: head.finish(body.len()),
             body,
             branch_id: Some(branch_id),
@@ -260,8 +256,7 @@ impl Session {
             pending.timers.proceed();
             self.pending = Some(pending);
         } else if status.is_success() {
-            let routes = fields.values(Name::RecordRoute).collect::<Vec<_>>();
-            self.update_dialog(fields, Name::To, routes.into_iter().rev());
+            self.update_dialog(fields, Name::To);
             self.schedule_refresh(number(Name::Expires).unwrap_or(self.expires), now);
         } else if status == Status::UNAUTHORIZED
             && self.credentials.digest.is_some()
@@ -304,9 +299,8 @@ impl Session {
         let (state, request) = match checked {
             Ok(checked) => checked,
             Err(refusal) => {
-                return self
-                    .outputs
-                    .push(Output::Send(responder.refuse(&refusal, &self.tag)));
+                let response = responder.refuse(&refusal, &self.tag);
+                return self.outputs.push(Output::Send(response));
             }
         };
         let response = responder.respond(Status::OK, &self.tag, |head| {
@@ -317,11 +311,7 @@ impl Session {
         if before == Some(request.cseq) {
             return;
         }
-        self.update_dialog(
-            request.fields,
-            Name::From,
-            request.fields.values(Name::RecordRoute),
-        );
+        self.update_dialog(request.fields, Name::From);
         // Until a refresh has its response, a NOTIFY may have left before the refresh arrived.
         let refreshing = self
             .pending
@@ -354,12 +344,7 @@ impl Session {
     }
 
     /// Makes the dialog from the 2xx or the NOTIFY, whichever comes first, or updates its target.
-    fn update_dialog<'a>(
-        &mut self,
-        fields: &Fields<'a>,
-        peer: Name,
-        routes: impl Iterator<Item = &'a str>,
-    ) {
+    fn update_dialog(&mut self, fields: &Fields, peer: Name) {
         let parts = self.dialog.parts();
         let contact = fields.get(Name::Contact).and_then(Address::parse);
         let target = contact.map_or(parts.target, |contact| contact.uri);
@@ -367,10 +352,15 @@ impl Session {
             self.dialog = self.dialog.with_target(target);
             return;
         }
+        let mut routes: Vec<_> = fields.values(Name::RecordRoute).collect();
+        // RFC 3261 §12.1.2: a response lists them from the far end.
+        if peer == Name::To {
+            routes.reverse();
+        }
         self.dialog = Dialog::new(DialogParts {
             remote: fields.get(peer).unwrap_or(parts.remote),
             target,
-            routes: &routes.collect::<Vec<_>>().join(","),
+            routes: &routes.join(","),
             ..parts
         });
         self.outputs.push(Output::Subscribed);

@@ -10,12 +10,7 @@ struct Harness {
 }
 
 fn flow() -> Flow {
-    Flow {
-        transport: Transport::Udp,
-        local: ([127, 0, 0, 1], 5070).into(),
-        remote: ([127, 0, 0, 1], 5060).into(),
-        connection: None,
-    }
+    Flow::udp(([127, 0, 0, 1], 5070), ([127, 0, 0, 1], 5060))
 }
 
 impl Harness {
@@ -46,26 +41,21 @@ impl Harness {
     }
 
     fn outputs(&mut self) -> String {
-        let words =
-            std::mem::take(&mut self.session.outputs)
-                .into_iter()
-                .map(|output| match output {
-                    Output::Send(transmit) if transmit.branch_id.is_some() => {
-                        self.request =
-                            String::from_utf8([transmit.head, transmit.body].concat()).unwrap();
-                        "SUBSCRIBE".to_owned()
-                    }
-                    Output::Send(transmit) => {
-                        String::from_utf8_lossy(&transmit.head[8..11]).into_owned()
-                    }
-                    Output::Subscribed => "subscribed".to_owned(),
-                    Output::Notify(notify) if notify.may_be_full_state => "full".to_owned(),
-                    Output::Notify(_) => "change".to_owned(),
-                    Output::Ended(Termination::Unsubscribed) => "left".to_owned(),
-                    Output::Ended(Termination::Lost(_, wait)) => format!("lost {wait:?}"),
-                    Output::Ended(Termination::Final(error)) => format!("final {error}"),
-                });
-        words.collect::<Vec<_>>().join(" ")
+        let outputs = std::mem::take(&mut self.session.outputs);
+        let word = |output| match output {
+            Output::Send(transmit) if transmit.branch_id.is_some() => {
+                self.request = String::from_utf8([transmit.head, transmit.body].concat()).unwrap();
+                "SUBSCRIBE".to_owned()
+            }
+            Output::Send(transmit) => String::from_utf8_lossy(&transmit.head[8..11]).into_owned(),
+            Output::Subscribed => "subscribed".to_owned(),
+            Output::Notify(notify) if notify.may_be_full_state => "full".to_owned(),
+            Output::Notify(_) => "change".to_owned(),
+            Output::Ended(Termination::Unsubscribed) => "left".to_owned(),
+            Output::Ended(Termination::Lost(_, wait)) => format!("lost {wait:?}"),
+            Output::Ended(Termination::Final(error)) => format!("final {error}"),
+        };
+        outputs.into_iter().map(word).collect::<Vec<_>>().join(" ")
     }
 
     fn field(&self, name: &str) -> &str {
