@@ -123,7 +123,7 @@ fn a_callers_subscriptions_have_a_budget_in_bytes() {
 
 #[test]
 fn refreshing_to_a_large_collection_counts_against_the_budget() {
-    let server = eager()
+    let server = unpaced()
         .config("notify.max_bytes_per_identity = '8 KiB'")
         .start();
     fill_home(&server, 40);
