@@ -51,7 +51,7 @@ impl Database {
             .collect();
         let later = now + Duration::from_secs(6);
         for (_, shard) in self.shards.values_mut() {
-            (shard.checkpoint, shard.epoch) = (None, shard.epoch + 256);
+            (shard.checkpoint, shard.epoch) = (None, shard.epoch + 16);
         }
         for until in self.leases.values_mut() {
             *until = later.max(*until);

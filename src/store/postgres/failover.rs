@@ -13,11 +13,11 @@ const NOTE_TIMELINE: &str = "
     UPDATE kept SET body = $1 WHERE id = 'timeline' AND body != $1 RETURNING id";
 
 /// Subscribers may have been told more than the checkpoints say, and under CSeq numbers that no
-/// record reserves: each epoch that is skipped skips a block of those, and a lost claim alone
-/// may have skipped 64. Whoever has a subscription in memory gets time to save it again, before
-/// another node takes up an older record of it.
+/// record reserves: each epoch that is skipped skips a block of those. A claim cannot count epochs
+/// and skips 64 blocks, which must cover these. Whoever has a subscription in memory gets time to
+/// save it again, before another node takes up an older record of it.
 const DISTRUST_RECORDS: &str = "
-    UPDATE shards SET checkpoint = NULL, epoch = epoch + 256;
+    UPDATE shards SET checkpoint = NULL, epoch = epoch + 16;
     UPDATE nodes SET until = greatest(until, now() + interval '6s');
     UPDATE subscriptions SET released = now() + interval '6s' WHERE shard IS NULL";
 

@@ -86,6 +86,14 @@ fn a_record_that_crosses_its_own_removal_is_not_restored() {
     }
 }
 
+/// After a rollback, a node claims a record whose holder has used the numbers that were skipped.
+#[test]
+fn a_claim_skips_more_numbers_than_a_rollback_does() {
+    for seed in [15_642, 48_022, 49_887, 73_902, 82_471, 93_162, 96_367] {
+        assert!(check(&World::run(seed, None)).is_ok(), "seed {seed}");
+    }
+}
+
 #[test]
 fn seeds_with_max_size_send_reports_in_several_parts() {
     let accepted_tag = |(_, event): &(_, Event)| match event {
