@@ -1,10 +1,5 @@
 //! What a subscriber was last notified of, and how that differs from now.
 
-use std::{
-    hash::{BuildHasher, RandomState},
-    sync::LazyLock,
-};
-
 use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
@@ -17,6 +12,7 @@ use crate::{
     diff::Component,
     notifier::keys::Keys,
     usage::{Caller, Catalog, View, VisibleDocument},
+    util::keyed_hash,
     xcap::{
         ETag, Version,
         uri::{DocumentKey, DocumentName, Resource},
@@ -47,8 +43,7 @@ pub(crate) enum ComponentDigest {
 impl ComponentDigest {
     /// Keyed afresh in each process, so that nobody can write two components with one digest.
     pub(crate) fn of(component: &Component) -> Self {
-        static KEY: LazyLock<RandomState> = LazyLock::new(RandomState::new);
-        let [digest @ .., _, _] = KEY.hash_one(component).to_le_bytes();
+        let [digest @ .., _, _] = keyed_hash(component).to_le_bytes();
         Self::Digest(digest)
     }
 }
